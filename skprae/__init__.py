@@ -1,0 +1,7 @@
+"""Guaranteed bounds on the probability of a rare failure of a simulator."""
+
+from skprae._version import __version__
+
+__all__ = [
+    "__version__",
+]

@@ -1,0 +1,1 @@
+"""Order geometry. All that it knows is that larger is worse."""

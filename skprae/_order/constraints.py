@@ -1,0 +1,93 @@
+"""Reading ``monotonic_cst``, and turning each kind of entry into larger-is-worse."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any, Literal, cast
+
+import numpy as np
+
+from skprae._typing import Floats, Ints
+
+Kind = Literal[1, -1, 0, "abs", "outward"]
+
+
+def read_constraints(
+    monotonic_cst: Any, n_features: int, names: Sequence[str] | None = None
+) -> list[Kind]:
+    """One checked entry a feature. None means that all increase."""
+    if monotonic_cst is None:
+        return [1] * n_features
+    if hasattr(monotonic_cst, "to_dict") and names is not None:
+        monotonic_cst = monotonic_cst.to_dict()  # A Series goes by label, not by place.
+    if isinstance(monotonic_cst, Mapping):
+        entries = _by_name(monotonic_cst, names)
+    elif isinstance(monotonic_cst, str) or not np.iterable(monotonic_cst):
+        raise ValueError(
+            "monotonic_cst must be a list with one entry a feature, or a dict by "
+            f"feature name. Got {monotonic_cst!r}."
+        )
+    else:
+        entries = list(monotonic_cst)
+    if len(entries) != n_features:
+        raise ValueError(
+            f"monotonic_cst has {len(entries)} entries, but there are "
+            f"{n_features} features."
+        )
+    labels = range(n_features) if names is None else map(str, names)
+    return [_read_entry(e, label) for e, label in zip(entries, labels, strict=True)]
+
+
+def _by_name(entries: Mapping[Any, Any], names: Sequence[str] | None) -> list[Any]:
+    if names is None:
+        raise ValueError(
+            "monotonic_cst is a dict, but the inputs have no feature names. "
+            "Name the inputs, or give a list."
+        )
+    known = [str(name) for name in names]
+    if unknown := [name for name in entries if name not in known]:
+        raise ValueError(f"monotonic_cst names {unknown}, but the inputs are {known}.")
+    # A silent default would either assume too much or make the bounds useless.
+    if missing := [name for name in known if name not in entries]:
+        raise ValueError(
+            f"monotonic_cst has no entry for {missing}. Use 0 to assume nothing."
+        )
+    return [entries[name] for name in known]
+
+
+def _read_entry(entry: Any, label: int | str) -> Kind:
+    if isinstance(entry, str) and entry in ("abs", "outward"):
+        return cast(Kind, str(entry))
+    if isinstance(entry, Real) and not isinstance(entry, bool) and entry in (1, -1, 0):
+        return cast(Kind, int(float(entry)))
+    raise ValueError(
+        f"monotonic_cst for feature {label!r} must be 1, -1, 0, 'abs' or 'outward'. "
+        f"Got {entry!r}."
+    )
+
+
+def source_features(kinds: Sequence[Kind]) -> Ints:
+    """For each column that `orient` puts out, the feature that it comes from."""
+    widths = [2 if kind in (0, "outward") else 1 for kind in kinds]
+    return np.repeat(np.arange(len(kinds)), widths)
+
+
+def orient(X: Floats, kinds: Sequence[Kind], center: Floats | float = 0.0) -> Floats:
+    """Columns in which one row is at or above another just when it is no safer.
+
+    ``"outward"`` becomes the distances above and below the centre. ``0`` becomes
+    (x, -x), so that only equal values compare.
+    """
+    centers = np.broadcast_to(center, len(kinds))
+    out = np.empty((len(X), len(source_features(kinds))))
+    at = 0
+    for x, kind, c in zip(X.T, kinds, centers, strict=True):
+        if kind == "abs":
+            columns = [np.abs(x - c)]
+        elif kind == "outward":
+            columns = [np.maximum(x - c, 0.0), np.maximum(c - x, 0.0)]
+        else:
+            columns = [kind * x] if kind else [x, -x]
+        for column in columns:
+            out[:, at] = column
+            at += 1
+    return out
