@@ -1,7 +1,9 @@
 """Guaranteed bounds on the probability of a rare failure of a simulator."""
 
+from skprae._estimators.hull import MonotoneHullClassifier
 from skprae._version import __version__
 
 __all__ = [
+    "MonotoneHullClassifier",
     "__version__",
 ]
