@@ -1,0 +1,90 @@
+"""Discrete distributions: their atoms, and the mass on each side of one."""
+
+import numpy as np
+from scipy import stats
+
+from skprae._typing import Floats
+from skprae.distributions._scipy import Univariate
+
+_MAX_LISTED = 2**18
+_MAX_STEPS = 2.0**52  # Beyond this, floats no longer tell integers apart.
+
+
+class ListedAtoms:
+    """Atoms in a table. Each tail is summed from its own end, so both are exact."""
+
+    def __init__(self, values: Floats, masses: Floats) -> None:
+        self.values, masses = values[masses > 0], masses[masses > 0] / masses.sum()
+        self._below = np.append(0.0, np.cumsum(masses)).clip(max=1)
+        self._above = np.append(np.cumsum(masses[::-1])[::-1], 0.0).clip(max=1)
+        self._below[-1] = self._above[0] = 1.0
+        self.span = (0.0, len(self.values) - 1.0)
+
+    def index(self, x: Floats, strict: bool = False) -> Floats:
+        """The number of the last atom at or, if `strict`, below x."""
+        return np.searchsorted(self.values, x, "left" if strict else "right") - 1.0
+
+    def value(self, index: Floats) -> Floats:
+        return self.values[index.astype(np.intp)]
+
+    def cdf(self, index: Floats) -> Floats:
+        return self._below[index.astype(np.intp) + 1]
+
+    def sf(self, index: Floats) -> Floats:
+        return self._above[index.astype(np.intp) + 1]
+
+
+class LatticeAtoms:
+    """Too many atoms to list, numbered from the median, with scipy's own tails."""
+
+    def __init__(self, scipy: Univariate) -> None:
+        self.scipy = scipy
+        low, high = np.round(np.subtract(scipy.support, scipy.median))
+        self.span = (max(low, -_MAX_STEPS), min(high, _MAX_STEPS))
+
+    def index(self, x: Floats, strict: bool = False) -> Floats:
+        steps = x - self.scipy.median
+        return np.ceil(steps) - 1 if strict else np.floor(steps)
+
+    def value(self, index: Floats) -> Floats:
+        return index + self.scipy.median
+
+    def cdf(self, index: Floats) -> Floats:
+        return self.scipy("cdf", self.value(index))
+
+    def sf(self, index: Floats) -> Floats:
+        return self.scipy("sf", self.value(index))
+
+
+def read_atoms(scipy: Univariate, label: str) -> ListedAtoms | LatticeAtoms:
+    """List the atoms wherever that leaves out no mass that a float can hold."""
+    if hasattr(scipy.family, "xk"):
+        values = np.asarray(scipy.source.dist.xk, dtype=np.float64)
+        shift = scipy.source.kwds.get("loc", sum(scipy.source.args))
+        return ListedAtoms(values + shift, np.asarray(scipy.source.dist.pk, float))
+    low, high = np.round(np.subtract(scipy.support, scipy.median))
+    for reach in (2**8, 2**13, _MAX_LISTED):
+        steps = np.arange(max(low, -reach), min(high, reach) + 1)
+        masses = np.nan_to_num(_pmf(scipy, steps))
+        open_ends = masses[[0, -1]][[low < -reach, high > reach]]
+        if (open_ends < 1e-305).all() and abs(masses.sum() - 1) < 1e-8:
+            return ListedAtoms(scipy.median + steps, masses)
+    if getattr(type(scipy.family), "_cdf", None) is stats.rv_discrete._cdf:
+        # scipy would add up every atom below x, which exhausts memory in the tail.
+        raise ValueError(
+            f"The distribution of {label}, {scipy}, has more than {_MAX_LISTED} atoms "
+            "that matter and no formula for its tail. Truncate it, or use a "
+            "continuous distribution."
+        )
+    return LatticeAtoms(scipy)
+
+
+def _pmf(scipy: Univariate, steps: Floats) -> Floats:
+    if not scipy.classic:
+        return scipy("pmf", scipy.median + steps)
+    # With a fractional loc, scipy's own x - loc can miss the integer by rounding.
+    shapes, loc, _ = scipy.source.dist._parse_args(
+        *scipy.source.args, **scipy.source.kwds
+    )
+    with np.errstate(all="ignore"):
+        return scipy.source.dist.pmf(np.round(scipy.median - loc) + steps, *shapes)

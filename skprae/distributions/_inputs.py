@@ -1,0 +1,201 @@
+"""Every accepted form of ``distribution``, read into one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
+
+from skprae._typing import Floats
+from skprae.distributions._copula import GaussianCopula, read_marginals
+from skprae.distributions._laws import Gaussian, GaussianMixtureLaw
+from skprae.distributions._marginal import Marginal
+from skprae.distributions._tilt import TiltableDistribution, tilted_covariance
+
+_FROZEN_NORMAL = type(stats.multivariate_normal([0.0]))
+_PROTOCOL = ("n_features", "cgf", "tilted_mean", "sample_tilted")
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """The joint distribution of a simulator's inputs.
+
+    Attributes
+    ----------
+    marginals
+        Set when the normal scores are jointly Gaussian, or independent.
+    correlation
+        Of the normal scores. None when they are independent.
+    law
+        In the user's units. Always set when `marginals` is not.
+    """
+
+    n_features: int
+    names: tuple[str, ...] | None = None
+    marginals: tuple[Marginal, ...] | None = None
+    correlation: Floats | None = None
+    law: TiltableDistribution | None = None
+
+    def check_rows(self, X: Any) -> Floats:
+        """A new float array of possible inputs, with named columns put in order."""
+        columns = list(getattr(X, "columns", ()))
+        if self.names and any(isinstance(column, str) for column in columns):
+            if sorted(map(str, columns)) != sorted(self.names):
+                raise ValueError(
+                    f"X has columns {columns}, but the inputs are {list(self.names)}."
+                )
+            X = X[list(self.names)]
+        try:
+            if np.iscomplexobj(X):
+                raise TypeError("it is complex")
+            rows = np.array(X, dtype=np.float64, order="C")
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"X must be a table of real numbers: {error}") from error
+        if rows.shape == (0,):
+            rows = rows.reshape(0, self.n_features)
+        if rows.ndim != 2 or rows.shape[1] != self.n_features:
+            raise ValueError(
+                f"X has shape {rows.shape}, but the distribution has "
+                f"{self.n_features} inputs: expected (n_runs, {self.n_features})."
+            )
+        if len(bad := np.argwhere(~np.isfinite(rows))):
+            i, j = bad[0].tolist()
+            raise ValueError(
+                f"X contains NaN or infinity: row {i} has {rows[i, j]} for input "
+                f"{self.names[j] if self.names else j!r}."
+            )
+        for marginal, x in zip(self.marginals or (), rows.T, strict=False):
+            low, high = marginal.support
+            if len(bad := np.flatnonzero((x < low) | (x > high))):
+                raise ValueError(
+                    f"Row {bad[0]} of X has {x[bad[0]]} for {marginal.label}, outside "
+                    f"the support [{low}, {high}] of {marginal}."
+                )
+        return rows
+
+    def fingerprint(self) -> list[float]:
+        """Finite numbers that tell distributions apart. Compare with a tolerance."""
+        if self.marginals is not None:
+            scores = np.array([-4.0, -2.5, -1.2, -0.4, 0.1, 0.6, 1.3, 2.6, 4.1])
+            parts = []
+            for marginal in self.marginals:
+                x = marginal.from_scores(scores)
+                # Quantiles alone miss a small change in the mass of an atom.
+                parts += [x, marginal.cdf(x), marginal.score_interval(x)[1].clip(-9, 9)]
+            if self.correlation is not None:
+                parts.append(self.correlation[np.triu_indices(self.n_features, 1)])
+            return np.concatenate(parts).tolist()
+        assert self.law is not None
+        zero = np.zeros(self.n_features)
+        mean = np.asarray(self.law.tilted_mean(zero), dtype=np.float64)
+        spread = np.sqrt(np.diag(tilted_covariance(self.law, zero, mean)))
+        # Powers of two, so that rounding in the spread does not move the probes.
+        units = 2.0 ** -np.round(np.log2(np.where(spread > 0, spread, 1.0)) + 0.123)
+        parts = [mean]
+        for k in range(1, 5):
+            s = units * np.sin(k * np.arange(1, self.n_features + 1))
+            while not np.isfinite(self.law.cgf(2 * s)):
+                s /= 2
+            parts += [np.array([self.law.cgf(s)]), self.law.tilted_mean(s)]
+        return np.concatenate(parts).tolist()
+
+    def describe(self) -> list[str]:
+        """A short text for each input."""
+        if self.marginals is None:
+            plain = type(self.law).__repr__ is object.__repr__  # It shows an address.
+            text = type(self.law).__name__ if plain else repr(self.law)
+            return [f"jointly {text}"] * self.n_features
+        tied = np.zeros(self.n_features, dtype=bool)
+        if self.correlation is not None:
+            tied = np.count_nonzero(self.correlation, axis=0) > 1
+        pairs = zip(self.marginals, tied, strict=True)
+        return [f"{m}, correlated" if is_tied else str(m) for m, is_tied in pairs]
+
+
+def read_distribution(distribution: Any) -> Inputs:
+    """Check a user's ``distribution``, and say what is wrong with a bad one."""
+    if isinstance(distribution, Inputs):
+        return distribution
+    if isinstance(distribution, GaussianCopula):
+        return _from_marginals(distribution.marginals, distribution.correlation)
+    if isinstance(distribution, _FROZEN_NORMAL):
+        law = Gaussian(distribution.mean, distribution.cov)
+        scale = np.sqrt(np.diag(law.cov))
+        correlation = law.cov / np.outer(scale, scale)
+        np.fill_diagonal(correlation, 1.0)
+        normals = [stats.norm(m, s) for m, s in zip(law.mean, scale, strict=True)]
+        return _from_marginals(normals, correlation, law)
+    mixture = getattr(distribution, "estimator", distribution)  # A FrozenEstimator.
+    if isinstance(mixture, (GaussianMixture, BayesianGaussianMixture)):
+        return _from_mixture(mixture)
+    if any(hasattr(distribution, name) for name in _PROTOCOL[1:]):
+        _check_law(distribution)
+        return Inputs(int(distribution.n_features), law=distribution)
+    if hasattr(distribution, "support"):
+        return _from_marginals([distribution])
+    if isinstance(distribution, Mapping) or (
+        np.iterable(distribution) and not isinstance(distribution, str)
+    ):
+        return _from_marginals(distribution)
+    raise TypeError(
+        "distribution must be a list or dict of scipy.stats marginals, a frozen "
+        "multivariate_normal, a fitted GaussianMixture, a GaussianCopula or a "
+        f"TiltableDistribution. Got {distribution!r}."
+    )
+
+
+def _from_marginals(
+    sources: Any, correlation: Floats | None = None, law: Gaussian | None = None
+) -> Inputs:
+    marginals, names = read_marginals(sources)
+    if correlation is not None and np.count_nonzero(correlation) == len(marginals):
+        correlation = None
+    return Inputs(len(marginals), names, marginals, correlation, law)
+
+
+def _from_mixture(mixture: Any) -> Inputs:
+    if not hasattr(mixture, "means_"):
+        raise ValueError(
+            "The GaussianMixture is not fitted. Fit it first. Cloning, as in "
+            "GridSearchCV, forgets the fit: wrap it in sklearn.frozen.FrozenEstimator."
+        )
+    k, d = mixture.means_.shape
+    covs = np.asarray(mixture.covariances_)
+    if mixture.covariance_type in ("diag", "spherical"):
+        covs = covs.reshape(k, -1, 1) * np.eye(d)
+    covs = np.broadcast_to(covs, (k, d, d))
+    names = tuple(map(str, getattr(mixture, "feature_names_in_", ()))) or None
+    law = GaussianMixtureLaw(mixture.weights_, mixture.means_, covs)
+    return Inputs(d, names, law=law)
+
+
+def _check_law(law: Any) -> None:
+    if isinstance(law, type):
+        raise TypeError(f"distribution is the class {law.__name__}. Give an instance.")
+    name = type(law).__name__
+    if missing := [member for member in _PROTOCOL if not hasattr(law, member)]:
+        raise TypeError(f"{name} lacks {missing}, which a TiltableDistribution needs.")
+    d = law.n_features
+    if not isinstance(d, (int, np.integer)) or d < 1:
+        raise ValueError(f"{name}.n_features must be a positive integer. Got {d!r}.")
+    zero = np.zeros(d)
+    if np.ndim(value := law.cgf(zero)) or not abs(value) < 1e-9:
+        raise ValueError(f"{name}.cgf must return the number 0 at s = 0. Got {value}.")
+    mean = law.tilted_mean(zero)
+    draws = law.sample_tilted(zero, 3, np.random.default_rng(0))
+    for method, got, shape in [
+        ("tilted_mean", mean, (d,)),
+        ("sample_tilted", draws, (3, d)),
+    ]:
+        if np.shape(got) != shape or not np.isfinite(got).all():
+            raise ValueError(
+                f"{name}.{method} must return finite values of shape {shape}: {got!r}."
+            )
+    for unit in np.concatenate([np.eye(d), -np.eye(d)]):
+        if not any(np.isfinite(law.cgf(unit * 10.0**-k)) for k in range(0, 60, 3)):
+            raise ValueError(
+                f"{name}.cgf must be finite around s = 0. Give heavy-tailed inputs as "
+                "marginals, or in a GaussianCopula."
+            )

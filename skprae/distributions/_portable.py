@@ -1,0 +1,50 @@
+"""Copying and pickling scipy's new-style distributions without changing them.
+
+``scipy.stats.Normal(mu=1, sigma=2)`` comes back from a copy or a pickle as a standard
+normal that still prints its old parameters, also inside ``truncate`` or ``Mixture``.
+Objects from ``make_distribution`` have local classes, which pickle cannot name.
+"""
+
+import io
+import pickle
+from typing import Any
+
+from scipy import stats
+
+try:
+    from cloudpickle import Pickler
+except ImportError:  # joblib either requires cloudpickle or carries it.
+    from joblib.externals.cloudpickle import Pickler
+
+
+def _normal(parameters: dict[str, Any]) -> Any:
+    return stats.Normal(**parameters)
+
+
+class _Pickler(Pickler):
+    def reducer_override(self, obj: Any) -> Any:
+        if type(obj) in (stats.Normal, type(stats.Normal())):
+            # A damaged copy still holds the parameters that it was given.
+            return _normal, (dict(obj._original_parameters),)
+        return super().reducer_override(obj)
+
+
+def _dumps(value: Any) -> bytes:
+    file = io.BytesIO()
+    _Pickler(file, protocol=4).dump(value)
+    return file.getvalue()
+
+
+def repaired(value: Any) -> Any:
+    """A copy in which every normal has the parameters that it prints."""
+    return pickle.loads(_dumps(value))
+
+
+class Portable:
+    """Stands in for a value in a pickle, and is loaded as that value, intact."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickle.loads, (_dumps(self.value),)
