@@ -110,9 +110,7 @@ class GaussianCopula:
 
 def read_marginals(marginals: Any) -> tuple[tuple[Marginal, ...], Names]:
     """Checked marginals from a list or a dict, and the names if it has them."""
-    if hasattr(marginals, "to_dict") and all(
-        isinstance(k, str) for k in marginals.keys()
-    ):  # noqa: SIM118
+    if hasattr(marginals, "to_dict") and marginals.index.inferred_type == "string":
         marginals = marginals.to_dict()
     names: Names = None
     if isinstance(marginals, Mapping):

@@ -92,7 +92,7 @@ class Tail:
         reported = self._reported(knots)
         # Next to a finite end, the rounding of t itself limits both.
         with np.errstate(all="ignore"):
-            blur = np.nan_to_num(np.abs(np.spacing(knots)) / (self.end - knots))
+            blur = np.fmin(np.abs(np.spacing(knots) / (self.end - knots)), 1.0)
         differs = ~(np.abs(reported - beyond) <= (1e-8 + 8 * blur) * beyond + 1e-305)
         if not differs.any() or not abs(reported[0] - beyond[0]) <= 1e-6 * beyond[0]:
             return None
