@@ -58,7 +58,7 @@ class Problem:
             Above 0 for a failure. As a simulator, it needs ``fails_above=0``.
         """
         if isinstance(self.monotonic_cst, dict) and hasattr(X, "columns"):
-            X = X[list(self.monotonic_cst)]  # type: ignore[index, call-overload]
+            X = X[list(self.monotonic_cst)]  # type: ignore[index]
         rows = np.asarray(X, dtype=np.float64)
         if rows.ndim != 2 or rows.shape[1] != len(self.monotonic_cst):
             raise ValueError(
