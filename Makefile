@@ -1,0 +1,62 @@
+# Each target installs what it needs into $(VENV), which it makes if there is none.
+PYTHON ?= python3
+VENV ?= .venv
+CONSTRAINTS ?= constraints.txt
+# On Linux, pip's default torch is a CUDA build of several GB. To avoid it, set this to
+# the CPU index that PyTorch's installation page gives.
+TORCH_INDEX ?=
+# Passed on to pytest, sphinx-build or the benchmark.
+ARGS ?=
+
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet --constraint $(CONSTRAINTS)
+
+# The matrices are small, so more threads only compete with the other test process.
+export OMP_NUM_THREADS ?= 1
+export OPENBLAS_NUM_THREADS ?= 1
+
+.PHONY: demo test test-oldest doc bench lint dist clean
+
+demo: $(VENV)/.has-skprae
+	$(BIN)/python examples/demo.py
+
+test: $(VENV)/.has-test
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+
+test-oldest:
+	$(MAKE) test VENV=.venv-oldest CONSTRAINTS=constraints-oldest.txt
+
+doc: $(VENV)/.has-doc
+	$(BIN)/python -m sphinx -W --keep-going $(ARGS) doc doc/_build/html
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python benchmarks/headline.py $(ARGS)
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+dist: $(VENV)/.has-dist
+	rm -rf dist
+	$(BIN)/python -m build --quiet
+	$(BIN)/python -m twine check --strict dist/*
+
+clean:
+	rm -rf build dist doc/_build doc/auto_examples doc/generated
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"skprae needs Python 3.11 or later. Name one, as in: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-skprae: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
+	$(if $(TORCH_INDEX),$(INSTALL) --index-url $(TORCH_INDEX) torch)
+	@echo "Installing skprae and its dependencies. This takes a few minutes, once."
+	$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.has-%: $(VENV)/.has-skprae
+	$(INSTALL) --editable '.[$*]'
+	@touch $@
