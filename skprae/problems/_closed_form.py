@@ -7,6 +7,7 @@ from scipy import integrate, special, stats
 from sklearn.mixture import GaussianMixture
 
 from skprae._typing import Floats
+from skprae.distributions import MultivariateLaplace
 from skprae.problems._problem import Problem
 
 
@@ -202,8 +203,6 @@ def laplace() -> Problem:
     >>> print(f"{problems.laplace().probability:.3e}")
     4.046e-08
     """
-    from skprae.distributions import MultivariateLaplace
-
     p = np.exp(-20 / np.sqrt(1.5)) / 2
     return _linear("laplace", MultivariateLaplace(3), [1, 1, 1], 20, p)
 

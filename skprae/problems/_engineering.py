@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 from skprae._typing import Floats
+from skprae.distributions import GaussianCopula
 from skprae.problems._problem import Problem
 
 # Quadrature in seven and three dimensions. tests/test_problems.py repeats it.
@@ -113,8 +114,6 @@ def cantilever() -> Problem:
     >>> problems.cantilever().monotonic_cst
     {'E': -1, 'F': 1, 'L': 1, 'I': -1}
     """
-    from skprae.distributions import GaussianCopula
-
     log_variance = np.log1p((30 / 300) ** 2)
     marginals = {
         "E": stats.beta(0.9, 3.5, loc=65e9, scale=10e9),
