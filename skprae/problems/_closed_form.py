@@ -201,7 +201,7 @@ def laplace() -> Problem:
     --------
     >>> from skprae import problems
     >>> print(f"{problems.laplace().probability:.3e}")
-    4.046e-08
+    4.045e-08
     """
     p = np.exp(-20 / np.sqrt(1.5)) / 2
     return _linear("laplace", MultivariateLaplace(3), [1, 1, 1], 20, p)
