@@ -1,0 +1,74 @@
+r"""The confidence bounds of ``certify``: two bets against the value of p.
+
+Each round draws a Poisson process whose intensity is T(z) times the density of the
+inputs, on a region that holds every failure outside boxes of known mass ``sure``.
+Each draw has a value v whose mean, given z, is 1 if z fails and 0 if not. With
+``w = v / T(z)``, the product formula of Poisson processes gives, for any ``bet``
+that is fixed before the round and keeps the factors positive,
+
+    E prod (1 + bet * w) = exp(bet * (p - sure)).
+
+So ``exp(-bet * (p - sure)) * prod (1 + bet * w)``, multiplied over rounds, is a
+positive martingale with mean 1 at the true p. By Ville's inequality it ever
+reaches 1 / alpha with probability at most alpha. Solved for p, positive bets give
+a lower bound and negative bets an upper bound:
+
+    (sum bet * sure + sum log(1 + bet * w) - log(1 / alpha)) / sum bet.
+
+This holds at all times at once, so the best prefix may be taken, and the search
+may stop or go on for any reason. A draw that still waits for its label enters each
+bound with the label that is worse for it. doc/guarantees.rst has the whole argument.
+"""
+
+import numpy as np
+
+from skprae._typing import Floats, Ints
+
+LOWER, UPPER = 0, 1
+
+
+class Ledger:
+    """Sums for each slice of time. The last axis is the side: lower, then upper."""
+
+    def __init__(self, confidence: float) -> None:
+        self.threshold = -np.log((1 - confidence) / 2)
+        self._bets = np.empty((0, 2))
+        self._gains = np.empty((0, 2))
+        self._estimates = np.empty(0)
+
+    def open_round(self, bets: Floats, sure: float, n_slices: int) -> int:
+        """Split a round into equal slices, and return the number of the first."""
+        first = len(self._bets)
+        signed = np.tile(bets * [1, -1] / n_slices, (n_slices, 1))
+        self._bets = np.vstack([self._bets, np.abs(signed)])
+        self._gains = np.vstack([self._gains, signed * sure])
+        self._estimates = np.append(self._estimates, np.full(n_slices, sure))
+        return first
+
+    def enter(self, slices: Ints, log_factors: Floats, estimates: Floats) -> None:
+        """Add ``log(1 + bet * w)`` for each side, and terms of each slice's estimate."""
+        n = len(self._bets)
+        for side in (LOWER, UPPER):
+            self._gains[:, side] += np.bincount(slices, log_factors[:, side], n)
+        self._estimates += np.bincount(slices, estimates, n)
+
+    def interval(self) -> tuple[float, float]:
+        lower, upper = self._prefix_bounds().max(axis=0, initial=-1.0)
+        return max(float(lower), 0.0), float(-upper)
+
+    def estimate(self) -> float:
+        """The mean of the slices' estimates, weighted by their bets."""
+        weights = self._bets.sum(axis=1)
+        if not weights.any():
+            return np.nan
+        return float(np.average(self._estimates, weights=weights / weights.max()))
+
+    def totals(self) -> Floats:
+        """The sum of each side's bets."""
+        return self._bets.sum(axis=0)
+
+    def _prefix_bounds(self) -> Floats:
+        """Lower bounds on p and on -p."""
+        bets, gains = self._bets.cumsum(axis=0), self._gains.cumsum(axis=0)
+        out = np.full(bets.shape, -1.0)
+        return np.divide(gains - self.threshold, bets, out=out, where=bets > 0)
