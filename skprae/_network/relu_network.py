@@ -39,6 +39,12 @@ class ReLUNetwork:
             out[start : start + step] = h @ self.weights[-1][:, 0] + self.biases[-1]
         return out
 
+    def __neg__(self) -> "ReLUNetwork":
+        return ReLUNetwork(
+            [*self.weights[:-1], -self.weights[-1]],
+            [*self.biases[:-1], -self.biases[-1]],
+        )
+
     def after(self, matrix: Floats, offset: Floats) -> "ReLUNetwork":
         """The network ``x -> self(x @ matrix + offset)``."""
         W, b = self.weights[0], self.biases[0]

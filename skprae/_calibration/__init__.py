@@ -1,0 +1,1 @@
+"""Proving a threshold that a network reaches on all of an outer set."""

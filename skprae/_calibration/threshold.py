@@ -1,0 +1,207 @@
+"""Kappa: a proved lower bound on a network over the outer set within a box.
+
+The argument is one invariant. The least output over the outer set is at least the
+least of the bounds of the queued boxes and of the closed ones. It holds at the start,
+when one box covers everything, and each step keeps it: cutting along the staircase
+drops only safe points, halving drops nothing, shrinking to a face keeps a box's
+minimum, and the solver only raises one box's bound. So the search may stop anywhere.
+"""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from skprae._network.bounds import BoxBounds, bound_boxes
+from skprae._network.formulation import formulate
+from skprae._network.relu_network import ReLUNetwork
+from skprae._network.solver import Status, solve
+from skprae._order.staircase import Boxes, BoxQueue, Staircase, lowest
+from skprae._typing import Floats
+
+_TOLERANCE = 1e-4  # The gap to stop at, as a share of the output's spread on the runs.
+_MAX_FLOATS = 2**25  # Coordinates of queued boxes.
+_N_WITNESSES = 256
+
+
+class Limits(NamedTuple):
+    """Limits on work. Unlike the clock, they give the same answer on every run."""
+
+    work: float = 4e9  # About the number of multiplications for cheap bounds.
+    halve: bool = True  # Whether clear boxes are halved before the solver gets them.
+    solves: int = 64
+    nodes: int = 500  # For each solve.
+
+
+class Threshold(NamedTuple):
+    """The outcome of a calibration."""
+
+    kappa: float
+    gap: float  # The true minimum is at most kappa + gap.
+    status: Status
+    n_boxes: int
+    n_solves: int
+    witnesses: Floats  # Outer points at which the network is lowest.
+
+
+def prove_threshold(
+    network: ReLUNetwork,
+    staircase: Staircase,
+    seconds: float = np.inf,
+    limits: Limits | None = None,
+) -> Threshold:
+    """Bound the network from below on the staircase's outer set."""
+    deadline, limits = time.monotonic() + seconds, limits or Limits()
+    rounding = network.rounding_error(staircase.lo, staircase.hi)
+    if not np.isfinite(rounding):
+        raise ValueError(
+            "The network's weights are not finite, or its output overflows on these "
+            "inputs. Scale the features."
+        )
+    search = _Search(network, staircase)
+    status = search.prune(limits, deadline)
+    if status != "time_limit":
+        status = search.solve(limits, deadline)
+    least = min(search.closed, search.queue.scores.min(initial=np.inf), search.best)
+    if least == np.inf:
+        # The box holds no outer point, so any value above the network's will do.
+        most = -bound_boxes(-network, staircase.lo[None], staircase.hi[None]).least[0]
+        kappa, gap = most + 2 * rounding + 1.0, 0.0
+    else:
+        kappa = least - 2 * rounding  # Once for the proof and once for prediction.
+        gap = search.best - kappa
+    counts = search.n_boxes, search.n_solves
+    return Threshold(float(kappa), float(gap), status, *counts, search.witnesses)
+
+
+class _Search:
+    """Branch and bound, lowest box first."""
+
+    def __init__(self, network: ReLUNetwork, staircase: Staircase) -> None:
+        self.network, self.staircase = network, staircase
+        self.increasing = network.is_increasing()
+        d = len(staircase.lo)
+        ends = np.vstack([staircase.safe, staircase.lo, staircase.hi])
+        self.tolerance = 0.0 if self.increasing else _TOLERANCE * network(ends).std()
+        size = sum(W.size for W in network.weights)
+        units = sum(map(len, network.biases))
+        deep = d * size if len(network.weights) > 2 else 0
+        self.box_cost = 100 * d + (
+            size if self.increasing else 100 * units + size + deep
+        )
+
+        self.queue = BoxQueue(d)
+        self.closed = np.inf  # The least bound of the boxes that have left the queue.
+        self.best = np.inf  # The least output seen at an outer point.
+        self.witnesses, self._values = np.empty((0, d)), np.empty(0)
+        self.n_boxes = self.n_solves = 0
+        self._admit(staircase.whole(), -np.inf)
+
+    def prune(self, limits: Limits, deadline: float) -> Status:
+        """Split boxes and bound them cheaply, until little is left for the solver."""
+        queue, d = self.queue, len(self.staircase.lo)
+        aside: list[tuple[Boxes, Floats]] = []
+        most = max(1, int(1e8 / (self.box_cost * d)))  # Keeps a batch short and small.
+        status: Status = "optimal"
+        while len(queue):
+            if time.monotonic() >= deadline:
+                status = "time_limit"
+                break
+            spent = self.n_boxes * self.box_cost
+            if spent >= limits.work or 2 * d * len(queue) >= _MAX_FLOATS:
+                break
+            boxes, scores = queue.pop(min(most, max(128, len(queue) // 32)))
+            floor, clear = scores.min(), boxes.clear
+            if not clear.all():
+                self._admit(self.staircase.split(boxes.take(~clear)), floor)
+            if clear.any() and limits.halve:
+                self._admit(self._halve(boxes.take(clear)), floor)
+            elif clear.any():
+                aside.append((boxes.take(clear), scores[clear]))
+        for boxes, scores in aside:
+            queue.push(boxes, scores)
+        self._close_hopeless()
+        return status
+
+    def solve(self, limits: Limits, deadline: float) -> Status:
+        """Give the solver the boxes that may still hold the minimum."""
+        queue = self.queue
+        status: Status = "optimal"
+        # A box whose bound is above that of a closed box cannot change kappa.
+        while len(queue) and queue.scores.min() < self.closed:
+            if self.n_solves >= limits.solves or not queue.clear[queue.scores.argmin()]:
+                return "work_limit"
+            if (seconds := deadline - time.monotonic()) <= 0:
+                return "time_limit"
+            row = queue.scores.argmin(keepdims=True)
+            box, cheap = queue.peek(row), queue.scores[row[0]]
+            queue.remove(row)
+            lower, upper = box.lower[0], box.upper[0]
+            outcome, bound, point = solve(
+                formulate(self.network, lower, upper), limits.nodes, seconds
+            )
+            self.n_solves += 1
+            probes = [lower, upper]
+            if point is not None:
+                probes.append(lower + point[: len(lower)] * (upper - lower))
+            # Replay through the real network: a bound above a real output is false.
+            values = self._witness(np.clip(probes, lower, upper))
+            if bound > values.min() + self.network.rounding_error(lower, upper):
+                outcome, bound = "solver_error", -np.inf
+            self.closed = min(self.closed, max(bound, cheap))
+            if outcome != "optimal" and bound < self.best - self.tolerance:
+                status = outcome
+            if outcome == "time_limit":
+                return outcome
+            self._close_hopeless()
+        return status
+
+    def _bound(self, boxes: Boxes) -> BoxBounds:
+        return bound_boxes(self.network, boxes.lower, boxes.upper)
+
+    def _admit(self, boxes: Boxes, floor: float) -> None:
+        """Queue new boxes, on which the output is already known to reach `floor`."""
+        self.n_boxes += len(boxes.clear)
+        if self.increasing:
+            scores, points = self.network(boxes.lower), boxes.lower
+        else:
+            scores, points, *_ = self._bound(boxes)
+        scores, before = np.maximum(scores, floor), self.best
+        promising = boxes.clear & (scores < self.best)
+        self._witness(points[promising])
+        keep = scores < self.best - self.tolerance
+        if self.increasing:
+            keep &= ~boxes.clear  # Its lower corner is its minimum.
+        self.closed = min(self.closed, scores[~keep].min(initial=np.inf))
+        self.queue.push(boxes.take(keep), scores[keep])
+        if self.best < before:
+            self._close_hopeless()
+
+    def _witness(self, points: Floats) -> Floats:
+        """Note the outputs at outer points."""
+        values = self.network(points)
+        self.best = min(self.best, values.min(initial=np.inf))
+        merged = np.concatenate([self._values, values])
+        keep = lowest(merged, _N_WITNESSES)
+        self.witnesses = np.vstack([self.witnesses, points])[keep]
+        self._values = merged[keep]
+        return values
+
+    def _close_hopeless(self) -> None:
+        done = self.queue.scores >= self.best - self.tolerance
+        self.closed = min(self.closed, self.queue.scores[done].min(initial=np.inf))
+        self.queue.remove(done)
+
+    def _halve(self, boxes: Boxes) -> Boxes:
+        """Shrink clear boxes to the faces that hold their minima, and halve those."""
+        _, _, least_slope, most_slope = self._bound(boxes)
+        upper = np.where(least_slope >= 0, boxes.lower, boxes.upper)
+        lower = np.where(most_slope <= 0, upper, boxes.lower)
+        doubt = (most_slope - least_slope) * (upper - lower)
+        at = np.arange(len(lower)), doubt.argmax(axis=1)
+        left_upper, right_lower = upper.copy(), lower.copy()
+        left_upper[at] = right_lower[at] = lower[at] + (upper[at] - lower[at]) / 2
+        two = upper[at] > lower[at]
+        lower = np.vstack([lower, right_lower[two]])
+        upper = np.vstack([left_upper, upper[two]])
+        return Boxes(lower, upper, np.ones(len(lower), dtype=bool))

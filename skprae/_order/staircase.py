@@ -1,0 +1,208 @@
+"""Boxes that cover the outer set: the points that no safe run is at or above.
+
+A box that a safe run reaches into is cut into the part below that run, which is
+dropped, and at most d slabs. A box that no safe run reaches into is *clear*: it lies
+in the outer set, and its lower corner is a corner of the staircase or above one.
+Boxes are closed, and a slab starts at the next float above the run, so at every stage
+they hold every float of the outer set.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skprae._jit import compiled
+from skprae._order.dominance import DominanceIndex, _cut_below
+from skprae._typing import Bools, Floats, Ints
+
+
+class Boxes(NamedTuple):
+    """Closed boxes, one a row."""
+
+    lower: Floats
+    upper: Floats
+    clear: Bools
+
+    def take(self, rows: Ints | Bools | slice) -> "Boxes":
+        return Boxes(self.lower[rows], self.upper[rows], self.clear[rows])
+
+
+class Staircase:
+    """The outer set of the runs `safe`, within the box [lo, hi].
+
+    `pairs`, of shape (k, 2), lists columns of which at least one is always 0, such as
+    the distances above and below a centre. Points that break this stand for no input,
+    and leaving them out is what lets a network fit the rest.
+    """
+
+    def __init__(self, safe: Floats, lo: Floats, hi: Floats, pairs: Ints) -> None:
+        self.safe, self.lo, self.hi, self.pairs = safe, lo, hi, pairs
+        self._index = DominanceIndex(safe)
+
+    def whole(self) -> Boxes:
+        """One box that covers everything."""
+        return self._label(self.lo[None].copy(), self.hi[None].copy())
+
+    def split(self, boxes: Boxes) -> Boxes:
+        """Smaller boxes that hold the same outer points. None given may be clear."""
+        loose = self._loose_pairs(boxes.lower, boxes.upper)
+        pin = loose.any(axis=1)
+        index, span = self._index, np.where(self.hi > self.lo, self.hi - self.lo, 1.0)
+        lower, upper = boxes.lower[~pin], boxes.upper[~pin]
+        runs = _best_runs(lower, upper, index.points, index._cuts, index._bits)
+        parts = [_slabs(lower, upper, index.points[runs], span)]
+        if pin.any():
+            columns = self.pairs[loose[pin].argmax(axis=1)]
+            parts += [self._pin(boxes.take(pin), column) for column in columns.T]
+        return self._label(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _loose_pairs(self, lower: Floats, upper: Floats) -> Bools:
+        """For each box and pair, whether neither column is pinned to 0 yet."""
+        zero = np.maximum(self.lo, 0.0)[self.pairs]  # Points below lo are raised to it.
+        pinned = (lower[:, self.pairs] == zero) & (upper[:, self.pairs] == zero)
+        return ~pinned.any(axis=2)
+
+    def _pin(self, boxes: Boxes, columns: Ints) -> tuple[Floats, Floats]:
+        at, zero = (np.arange(len(columns)), columns), np.maximum(self.lo, 0.0)[columns]
+        lower, upper = boxes.lower.copy(), boxes.upper.copy()
+        possible = (lower[at] <= zero) & (zero <= upper[at])
+        lower[at] = upper[at] = zero
+        return lower[possible], upper[possible]
+
+    def _label(self, lower: Floats, upper: Floats) -> Boxes:
+        loose = self._loose_pairs(lower, upper).any(axis=1)
+        return Boxes(lower, upper, ~loose & ~self._index.covers(lower))
+
+
+class BoxQueue:
+    """Boxes with a score each, taken out lowest first."""
+
+    def __init__(self, n_features: int) -> None:
+        self._store = self._allocate(1024, n_features)
+        self._free = np.arange(1024)
+        self._slots = np.empty(0, dtype=np.intp)
+        self.scores = np.empty(0)
+
+    @staticmethod
+    def _allocate(size: int, n_features: int) -> Boxes:
+        shape = (size, n_features)
+        return Boxes(np.empty(shape), np.empty(shape), np.empty(size, dtype=bool))
+
+    def __len__(self) -> int:
+        return len(self._slots)
+
+    @property
+    def clear(self) -> Bools:
+        """For each box, in the order of `scores`, whether it is clear."""
+        return self._store.clear[self._slots]
+
+    def peek(self, rows: Ints | slice = slice(None)) -> Boxes:
+        """Copies of the boxes at these places of `scores`."""
+        return self._store.take(self._slots[rows])
+
+    def push(self, boxes: Boxes, scores: Floats) -> None:
+        """Add boxes."""
+        n, (size, n_features) = len(scores), self._store.lower.shape
+        if n > len(self._free):
+            old, self._store = self._store, self._allocate(2 * size + n, n_features)
+            for new_column, old_column in zip(self._store, old, strict=True):
+                new_column[:size] = old_column
+            self._free = np.concatenate([self._free, np.arange(size, 2 * size + n)])
+        slots, self._free = self._free[:n], self._free[n:]
+        for column, values in zip(self._store, boxes, strict=True):
+            column[slots] = values
+        self._slots = np.concatenate([self._slots, slots])
+        self.scores = np.concatenate([self.scores, scores])
+
+    def pop(self, n: int) -> tuple[Boxes, Floats]:
+        """Remove and return up to n boxes with the lowest scores."""
+        rows = lowest(self.scores, n)
+        taken = self.peek(rows), self.scores[rows]
+        self.remove(rows)
+        return taken
+
+    def remove(self, rows: Ints | Bools) -> None:
+        """Remove the boxes at these places of `scores`."""
+        self._free = np.concatenate([self._slots[rows], self._free])
+        self._slots = np.delete(self._slots, rows)
+        self.scores = np.delete(self.scores, rows)
+
+
+def lowest(scores: Floats, n: int) -> Ints:
+    """Places of the n lowest scores, or of all if there are fewer."""
+    if n >= len(scores):
+        return np.arange(len(scores))
+    return np.sort(np.argpartition(scores, n)[:n])
+
+
+@compiled
+def _best_runs(
+    lower: Floats, upper: Floats, points: Floats, cuts: Floats, bits: np.ndarray
+) -> Ints:
+    """For each box, the run at or above its lower corner that covers most of it."""
+    d, n_cuts = cuts.shape
+    best = np.zeros(len(lower), np.intp)
+    live = np.empty(bits.shape[1], np.uint64)
+    for i in range(len(lower)):
+        a, b, most = lower[i], upper[i], -1.0
+        live[:] = ~np.uint64(0)
+        for j in range(d):
+            row = bits[j * n_cuts + _cut_below(cuts[j], a[j])]
+            for word in range(len(live)):
+                live[word] &= row[word]
+        for word in range(len(live)):
+            candidates, k = live[word], 64 * word
+            while candidates:
+                if not candidates & np.uint64(255):
+                    candidates >>= np.uint64(8)
+                    k += 8
+                    continue
+                if candidates & np.uint64(1):
+                    share = _share(a, b, points[k], most)
+                    if share > most:
+                        best[i], most = k, share
+                candidates >>= np.uint64(1)
+                k += 1
+    return best
+
+
+@compiled
+def _share(a: Floats, b: Floats, run: Floats, to_beat: float) -> float:
+    """The share of [a, b] below the run; -1 if it misses, or cannot beat `to_beat`."""
+    share = 1.0
+    for j in range(len(a)):
+        if run[j] < b[j]:
+            if run[j] < a[j] or share <= to_beat:
+                return -1.0
+            # Covering only a face still counts, as it does for a discrete input.
+            share *= 1e-6 + (1 - 2e-6) * (run[j] - a[j]) / (b[j] - a[j])
+    return share
+
+
+@compiled
+def _slabs(
+    lower: Floats, upper: Floats, runs: Floats, span: Floats
+) -> tuple[Floats, Floats]:
+    """The parts of each box that are not below its run."""
+    d = lower.shape[1]
+    size = (runs < upper).sum()
+    new_lower, new_upper = np.empty((size, d)), np.empty((size, d))
+    b, n = np.empty(d), 0
+    for i in range(len(lower)):
+        for j in range(d):
+            b[j] = upper[i, j]
+        while True:
+            # Thick slabs go first, so that the low ones, which need more cuts, are small.
+            column, most = -1, -np.inf
+            for j in range(d):
+                step = (runs[i, j] - lower[i, j]) / span[j]
+                if runs[i, j] < b[j] and (column < 0 or step > most):
+                    column, most = j, step
+            if column < 0:
+                break
+            for j in range(d):
+                new_lower[n, j], new_upper[n, j] = lower[i, j], b[j]
+            new_lower[n, column] = np.nextafter(runs[i, column], np.inf)
+            b[column] = runs[i, column]
+            n += 1
+    return new_lower, new_upper

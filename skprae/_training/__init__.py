@@ -1,0 +1,1 @@
+"""Training networks. The only place that imports torch and skorch."""

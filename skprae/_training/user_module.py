@@ -1,0 +1,63 @@
+"""A user's own torch module, as a score of oriented points."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from skprae._network.relu_network import ReLUNetwork
+from skprae._order.constraints import Kind, source_features
+from skprae._training.lowering import lower_module, to_score
+from skprae._typing import Floats
+
+
+@contextmanager
+def private_generator(rng: np.random.Generator) -> Iterator[None]:
+    """Seed torch for dropout and initial weights, then put its state back."""
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(int(rng.integers(2**63)))
+        yield
+
+
+class UserModule(nn.Module):
+    """A float64 copy of `module`, which sees the user's own columns and units.
+
+    With ``sign=-1`` it is mirrored, ``u -> -module(-u)``, for the inner side.
+    """
+
+    def __init__(self, module: Any, kinds: Sequence[Kind], sign: int) -> None:
+        super().__init__()
+        if isinstance(module, type) and issubclass(module, nn.Module):
+            module = module()
+        if not isinstance(module, nn.Module):
+            raise ValueError(f"module must be a torch.nn.Module. Got {module!r}.")
+        self.inner = copy.deepcopy(module).to("cpu", torch.float64)
+        self.sign, self.n_features = sign, len(kinds)
+        shares = {"outward": [1, -1], "abs": [1], 0: [1, 0], 1: [1], -1: [-1]}
+        sources = source_features(kinds)
+        self.matrix = np.zeros((len(sources), len(kinds)))
+        self.matrix[np.arange(len(sources)), sources] = sign * np.concatenate(
+            [shares[kind] for kind in kinds]
+        )
+        self.lower()  # Refuse what cannot be certified before any training.
+
+    def encode(self, U: Floats) -> Tensor:
+        """Oriented points as `forward` takes them."""
+        return torch.from_numpy(U @ self.matrix)
+
+    def forward(self, X: Tensor) -> Tensor:
+        return self.sign * to_score(self.inner(X))
+
+    def constrain(self) -> None:
+        """A user's weights are free."""
+
+    def lower(self) -> ReLUNetwork:
+        """The same function of oriented points, in evaluation mode."""
+        network = lower_module(self.inner, self.n_features)
+        self.inner.train(self.training)
+        network = network if self.sign > 0 else -network
+        return network.after(self.matrix, np.zeros(self.n_features))
