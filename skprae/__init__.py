@@ -2,10 +2,18 @@
 
 from skprae._estimators.hull import MonotoneHullClassifier
 from skprae._estimators.relu import CertifiedReLUClassifier
+from skprae._running.certify import certify
+from skprae._running.explore import explore
+from skprae._study.result import Result
+from skprae._study.study import Study
 from skprae._version import __version__
 
 __all__ = [
     "CertifiedReLUClassifier",
     "MonotoneHullClassifier",
+    "Result",
+    "Study",
     "__version__",
+    "certify",
+    "explore",
 ]

@@ -1,0 +1,1 @@
+"""Calling simulators: in parallel, with a checkpoint, and through their crashes."""

@@ -1,0 +1,45 @@
+"""The progress bar."""
+
+import sys
+
+from tqdm import tqdm
+
+from skprae._study.record import Record
+from skprae._study.report import show_interval
+
+_DELAY_SECONDS = 2.0
+
+
+class ProgressBar:
+    """Calls and current bounds, on long runs in a terminal or a notebook only."""
+
+    def __init__(self, record: Record, wanted: bool) -> None:
+        self._record = record
+        self._bar = None
+        terminal = getattr(sys.stderr, "isatty", lambda: False)()
+        notebook = type(sys.stderr).__module__.startswith(("ipykernel", "google.colab"))
+        if wanted and (terminal or notebook):
+            # The text bar, since the notebook widget needs a further package.
+            self._bar = tqdm(
+                total=record.progress.budget,
+                initial=int(record.told().sum()),
+                unit="call",
+                delay=_DELAY_SECONDS,
+                miniters=1,
+                leave=False,
+                dynamic_ncols=terminal,
+            )
+
+    def update(self, n_calls: int) -> None:
+        if self._bar is not None:
+            self._bar.update(n_calls)
+
+    def show_bounds(self) -> None:
+        if self._bar is not None and not self._record.setup.explore_only:
+            bounds = self._record.progress.bounds
+            text = f"p in {show_interval(bounds.lower, bounds.upper)}"
+            self._bar.set_postfix_str(text, refresh=False)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

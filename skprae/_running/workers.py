@@ -1,0 +1,221 @@
+"""Getting a queue of calls done: here, through joblib, or on an executor.
+
+Each kind hands every reply to ``job.receive`` in the calling thread, as it arrives.
+Once ``job.stopping`` is set it starts nothing more, but waits for what is running.
+"""
+
+import os
+import signal
+import sys
+import threading
+import time
+import uuid
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import islice
+from numbers import Integral
+from typing import Any, Protocol
+
+from joblib import Parallel, delayed, effective_n_jobs
+
+from skprae._running.simulator import Reply, Simulator
+from skprae._typing import Floats, Ints
+
+
+class Job(Protocol):
+    simulator: Simulator
+    X: Floats
+
+    @property
+    def stopping(self) -> bool: ...
+    def calls(self) -> Iterator[Ints]: ...
+    def stop(self, reason: BaseException) -> None: ...
+    def receive(self, rows: Ints, reply: Reply) -> None: ...
+
+
+class Workers(Protocol):
+    def n_calls(self) -> int:
+        """Into how many calls a vectorised simulator's batch is best split."""
+
+    def work(self, job: Job) -> None:
+        """Work on the queue. Rows that come back meanwhile may be left in it."""
+
+
+def choose_workers(n_jobs: Any, executor: Any, batch_size: int | None) -> Workers:
+    if executor is not None:
+        if n_jobs is not None:
+            raise ValueError("Give n_jobs or executor, not both.")
+        return OnExecutor(executor, batch_size)
+    whole = isinstance(n_jobs, Integral) and not isinstance(n_jobs, bool)
+    if n_jobs is not None and (not whole or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a non-zero integer. Got {n_jobs!r}.")
+    return InProcess() if effective_n_jobs(n_jobs) == 1 else OnJoblib(n_jobs)
+
+
+class InProcess:
+    def n_calls(self) -> int:
+        return 1
+
+    def work(self, job: Job) -> None:
+        for rows in job.calls():
+            reply = None
+            try:
+                reply = job.simulator(job.X[rows])
+                job.receive(rows, reply)
+            except KeyboardInterrupt as interrupt:
+                job.stop(interrupt)
+                if reply is not None:  # It struck while a finished run was being kept.
+                    job.receive(rows, reply)
+
+
+class OnJoblib:
+    def __init__(self, n_jobs: int | None) -> None:
+        self.n_jobs = n_jobs
+
+    def n_calls(self) -> int:
+        return 4 * int(effective_n_jobs(self.n_jobs))
+
+    def work(self, job: Job) -> None:
+        with _patient_interrupt(job):
+            suspects = self._drain(job, job.calls())[0]
+            # A dead worker takes the pool with it. Alone, the guilty row shows itself.
+            for rows in suspects:
+                lost, error = self._drain(job, [] if job.stopping else [rows])
+                if lost and error is not None:
+                    job.receive(rows, Reply.crash(error))
+
+    def _drain(
+        self, job: Job, queue: Iterable[Ints]
+    ) -> tuple[list[Ints], BrokenExecutor | None]:
+        """Returns the calls that were lost if a worker died, and the error."""
+        sent: dict[int, Ints] = {}
+
+        def calls() -> Iterator[Any]:
+            for rows in queue:
+                sent[int(rows[0])] = rows
+                yield delayed(_call)(job.simulator, job.X[rows], int(rows[0]))
+
+        parallel = Parallel(
+            self.n_jobs,
+            return_as="generator_unordered",
+            batch_size=1,
+            pre_dispatch="n_jobs",
+        )
+        try:
+            for key, reply in parallel(calls()):
+                _deliver(job, sent.pop(key), reply)
+        except BrokenExecutor as error:
+            return list(sent.values()), error
+        return [], None
+
+
+class OnExecutor:
+    def __init__(self, executor: Any, batch_size: int | None) -> None:
+        if hasattr(executor, "get_executor"):  # A Dask client.
+            executor = executor.get_executor()
+        if isinstance(executor, type) or not hasattr(executor, "submit"):
+            raise TypeError(
+                "executor must be a concurrent.futures executor or a Dask client. "
+                f"Got {executor!r}."
+            )
+        self.executor = executor
+        self.on_dask = any(
+            base.__module__.startswith("distributed.") for base in type(executor).mro()
+        )
+        self.batch_size = batch_size or 0
+        self._count: int | None = None
+        self._counted_at = -float("inf")
+
+    def _n_workers(self) -> int | None:
+        """Executors have no public way to ask, and a cluster may grow."""
+        if time.monotonic() > self._counted_at + 1:
+            self._counted_at = time.monotonic()
+            if self.on_dask and hasattr(self.executor, "_client"):
+                self._count = max(sum(self.executor._client.nthreads().values()), 1)
+            else:
+                self._count = getattr(self.executor, "_max_workers", None)
+        return self._count
+
+    def n_calls(self) -> int:
+        return max(4 * (self._n_workers() or 64), self.batch_size)
+
+    def work(self, job: Job) -> None:
+        sent: dict[Future[tuple[int, Reply | None]], Ints] = {}
+        with _patient_interrupt(job):
+            try:
+                self._submit(job, sent)
+                while sent:
+                    # Dask would also cancel a call that is running, and lose its work.
+                    if job.stopping and not self.on_dask:
+                        sent = {f: rows for f, rows in sent.items() if not f.cancel()}
+                    for future in wait(sent, 0.2, FIRST_COMPLETED).done:
+                        self._collect(job, future, sent[future])
+                        del sent[future]
+                    self._submit(job, sent)
+            finally:
+                for future, rows in sent.items():
+                    if future.done():
+                        self._collect(job, future, rows)
+                    future.cancel()
+
+    def _submit(self, job: Job, sent: dict[Future[Any], Ints]) -> None:
+        try:
+            # A short queue keeps workers fed, and is soon worked off after a stop.
+            room = 2 * (self._n_workers() or len(job.X)) - len(sent)
+            for rows in islice(job.calls(), max(room, 0)):
+                # With a key, Dask neither hashes the simulator nor reuses an outcome.
+                key = {"key": f"simulator-{uuid.uuid4().hex}"} if self.on_dask else {}
+                call = partial(_call, job.simulator, job.X[rows], 0)
+                sent[self.executor.submit(call, **key)] = rows
+        except Exception as error:
+            job.stop(error)
+
+    def _collect(self, job: Job, future: Future[Any], rows: Ints) -> None:
+        if future.cancelled():
+            job.stop(RuntimeError("The executor cancelled a run of the simulator."))
+        elif (error := future.exception()) is None:
+            _deliver(job, rows, future.result()[1])
+        elif type(error).__name__ == "KilledWorker":  # Dask has retried it already.
+            job.receive(rows, Reply.crash(error))
+        else:  # The executor's fault, and no property of these inputs.
+            job.stop(error)
+
+
+def _call(simulator: Simulator, X: Floats, key: int) -> tuple[int, Reply | None]:
+    try:
+        return key, simulator(X)
+    except KeyboardInterrupt:  # Raised, it would make joblib drop finished runs.
+        return key, None
+
+
+def _deliver(job: Job, rows: Ints, reply: Reply | None) -> None:
+    if reply is None:
+        job.stop(KeyboardInterrupt())
+    else:
+        job.receive(rows, reply)
+
+
+@contextmanager
+def _patient_interrupt(job: Job) -> Iterator[None]:
+    """Let the first Ctrl-C wait for the runs in flight, and the second not."""
+    main = threading.current_thread() is threading.main_thread()
+    if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    owner = os.getpid()
+
+    def handle(number: int, frame: Any) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if os.getpid() != owner:  # A forked worker has inherited this handler.
+            raise KeyboardInterrupt
+        job.stop(KeyboardInterrupt())
+        with suppress(RuntimeError):  # The progress bar may be in the midst of a write.
+            print("Waiting for runs in flight; Ctrl-C abandons them.", file=sys.stderr)
+
+    signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

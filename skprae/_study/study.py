@@ -1,0 +1,267 @@
+"""Ask and tell, for simulators that Python cannot call."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skprae._search import Space
+from skprae._study import stored
+from skprae._study.answers import read_answers
+from skprae._study.arguments import check_on_error, new_record, read_budget, read_space
+from skprae._study.conclusion import conclude
+from skprae._study.engine import Engine
+from skprae._study.outcomes import NO_OUTCOME
+from skprae._study.record import Record
+from skprae._study.result import Result
+from skprae._study.rows import id_name
+from skprae._study.tables import as_rows, attach_runs, column_names
+from skprae.distributions._inputs import Inputs, read_distribution
+from skprae.exceptions import SimulatorError
+
+
+class Study:
+    """Bound a probability of failure while you run the simulator yourself.
+
+    :meth:`ask` gives a batch of rows and :meth:`tell` takes their outcomes, in any
+    order and in parts. With the same seed it gives what :func:`certify` does, and the
+    parameters mean the same.
+
+    Parameters
+    ----------
+    distribution : list, dict or distribution
+        Of the inputs.
+    monotonic_cst : list or dict
+        1, -1, "abs", "outward" or 0 for each input.
+    budget : int
+        The most rows to ask for.
+    confidence : float, default=0.95
+        The probability that both bounds hold.
+    fails_above, fails_below : float, default=None
+        The threshold, if outcomes are real numbers.
+    rtol : float, default=None
+        Stop once ``upper <= (1 + rtol) * lower``.
+    X, y : array-like, default=None
+        Earlier runs, which cost no budget.
+    center : float, list or dict, default=None
+        What "abs" and "outward" measure from.
+    batch_size : int, default=None
+        The least number of rows in a batch. Wide batches mean fewer rounds, and
+        looser bounds.
+    on_error : {"raise", "bound"}, default="raise"
+        Whether :meth:`tell` refuses NaN and None, or takes them for crashed runs.
+    random_state : int, RandomState or Generator, default=None
+        The same seed and the same answers give the same questions.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skprae import Study
+    >>> study = Study([stats.norm()], monotonic_cst=[1], budget=50, random_state=0)
+    >>> while not study.done:
+    ...     rows = study.ask()
+    ...     study.tell(rows, rows[:, 0] > 3)
+    >>> result = study.result()
+    >>> result.hull_lower < 1.3498981e-3 and 1.3498980e-3 < result.hull_upper
+    True
+    """
+
+    def __init__(
+        self,
+        distribution: Any,
+        *,
+        monotonic_cst: Any,
+        budget: int,
+        confidence: float = 0.95,
+        fails_above: float | None = None,
+        fails_below: float | None = None,
+        rtol: float | None = None,
+        X: Any = None,
+        y: Any = None,
+        center: Any = None,
+        batch_size: int | None = None,
+        on_error: str = "raise",
+        random_state: Any = None,
+    ) -> None:
+        space = read_space(distribution, monotonic_cst, center)
+        record = new_record(
+            space,
+            budget=budget,
+            confidence=confidence,
+            rtol=rtol,
+            fails_above=fails_above,
+            fails_below=fails_below,
+            X=X,
+            y=y,
+            batch_size=batch_size,
+            on_error=on_error,
+            random_state=random_state,
+        )
+        self._on_error = on_error
+        self._engine = Engine(space, record)
+        self._engine.advance()
+
+    def __repr__(self) -> str:
+        record = self._engine.record
+        n_open = len(record.open_ids())
+        return (
+            f"<Study: {len(record.X) - n_open:,} of {record.progress.budget:,} runs "
+            f"told, {n_open:,} open>"
+        )
+
+    @property
+    def done(self) -> bool:
+        """Whether there is nothing more to ask."""
+        self._engine.advance()
+        return self._engine.record.progress.stop_reason is not None
+
+    def ask(self, *, as_frame: bool = False) -> Any:
+        """The rows to simulate next: those of the present batch not yet told.
+
+        Parameters
+        ----------
+        as_frame : bool, default=False
+            Give a DataFrame even if the inputs have no names.
+
+        Returns
+        -------
+        ndarray or DataFrame of shape (n_rows, n_features)
+            A DataFrame, whose index is named "id", if the inputs have names. It is
+            empty once the study is done.
+        """
+        self._engine.advance()
+        record = self._engine.record
+        ids, names = record.open_ids(), record.setup.names
+        if names is None and not as_frame:
+            return record.X[ids]
+        frame = as_rows(record.X[ids], column_names(names, record.X.shape[1]))
+        return frame.set_axis(pd.Index(ids, name=id_name(names)))
+
+    def tell(self, rows: Any, outcomes: Any, *, on_error: str | None = None) -> None:
+        """Record outcomes. If anything is wrong with them, none is recorded.
+
+        Telling a row again is harmless, as long as its outcome is the same.
+
+        Parameters
+        ----------
+        rows : array-like or DataFrame
+            Rows from :meth:`ask`, or their ids. A DataFrame is matched by its "id"
+            column or index, else by its values. Other columns are ignored.
+        outcomes : array-like of shape (n_rows,)
+            Booleans or 0 and 1, or real numbers if there is a threshold. Text such as
+            "TRUE" is read too. Leave out rows that have not been run: NaN, None and a
+            blank mean that the run crashed.
+        on_error : {"raise", "bound"}, default=None
+            Overrides the study's setting for these rows.
+        """
+        on_error = self._on_error if on_error is None else on_error
+        check_on_error(on_error)
+        record = self._engine.record
+        try:
+            answers = read_answers(record, rows, outcomes, on_error)
+        except SimulatorError as error:
+            attach_runs(error, record.setup.names, *record.runs())
+            raise
+        for run, outcome in answers.items():
+            record.tell(run, outcome, NO_OUTCOME)
+
+    def extend(self, budget: int) -> None:
+        """Raise the budget, also of a study that is done. The guarantee still holds.
+
+        Parameters
+        ----------
+        budget : int
+            The new total.
+        """
+        self._engine.extend(read_budget(budget))
+
+    def result(self) -> Result:
+        """The result so far.
+
+        The bounds rest on whole batches only, so they hold even if the runs that come
+        back last are the failing ones. The rest are listed, and checked for conflicts.
+
+        Returns
+        -------
+        Result
+            Its `stop_reason` is None until the study is done.
+        """
+        self._engine.advance()
+        self._engine.note_importances()
+        return conclude(self._engine.space, self._engine.record)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the study as JSON, which every later release reads.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file, which is replaced in one step.
+        overwrite : bool, default=False
+            Replace it even if it is not an earlier state of this study, so that runs
+            in it would be lost.
+        """
+        file = Path(path).expanduser()
+        if not overwrite and file.is_file() and file.stat().st_size:
+            try:
+                safe = self._engine.record.continues(_read(file)[0])
+            except ValueError:
+                safe = False
+            if not safe:
+                raise FileExistsError(
+                    f"{file} is not an earlier state of this study, and what it holds "
+                    "would be lost. Use Study.load, another path, or overwrite=True."
+                )
+        stored.write_whole(file, self._to_json())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], distribution: Any) -> "Study":
+        """Read what :meth:`save` wrote. No code is executed.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file.
+        distribution : list, dict or distribution
+            The one that the study began with. Being code, it is not in the file.
+
+        Returns
+        -------
+        Study
+            As it was when saved.
+        """
+        study = cls.__new__(cls)
+        study._restore(*_read(Path(path).expanduser()), read_distribution(distribution))
+        return study
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"json": self._to_json(), "inputs": self._engine.space.inputs}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._restore(*_parse(state["json"], "The pickled study"), state["inputs"])
+
+    def _to_json(self) -> str:
+        self._engine.note_importances()
+        content = {"on_error": self._on_error} | self._engine.record.to_plain()
+        return stored.dumps("study", content)
+
+    def _restore(self, record: Record, on_error: str, inputs: Inputs) -> None:
+        setup = record.setup
+        fingerprint = np.array(inputs.fingerprint())
+        if difference := setup.other_inputs(inputs.names, fingerprint):
+            raise ValueError(f"The saved study is of another problem: {difference}.")
+        self._on_error = on_error
+        self._engine = Engine(Space(inputs, setup.monotonic_cst, setup.center), record)
+
+
+def _read(file: Path) -> tuple[Record, str]:
+    return _parse(file.read_bytes(), str(file))
+
+
+def _parse(text: str | bytes, source: str) -> tuple[Record, str]:
+    plain = stored.loads("study", text, source)
+    with stored.reading(source):
+        check_on_error(plain["on_error"])
+        return Record.from_plain(plain), plain["on_error"]
