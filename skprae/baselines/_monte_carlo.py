@@ -1,0 +1,67 @@
+"""Counting failures among independent draws."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from skprae._random import as_generator
+from skprae.baselines._latent import n_latent, to_inputs
+from skprae.baselines._runs import Runs, UncertifiedEstimate, relative_error
+
+_BATCH_SIZE = 10_000
+
+
+def monte_carlo(
+    simulator: Callable[[Any], Any],
+    distribution: Any,
+    *,
+    budget: int,
+    fails_above: float | None = None,
+    fails_below: float | None = None,
+    vectorized: bool = True,
+    random_state: Any = None,
+) -> UncertifiedEstimate:
+    """Estimate the failure probability by naive Monte Carlo. Not certified.
+
+    With far fewer than ``1 / p`` runs, the estimate is almost always 0.
+
+    Parameters
+    ----------
+    simulator : callable
+        As in :func:`skprae.certify`.
+    distribution : object
+        As in :func:`skprae.certify`.
+    budget : int
+        The number of runs.
+    fails_above, fails_below : float, optional
+        The threshold, if the simulator returns real numbers.
+    vectorized : bool, default=True
+        False if the simulator takes one row at a time.
+    random_state : int, RandomState, Generator or None, default=None
+        The source of randomness.
+
+    Returns
+    -------
+    UncertifiedEstimate
+        The share of runs that failed, and the runs.
+
+    Examples
+    --------
+    >>> from skprae import baselines, problems
+    >>> flood = problems.flood()
+    >>> result = baselines.monte_carlo(
+    ...     flood.simulator, flood.distribution, budget=100_000, random_state=0
+    ... )
+    >>> 0.5 < result.estimate / flood.probability < 1.5
+    True
+    """
+    runs = Runs(simulator, distribution, budget, fails_above, fails_below, vectorized)
+    inputs, rng = runs.inputs, as_generator(random_state)
+    while n := min(runs.n_left, _BATCH_SIZE):
+        if inputs.law is None:
+            runs.run(to_inputs(inputs, rng.standard_normal((n, n_latent(inputs)))))
+        else:
+            runs.run(inputs.law.sample_tilted(np.zeros(inputs.n_features), n, rng))
+    _, failed, _ = runs.finished()
+    return runs.report("naive Monte Carlo", failed.mean(), relative_error(failed))

@@ -1,0 +1,189 @@
+"""The runs of a baseline, and what it reports."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from skprae._running.runner import Run, Runner
+from skprae._study.arguments import read_criterion
+from skprae._study.tables import as_rows, attach_runs
+from skprae._typing import Bools, Floats
+from skprae.baselines._latent import n_latent, to_inputs
+from skprae.distributions._inputs import read_distribution
+from skprae.exceptions import SimulatorError
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class UncertifiedEstimate:
+    """What a baseline found. Nothing in it is a bound.
+
+    Attributes
+    ----------
+    estimate : float
+        Of the probability of failure.
+    relative_error : float
+        The method's own standard error over its estimate, and infinite if it saw no
+        failure. It can be small while the estimate is far too low.
+    certified : bool
+        Always False.
+    converged : bool
+        False if an adaptive method stopped before it had reached failure.
+    method : str
+        The method's name.
+    n_calls : int
+        Runs of the simulator.
+    X : ndarray or DataFrame of shape (n_calls, n_features)
+        Every run. A DataFrame if the inputs have names.
+    y : ndarray of bool of shape (n_calls,)
+        True where a run failed.
+    outcomes : ndarray of shape (n_calls,)
+        The real outcome of each run, or NaN if outcomes are pass/fail.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skprae.baselines import monte_carlo
+    >>> monte_carlo(lambda X: X[:, 0] > 6, [stats.norm()], budget=100, random_state=0)
+    Uncertified estimate: 0, as no failure counted (naive Monte Carlo, 100 calls)
+    """
+
+    certified: ClassVar[bool] = False
+    estimate: float
+    relative_error: float
+    converged: bool
+    method: str
+    n_calls: int
+    X: Any
+    y: Bools
+    outcomes: Floats
+
+    def __repr__(self) -> str:
+        error = f"with an apparent error of {self.relative_error:.1%}"
+        return (
+            f"Uncertified estimate: {self.estimate:.4g}, "
+            f"{error if self.estimate else 'as no failure counted'} ({self.method}, "
+            f"{self.n_calls:,} calls{'' if self.converged else ', not converged'})"
+        )
+
+
+def read_count(name: str, value: Any, least: int) -> int:
+    whole = isinstance(value, Real) and not isinstance(value, bool) and value % 1 == 0
+    if not whole or value < least:
+        raise ValueError(f"{name} must be an integer of {least} or more: {value!r}.")
+    return int(value)
+
+
+def relative_error(terms: Floats) -> float:
+    """The standard error of the mean of independent terms, over that mean."""
+    if len(terms) < 2 or not terms.any():
+        return np.inf
+    return float(np.std(terms / terms.mean(), ddof=1) / np.sqrt(len(terms)))
+
+
+class Runs:
+    """A simulator under a budget, and all that it has answered."""
+
+    def __init__(
+        self,
+        simulator: Callable[[Any], Any],
+        distribution: Any,
+        budget: int,
+        fails_above: float | None,
+        fails_below: float | None,
+        vectorized: bool,
+    ) -> None:
+        self.inputs = read_distribution(distribution)
+        self.budget = self.n_left = read_count("budget", budget, 1)
+        self.criterion = read_criterion(fails_above, fails_below)
+        self._runner = Runner(
+            simulator, self.inputs.names, self.criterion, vectorized=vectorized
+        )
+        self._batches: list[tuple[Floats, Floats]] = []
+
+    def run(self, X: Floats) -> Floats:
+        """The simulator's values. An error carries the runs that have finished."""
+        values = np.full(len(X), np.nan)
+        self._batches.append((X, values))
+        self.n_left -= len(X)
+
+        def keep(runs: list[Run]) -> None:
+            for run in runs:
+                values[run.row] = run.outcome if run.accepted else np.nan
+
+        try:
+            self._runner.run(X, keep)
+        except BaseException as error:
+            attach_runs(error, self.inputs.names, *self.finished())
+            if isinstance(error, SimulatorError):
+                error.add_note("Only certify and explore take on_error.")
+            raise
+        return values
+
+    def finished(self) -> tuple[Floats, Floats, Floats]:
+        """Rows, 1 where they failed, and their real outcomes."""
+        X, values = (np.concatenate(part) for part in zip(*self._batches, strict=True))
+        X, values = X[~np.isnan(values)], values[~np.isnan(values)]
+        outcomes = values if self.criterion.is_real else np.full(len(X), np.nan)
+        return X, self.criterion.failed(values), outcomes
+
+    def report(
+        self, method: str, estimate: float, error: float, converged: bool = True
+    ) -> UncertifiedEstimate:
+        X, failed, outcomes = self.finished()
+        if not converged:
+            warnings.warn(
+                f"After {len(X):,} calls, {method} had not reached failure, so its "
+                "estimate may be far too low. Raise budget or lower batch_size, and "
+                "check that the outcome is not flat away from failure.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        return UncertifiedEstimate(
+            estimate=float(estimate),
+            relative_error=float(error),
+            converged=bool(converged),
+            method=method,
+            n_calls=len(X),
+            X=as_rows(X, self.inputs.names),
+            y=failed == 1,
+            outcomes=outcomes,
+        )
+
+
+class Ladder(Runs):
+    """Runs for a method that climbs a real outcome, in independent normal scores."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.n_latent = n_latent(self.inputs)
+        if not self.criterion.is_real:
+            raise ValueError(
+                "This baseline follows a real outcome towards failure, so it needs "
+                "fails_above= or fails_below=. For pass/fail outcomes, use monte_carlo "
+                "or skprae.certify."
+            )
+
+    def sizes(self, batch_size: int | None, elite_fraction: float) -> tuple[int, int]:
+        """Runs a level, and how many of them lead to the next."""
+        if not (isinstance(elite_fraction, Real) and 0 < elite_fraction <= 0.5):
+            raise ValueError(
+                f"elite_fraction must be above 0 and at most 0.5: {elite_fraction!r}."
+            )
+        least = int(np.ceil(2 / elite_fraction))
+        if batch_size is None:
+            batch_size = max(least, self.budget // 10)
+        batch_size = read_count("batch_size", batch_size, least)
+        if batch_size > self.budget:
+            raise ValueError(
+                f"budget={self.budget} is less than one batch of {batch_size} runs."
+            )
+        return batch_size, max(2, int(batch_size * elite_fraction))
+
+    def margins(self, U: Floats) -> Floats:
+        """Above 0 where the run fails."""
+        return self.criterion.margin(self.run(to_inputs(self.inputs, U)))
