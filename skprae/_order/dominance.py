@@ -7,6 +7,7 @@ from skprae._typing import Bools, Floats, Ints
 
 _WORDS = 8  # A block of 512 points fills one cache line.
 _TABLE_BYTES = 2**25
+_ONE = np.uint64(1)
 
 
 class DominanceIndex:
@@ -54,12 +55,18 @@ def maximal_rows(points: Floats) -> Ints:
 
 
 @compiled
-def _cut_below(cuts: Floats, value: float) -> int:
-    at, step = 0, len(cuts) >> 1
-    while step:
-        at += step * (cuts[at + step] <= value)
-        step >>= 1
-    return at
+def _cut_rows(X: Floats, i: int, cuts: Floats, rows: np.ndarray) -> None:
+    """For each column, the bitset of the last cut at or below row i."""
+    d, n_cuts = cuts.shape
+    for j in range(d):
+        rows[j] = 0
+    step = np.uint64(n_cuts >> 1)
+    while step:  # All columns in step, so that their loads overlap.
+        for j in range(d):
+            rows[j] += step * np.uint64(cuts[j, rows[j] + step] <= X[i, j])
+        step >>= _ONE
+    for j in range(d):
+        rows[j] += np.uint64(j * n_cuts)
 
 
 @compiled
@@ -67,10 +74,12 @@ def _bitsets(points: Floats, cuts: Floats) -> np.ndarray:
     d, n_cuts = cuts.shape
     n_blocks = -(-len(points) // (64 * _WORDS))
     bits = np.zeros((d * n_cuts, n_blocks * _WORDS), np.uint64)
+    rows = np.empty(d, np.uint64)
+    for i in range(len(points)):
+        _cut_rows(points, i, cuts, rows)
+        for j in range(d):
+            bits[rows[j], i >> 6] |= _ONE << np.uint64(i & 63)
     for j in range(d):
-        for i in range(len(points)):
-            row = j * n_cuts + _cut_below(cuts[j], points[i, j])
-            bits[row, i >> 6] |= np.uint64(1) << np.uint64(i & 63)
         for row in range((j + 1) * n_cuts - 2, j * n_cuts - 1, -1):
             for word in range(bits.shape[1]):
                 bits[row, word] |= bits[row + 1, word]
@@ -81,48 +90,41 @@ def _bitsets(points: Floats, cuts: Floats) -> np.ndarray:
 def _find(
     X: Floats, points: Floats, cuts: Floats, bits: np.ndarray, skip_self: bool
 ) -> Ints:
-    d, n_cuts = cuts.shape
+    # Unsigned indices spare numba its test for negative ones, which blocks SIMD.
+    d, n_words = len(cuts), np.uint64(bits.shape[1])
     found = np.full(len(X), -1, np.intp)
-    if d == 0:
-        if len(points):
-            found[int(skip_self) :] = 0
-        return found
-    rows = np.empty(d, np.intp)
-    live = np.empty(bits.shape[1], np.uint64)
+    rows, live = np.empty(d, np.uint64), np.empty(128, np.uint64)
     for i in range(len(X)):
-        for j in range(d):
-            rows[j] = j * n_cuts + _cut_below(cuts[j], X[i, j])
-        n = i if skip_self else len(points)
-        start, width = 0, _WORDS
-        while start * 64 < n and found[i] < 0:
-            stop = min(start + width, bits.shape[1])
-            first = bits[rows[0], start:stop]
-            for word in range(stop - start):
-                live[word] = first[word]
-            for j in range(1, d):
-                other = bits[rows[j], start:stop]
-                for word in range(stop - start):
-                    live[word] &= other[word]
-            found[i] = _first_above(X[i], points, live[: stop - start], start * 64, n)
-            start, width = stop, min(4 * width, 256)
+        _cut_rows(X, i, cuts, rows)
+        n = np.uint64(i if skip_self else len(points))
+        start, width = np.uint64(0), np.uint64(2 * _WORDS)
+        while start * np.uint64(64) < n and found[i] < 0:
+            width = min(width, n_words - start)
+            for word in range(width):
+                live[word] = ~np.uint64(0)
+            for j in range(d):
+                row = rows[j]
+                for word in range(width):
+                    live[word] &= bits[row, start + word]
+            for word in range(width):
+                candidates = live[word]
+                while candidates and found[i] < 0:
+                    lowest = candidates & (~candidates + _ONE)
+                    candidates ^= lowest
+                    k = (start + word) * np.uint64(64) + _count_bits(lowest - _ONE)
+                    j = 0
+                    while k < n and j < d and points[k, j] >= X[i, j]:
+                        j += 1
+                    if k < n and j == d:
+                        found[i] = k
+            start, width = start + width, np.uint64(len(live))
     return found
 
 
 @compiled
-def _first_above(x: Floats, points: Floats, live: np.ndarray, base: int, n: int) -> int:
-    for word in range(len(live)):
-        candidates, k = live[word], base + 64 * word
-        while candidates and k < n:
-            if not candidates & np.uint64(255):
-                candidates >>= np.uint64(8)
-                k += 8
-                continue
-            if candidates & np.uint64(1):
-                j = 0
-                while j < len(x) and points[k, j] >= x[j]:
-                    j += 1
-                if j == len(x):
-                    return k
-            candidates >>= np.uint64(1)
-            k += 1
-    return -1
+def _count_bits(word: np.uint64) -> np.uint64:
+    count = np.uint64(0)
+    while word:  # LLVM turns this loop into one instruction.
+        word &= word - _ONE
+        count += _ONE
+    return count

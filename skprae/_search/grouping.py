@@ -15,6 +15,7 @@ from skprae._search.surrogate import Weights, gradient_at, value_at
 from skprae._typing import Bools, Floats, Ints
 
 _SHORTLIST = 512
+_NUDGE = 1e-6  # Past a draw, so that rounding through the user's units keeps it covered.
 
 
 class Moves(NamedTuple):
@@ -25,6 +26,16 @@ class Moves(NamedTuple):
     pivot: Floats
     outward: Bools
     free: Bools
+
+
+class _Goal(NamedTuple):
+    """Move by ``way`` while ``side`` times the surrogate is at most ``limit``."""
+
+    side: float
+    limit: float
+    way: Floats
+    weights: Weights
+    sums: Floats  # Scratch space for the surrogate.
 
 
 @compiled
@@ -43,13 +54,12 @@ def group_tests(
     may take it towards 0, and ``worth`` how much covering the draw saves.
     """
     n, d = Z.shape
-    columns = np.empty((d, n), np.float32)
-    for i in range(n):
-        for j in range(d):
-            columns[j, i] = Z[i, j]
+    columns = _transposed(Z)
     waiting = np.ones(n, np.bool_)
+    sides = np.where(room > 0, np.where(f < 0, 1.0, -1.0), 0.0)
     seeds, tests, made = np.empty(n_tests, np.intp), np.empty((n_tests, d)), 0
     way, stop, price = np.empty(d), np.empty(d), np.empty(n, np.float32)
+    slopes, sums = np.empty(d), np.empty(len(weights.outer))
     for seed in range(n):
         if made == n_tests:
             break
@@ -63,15 +73,15 @@ def group_tests(
         made += 1
         if room[seed] <= 0:
             continue
-        side = 1.0 if f[seed] < 0 else -1.0
+        side = sides[seed]
         _directions(test, side, moves, way, stop)
-        limit = side * f[seed] + room[seed]
-        slopes = np.empty(d)
-        left = _assess(test, side, limit, way, weights, slopes)
+        goal = _Goal(side, side * f[seed] + room[seed], way, weights, sums)
+        left = _room(test, goal, 4.0, slopes)
         _prices(columns, test, way, slopes, price)
-        nearby = _shortlist(Z, test, price, worth, waiting, 1.5 * left, way, moves)
-        _take_draws(test, Z[nearby], worth[nearby], side, limit, way, weights)
-        _take_mass(test, Z[seed], side, limit, way, stop, weights)
+        wanted = waiting & (sides == side) & (price <= 1.2 * left)
+        nearby = _shortlist(Z, test, price, worth, wanted, way, moves)
+        _take_draws(test, Z[nearby], worth[nearby], left, goal)
+        _take_mass(test, Z[seed], stop, goal)
         _prices(columns, test, way, np.ones(d), price)
         for i in range(n):
             if price[i] == 0 and waiting[i] and _comparable(Z[i], Z[seed], way, moves):
@@ -103,20 +113,40 @@ def _comparable(z: Floats, seed: Floats, way: Floats, moves: Moves) -> bool:
 
 
 @compiled
-def _assess(
-    z: Floats, side: float, limit: float, way: Floats, weights: Weights, slopes: Floats
-) -> float:
-    """The room left at z. If there is any, ``slopes`` is how fast each move uses it."""
-    sums = np.empty(len(weights.outer))
-    left = limit - side * value_at(z, weights, sums)
-    if left >= 0:
-        gradient_at(z, weights, sums, slopes)
+def _fits(z: Floats, goal: _Goal) -> bool:
+    return goal.side * value_at(z, goal.weights, goal.sums) <= goal.limit
+
+
+@compiled
+def _slopes(z: Floats, goal: _Goal, out: Floats) -> None:
+    """How fast each move uses room, at the point that `_fits` saw last. They sum to 1."""
+    gradient_at(z, goal.weights, goal.sums, out)
+    steepest = 0.0
+    for j in range(len(z)):
+        out[j] = max(goal.side * goal.way[j] * out[j], 0.0)
+        steepest = max(steepest, out[j])
+    total = 0.0
+    for j in range(len(z)):
+        out[j] += 0.02 * steepest + 1e-12
+        total += out[j]
+    for j in range(len(z)):
+        out[j] /= total
+
+
+@compiled
+def _room(z: Floats, goal: _Goal, most: float, slopes: Floats) -> float:
+    """How far all scores can move at once, and the slopes there.
+
+    The surrogate is fitted near the boundary, so its slopes elsewhere mean little.
+    """
+    near, far, trial = 0.0, most, np.empty(len(z))
+    for _ in range(7):
+        middle = (near + far) / 2
         for j in range(len(z)):
-            slopes[j] = max(side * way[j] * slopes[j], 0.0)
-        floor = 0.02 * slopes.max() + 1e-9
-        for j in range(len(z)):
-            slopes[j] += floor
-    return left
+            trial[j] = z[j] + goal.way[j] * middle
+        near, far = (middle, far) if _fits(trial, goal) else (near, middle)
+    _slopes(trial, goal, slopes)
+    return far
 
 
 @compiled
@@ -140,8 +170,7 @@ def _shortlist(
     z: Floats,
     price: np.ndarray,
     worth: Floats,
-    waiting: Bools,
-    most: float,
+    wanted: Bools,
     way: Floats,
     moves: Moves,
 ) -> Ints:
@@ -149,7 +178,7 @@ def _shortlist(
     rows, keys, n = np.empty(len(Z), np.intp), np.empty(len(Z)), 0
     for i in range(len(Z)):
         rows[n], keys[n] = i, price[i] / worth[i]
-        n += (price[i] <= most) & waiting[i]
+        n += wanted[i]
     cut, kept = np.inf, 0
     while n > _SHORTLIST:
         cut, kept = keys[:n].mean(), 0
@@ -166,77 +195,66 @@ def _shortlist(
 
 @compiled
 def _take_draws(
-    test: Floats,
-    Z: Floats,
-    worth: Floats,
-    side: float,
-    limit: float,
-    way: Floats,
-    weights: Weights,
+    test: Floats, Z: Floats, worth: Floats, left: float, goal: _Goal
 ) -> None:
     """Greedily cover the draw that gives most worth for the room that it uses."""
-    n, d = Z.shape
-    columns, price = np.empty((d, n), np.float32), np.empty(n, np.float32)
-    for i in range(n):
-        for j in range(d):
-            columns[j, i] = Z[i, j]
+    (n, d), way = Z.shape, goal.way
+    columns, price = _transposed(Z), np.empty(n, np.float32)
     trial, slopes, refusals = np.empty(d), np.empty(d), 0
-    left = _assess(test, side, limit, way, weights, slopes)
-    while refusals < 6:
+    left = _room(test, goal, left, slopes)
+    while refusals < 8:
         _prices(columns, test, way, slopes, price)
         best, best_ratio = -1, 0.0
         for i in range(n):
-            if 0 < price[i] <= 1.2 * left and worth[i] > best_ratio * price[i]:
+            if 0 < price[i] <= 1.05 * left and worth[i] > best_ratio * price[i]:
                 best, best_ratio = i, worth[i] / price[i]
         if best < 0:
             return
         worth[best] = 0.0
         for j in range(d):
-            # A little past the draw, so that rounding through the user's units keeps it.
-            beyond = way[j] * (Z[best, j] - test[j]) + 1e-6
+            beyond = way[j] * (Z[best, j] - test[j]) + _NUDGE
             trial[j] = test[j] + way[j] * max(beyond, 0.0)
-        after = _assess(trial, side, limit, way, weights, slopes)
-        if after < 0:
+        if not _fits(trial, goal):
             refusals += 1
             continue
-        left = after
         for j in range(d):
             test[j] = trial[j]
+        left = _room(test, goal, left, slopes)
 
 
 @compiled
-def _take_mass(
-    test: Floats,
-    seed: Floats,
-    side: float,
-    limit: float,
-    way: Floats,
-    stop: Floats,
-    weights: Weights,
-) -> None:
+def _take_mass(test: Floats, seed: Floats, stop: Floats, goal: _Goal) -> None:
     """Step along the score that gains most mass near the seed for the room used."""
-    d = len(test)
+    d, way = len(test), goal.way
     slopes, steps = np.empty(d), np.full(d, 0.25)
     for j in range(d):
-        test[j] += way[j] * 1e-6
-    _assess(test, side, limit + 1e-3, way, weights, slopes)
+        test[j] += way[j] * _NUDGE
+    _room(test, goal, 2.0, slopes)
     for _ in range(20 + 12 * d):
         best, best_ratio = -1, -np.inf
         for j in range(d):
             if way[j] * (stop[j] - test[j]) > 1e-9 and steps[j] > 0.004:
-                start = max(way[j] * seed[j] - 1.0, 0.0)
-                ratio = (start**2 - max(way[j] * test[j], 0.0) ** 2) / 2 - math.log(
-                    slopes[j]
-                )
-                ratio += max(-way[j] * test[j], 0.0) / 2
-                if ratio > best_ratio:
-                    best, best_ratio = j, ratio
+                # The log of a normal hazard, roughly, from a little below the seed.
+                start, at = max(way[j] * seed[j] - 1.0, 0.0), way[j] * test[j]
+                gain = (start**2 - max(at, 0.0) ** 2 + max(-at, 0.0)) / 2
+                if gain - math.log(slopes[j]) > best_ratio:
+                    best, best_ratio = j, gain - math.log(slopes[j])
         if best < 0:
             return
         before = test[best]
         test[best] += way[best] * min(steps[best], way[best] * (stop[best] - before))
-        if _assess(test, side, limit, way, weights, slopes) < 0:
+        if _fits(test, goal):
+            steps[best] = min(1.5 * steps[best], 1.0)
+            _slopes(test, goal, slopes)
+        else:
             test[best] = before
             steps[best] /= 4
-        else:
-            steps[best] = min(1.5 * steps[best], 1.0)
+
+
+@compiled
+def _transposed(Z: Floats) -> np.ndarray:
+    columns = np.empty((Z.shape[1], len(Z)), np.float32)
+    for i in range(len(Z)):
+        for j in range(Z.shape[1]):
+            columns[j, i] = Z[i, j]
+    return columns

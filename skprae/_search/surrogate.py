@@ -142,7 +142,7 @@ class Surrogate:
         return gradient, J.T @ J + self._prior
 
 
-SHARP, LIN, INNER, OUTER, BEND, WIGGLE = 0.7, 1.0, 2.0, 2.0, 2.0, 10.0
+SHARP, LIN, INNER, OUTER, BEND, WIGGLE = 0.7, 0.02, 2.0, 2.0, 2.0, 10.0
 
 
 def _targets(failed: Floats, margin: Floats) -> Floats:
