@@ -1,6 +1,9 @@
 """Guaranteed bounds on the probability of a rare failure of a simulator."""
 
 from skprae._estimators.hull import MonotoneHullClassifier
+from skprae._estimators.mixture_is import DominatingPointMixtureIS
+from skprae._estimators.normal_scores import NormalScoreTransformer
+from skprae._estimators.orienter import MonotoneOrienter
 from skprae._estimators.relu import CertifiedReLUClassifier
 from skprae._running.certify import certify
 from skprae._running.explore import explore
@@ -10,7 +13,10 @@ from skprae._version import __version__
 
 __all__ = [
     "CertifiedReLUClassifier",
+    "DominatingPointMixtureIS",
     "MonotoneHullClassifier",
+    "MonotoneOrienter",
+    "NormalScoreTransformer",
     "Result",
     "Study",
     "__version__",

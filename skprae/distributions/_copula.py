@@ -9,7 +9,7 @@ from skprae._random import as_generator
 from skprae._typing import Floats
 from skprae.distributions._laws import cholesky
 from skprae.distributions._marginal import Marginal
-from skprae.distributions._portable import Portable
+from skprae.distributions._portable import portable
 
 Names = tuple[str, ...] | None
 
@@ -105,7 +105,7 @@ class GaussianCopula:
         return f"GaussianCopula([{marginals}], {self.correlation.round(6).tolist()})"
 
     def __getstate__(self) -> Any:
-        return Portable(self.__dict__)
+        return portable(self.__dict__)
 
 
 def read_marginals(marginals: Any) -> tuple[tuple[Marginal, ...], Names]:

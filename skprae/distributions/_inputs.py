@@ -38,6 +38,20 @@ class Inputs:
     correlation: Floats | None = None
     law: TiltableDistribution | None = None
 
+    def in_order(self, columns: list[str]) -> "Inputs":
+        """The same distribution, with named inputs in the order of these columns."""
+        if self.names is None or list(self.names) == columns:
+            return self
+        if sorted(columns) != sorted(self.names) or self.marginals is None:
+            raise ValueError(
+                f"X has columns {columns}, but the inputs are {list(self.names)}."
+            )
+        order = [self.names.index(name) for name in columns]
+        marginals = tuple(self.marginals[j] for j in order)
+        tied = self.correlation
+        correlation = None if tied is None else tied[np.ix_(order, order)]
+        return Inputs(self.n_features, tuple(columns), marginals, correlation)
+
     def check_rows(self, X: Any) -> Floats:
         """A new float array of possible inputs, with named columns put in order."""
         columns = list(getattr(X, "columns", ()))
@@ -157,10 +171,7 @@ def _from_marginals(
 
 def _from_mixture(mixture: Any) -> Inputs:
     if not hasattr(mixture, "means_"):
-        raise ValueError(
-            "The GaussianMixture is not fitted. Fit it first. Cloning, as in "
-            "GridSearchCV, forgets the fit: wrap it in sklearn.frozen.FrozenEstimator."
-        )
+        raise ValueError("The GaussianMixture is not fitted. Fit it first.")
     k, d = mixture.means_.shape
     covs = np.asarray(mixture.covariances_)
     if mixture.covariance_type in ("diag", "spherical"):

@@ -7,6 +7,7 @@ Objects from ``make_distribution`` have local classes, which pickle cannot name.
 
 import io
 import pickle
+from functools import partial
 from typing import Any
 
 from scipy import stats
@@ -17,15 +18,11 @@ except ImportError:  # joblib either requires cloudpickle or carries it.
     from joblib.externals.cloudpickle import Pickler
 
 
-def _normal(parameters: dict[str, Any]) -> Any:
-    return stats.Normal(**parameters)
-
-
 class _Pickler(Pickler):
     def reducer_override(self, obj: Any) -> Any:
         if type(obj) in (stats.Normal, type(stats.Normal())):
             # A damaged copy still holds the parameters that it was given.
-            return _normal, (dict(obj._original_parameters),)
+            return partial(stats.Normal, **obj._original_parameters), ()
         return super().reducer_override(obj)
 
 
@@ -40,7 +37,7 @@ def repaired(value: Any) -> Any:
     return pickle.loads(_dumps(value))
 
 
-class Portable:
+class _StandIn:
     """Stands in for a value in a pickle, and is loaded as that value, intact."""
 
     def __init__(self, value: Any) -> None:
@@ -48,3 +45,14 @@ class Portable:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return pickle.loads, (_dumps(self.value),)
+
+
+def portable(value: Any) -> Any:
+    """What to pickle or deep-copy in place of a distribution, or a list or dict of them."""
+    if type(value) in (list, tuple):
+        return type(value)(map(portable, value))
+    if type(value) is dict:
+        return {key: portable(item) for key, item in value.items()}
+    if hasattr(value, "iccdf") and not isinstance(value, type):
+        return _StandIn(value)
+    return value

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from skprae._typing import Floats
-from skprae.distributions._portable import Portable, repaired
+from skprae.distributions._portable import portable, repaired
 
 _NEW_NAMES = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}
 
@@ -76,4 +76,4 @@ class Univariate:
         return f"{self.source.dist.name}({', '.join(arguments)})"
 
     def __getstate__(self) -> Any:
-        return Portable(self.__dict__)
+        return portable(self.__dict__)

@@ -1,0 +1,143 @@
+"""The sampling mixture, and the confidence bounds that its bounded ratio gives.
+
+A third of the draws come from the guard, so on the whole set the likelihood ratio is
+at most three times the guard's total. The others come from the tilts at the dominating
+points. The weighted draws are then independent, bounded, and have the set's mass as
+their mean, which is all that the betting bounds need.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_softmax, logsumexp
+
+from skprae._confidence import mean_lower_bound, mean_upper_bound
+from skprae._dominating.frames import Frame
+from skprae._dominating.guard import Guard
+from skprae._dominating.regions import Region
+from skprae._dominating.search import dominating_points
+from skprae._typing import Bools, Floats
+
+_GUARD_SHARE = 1 / 3
+_UNRESOLVED = 1e-300  # More than all mass that underflows in the tails of marginals.
+
+
+class Summary(NamedTuple):
+    """What weighted draws say about the mass of an event."""
+
+    probability: float
+    relative_error: float
+    lower: float
+    upper: float
+
+
+class Component:
+    """The mixture for one frame: its guard, and its weighted tilts."""
+
+    def __init__(self, guard: Guard) -> None:
+        self.guard, self.frame = guard, guard.frame
+        self.share = _GUARD_SHARE if len(guard.leaves) else 0.0
+        self.set_tilts(np.empty((0, len(self.frame.mean))), np.empty(0))
+
+    def set_tilts(self, tilts: Floats, log_weights: Floats) -> None:
+        """With none, use the law itself, so that every input can still be drawn."""
+        self.tilts = tilts if len(tilts) else np.zeros((1, tilts.shape[1]))
+        self.log_weights = log_softmax(log_weights if len(tilts) else np.zeros(1))
+
+    def starts(self, runs: Floats, rng: np.random.Generator) -> Floats:
+        """Points of the region from which to look for dominating points."""
+        guard, axes = self.guard, self.frame.axes
+        if not len(guard.leaves):
+            return runs[:0]
+        heavy = guard.leaves[np.argsort(-guard.boxes.log_bound[guard.leaves])]
+        corners = axes.rough_inputs(guard.boxes.likeliest[heavy])
+        groups = [
+            corners,
+            axes.rough_inputs(guard.draw(4000, rng)[0]),
+            rng.permutation(runs),
+        ]
+        size = self.frame.max_starts // len(groups)
+        return np.vstack([X[guard.region.contains(X)][:size] for X in groups])
+
+    def draw(self, n: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Inputs and their log likelihood ratios."""
+        guarded = rng.random(n) < self.share
+        picks = rng.choice(len(self.tilts), n, p=np.exp(self.log_weights))
+        W = self.frame.draw_tilted(self.tilts, picks, rng)
+        if guarded.any():
+            W[guarded], picks[guarded] = self.guard.draw(int(guarded.sum()), rng)
+        gain = np.log1p(-self.share) + self._log_gain(W)
+        if self.share:
+            leaves = self.guard.locate(W)
+            gain = np.logaddexp(
+                gain, np.log(self.share) + self.guard.log_gain(W, leaves)
+            )
+            # The guard's density leaves out draws that missed their box, so must we.
+            gain[guarded & (leaves != picks)] = np.inf
+        return self.frame.axes.inputs(W), -gain
+
+    def _log_gain(self, W: Floats) -> Floats:
+        offsets = self.log_weights - self.frame.cgf(self.tilts)
+        chunks = np.array_split(W, 1 + len(W) * len(offsets) // 2**20)
+        return np.concatenate(
+            [logsumexp(w @ self.tilts.T + offsets, 1) for w in chunks]
+        )
+
+
+class Proposal:
+    """The sampler for one region. Each draw first picks a frame, and is weighed in it."""
+
+    def __init__(self, region: Region, frames: list[tuple[float, Frame]]) -> None:
+        self.region = region
+        effort = 1 / (region.cost * np.sqrt(len(frames)))
+        self.components = [
+            Component(Guard(region, frame, max(500, int(effort * frame.max_boxes))))
+            for _, frame in frames
+        ]
+        self._log_priors = np.log([weight for weight, _ in frames])
+        totals = self._log_priors + [part.guard.log_total for part in self.components]
+        # A sure bound on the mass, padded for rounding.
+        self.total = float(np.exp(totals).sum() * (1 + 1e-9))
+        # Picking frames by their totals keeps the ratio under total / _GUARD_SHARE.
+        # A little for every frame keeps all inputs possible.
+        shares = np.exp(totals) / (self.total or 1.0) + 1e-3 * np.exp(self._log_priors)
+        self._shares = shares / shares.sum()
+        self.ceiling = self.total * 1.001 / _GUARD_SHARE
+
+    def search(
+        self, runs: Floats, max_points: int, by_mass: bool, rng: np.random.Generator
+    ) -> Floats:
+        """Place the tilts, and return the dominating points, likeliest first."""
+        found, costs = [], []
+        for part, log_prior in zip(self.components, self._log_priors, strict=True):
+            starts = part.starts(runs, rng)
+            points = dominating_points(self.region, part.frame, starts, max_points)
+            rates = np.array([point.rate for point in points])
+            tilts = np.reshape([point.tilt for point in points], (-1, runs.shape[1]))
+            part.set_tilts(tilts, -rates * by_mass)
+            found += [point.x for point in points]
+            costs += list(rates - log_prior)
+        return np.reshape(found, (-1, runs.shape[1]))[np.argsort(costs, kind="stable")]
+
+    def draw(self, n: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Independent inputs, and weights that make averages over them unbiased."""
+        picks = rng.choice(len(self.components), n, p=self._shares)
+        X, log_ratio = np.empty((n, len(self.region.view.kinds))), np.empty(n)
+        for k in np.unique(picks):
+            rows = picks == k
+            X[rows], log_ratio[rows] = self.components[k].draw(int(rows.sum()), rng)
+        log_ratio += (self._log_priors - np.log(self._shares))[picks]
+        return X, np.exp(log_ratio.clip(max=700))
+
+    def summarize(self, weights: Floats, hit: Bools, alpha: float) -> Summary:
+        """Each bound is wrong with probability at most `alpha`.
+
+        The upper bound needs the event to lie inside the region.
+        """
+        values = np.where(hit, weights, 0.0)
+        mean = float(values.mean())
+        noise = np.std(values / mean) / np.sqrt(len(values)) if mean else np.nan
+        capped = np.minimum(values, self.ceiling)  # Only rounding can exceed it.
+        upper = min(mean_upper_bound(capped, self.ceiling, alpha), self.total)
+        lower = min(mean_lower_bound(values, alpha), 1.0)
+        return Summary(mean, float(noise), lower, min(upper + _UNRESOLVED, 1.0))

@@ -1,0 +1,362 @@
+"""Deep-PrAE: importance sampling of a classifier's outer and inner sets."""
+
+import warnings
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from sklearn.utils import Bunch, ClassifierTags, Tags
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skprae._dominating.frames import read_frames
+from skprae._dominating.proposal import Proposal
+from skprae._estimators.base import check_option, is_count
+from skprae._estimators.relu import CertifiedReLUClassifier
+from skprae._estimators.simulated import failures_of
+from skprae._estimators.unwrap import (
+    check_certifiable,
+    classifier_of,
+    fit_sides,
+    read_region,
+)
+from skprae._estimators.with_distribution import BaseWithDistribution
+from skprae._random import as_generator
+from skprae._typing import Bools, Floats
+from skprae.exceptions import MonotonicityWarning
+
+
+class DominatingPointMixtureIS(BaseWithDistribution):
+    """Bound a failure probability from a table of runs, with no further simulation.
+
+    `fit` learns an outer and an inner set around the failure set, finds the dominating
+    points of each, and measures each set by sampling a mixture tilted to those points.
+    A third of the draws come from boxes that cover the whole set. That bounds the
+    likelihood ratio however the search went, so the confidence bounds hold at any
+    sample size, given that failure is monotone.
+
+    Parameters
+    ----------
+    estimator : estimator, default=None
+        A :class:`CertifiedReLUClassifier`, which None stands for, or a
+        :class:`MonotoneHullClassifier`, which gives the paper's lazy learner. It may
+        be frozen, or end a Pipeline of scikit-learn's scalers and
+        :class:`MonotoneOrienter`. One clone is fitted for each side.
+    distribution : list, dict or joint distribution, default=None
+        The distribution of `X` as this step receives it, in any form that
+        :func:`certify` accepts. None is independent standard normal, which
+        :class:`NormalScoreTransformer` puts out.
+    n_samples : int, default=20_000
+        Draws for each side. They cost no simulator call.
+    confidence : float, default=0.95
+        The probability that `lower_bound_` and `upper_bound_` both hold.
+    max_points : int, default=100
+        The most dominating points for each side, and each Gaussian component.
+    weights : {"mass", "equal"}, default="mass"
+        Draw more often from likelier points, or equally from all as in the paper.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds sampling, and also training if the estimator has no seed of its own.
+
+    Attributes
+    ----------
+    lower_bound_, upper_bound_ : float
+        Confidence bounds on the failure probability. 0 and 1 if not `certified_`.
+    outer_probability_, inner_probability_ : float
+        Unbiased estimates of the mass of each set: the paper's UB and LB.
+    outer_relative_error_, inner_relative_error_ : float
+        Their standard errors, as a share of each estimate. NaN if that is 0.
+    dominating_points_ : ndarray of shape (n_points, n_features)
+        Those of the outer set, likeliest first.
+    certified_ : bool
+        False if runs contradict monotonicity. True does not prove it.
+    outer_estimator_, inner_estimator_ : estimator
+        The fitted clones.
+    classes_ : ndarray of shape (2,)
+        The safe label, then the failing label.
+    n_features_in_ : int
+        Number of features.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Names of the features, if `X` had string column names.
+
+    See Also
+    --------
+    certify : Much tighter bounds, for a simulator that you can still run.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skprae import DominatingPointMixtureIS, MonotoneHullClassifier
+    >>> X = np.random.default_rng(0).uniform(-2, 7, size=(2000, 2))
+    >>> model = DominatingPointMixtureIS(MonotoneHullClassifier(), random_state=0)
+    >>> model = model.fit(X, X.sum(axis=1) > 7)
+    >>> model.lower_bound_ < 3.7e-7 < model.upper_bound_ < 2e-6
+    True
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        distribution: Any = None,
+        n_samples: int = 20_000,
+        confidence: float = 0.95,
+        max_points: int = 100,
+        weights: str = "mass",
+        random_state: Any = None,
+    ) -> None:
+        self.estimator = estimator
+        self.distribution = distribution
+        self.n_samples = n_samples
+        self.confidence = confidence
+        self.max_points = max_points
+        self.weights = weights
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Learn both sets from runs, and bound their probabilities.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Inputs of the runs. They may have been chosen in any way.
+        y : array-like of shape (n_samples,)
+            Their labels. The larger label fails.
+
+        Returns
+        -------
+        self
+        """
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)  # A refit that fails must leave no stale bound.
+        estimator = (
+            CertifiedReLUClassifier() if self.estimator is None else self.estimator
+        )
+        check_certifiable(estimator)
+        self._check_parameters()
+        rng = as_generator(self.random_state)
+        rows, labels = validate_data(self, X, y, dtype=np.float64, copy=True)
+        check_classification_targets(labels)
+        self._remember_distribution()
+        inputs = self._read_inputs()
+        inputs.check_rows(rows)
+        self._names = getattr(self, "feature_names_in_", inputs.names)
+        frames = read_frames(inputs)
+
+        fitted = fit_sides(
+            estimator, self._table(rows), labels, int(rng.integers(2**31))
+        )
+        self.outer_estimator_, self.inner_estimator_ = fitted
+        self.classes_ = classifier_of(fitted[0]).classes_
+        outer = Proposal(read_region(fitted[0], "outer"), frames)
+        inner = Proposal(read_region(fitted[1], "inner"), frames)
+        self.certified_ = classifier_of(fitted[0]).certified_ and self._agree(
+            rows, labels, outer.region.contains(rows), inner.region.contains(rows)
+        )
+        points, found = [], []
+        for side in (outer, inner):
+            points.append(
+                side.search(rows, self.max_points, self.weights == "mass", rng)
+            )
+            draws, weights = side.draw(self.n_samples, rng)
+            found.append(
+                side.summarize(weights, side.region.contains(draws), self._alpha)
+            )
+        self._cache = outer
+        self._tilts = [(part.tilts, part.log_weights) for part in outer.components]
+        self._seed = int(rng.integers(2**63))
+        self.dominating_points_ = points[0]
+        self.outer_probability_, self.outer_relative_error_, _, upper = found[0]
+        self.inner_probability_, self.inner_relative_error_, lower, _ = found[1]
+        self.lower_bound_ = min(lower, upper) if self.certified_ else 0.0
+        self.upper_bound_ = upper if self.certified_ else 1.0
+        return self
+
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
+        """Label as failing every row of the outer set. A safe label is certain.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Inputs.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Labels from `classes_`.
+        """
+        check_is_fitted(self)
+        rows = validate_data(self, X, dtype=np.float64, reset=False)
+        inside = read_region(self.outer_estimator_, "outer").contains(rows)
+        return self.classes_[inside.astype(np.intp)]
+
+    def score(self, X: ArrayLike | None = None, y: ArrayLike | None = None) -> float:
+        """``-log(upper_bound_)``, so that a search over parameters seeks the tightest.
+
+        The best of many bounds is less sure than each. Report the one from the refit.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features), default=None
+            Only checked: a proved bound needs no held-out runs.
+        y : array-like of shape (n_samples,), default=None
+            Ignored.
+
+        Returns
+        -------
+        float
+            Larger is tighter.
+        """
+        check_is_fitted(self)
+        if X is not None:
+            validate_data(self, X, dtype=np.float64, reset=False)
+        return float(-np.log(self.upper_bound_))
+
+    def sample(
+        self, n_samples: int = 1, *, random_state: Any = None
+    ) -> tuple[Floats, Floats]:
+        """Draw from the mixture for the outer set.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            The number of draws.
+        random_state : int, RandomState, Generator or None, default=None
+            None takes a seed that `fit` chose, so that a call repeats.
+
+        Returns
+        -------
+        X : ndarray of shape (n_samples, n_features)
+            Inputs, in or near the outer set.
+        weights : ndarray of shape (n_samples,)
+            Likelihood ratios: the mean of ``weights * h(X)`` is an unbiased estimate
+            of the expectation of any h. Some may be 0.
+        """
+        check_is_fitted(self)
+        _check_count("n_samples", n_samples)
+        rng = as_generator(self._seed if random_state is None else random_state)
+        return self._proposal().draw(n_samples, rng)
+
+    def estimate(
+        self,
+        simulator: Callable[[Any], ArrayLike],
+        n_samples: int | None = None,
+        *,
+        fails_above: float | None = None,
+        fails_below: float | None = None,
+        random_state: Any = None,
+    ) -> Bunch:
+        """Run the simulator on fresh draws: the paper's "Deep-PrAE Mod".
+
+        The estimate is unbiased and the lower bound holds even if failure is not
+        monotone. The upper bound needs monotonicity.
+
+        Parameters
+        ----------
+        simulator : callable
+            Maps rows, as this step receives them, to one outcome each. After a
+            transformer, apply its ``inverse_transform`` first. Named inputs come as a
+            DataFrame.
+        n_samples : int, default=None
+            The most simulator calls. None is the estimator's `n_samples`.
+        fails_above, fails_below : float, default=None
+            The threshold for real outcomes. Booleans and 0/1 integers need none.
+        random_state : int, RandomState, Generator or None, default=None
+            As in `sample`.
+
+        Returns
+        -------
+        Bunch
+            ``probability`` and its ``relative_error``; ``lower_bound`` and
+            ``upper_bound`` at `confidence`; ``certified``, which is False, with an
+            upper bound of 1, if any run contradicts monotonicity; ``n_calls``; and
+            the runs ``X`` and ``y``.
+        """
+        self._check_parameters()
+        size = self.n_samples if n_samples is None else n_samples
+        draws, weights = self.sample(size, random_state=random_state)
+        X, failed = draws[weights > 0], np.zeros(size, dtype=bool)
+        y = failures_of(simulator, self._table(X.copy()), fails_above, fails_below)
+        failed[weights > 0] = y
+        outer, inner = self._proposal(), read_region(self.inner_estimator_, "inner")
+        certified = self.certified_ and self._agree(
+            X,
+            self.classes_[y.astype(np.intp)],
+            outer.region.contains(X),
+            inner.contains(X),
+        )
+        found = outer.summarize(weights, failed, self._alpha)
+        return Bunch(
+            probability=found.probability,
+            relative_error=found.relative_error,
+            lower_bound=found.lower,
+            upper_bound=max(found.upper, found.lower) if certified else 1.0,
+            certified=certified,
+            n_calls=len(X),
+            X=X,
+            y=y,
+        )
+
+    @property
+    def _alpha(self) -> float:
+        return (1 - self.confidence) / 2
+
+    def _proposal(self) -> Proposal:
+        if not hasattr(self, "_cache"):
+            region = read_region(self.outer_estimator_, "outer")
+            proposal = Proposal(region, read_frames(self._read_inputs()))
+            for part, tilts in zip(proposal.components, self._tilts, strict=True):
+                part.set_tilts(*tilts)
+            self._cache = proposal
+        return self._cache
+
+    def _table(self, rows: Floats) -> Any:
+        return rows if self._names is None else pd.DataFrame(rows, columns=self._names)
+
+    def _agree(
+        self, X: Floats, labels: NDArray[Any], outer: Bools, inner: Bools
+    ) -> bool:
+        """Whether runs that did not shape the sets, as with a frozen one, fit them."""
+        if unknown := set(np.unique(labels).tolist()) - set(self.classes_.tolist()):
+            raise ValueError(
+                f"Labels {unknown} are not among the classes {self.classes_}."
+            )
+        failed = labels == self.classes_[1]
+        if len(wrong := np.flatnonzero(np.where(failed, ~outer, inner))):
+            what = (
+                "failed outside the outer"
+                if failed[wrong[0]]
+                else "is safe in the inner"
+            )
+            warnings.warn(
+                f"The runs contradict monotonic_cst: row {wrong[0]}, {X[wrong[0]]}, "
+                f"{what} set. Bounds that rest on monotonicity are void.",
+                MonotonicityWarning,
+                stacklevel=3,
+            )
+        return not len(wrong)
+
+    def _check_parameters(self) -> None:
+        _check_count("n_samples", self.n_samples)
+        _check_count("max_points", self.max_points)
+        check_option("weights", self.weights, ("mass", "equal"))
+        if not (isinstance(self.confidence, Real) and 0 < self.confidence < 1):
+            raise ValueError(
+                f"confidence must lie strictly between 0 and 1. Got {self.confidence!r}."
+            )
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "upper_bound_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.classifier_tags = ClassifierTags(multi_class=False)
+        return tags
+
+
+def _check_count(name: str, value: Any) -> None:
+    if not is_count(value, 1):
+        raise ValueError(f"{name} must be a positive integer. Got {value!r}.")

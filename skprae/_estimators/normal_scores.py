@@ -1,0 +1,241 @@
+"""The transformer from any marginals to increasing standard normal columns."""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import stats
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skprae._estimators.orienter import read_center, read_transformed
+from skprae._estimators.with_distribution import BaseWithDistribution
+from skprae._order.constraints import read_constraints
+from skprae._typing import Floats
+from skprae.distributions._folded import Folded, point_scores
+from skprae.distributions._inputs import Inputs
+from skprae.distributions._marginal import Marginal
+
+
+class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
+    """Map inputs to standard normal columns along which failure can only grow.
+
+    Each input goes through its own distribution function, and then through the normal
+    quantile function, from whichever tail is nearer. Scores are accurate out to 37,
+    and stop at 37.5. A constant input carries no information and is dropped.
+
+    Parameters
+    ----------
+    distribution : list, dict or joint distribution, default=None
+        A scipy.stats marginal or a number for each input, or a dict of them by name.
+        With `keep_correlation`, also a :class:`~skprae.distributions.GaussianCopula`
+        or a frozen ``multivariate_normal``. None is standard normal.
+    monotonic_cst : array-like of shape (n_features,) or dict, default=None
+        1 gives the input's score, -1 its negative, and "abs" the score of its distance
+        from the centre. None is all 1. No increasing normal column can stand for an
+        "outward" or 0 input: give 1 here, and that entry to the classifier, where
+        the centre is then the input's median.
+    center : float, array-like of shape (n_features,) or dict, default=None
+        The centre of "abs" inputs, in their own units. None is the median.
+    keep_correlation : bool, default=False
+        Correlated inputs give correlated scores, since whitening would destroy
+        monotonicity. The next step assumes independence unless told otherwise, so they
+        are refused unless this is True. Then give `output_distribution_` to that step.
+
+    Attributes
+    ----------
+    output_distribution_ : frozen scipy.stats.multivariate_normal
+        The joint distribution of the scores, with the signs applied.
+    center_ : ndarray of shape (n_features,)
+        The centre of each input.
+    n_features_in_ : int
+        Number of features.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Names of the features, if `X` had string column names.
+
+    See Also
+    --------
+    DominatingPointMixtureIS : Takes these scores, or any distribution directly.
+
+    Notes
+    -----
+    An atom of a discrete input stands for a whole interval of scores, and is mapped to
+    the middle of it. Bounds from such scores hold, but are loose, so this warns.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skprae import NormalScoreTransformer
+    >>> marginals = [stats.norm(5, 0.5), stats.expon()]
+    >>> scores = NormalScoreTransformer(marginals, monotonic_cst=[1, -1])
+    >>> scores.fit_transform([[15.0, 1e-50]]).round(2)
+    array([[20.  , 14.93]])
+    >>> scores.inverse_transform([[20.0, 0.0]]).round(3)
+    array([[15.   ,  0.693]])
+    """
+
+    def __init__(
+        self,
+        distribution: Any = None,
+        *,
+        monotonic_cst: Any = None,
+        center: Any = None,
+        keep_correlation: bool = False,
+    ) -> None:
+        self.distribution = distribution
+        self.monotonic_cst = monotonic_cst
+        self.center = center
+        self.keep_correlation = keep_correlation
+
+    def fit(self, X: ArrayLike, y: None = None) -> Self:
+        """Check the distribution against the rows. Nothing is learned from them.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Inputs.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
+        vars(self).pop("center_", None)
+        rows = validate_data(self, X, dtype=np.float64)
+        self._remember_distribution()
+        self._cache = inputs = self._read_inputs()
+        if inputs.marginals is None:
+            raise ValueError(
+                f"The normal scores of {inputs.describe()[0]} inputs are not jointly "
+                "normal. Give it as the distribution of DominatingPointMixtureIS."
+            )
+        inputs.check_rows(rows)
+        names = getattr(self, "feature_names_in_", inputs.names)
+        self._kinds = read_constraints(self.monotonic_cst, rows.shape[1], names)
+        self._varying = np.flatnonzero([m.constant is None for m in inputs.marginals])
+        if not len(self._varying):
+            raise ValueError("Every input is a constant, so there are no scores.")
+        self._correlation = self._check_columns(inputs)
+        medians = np.array([marginal.median for marginal in inputs.marginals])
+        self.center_ = read_center(self.center, medians, names)
+        return self
+
+    @property
+    def output_distribution_(self) -> Any:
+        """The joint distribution of the scores."""
+        check_is_fitted(self, "center_")
+        return stats.multivariate_normal(cov=self._correlation)
+
+    def transform(self, X: ArrayLike) -> Floats:
+        """Compute the scores.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Inputs, inside the support of their marginals.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features_out)
+            Scores.
+        """
+        check_is_fitted(self, "center_")
+        rows = validate_data(self, X, dtype=np.float64, reset=False)
+        rows = self._inputs().check_rows(rows)
+        for j, sign, column in self._columns():
+            if column is not None:
+                rows[:, j] = point_scores(*column.score_interval(rows[:, j]))
+            rows[:, j] *= sign
+        return rows[:, self._varying]
+
+    def inverse_transform(self, X: ArrayLike) -> Floats:
+        """Map scores back to inputs. An "abs" input comes back on its heavier side.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features_out)
+            Scores.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            Inputs.
+        """
+        scores = read_transformed(X, self.get_feature_names_out())
+        medians = [marginal.median for marginal in self._inputs().marginals or ()]
+        rows = np.tile(medians, (len(scores), 1))
+        for (j, sign, column), z in zip(self._columns(), scores.T, strict=True):
+            rows[:, j] = sign * z if column is None else column.from_scores(sign * z)
+        return rows
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[Any]:
+        """Name the columns after the inputs that are not constant.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            Names of the features. They must match `feature_names_in_`, if that is set.
+
+        Returns
+        -------
+        ndarray of shape (n_features_out,)
+            Names.
+        """
+        check_is_fitted(self, "center_")
+        if input_features is None:
+            input_features = self._inputs().names
+        names = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
+        return names[self._varying]
+
+    def _inputs(self) -> Inputs:
+        if not hasattr(self, "_cache"):
+            self._cache = self._read_inputs()
+        return self._cache
+
+    def _columns(self) -> list[tuple[int, int, Marginal | Folded | None]]:
+        """For each output: its input, its sign, and its map, or None if it needs none."""
+        marginals = self._inputs().marginals or ()
+        columns: list[tuple[int, int, Marginal | Folded | None]] = []
+        for j in self._varying:
+            if self._kinds[j] == "abs":
+                columns.append((j, 1, Folded(marginals[j], self.center_[j])))
+            else:
+                marginal = None if self._distribution is None else marginals[j]
+                columns.append((j, int(self._kinds[j]), marginal))
+        return columns
+
+    def _check_columns(self, inputs: Inputs) -> Floats:
+        """Refuse what would not come out as promised. Return the scores' correlation."""
+        correlation = np.eye(inputs.n_features)
+        if inputs.correlation is not None:
+            correlation = inputs.correlation
+        correlation = correlation[np.ix_(self._varying, self._varying)]
+        tied = np.count_nonzero(correlation, axis=0) > 1
+        if tied.any() and self.keep_correlation is not True:
+            raise ValueError(
+                "The inputs are correlated, and so are their scores, which the next "
+                "step would take as independent. Leave out this transformer, and use "
+                "DominatingPointMixtureIS(estimator, distribution=...) with "
+                "monotonic_cst in the estimator. Or set keep_correlation=True, and give "
+                "that step this one's output_distribution_."
+            )
+        for j, is_tied in zip(self._varying, tied, strict=True):
+            kind, marginal = self._kinds[j], (inputs.marginals or ())[j]
+            if kind in ("outward", 0) or (kind == "abs" and is_tied):
+                raise ValueError(
+                    f"monotonic_cst is {kind!r} for {'the correlated ' * bool(is_tied)}"
+                    f"{marginal.label}, which no increasing normal column can stand "
+                    f"for. Give 1 here and {kind!r} to the classifier, or give the "
+                    "distribution to DominatingPointMixtureIS directly."
+                )
+            if marginal.discrete:
+                warnings.warn(
+                    f"The distribution of {marginal.label} is discrete. Bounds from "
+                    "its scores hold, but are loose. For tight ones, give the "
+                    "distribution to DominatingPointMixtureIS directly.",
+                    stacklevel=3,
+                )
+        signs = np.array([-1 if self._kinds[j] == -1 else 1 for j in self._varying])
+        return correlation * np.outer(signs, signs)

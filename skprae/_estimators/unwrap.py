@@ -1,0 +1,148 @@
+"""From the ``estimator`` of the sampler to its fitted outer and inner sets."""
+
+import copy
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import (
+    MaxAbsScaler,
+    MinMaxScaler,
+    RobustScaler,
+    StandardScaler,
+)
+from sklearn.utils.validation import check_is_fitted
+
+from skprae._dominating.regions import InnerHull, NetworkSet, OuterHull, Region, View
+from skprae._estimators.hull import MonotoneHullClassifier
+from skprae._estimators.orienter import MonotoneOrienter
+from skprae._estimators.relu import CertifiedReLUClassifier
+from skprae._typing import Floats
+from skprae.exceptions import MonotonicityWarning
+
+# Exact types: a subclass may transform in any way.
+_STEPS = (StandardScaler, MinMaxScaler, MaxAbsScaler, RobustScaler, MonotoneOrienter)
+
+
+def flatten(estimator: Any, frozen: bool = False) -> list[tuple[Any, bool]]:
+    """The working steps in order, each with whether it is frozen."""
+    if isinstance(estimator, FrozenEstimator):
+        return flatten(estimator.estimator, True)
+    if isinstance(estimator, Pipeline):
+        return [pair for _, step in estimator.steps for pair in flatten(step, frozen)]
+    return (
+        [] if estimator is None or estimator == "passthrough" else [(estimator, frozen)]
+    )
+
+
+def classifier_of(estimator: Any) -> Any:
+    """The last step."""
+    return flatten(estimator)[-1][0]
+
+
+def check_certifiable(estimator: Any) -> None:
+    """Refuse, before any fitting, an estimator whose sets we cannot bound."""
+    *steps, (last, frozen) = flatten(estimator) or [(estimator, False)]
+    if not isinstance(last, (MonotoneHullClassifier, CertifiedReLUClassifier)):
+        raise TypeError(
+            "estimator must be, or end in, a CertifiedReLUClassifier or a "
+            f"MonotoneHullClassifier. {last!r} cannot be certified."
+        )
+    if frozen:
+        check_is_fitted(last)
+    for step, step_is_frozen in steps:
+        if type(step) not in _STEPS or getattr(step, "clip", False):
+            raise ValueError(
+                f"The Pipeline step {step!r} cannot be certified. A step must be affine "
+                "in each feature, since clipping, bending or mixing features changes "
+                f"the distribution or the order. Use {[s.__name__ for s in _STEPS]}. "
+                "A NormalScoreTransformer goes in front of DominatingPointMixtureIS."
+            )
+        if frozen and not step_is_frozen:
+            raise ValueError(
+                f"The classifier is frozen but the step {step!r} would be fitted again, "
+                "which moves its sets. Freeze the whole Pipeline."
+            )
+
+
+def fit_sides(estimator: Any, X: Any, y: Any, seed: int) -> tuple[Any, Any]:
+    """A fitted estimator for the outer side, and one for the inner."""
+    outer = _fit_side(estimator, "outer", X, y, seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MonotonicityWarning)  # It has just been given.
+        return outer, _fit_side(estimator, "inner", X, y, seed)
+
+
+def _fit_side(estimator: Any, side: str, X: Any, y: Any, seed: int) -> Any:
+    frozen = flatten(estimator)[-1][1]
+    fitted = copy.deepcopy(estimator) if frozen else clone(estimator)
+    classifier = classifier_of(fitted).set_params(side=side)
+    is_network = isinstance(classifier, CertifiedReLUClassifier)
+    if not frozen:
+        if is_network and classifier.random_state is None:
+            classifier.set_params(random_state=seed)
+        return fitted.fit(X, y)
+    if is_network and not hasattr(classifier, f"kappa_{side}_"):
+        getattr(classifier, f"calibrate_{side}")()  # On the copy, from its own runs.
+    return fitted
+
+
+def read_region(fitted: Any, side: str) -> Region:
+    """The side's set, in the coordinates that the first step receives."""
+    view, classifier = _read_view(fitted), classifier_of(fitted)
+    if isinstance(classifier, CertifiedReLUClassifier):
+        if side == "outer":
+            return NetworkSet(view, classifier._outer_region, 1)
+        return NetworkSet(view, classifier._inner_region, -1)
+    if side == "outer":
+        return OuterHull(view, classifier._safe_points)
+    return InnerHull(view, classifier._failure_points)
+
+
+def _read_view(fitted: Any) -> View:
+    *steps, classifier = [step for step, _ in flatten(fitted)]
+    kinds, maps = classifier._kinds, []
+    for step in steps:
+        if isinstance(step, MonotoneOrienter) and not set(step._kinds) <= {1, -1}:
+            if step is not steps[-1] or set(kinds) != {1}:
+                raise ValueError(
+                    f"The Pipeline step {step!r} is not affine. It can be certified "
+                    "only just before a classifier whose features all increase."
+                )
+            kinds = step._kinds
+            centered = [kind in ("abs", "outward") for kind in kinds]
+            maps.append(_affine(len(kinds), np.where(centered, step.center_, 0.0)))
+        else:
+            maps.append(_read_step(step))
+    moved = np.zeros(len(kinds), dtype=bool)
+    for step, (a, _, _, e) in zip(steps, maps, strict=True):
+        if not isinstance(step, MonotoneOrienter):
+            moved |= (a != 0) | (e != 0)
+    for j in np.flatnonzero(moved):
+        if kinds[j] in ("abs", "outward"):
+            raise ValueError(
+                f"Feature {j} is {kinds[j]!r}, but a scaler in the Pipeline moves its "
+                "centre to wherever the runs happen to lie, which cannot be certified. "
+                "Scale without centring, as in StandardScaler(with_mean=False)."
+            )
+    return View(kinds, maps)
+
+
+def _read_step(step: Any) -> Floats:
+    d = step.n_features_in_
+    if isinstance(step, MonotoneOrienter):
+        return _affine(d, c=step._kinds)
+    if isinstance(step, MinMaxScaler):
+        return _affine(d, c=step.scale_, e=step.min_)
+    center = getattr(step, "center_", None)
+    if isinstance(step, StandardScaler) and step.with_mean:
+        center = step.mean_
+    scale = 1.0 if step.scale_ is None else step.scale_
+    return _affine(d, 0.0 if center is None else center, scale)
+
+
+def _affine(d: int, a: Any = 0.0, b: Any = 1.0, c: Any = 1.0, e: Any = 0.0) -> Floats:
+    return np.array([np.broadcast_to(part, d) for part in (a, b, c, e)], np.float64)

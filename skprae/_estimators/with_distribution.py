@@ -1,0 +1,55 @@
+"""Cloning and pickling an estimator without changing its distribution."""
+
+import copy
+from typing import Any, Self
+
+import numpy as np
+from scipy import stats
+from sklearn.base import BaseEstimator
+
+from skprae.distributions._inputs import Inputs, read_distribution
+from skprae.distributions._laws import Gaussian
+from skprae.distributions._marginal import Marginal
+from skprae.distributions._portable import portable
+
+
+class BaseWithDistribution(BaseEstimator):
+    """An estimator with a ``distribution`` parameter.
+
+    `fit` keeps its own copy in `_distribution`. What it builds from that goes in
+    `_cache`, which is left out of pickles and built again on demand.
+    """
+
+    distribution: Any
+
+    def __sklearn_clone__(self) -> Self:
+        twin = super().__sklearn_clone__()
+        # A GaussianMixture would otherwise be cloned too, and forget its fit.
+        twin.distribution = copy.deepcopy(portable(self.distribution))
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        state.pop("_cache", None)
+        for name in {"distribution", "_distribution"} & set(state):
+            state[name] = portable(state[name])
+        return state
+
+    def _remember_distribution(self) -> None:
+        self._distribution = copy.deepcopy(portable(self.distribution))
+
+    def _read_inputs(self) -> Inputs:
+        """The fitted distribution, with its inputs in the order of the features."""
+        d = self.n_features_in_
+        if self._distribution is None:
+            marginal = Marginal(stats.norm(), "an input")
+            law = Gaussian(np.zeros(d), np.eye(d))
+            return Inputs(d, marginals=(marginal,) * d, law=law)
+        inputs = read_distribution(self._distribution)
+        if inputs.n_features != d:
+            raise ValueError(
+                f"X has {d} features, but the distribution has {inputs.n_features} "
+                "inputs. Give one marginal for each feature."
+            )
+        names = getattr(self, "feature_names_in_", None)
+        return inputs if names is None else inputs.in_order(list(names))

@@ -1,0 +1,56 @@
+"""The distance of an input from a centre, and single scores for intervals."""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from skprae._typing import Floats
+from skprae.distributions._marginal import MAX_SCORE, Marginal
+
+
+class Folded:
+    """Normal scores of ``abs(x - center)``, to and from x itself."""
+
+    def __init__(self, marginal: Marginal, center: float) -> None:
+        self.marginal, self.center = marginal, center
+
+    def score_interval(self, x: Floats) -> tuple[Floats, Floats]:
+        """Scores of the mass strictly nearer the centre than x, and no farther."""
+        mirror = 2 * self.center - x
+        low, high = np.minimum(x, mirror), np.maximum(x, mirror)
+        farther = sum(self._tails(low, high))
+        if not self.marginal.discrete:
+            return -ndtri(np.minimum(farther, 1)), -ndtri(np.minimum(farther, 1))
+        as_far = self.marginal.cdf(low) + self.marginal.sf(np.nextafter(high, -np.inf))
+        return -ndtri(np.minimum(as_far, 1)), -ndtri(np.minimum(farther, 1))
+
+    def from_scores(self, z: Floats) -> Floats:
+        """An input at that distance, on the side where more mass lies near it."""
+        mass = ndtr(-z.clip(-MAX_SCORE, MAX_SCORE))
+        # Beyond both quantiles at half the mass, at most that mass is left.
+        ends = self.marginal.from_scores(ndtri(mass / 2) * [[1], [-1]])
+        near, far = np.zeros(len(z)), np.abs(ends - self.center).max(axis=0)
+        for _ in range(64):
+            half = (near + far) / 2
+            enough = sum(self._tails(self.center - half, self.center + half)) <= mass
+            near, far = np.where(enough, near, half), np.where(enough, half, far)
+        near = near * (1 - 1e-9)
+        below, above = self._tails(self.center - near, self.center + near)
+        if not self.marginal.discrete:
+            x = np.where(above >= below * (1 - 1e-6), far, -far) + self.center
+            return x.clip(*self.marginal.support)
+        # The first atom on each side that is at least this far out.
+        lower = self.marginal.from_scores(ndtri(below) - 1e-12)
+        upper = self.marginal.from_scores(-ndtri(above) + 1e-12)
+        gaps = np.abs(np.abs(np.array([upper, lower]) - self.center) - far)
+        return np.where(gaps[0] <= gaps[1], upper, lower)
+
+    def _tails(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """P(X < low) and P(X > high)."""
+        return self.marginal.cdf(np.nextafter(low, -np.inf)), self.marginal.sf(high)
+
+
+def point_scores(low: Floats, high: Floats) -> Floats:
+    """A finite score that halves the normal mass of each interval."""
+    side = np.where(high > -low, -1.0, 1.0)  # Work in the nearer tail.
+    middle = side * ndtri((ndtr(side * low) + ndtr(side * high)) / 2)
+    return np.where(low == high, low, middle).clip(-MAX_SCORE, MAX_SCORE)
