@@ -128,3 +128,12 @@ def _count_bits(word: np.uint64) -> np.uint64:
         word &= word - _ONE
         count += _ONE
     return count
+
+
+@compiled
+def _cut_below(cuts: Floats, value: float) -> int:
+    at, step = 0, len(cuts) >> 1
+    while step:
+        at += step * (cuts[at + step] <= value)
+        step >>= 1
+    return at
