@@ -75,7 +75,7 @@ class Checkpoint:
                 raise sqlite3.DatabaseError("too short")  # SQLite takes it for empty.
             db = self._db = self._connect("rwc")
             db.execute("PRAGMA locking_mode = EXCLUSIVE")
-            if not db.execute("PRAGMA page_count").fetchone()[0]:
+            if _is_blank(db):
                 return None
             db.execute("BEGIN EXCLUSIVE")
             db.execute("ROLLBACK")  # In this locking mode the lock stays.
@@ -246,6 +246,13 @@ class Checkpoint:
     def _in_use(self, error: sqlite3.Error) -> str:
         busy = getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY")
         return f"{self._label} is in use by another process." if busy else ""
+
+
+def _is_blank(db: sqlite3.Connection) -> bool:
+    """Whether a file is new, or its creation was cut short."""
+    (n_pages,) = db.execute("PRAGMA page_count").fetchone()
+    marked = db.execute("PRAGMA application_id").fetchone()[0]
+    return n_pages <= 1 and not marked
 
 
 def _checksum(row: tuple[Any, ...]) -> int:

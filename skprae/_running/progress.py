@@ -8,6 +8,7 @@ from skprae._study.record import Record
 from skprae._study.report import show_interval
 
 _DELAY_SECONDS = 2.0
+_REDRAW_SECONDS = 0.1
 
 
 class ProgressBar:
@@ -25,6 +26,7 @@ class ProgressBar:
                 initial=int(record.told().sum()),
                 unit="call",
                 delay=_DELAY_SECONDS,
+                mininterval=_REDRAW_SECONDS,
                 miniters=1,
                 leave=False,
                 dynamic_ncols=terminal,

@@ -1,5 +1,7 @@
 """One call of a user's simulator, wherever it runs."""
 
+import os
+import subprocess
 import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -40,7 +42,11 @@ class Reply:
 
     @classmethod
     def crash(cls, cause: BaseException) -> "Reply":
-        line = " ".join(f"{type(cause).__name__}: {cause}".split()).removesuffix(":")
+        reason = str(cause)
+        if isinstance(cause, subprocess.CalledProcessError) and cause.stderr:
+            said = os.fsdecode(cause.stderr).strip().rpartition("\n")[2]
+            reason = f"exit status {cause.returncode}: {said}"
+        line = " ".join(f"{type(cause).__name__}: {reason}".split()).removesuffix(":")
         # Undecodable file names leave characters in a message that cannot be stored.
         line = line.encode(errors="backslashreplace").decode()
         if len(line) > MAX_ERROR_LENGTH:  # Programs give their reason last.
@@ -92,7 +98,8 @@ class Simulator:
         if output is None:
             return Reply()
         try:
-            return Reply(*read_values(_in_row_order(output), len(X), OUTPUT))
+            output = _in_row_order(output)
+            return Reply(*read_values(output, len(X), OUTPUT, not self.vectorized))
         except ValueError as error:
             return Reply(error=str(error), unreadable=True)
 

@@ -12,7 +12,9 @@ NO_OUTCOME = "The outcome was NaN or None"
 _WORDS = {"true": True, "false": False, "": None, "none": None, "#n/a": None}
 
 
-def read_values(outcomes: Any, n_rows: int, source: str) -> tuple[Floats, bool]:
+def read_values(
+    outcomes: Any, n_rows: int, source: str, scalar_ok: bool = True
+) -> tuple[Floats, bool]:
     """One float a row, NaN where there is none, and whether any was a boolean."""
     if np.ma.isMaskedArray(outcomes):
         outcomes = outcomes.tolist()
@@ -23,7 +25,8 @@ def read_values(outcomes: Any, n_rows: int, source: str) -> tuple[Floats, bool]:
         array = np.asarray(outcomes, dtype=object if listed or nullable else None)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{source} must be numbers or booleans: {error}") from error
-    if array.shape not in [(n_rows,), (n_rows, 1)] and (n_rows, array.ndim) != (1, 0):
+    scalar = scalar_ok and n_rows == 1 and array.ndim == 0
+    if not scalar and array.shape not in [(n_rows,), (n_rows, 1)]:
         raise ValueError(
             f"{source} has shape {array.shape}, but one outcome a row is needed: "
             f"shape ({n_rows},)."

@@ -131,9 +131,8 @@ def identify(
     found = ids.astype(np.intp)
     if values is not None:
         gaps = np.abs(values - asked[found])
-        for i in np.flatnonzero(
-            (gaps > _SINGLE_PRECISION * np.abs(values)).any(axis=1)
-        ):
+        changed = (gaps > _SINGLE_PRECISION * np.abs(asked[found])).any(axis=1)
+        for i in np.flatnonzero(changed):
             if (gaps[i] > _slack(values[i], asked)).any():
                 raise ValueError(
                     f"The row with id {found[i]} has {show_row(values[i], names)}, but "
@@ -144,12 +143,15 @@ def identify(
 
 
 def _by_value(values: Floats, asked: Floats, names: Sequence[str] | None) -> Ints:
-    exact = {tuple(row): i for i, row in enumerate(asked.tolist())}
+    alike = np.arange(len(asked))
+    for j, column in enumerate(values.T):
+        alike = alike[np.isin(asked[alike, j], column)]
+    exact = dict(zip(map(tuple, asked[alike].tolist()), alike, strict=True))
     found = np.array([exact.get(tuple(row), -1) for row in values.tolist()], np.intp)
     for i in np.flatnonzero(found < 0):
         gaps = np.abs(asked - values[i])
         # First what 15 digits allow: rows near the boundary can be very much alike.
-        fits = np.flatnonzero((gaps <= 1e-13 * np.abs(values[i])).all(axis=1))
+        fits = np.flatnonzero((gaps <= 1e-13 * np.abs(asked)).all(axis=1))
         if not len(fits):
             fits = np.flatnonzero((gaps <= _slack(values[i], asked)).all(axis=1))
         if len(fits) != 1:
