@@ -20,6 +20,8 @@ from skprae._typing import Bools, Floats
 
 # The inner side is the outer side of the mirrored runs: u -> -u, labels swapped.
 _SIGNS = {"outer": 1, "inner": -1}
+# A rare failure's density rises fast towards safety, and falls beyond the boundary.
+_GROWTH = {"outer": 6.0, "inner": -1.0}
 
 
 class CertifiedReLUClassifier(BaseCertifiedClassifier):
@@ -47,7 +49,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         Linear, ReLU, LeakyReLU, batch normalisation, dropout, convolution, max-pooling
         and reshaping. It maps rows of `X`, unscaled and with ``abs(x)`` for an "abs"
         feature, to one logit of failure or to the logits of both classes. A copy is
-        trained, starting from its weights.
+        trained from its weights, in evaluation mode.
     n_steps : int or "auto", default="auto"
         Gradient steps for each side. "auto" grows with the hull's frontier. 0 only
         calibrates, which suits a `module` that is already trained.
@@ -296,14 +298,14 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         from skprae._training.lessons import Lessons, spread
         from skprae._training.perceptron import Perceptron
         from skprae._training.trainer import train
-        from skprae._training.user_module import UserModule, private_generator
+        from skprae._training.user_module import UserModule
 
         def counterexamples(network: ReLUNetwork) -> Floats:
             quick = Limits(work=Limits().work / 100, solves=0)
             return prove_threshold(network, staircase, limits=quick).witnesses
 
         rng = np.random.default_rng([self._seed, side == "inner"])
-        lessons = Lessons(staircase, counterexamples, rng)
+        lessons = Lessons(staircase, _GROWTH[side], counterexamples, rng)
         n_steps = self.n_steps
         if isinstance(n_steps, str):
             n_steps = min(2000, 15 * len(staircase.safe))
@@ -311,17 +313,15 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
             sizes, scale = self._sizes(), spread(staircase)
             module = Perceptron(sizes, self.monotone, staircase.safe, scale, rng)
             return train(module, lessons, n_steps)
-        with private_generator(rng):
-            return train(
-                UserModule(self.module, self._kinds, _SIGNS[side]), lessons, n_steps
-            )
+        own = UserModule(self.module, self._kinds, _SIGNS[side], rng)
+        return train(own, lessons, n_steps)
 
     def _sizes(self) -> list[int]:
         given = self.hidden_layer_sizes
         sizes = list(given) if np.iterable(given) else [given]
         if not sizes or not all(is_count(size, 1) for size in sizes):
             raise ValueError(
-                f"hidden_layer_sizes must be one or more positive integers. Got {given!r}."
+                f"hidden_layer_sizes must be positive integers. Got {given!r}."
             )
         return sizes
 

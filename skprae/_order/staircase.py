@@ -192,7 +192,7 @@ def _slabs(
         for j in range(d):
             b[j] = upper[i, j]
         while True:
-            # Thick slabs go first, so that the low ones, which need more cuts, are small.
+            # Low slabs need the most cuts, so they go last and come out small.
             column, most = -1, -np.inf
             for j in range(d):
                 step = (runs[i, j] - lower[i, j]) / span[j]

@@ -1,25 +1,41 @@
 """The points that a network is trained on.
 
 Calibration sets kappa to the network's least value on the outer set, so one low corner
-of the staircase spoils the whole region. Training therefore sets the lowest corners
-against *probes*: safe points at many depths below the safe runs. Runs gather where
-the probability is, so the share of probes that reach kappa stands for wasted mass.
+of the staircase spoils the whole region. The region then reaches some way below each
+safe run. Runs gather where the probability is, so that depth stands for wasted mass,
+and training lowers it directly: it raises the lowest corners, and lowers the network
+where rays from the safe runs leave the region.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from skprae._network.relu_network import ReLUNetwork
 from skprae._order.staircase import BoxQueue, Staircase, lowest
-from skprae._typing import Floats
+from skprae._typing import Bools, Floats
 
-_MAX_FLOATS = 2**22  # Coordinates of the lower corners of the cover.
-_DEPTHS = (1e-3, 3.0)  # Of the probes, in standard deviations of the runs.
+Score = Callable[[Floats], Floats]
+
+_COVER_FLOATS = 2**22  # Coordinates of the lower corners of the cover.
+_N_SHORTLIST, _N_LOWEST, _N_RAYS = 8192, 256, 256
+
+
+class Lesson(NamedTuple):
+    """Raising the network by e at all of `outer` shrinks the depth by e * sum(weights).
+
+    Raising it at ``edge[i]`` adds ``e * weights[i]`` to the depth.
+    """
+
+    outer: Floats
+    edge: Floats
+    weights: Floats
+    slope: float  # The typical rise of the network over one unit of depth.
 
 
 def spread(staircase: Staircase) -> Floats:
-    """A positive length for each column: about the spread of the safe runs."""
+    """The unit of length in each column: about the spread of the safe runs."""
     span = staircase.hi - staircase.lo
     span = np.where(span > 0, span, 1.0)
     deviation = ((staircase.safe - staircase.lo) / span).std(axis=0)
@@ -27,27 +43,32 @@ def spread(staircase: Staircase) -> Floats:
 
 
 class Lessons:
-    """Outer points and probes, chosen afresh as the network changes.
+    """Lessons that follow the network as it changes.
 
     In a few dimensions every corner of the staircase is found. In many there are too
     many, so a cover of boxes is refined where the network is lowest, and its lower
     corners stand in for them, as they do in calibration.
+
+    The density is taken to change by ``exp(growth)`` for each unit of depth.
+    `counterexamples` finds low outer points of a network that is not monotone.
     """
 
     def __init__(
         self,
         staircase: Staircase,
+        growth: float,
         counterexamples: Callable[[ReLUNetwork], Floats],
         rng: np.random.Generator,
     ) -> None:
         self.staircase, self.rng = staircase, rng
-        self._counterexamples = counterexamples
-        self._scale = spread(staircase)
-        d = len(self._scale)
+        self._growth, self._counterexamples = growth, counterexamples
+        self._unit = spread(staircase)
+        d = len(self._unit)
+        self._paired = np.isin(np.arange(d), staircase.pairs)
         self._open = BoxQueue(d)
         self._open.push(staircase.whole(), np.zeros(1))
         self._corners = np.empty((0, d))
-        self._room = min(_MAX_FLOATS // d, 200 * len(staircase.safe))
+        self._room = min(_COVER_FLOATS // d, 200 * len(staircase.safe))
 
     def refine(self, network: ReLUNetwork, share: float) -> None:
         """Let the cover grow to this share of its room, where the network is lowest."""
@@ -61,35 +82,63 @@ class Lessons:
             size += len(corners[-1]) + len(corners[-2])
             parts = parts.take(~parts.clear)
             queue.push(parts, network(parts.lower))
-        if not network.is_increasing():
+        self._increasing = network.is_increasing()
+        if not self._increasing:
             corners.append(self._counterexamples(network))
         self._corners = np.vstack(corners)
         self._all = np.vstack([self._corners, queue.peek().lower, self.staircase.hi])
 
-    def shortlist(self, network: ReLUNetwork, n: int) -> None:
-        """Keep in view the n outer points at which the network is lowest."""
-        self._short = self._all[lowest(network(self._all), n)]
+    def shortlist(self, score: Score) -> None:
+        """Keep in view only the outer points that may soon be the lowest."""
+        self._short = self._all[lowest(score(self._all), _N_SHORTLIST)]
 
-    def outer_points(self, network: ReLUNetwork, n: int) -> Floats:
-        """The lowest points of the shortlist, and a few others."""
-        points = self._short[lowest(network(self._short), n)]
-        others = self._all[self.rng.integers(len(self._all), size=n // 8)]
-        if not network.is_increasing():
-            # The minimum may be anywhere above a corner too.
-            others = np.vstack([others, points[::4]])
-            rise = self.rng.random(others.shape) ** 3 * ~self._pinned(others)
+    def next(self, score: Score) -> Lesson:
+        """The lesson for the network as it is now."""
+        outer = self._short[lowest(score(self._short), _N_LOWEST)]
+        others = self._all[self.rng.integers(len(self._all), size=_N_LOWEST // 8)]
+        if not self._increasing:
+            # The minimum may also be anywhere above a corner.
+            others = np.vstack([others, outer[::2]])
+            rise = self.rng.random(others.shape) ** 4 * self._movable(others)
             others = others + rise * (self.staircase.hi - others)
-        return np.vstack([points, others])
+        outer = np.vstack([outer, others])
 
-    def probes(self, n: int) -> tuple[Floats, Floats]:
-        """Safe points, and weights that make every depth count alike."""
+        runs, rays = self._rays()
+        t = self._exits(score, score(outer).min(), runs, rays)
+        edge = runs - t[:, None] * rays
+        length = np.linalg.norm(rays / self._unit, axis=1) + 1e-12
+        slopes = (score(edge + rays / 50) - score(edge - rays / 50)) * 25 / length
+        slope = max(float(np.abs(slopes).mean()), 1e-9)
+        # The caps keep a few odd rays from taking over.
+        depth = t * length
+        mass = np.exp(np.clip(self._growth * (depth - np.median(depth)), -3, 3))
+        weights = mass / mass.sum() / np.maximum(slopes, slope / 5)
+        return Lesson(outer, edge, weights, slope)
+
+    def _movable(self, points: Floats) -> Bools:
+        """All coordinates but those that a pair pins to 0."""
+        return ~(self._paired & (points == 0))
+
+    def _rays(self) -> tuple[Floats, Floats]:
+        """Safe runs, and for each a step down to a lower face of the box."""
         safe = self.staircase.safe
-        anchors = safe[self.rng.integers(len(safe), size=n)]
-        depth = np.exp(self.rng.uniform(*np.log(_DEPTHS), size=n))
-        step = self.rng.exponential(size=anchors.shape) * ~self._pinned(anchors)
-        points = anchors - depth[:, None] * step * self._scale
-        return np.maximum(points, self.staircase.lo), depth / depth.sum()
+        runs = safe[self.rng.integers(len(safe), size=_N_RAYS)]
+        shares = np.sqrt(self.rng.exponential(size=runs.shape))
+        shares /= shares.max(axis=1, keepdims=True)
+        return runs, (runs - self.staircase.lo) * shares * self._movable(runs)
 
-    def _pinned(self, points: Floats) -> np.ndarray:
-        paired = np.isin(np.arange(points.shape[1]), self.staircase.pairs)
-        return paired & (points == 0)
+    def _exits(self, score: Score, kappa: float, runs: Floats, rays: Floats) -> Floats:
+        """How far along each ray, from 0 to 1, the network last reaches kappa."""
+        near, width = np.zeros(len(runs)), 1.0
+        if not self._increasing:
+            # The region may have islands, which bisection alone would step over.
+            width = 1 / 8
+            for t in (np.arange(7)[:, None] + self.rng.random(len(runs))) * width:
+                near = np.where(score(runs - t[:, None] * rays) >= kappa, t, near)
+        while width > 1 / 64:
+            width /= 2
+            inside = score(runs - (near + width)[:, None] * rays) >= kappa
+            near += width * inside
+        high, low = (score(runs - t[:, None] * rays) for t in (near, near + width))
+        share = (high - kappa) / np.maximum(high - low, 1e-100)
+        return near + width * np.clip(share, 0, 1)

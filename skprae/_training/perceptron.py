@@ -1,6 +1,7 @@
 """The default network."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -10,13 +11,19 @@ from skprae._network.relu_network import ReLUNetwork
 from skprae._typing import Floats
 
 
+def _tensor(array: Floats) -> Tensor:
+    return torch.from_numpy(np.ascontiguousarray(array, dtype=np.float32))
+
+
 class Perceptron(nn.Module):
-    """Dense layers in which half of the units are ``relu(z)`` and half ``-relu(-z)``.
+    """Dense layers of two kinds of unit, ``relu(z)`` and ``-relu(-z)``.
 
     Both kinds increase, so non-negative weights make the network increase. With ReLU
     alone it would also be convex. It starts out increasing even if `monotone` is False,
     with each unit's kink at one of the `anchors`.
     """
+
+    learning_rate = 0.03
 
     def __init__(
         self,
@@ -29,49 +36,82 @@ class Perceptron(nn.Module):
         super().__init__()
         self.monotone = monotone
         self.center, self.scale = anchors.mean(axis=0), scale
-        self.signs = [np.resize([1.0, -1.0], size) for size in sizes]
-        self.weights, self.biases = nn.ParameterList(), nn.ParameterList()
+        self.signs: list[Tensor] = []
+        self.layers: list[tuple[Tensor, Tensor]] = []
         # Weights come from NumPy, because nn.Linear draws on torch's global generator.
         h = (anchors - self.center) / scale
-        for sign in self.signs:
-            W = rng.dirichlet(np.full(h.shape[1], 0.5), size=len(sign)).T
+        for size in sizes:
+            sign = np.resize([1.0, -1.0], size)
+            W = rng.dirichlet(np.full(h.shape[1], 0.5), size=size).T
             z = h @ W
-            b = -z[rng.integers(len(z), size=len(sign)), np.arange(len(sign))]
+            b = -z[rng.integers(len(z), size=size), np.arange(size)]
             self._append(W, b)
+            self.signs.append(_tensor(sign))
             h = sign * np.maximum(sign * (z + b), 0)
         self._append(np.full((h.shape[1], 1), 4 / h.shape[1]), np.zeros(1))
-        self._signs = [self._tensor(sign) for sign in self.signs]
-
-    @staticmethod
-    def _tensor(array: Floats) -> Tensor:
-        return torch.from_numpy(np.ascontiguousarray(array, dtype=np.float32))
+        self.trained = nn.ParameterList([p for layer in self.layers for p in layer])
 
     def _append(self, W: Floats, b: Floats) -> None:
-        self.weights.append(nn.Parameter(self._tensor(W)))
-        self.biases.append(nn.Parameter(self._tensor(b)))
+        self.layers.append((nn.Parameter(_tensor(W)), nn.Parameter(_tensor(b))))
 
     def encode(self, U: Floats) -> Tensor:
         """Oriented points as `forward` takes them."""
-        return self._tensor((U - self.center) / self.scale)
+        return _tensor((U - self.center) / self.scale)
+
+    def _hidden(self, h: Tensor, layer: int) -> Tensor:
+        (W, b), sign = self.layers[layer], self.signs[layer]
+        return torch.addmm(b * sign, h, W * sign).relu() * sign
 
     def forward(self, h: Tensor) -> Tensor:
-        *hidden, last = zip(self.weights, self.biases, strict=True)
-        for (W, b), sign in zip(hidden, self._signs, strict=True):
-            h = torch.addmm(b * sign, h, W * sign).relu() * sign
-        return torch.addmm(last[1], h, last[0])[:, 0]
+        for layer in range(len(self.signs)):
+            h = self._hidden(h, layer)
+        W, b = self.layers[-1]
+        return torch.addmm(b, h, W)[:, 0]
 
     def constrain(self) -> None:
         """Undo what a step did against the constraint."""
         if self.monotone:
-            for W in self.weights:
-                W.data.clamp_(min=0)
+            for layer, (W, _) in enumerate(self.layers):
+                # A unit with no weight out would get no gradient, and never recover.
+                W.data.clamp_(min=1e-3 if layer else 0.0)
+
+    @torch.no_grad()
+    def recycle(
+        self, h: Tensor, moments: Mapping[Any, Any], rng: np.random.Generator
+    ) -> None:
+        """Replace units that do little on the batch by halves of units that do much.
+
+        This also moves units to the kind of curvature that the boundary needs.
+        """
+        for layer, sign in enumerate(self.signs):
+            (W, b), (out, _) = self.layers[layer : layer + 2]
+            use = (self._hidden(h, layer).std(dim=0) * out.norm(dim=1)).double().numpy()
+            weakest = np.argsort(use, kind="stable")[: len(use) // 4]
+            for idle in weakest[use[weakest] < 0.15 * use.mean()]:
+                busy = rng.choice(len(use), p=use / use.sum())
+                out[busy] /= 2
+                sign[idle] = sign[busy]
+                for parameter, axis in ((W, 1), (b, 0), (out, 0)):
+                    state = moments[parameter]
+                    for values in (parameter, state["exp_avg"], state["exp_avg_sq"]):
+                        values.select(axis, idle).copy_(values.select(axis, busy))
+                shift = 0.3 * rng.normal() * (h @ W[:, busy]).std()
+                b[idle] += shift
+                b[busy] -= shift
+            h = self._hidden(h, layer)
 
     def lower(self) -> ReLUNetwork:
         """The same function of oriented points, in float64."""
-        signs = [np.ones(len(self.scale)), *self.signs, np.ones(1)]
+        signs = [np.ones(len(self.scale)), *(s.numpy() for s in self.signs), np.ones(1)]
         weights, biases = [], []
-        for k, (W, b) in enumerate(zip(self.weights, self.biases, strict=True)):
-            weights.append(signs[k][:, None] * W.detach().numpy() * signs[k + 1])
-            biases.append(b.detach().numpy() * signs[k + 1])
+        for k, (W, b) in enumerate(self.layers):
+            weights.append(signs[k][:, None] * _array(W) * signs[k + 1])
+            biases.append(_array(b) * signs[k + 1])
         network = ReLUNetwork(weights, biases)
         return network.after(np.diag(1 / self.scale), -self.center / self.scale)
+
+    scorer = lower  # Arrays are also the fastest way to score small batches.
+
+
+def _array(parameter: Tensor) -> Floats:
+    return parameter.detach().numpy().astype(np.float64)

@@ -1,6 +1,7 @@
 """The training loop."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,74 +11,71 @@ from torch import Tensor, nn
 
 from skprae._network.relu_network import ReLUNetwork
 from skprae._training.lessons import Lessons
+from skprae._training.perceptron import Perceptron
+from skprae._training.user_module import UserModule
 
-_LEARNING_RATE = 0.03
-_TEMPERATURES = (0.5, 0.02)  # Of the soft minimum, at the first step and the last.
-_N_PROBES = 512
-_N_OUTER = 512
-_ROUNDS = 20  # How often the cover is refined.
-_SHORT = 16384
-_EVERY = (25, 5)
+_SOFTNESS = (0.05, 0.0007)  # Of the minimum, in units of depth, first and last.
+_ROUNDS = 15  # How often the cover is refined.
+_LESSON_STEPS, _SHORTLIST_STEPS = 3, 60
 
 
-class _WastedShare(nn.Module):
-    """The log of a smooth count of the probes that reach the least outer value."""
+class _Depth(nn.Module):
+    """A loss whose gradient is that of the region's depth below the safe runs."""
 
-    def forward(self, scores: Tensor, target: dict[str, Any]) -> Tensor:
-        weights, temperature = target["weights"], target["temperature"]
-        probes, outer = scores[: len(weights)], scores[len(weights) :]
-        kappa = -temperature * torch.logsumexp(-outer / temperature, dim=0)
-        return torch.log(weights @ nn.functional.softplus(probes - kappa) + 1e-12)
+    def forward(self, scores: Tensor, weights: Tensor, softness: float) -> Tensor:
+        edge, outer = scores[: len(weights)], scores[len(weights) :]
+        kappa = -softness * torch.logsumexp(-outer / softness, dim=0)
+        return weights @ (edge - kappa)
+
+
+@dataclass
+class _Course(torch.utils.data.Dataset):
+    lessons: Lessons
+    n_steps: int
 
 
 class _Net(NeuralNet):
     """A skorch net that makes each batch from the current state of its module."""
 
-    def get_iterator(self, dataset: Any, training: bool = False) -> Iterator[Any]:
+    def get_iterator(self, dataset: _Course, training: bool = False) -> Iterator[Any]:
         # The stock DataLoader is slower, and draws on torch's global generator.
         module, lessons, n_steps = self.module_, dataset.lessons, dataset.n_steps
-        per_round = max(50, n_steps // _ROUNDS)
+        round_steps = _LESSON_STEPS * max(10, n_steps // (_ROUNDS * _LESSON_STEPS))
         for step in range(n_steps):
-            progress = step / n_steps
-            if step % _EVERY[1] == 0 or step % per_round == 0:
-                network = module.lower()
-                if step % per_round == 0:
-                    lessons.refine(network, min(1, 1.2 * (step + per_round) / n_steps))
-                if step % _EVERY[0] == 0 or step % per_round == 0:
-                    lessons.shortlist(network, _SHORT)
-                outer = lessons.outer_points(network, _N_OUTER)
-            for group in self.optimizer_.param_groups:
-                group["lr"] = self.lr * (1 + np.cos(np.pi * progress)) / 2
-            probes, weights = lessons.probes(_N_PROBES)
-            batch = module.encode(np.vstack([probes, outer]))
-            first, last = _TEMPERATURES
-            yield (
-                batch,
-                {
-                    "weights": torch.from_numpy(weights).to(batch.dtype),
-                    "temperature": first * (last / first) ** progress,
-                },
-            )
+            progress, in_round = step / n_steps, step % round_steps
+            if in_round == 0:
+                share = min(1.0, 1.3 * (step + round_steps) / n_steps)
+                lessons.refine(module.lower(), share)
+            if in_round % _SHORTLIST_STEPS == 0:
+                lessons.shortlist(module.scorer())
+            if step % _LESSON_STEPS == 0:
+                lesson = lessons.next(module.scorer())
+                batch = module.encode(np.vstack([lesson.edge, lesson.outer]))
+                weights = torch.from_numpy(lesson.weights).to(batch.dtype)
+            if in_round == 0 and 0 < progress < 0.65:
+                module.recycle(batch, self.optimizer_.state, lessons.rng)
+            warm_up = min(1.0, 20 * (step + 1) / n_steps)
+            rate = self.lr * warm_up * (1 + np.cos(np.pi * progress)) / 2
+            self.optimizer_.param_groups[0]["lr"] = rate
+            softness = _SOFTNESS[0] ** (1 - progress) * _SOFTNESS[1] ** progress
+            yield batch, (weights, softness * lesson.slope)
             module.constrain()
 
     def get_loss(self, y_pred: Tensor, y_true: Any, *args: Any, **kwargs: Any) -> Any:
-        return self.criterion_(y_pred, y_true)
+        return self.criterion_(y_pred, *y_true)
 
 
-class _Course(torch.utils.data.Dataset):
-    def __init__(self, lessons: Lessons, n_steps: int) -> None:
-        self.lessons, self.n_steps = lessons, n_steps
-
-
-def train(module: Any, lessons: Lessons, n_steps: int) -> ReLUNetwork:
+def train(
+    module: Perceptron | UserModule, lessons: Lessons, n_steps: int
+) -> ReLUNetwork:
     """Train the module in place, and return it as arrays."""
     if n_steps and any(p.requires_grad for p in module.parameters()):
         net = _Net(
             module,
-            criterion=_WastedShare,
+            criterion=_Depth,
             optimizer=torch.optim.Adam,
             optimizer__betas=(0.9, 0.99),
-            lr=_LEARNING_RATE,
+            lr=module.learning_rate,
             max_epochs=1,
             train_split=None,
             callbacks="disable",

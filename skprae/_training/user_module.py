@@ -1,9 +1,8 @@
 """A user's own torch module, as a score of oriented points."""
 
 import copy
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -15,24 +14,22 @@ from skprae._training.lowering import lower_module, to_score
 from skprae._typing import Floats
 
 
-@contextmanager
-def private_generator(rng: np.random.Generator) -> Iterator[None]:
-    """Seed torch for dropout and initial weights, then put its state back."""
-    with torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(int(rng.integers(2**63)))
-        yield
-
-
 class UserModule(nn.Module):
     """A float64 copy of `module`, which sees the user's own columns and units.
 
     With ``sign=-1`` it is mirrored, ``u -> -module(-u)``, for the inner side.
     """
 
-    def __init__(self, module: Any, kinds: Sequence[Kind], sign: int) -> None:
+    learning_rate = 0.01
+
+    def __init__(
+        self, module: Any, kinds: Sequence[Kind], sign: int, rng: np.random.Generator
+    ) -> None:
         super().__init__()
         if isinstance(module, type) and issubclass(module, nn.Module):
-            module = module()
+            with torch.random.fork_rng(devices=[]):
+                torch.default_generator.manual_seed(int(rng.integers(2**63)))
+                module = module()
         if not isinstance(module, nn.Module):
             raise ValueError(f"module must be a torch.nn.Module. Got {module!r}.")
         self.inner = copy.deepcopy(module).to("cpu", torch.float64)
@@ -45,6 +42,10 @@ class UserModule(nn.Module):
         )
         self.lower()  # Refuse what cannot be certified before any training.
 
+    def train(self, mode: bool = True) -> Self:
+        """Stay in evaluation mode, so that what is trained is what is certified."""
+        return super().train(False)
+
     def encode(self, U: Floats) -> Tensor:
         """Oriented points as `forward` takes them."""
         return torch.from_numpy(U @ self.matrix)
@@ -55,9 +56,20 @@ class UserModule(nn.Module):
     def constrain(self) -> None:
         """A user's weights are free."""
 
+    def recycle(self, *args: Any) -> None:
+        """A user's units stay where they are."""
+
     def lower(self) -> ReLUNetwork:
-        """The same function of oriented points, in evaluation mode."""
+        """The same function of oriented points, as arrays."""
         network = lower_module(self.inner, self.n_features)
-        self.inner.train(self.training)
         network = network if self.sign > 0 else -network
         return network.after(self.matrix, np.zeros(self.n_features))
+
+    def scorer(self) -> Callable[[Floats], Floats]:
+        """The same function of oriented points, without the cost of lowering."""
+
+        @torch.no_grad()
+        def score(U: Floats) -> Floats:
+            return torch.cat([self(X) for X in self.encode(U).split(4096)]).numpy()
+
+        return score
