@@ -1,0 +1,97 @@
+"""Which inputs drive failure."""
+
+from numbers import Integral
+from typing import Any, Self
+
+import pandas as pd
+from sklearn.utils import check_scalar
+
+from skprae._study.result import Result
+from skprae.displays._canvas import FAILED, LITERAL, check_result, get_axes
+
+
+class ImportanceDisplay:
+    """For each input, the share of failures that redrawing it alone would undo.
+
+    Make one with :meth:`from_result`. The shares are estimates and do not sum to 1. A
+    constant or ignored input comes out near 0.
+
+    Parameters
+    ----------
+    importances : Series
+        The shares, by input name.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+        The axes drawn on.
+    figure_ : matplotlib Figure
+        Their figure.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skprae import certify
+    >>> from skprae.displays import ImportanceDisplay
+    >>> inputs = {"colour": stats.uniform(), "load": stats.norm()}
+    >>> result = certify(lambda X: X["load"] > 3, inputs,
+    ...                  monotonic_cst=[1, 1], budget=200, random_state=0)
+    >>> ImportanceDisplay.from_result(result).importances.index.tolist()
+    ['load', 'colour']
+    """
+
+    def __init__(self, *, importances: pd.Series) -> None:
+        self.importances = importances
+
+    @classmethod
+    def from_result(
+        cls, result: Result, *, max_features: int = 20, ax: Any = None
+    ) -> Self:
+        """Plot the importances of a study, largest first.
+
+        Parameters
+        ----------
+        result : Result
+            From :func:`skprae.certify` or :meth:`skprae.Study.result`.
+        max_features : int, default=20
+            The most inputs to show.
+        ax : matplotlib Axes, optional
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        ImportanceDisplay
+            The display, drawn.
+        """
+        check_result(result)
+        check_scalar(max_features, "max_features", Integral, min_val=1)
+        if result.importances.isna().all():
+            raise ValueError(
+                "This result has no importances: they need a failed run, and runs "
+                "that agree with monotonic_cst."
+            )
+        ranked = result.importances.sort_values(ascending=False, kind="stable")
+        return cls(importances=ranked.head(max_features)).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        self
+        """
+        shares, rows = self.importances, range(len(self.importances))
+        ax = get_axes(ax, (6.4, 1.0 + 0.3 * len(shares)))
+        bars = ax.barh(rows, shares.to_numpy(), color=FAILED)
+        ax.bar_label(bars, fmt="%.2f", padding=3)
+        ax.set_yticks(rows, list(map(str, shares.index)), **LITERAL)
+        ax.set(xlim=(0, 1.1), ylim=(len(shares) - 0.4, -0.6))
+        ax.set_xlabel("Estimated share of failures undone\nby redrawing this input")
+        ax.spines[["top", "right"]].set_visible(False)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self

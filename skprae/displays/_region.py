@@ -1,0 +1,280 @@
+"""Runs and regions in the plane of two inputs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import check_X_y
+
+from skprae._order.constraints import orient
+from skprae._study.result import Result
+from skprae._study.tables import column_names
+from skprae._typing import Bools, Floats, Ints
+from skprae.displays import _slice
+from skprae.displays._canvas import FAILED, LITERAL, SAFE, check_result, get_axes
+
+_REGIONS = {"Safe": "#d5e8f5", "Undecided": "#ffffff", "Failing": "#f9dcc4"}
+_BOUNDARIES = {"outer": "solid", "inner": "dashed"}
+
+
+class RegionDisplay:
+    """Runs, and the regions that they decide, in the plane of two inputs.
+
+    Make one with :meth:`from_result` or :meth:`from_estimator`. With more than two
+    inputs, the regions are a slice in which the others are held fixed, while the runs
+    and dominating points are projected onto it. A run may then lie in a region of the
+    other colour.
+
+    Parameters
+    ----------
+    xx0, xx1 : ndarray of shape (n, n)
+        The grid, as from ``numpy.meshgrid``.
+    regions : ndarray of shape (n, n)
+        -1 where a point is surely safe, 1 where it surely fails, and 0 elsewhere.
+    runs : ndarray of shape (n_runs, 2)
+        The two inputs of each run.
+    failed : ndarray of shape (n_runs,)
+        1 for a failed run, 0 for a safe one and NaN for one that crashed.
+    feature_names : pair of str
+        The labels of the axes.
+    network_sets : dict, optional
+        For "outer" or "inner", whether each point of the grid is in a network's set.
+    dominating_points : ndarray of shape (n_points, 2), optional
+        Marked with stars.
+    title : str, optional
+        A remark above the plot.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+        The axes drawn on.
+    figure_ : matplotlib Figure
+        Their figure.
+
+    Examples
+    --------
+    >>> from skprae import MonotoneHullClassifier
+    >>> from skprae.displays import RegionDisplay
+    >>> X, y = [[0, 0], [1, 1], [2, 2], [3, 3]], [0, 0, 1, 1]
+    >>> hull = MonotoneHullClassifier().fit(X, y)
+    >>> RegionDisplay.from_estimator(hull, X, y, grid_resolution=3).regions
+    array([[-1,  0,  0],
+           [ 0,  0,  0],
+           [ 0,  0,  1]])
+    """
+
+    def __init__(
+        self,
+        *,
+        xx0: Floats,
+        xx1: Floats,
+        regions: Ints,
+        runs: Floats,
+        failed: Floats,
+        feature_names: Sequence[str],
+        network_sets: Mapping[str, Bools] | None = None,
+        dominating_points: Floats | None = None,
+        title: str | None = None,
+    ) -> None:
+        self.xx0 = xx0
+        self.xx1 = xx1
+        self.regions = regions
+        self.runs = runs
+        self.failed = failed
+        self.feature_names = feature_names
+        self.network_sets = network_sets
+        self.dominating_points = dominating_points
+        self.title = title
+
+    @classmethod
+    def from_result(
+        cls,
+        result: Result,
+        features: Sequence[int | str] | None = None,
+        *,
+        at: Any = None,
+        limits: Any = None,
+        grid_resolution: int = 300,
+        ax: Any = None,
+    ) -> Self:
+        """Plot the runs of a study. After a contradiction, they decide no region.
+
+        Parameters
+        ----------
+        result : Result
+            From :func:`skprae.certify` or :meth:`skprae.Study.result`.
+        features : pair of int or str, optional
+            The inputs to show. None takes the two most important.
+        at : array-like of shape (n_features,) or dict, optional
+            Where to hold the other inputs. Those not given are as in the likeliest
+            failure, or at the median of the runs if none failed.
+        limits : pair of (low, high), optional
+            The range of each axis. None spans the runs.
+        grid_resolution : int, default=300
+            Grid points along each axis.
+        ax : matplotlib Axes, optional
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        RegionDisplay
+            The display, drawn.
+        """
+        check_result(result)
+        X, failed = np.asarray(result.X), np.asarray(result.y, dtype=np.float64)
+        if not len(X):
+            raise ValueError("No run has finished yet, so there is nothing to plot.")
+        names, kinds, center = result.feature_names, result.monotonic_cst, result.center
+        if features is None:
+            ranks = np.where(np.ptp(X, axis=0), result.importances.fillna(0), -1)
+            features = sorted(np.argsort(-ranks, kind="stable")[:2].tolist())
+        typical = np.vstack([result.likeliest_failures, _middle(X)])[0]
+        row = _slice.read_at(at, typical, names)
+        grid = _slice.Slice(X, names, features, row, limits, grid_resolution)
+        U, rows = orient(X, kinds, center), orient(grid.rows, kinds, center)
+        regions = _slice.decide(rows, U[failed == 0], U[failed == 1])
+        return cls._of(grid, regions, X, failed, result.certified).plot(ax)
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: ArrayLike,
+        y: ArrayLike,
+        features: Sequence[int | str] = (0, 1),
+        *,
+        at: Any = None,
+        limits: Any = None,
+        grid_resolution: int = 300,
+        ax: Any = None,
+    ) -> Self:
+        """Plot a fitted estimator: its hull, its networks and its dominating points.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted :class:`~skprae.MonotoneHullClassifier`,
+            :class:`~skprae.CertifiedReLUClassifier` or
+            :class:`~skprae.DominatingPointMixtureIS`, or a Pipeline that ends in one.
+        X : array-like of shape (n_samples, n_features)
+            The runs to show, as `estimator` takes them. The plot is in these units.
+        y : array-like of shape (n_samples,)
+            Their labels.
+        features : pair of int or str, default=(0, 1)
+            The inputs to show.
+        at : array-like of shape (n_features,) or dict, optional
+            Where to hold the other inputs. Those not given are as in the likeliest
+            dominating point, or at the median of the runs if there is none.
+        limits : pair of (low, high), optional
+            The range of each axis. None spans the runs.
+        grid_resolution : int, default=300
+            Grid points along each axis.
+        ax : matplotlib Axes, optional
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        RegionDisplay
+            The display, drawn.
+        """
+        last = _slice.final_step(estimator)
+        rows, labels = check_X_y(X, y, dtype=np.float64)
+        estimator.predict(X)  # It refuses other columns than it was fitted to.
+        names = column_names([str(c) for c in getattr(X, "columns", ())], rows.shape[1])
+        points = _slice.dominating_points(estimator)
+        row = _slice.read_at(at, _middle(rows) if points is None else points[0], names)
+        grid = _slice.Slice(rows, names, features, row, limits, grid_resolution)
+        regions, sets = _slice.predict_sets(estimator, grid.rows)
+        failed = (labels == last.classes_[1]).astype(np.float64)
+        display = cls._of(grid, regions, rows, failed, last.certified_)
+        display.network_sets = {k: v.reshape(grid.xx0.shape) for k, v in sets.items()}
+        display.dominating_points = None if points is None else points[:, grid.columns]
+        return display.plot(ax)
+
+    @classmethod
+    def _of(
+        cls,
+        grid: _slice.Slice,
+        regions: Ints,
+        X: Floats,
+        failed: Floats,
+        certified: bool,
+    ) -> Self:
+        title = None
+        if not certified:
+            title = "The runs contradict monotonic_cst, so they decide nothing"
+        elif X.shape[1] > 2:
+            title = "Regions: other inputs held fixed. Runs: all, projected"
+        return cls(
+            xx0=grid.xx0,
+            xx1=grid.xx1,
+            regions=regions.reshape(grid.xx0.shape) * certified,
+            runs=X[:, grid.columns],
+            failed=failed,
+            feature_names=grid.names,
+            title=title,
+        )
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        self
+        """
+        ax = get_axes(ax, (7.4, 4.8))
+        grid = self.xx0, self.xx1
+        colors = list(_REGIONS.values())
+        ax.contourf(*grid, self.regions, [-1.5, -0.5, 0.5, 1.5], colors=colors)
+        for label, color in _REGIONS.items():
+            ax.fill([], [], facecolor=color, edgecolor="grey", lw=0.5, label=label)
+        self._plot_runs(ax)
+        for side, inside in (self.network_sets or {}).items():
+            style = _BOUNDARIES[side]
+            if inside.any() and not inside.all():
+                line = {"colors": "black", "linestyles": style, "linewidths": 1}
+                ax.contour(*grid, inside.astype(float), [0.5], zorder=3, **line)
+                ax.plot(
+                    [],
+                    [],
+                    color="black",
+                    ls=style,
+                    lw=1,
+                    label=f"{side.title()} network",
+                )
+        if self.dominating_points is not None:
+            star = {"ms": 11, "mfc": "gold", "mec": "black", "mew": 0.7, "zorder": 4}
+            ax.plot(*self.dominating_points.T, "*", label="Dominating point", **star)
+        ax.set_xlim(self.xx0.min(), self.xx0.max())
+        ax.set_ylim(self.xx1.min(), self.xx1.max())
+        ax.set_xlabel(self.feature_names[0], **LITERAL)
+        ax.set_ylabel(self.feature_names[1], **LITERAL)
+        if self.title:
+            ax.set_title(self.title, size="medium", **LITERAL)
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+    def _plot_runs(self, ax: Any) -> None:
+        # Thousands of runs would hide the regions, so they shrink as they multiply.
+        size = np.clip(100 / np.sqrt(len(self.runs)), 1.2, 5)
+        for label, rows, marker, color in [
+            ("Safe run", self.failed == 0, "o", SAFE),
+            ("Failed run", self.failed == 1, "^", FAILED),
+            ("Crashed run", np.isnan(self.failed), "X", "dimgrey"),
+        ]:
+            if rows.any():
+                style = {"marker": marker, "color": color, "ls": "", "mew": 0}
+                ax.plot(*self.runs[rows].T, ms=size, alpha=0.7, **style)
+                ax.plot([], [], ms=6, label=label, **style)
+
+
+def _middle(X: Floats) -> Floats:
+    """A median of each column that is one of its values, as a discrete input needs."""
+    return np.quantile(X, 0.5, axis=0, method="lower")

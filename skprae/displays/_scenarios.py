@@ -1,0 +1,142 @@
+"""The likeliest failures, input by input."""
+
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_scalar
+
+from skprae._study.result import Result
+from skprae._typing import Floats
+from skprae.displays._canvas import LITERAL, check_result, get_axes
+from skprae.distributions._inputs import read_distribution
+from skprae.distributions._tilt import tilted_covariance
+
+
+class ScenarioDisplay:
+    """The likeliest failed runs as a table, coloured by how unusual each input is.
+
+    Make one with :meth:`from_result`.
+
+    Parameters
+    ----------
+    scenarios : DataFrame of shape (n_scenarios, n_features)
+        Failed runs in the user's units, likeliest first.
+    scores : ndarray of shape (n_scenarios, n_features), optional
+        The same runs in standard deviations from the centre. None draws no colours.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+        The axes drawn on.
+    figure_ : matplotlib Figure
+        Their figure.
+
+    Examples
+    --------
+    >>> from skprae import certify, problems
+    >>> from skprae.displays import ScenarioDisplay
+    >>> problem = problems.difference()
+    >>> result = certify(problem.simulator, problem.distribution,
+    ...                  monotonic_cst=[1, -1], budget=200, random_state=0)
+    >>> ScenarioDisplay.from_result(result, problem.distribution).scores[0].round()
+    array([ 2., -2.])
+    """
+
+    def __init__(
+        self, *, scenarios: pd.DataFrame, scores: Floats | None = None
+    ) -> None:
+        self.scenarios = scenarios
+        self.scores = scores
+
+    @classmethod
+    def from_result(
+        cls,
+        result: Result,
+        distribution: Any = None,
+        *,
+        n_scenarios: int = 5,
+        ax: Any = None,
+    ) -> Self:
+        """Plot the likeliest failures that a study ran.
+
+        Parameters
+        ----------
+        result : Result
+            From :func:`skprae.certify` or :meth:`skprae.Study.result`.
+        distribution : object, optional
+            The study's distribution, which a result does not hold. It gives the
+            colours: normal scores, or standardised values if it has no marginals.
+        n_scenarios : int, default=5
+            The most runs to show. A result holds ten.
+        ax : matplotlib Axes, optional
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        ScenarioDisplay
+            The display, drawn.
+        """
+        check_result(result)
+        check_scalar(n_scenarios, "n_scenarios", Integral, min_val=1)
+        scenarios = result.likeliest_failures.head(n_scenarios)
+        if scenarios.empty:
+            raise ValueError("No run failed, so there is no scenario to plot.")
+        scores = None if distribution is None else _scores(scenarios, distribution)
+        return cls(scenarios=scenarios, scores=scores).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        self
+        """
+        values = self.scenarios.to_numpy().T
+        d, n = values.shape
+        scores = np.zeros((d, n)) if self.scores is None else self.scores.T
+        ax = get_axes(ax, (2.6 + 0.9 * n, max(2.4, 1.0 + 0.32 * d)))
+        reach = max(2.0, np.abs(scores).max())
+        cells = ax.pcolormesh(
+            scores, cmap="RdBu_r", vmin=-reach, vmax=reach, edgecolors="white", lw=2
+        )
+        for (j, k), value in np.ndenumerate(values):
+            color = "white" if abs(scores[j, k]) > 0.6 * reach else "black"
+            style = {"ha": "center", "va": "center", "color": color, "size": "small"}
+            ax.text(k + 0.5, j + 0.5, f"{value:.4g}", **style)
+        if self.scores is not None:
+            ax.figure.colorbar(cells, ax=ax, label="Standard deviations")
+        ax.set_xticks(np.arange(n) + 0.5, [f"run {i}" for i in self.scenarios.index])
+        names = list(map(str, self.scenarios.columns))
+        ax.set_yticks(np.arange(d) + 0.5, names, **LITERAL)
+        ax.set(ylim=(d, 0), xlabel="Failed runs, likeliest first", frame_on=False)
+        ax.tick_params(length=0)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+
+def _scores(scenarios: pd.DataFrame, distribution: Any) -> Floats:
+    inputs = read_distribution(distribution)
+    X = inputs.check_rows(scenarios)
+    if inputs.marginals is None:
+        assert inputs.law is not None
+        zero = np.zeros(inputs.n_features)
+        mean = np.asarray(inputs.law.tilted_mean(zero))
+        scores = (X - mean) / np.sqrt(
+            np.diag(tilted_covariance(inputs.law, zero, mean))
+        )
+    else:
+        # An atom stands for a range of scores: take the least unusual.
+        pairs = zip(inputs.marginals, X.T, strict=True)
+        scores = np.transpose([np.clip(0.0, *m.score_interval(x)) for m, x in pairs])
+    if inputs.names:
+        scores = scores[:, [inputs.names.index(name) for name in scenarios.columns]]
+    # The end of a bounded input has an infinite score.
+    reach = np.abs(scores[np.isfinite(scores)]).max(initial=3.0)
+    return scores.clip(-reach, reach)
