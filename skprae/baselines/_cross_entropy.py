@@ -76,7 +76,8 @@ def cross_entropy(
     -----
     No component is narrower than the inputs' own law in any direction. Plain
     maximum-likelihood fits shrink until the search stalls, and below half of that
-    variance the estimate's variance is infinite.
+    variance the estimate's variance is infinite. The largest tenth of the weights are
+    capped in each fit, but not in the estimate.
 
     Examples
     --------
@@ -106,7 +107,9 @@ def cross_entropy(
             elite = margin > 0 if arrived else margin >= level
             if not arrived and elite.sum() > n_elite and (margin > level).any():
                 elite = margin > level  # Step off a plateau.
-            proposal = _fit(U[elite], softmax(log_ratio[elite]), n_components, rng)
+            # Without a cap, one or two runs would carry the whole fit.
+            capped = log_ratio[elite].clip(max=np.quantile(log_ratio[elite], 0.9))
+            proposal = _fit(U[elite], softmax(capped), n_components, rng)
     terms = np.exp(np.where(margin > 0, log_ratio, -np.inf))
     method = f"cross-entropy with {n_components} Gaussian" + "s" * (n_components > 1)
     return runs.report(method, terms.mean(), relative_error(terms), arrived)
@@ -151,7 +154,8 @@ def _fit(U: Floats, weights: Floats, k: int, rng: np.random.Generator) -> _Mixtu
 def _covariance(U: Floats, weights: Floats) -> Floats:
     centred = U - weights @ U
     variances, axes = np.linalg.eigh((centred.T * weights) @ centred)
-    # Noise alone spreads the eigenvalues upwards, so trust them only as far as the
-    # effective number of points outweighs the dimension.
-    trust = 1 / (1 + U.shape[1] * (weights @ weights))
-    return (axes * (1 + trust * np.maximum(variances - 1, 0))) @ axes.T
+    # Noise alone spreads the eigenvalues, so pull them together unless the effective
+    # number of points outweighs the number of entries to estimate.
+    trust = 1 / (1 + U.shape[1] ** 2 / 2 * (weights @ weights))
+    variances = trust * variances + (1 - trust) * variances.mean()
+    return (axes * np.maximum(variances, 1)) @ axes.T
