@@ -39,7 +39,7 @@ class Boxes(NamedTuple):
 class Frame:
     """Any tiltable law. A box's sampler is its best tilt, and b is Chernoff's bound."""
 
-    max_boxes, max_starts = 3000, 300  # Each costs a Newton solve in Python.
+    max_boxes, max_starts = 2500, 240  # Each costs a Newton solve in Python.
     axes: LinearAxes | MarginalAxes
 
     def __init__(self, law: TiltableDistribution) -> None:
@@ -52,9 +52,11 @@ class Frame:
     def cgf(self, tilts: Floats) -> Floats:
         return np.array([self.law.cgf(s) for s in tilts], dtype=np.float64)
 
-    def rates(self, W: Floats) -> tuple[Floats, Floats]:
+    def rates(self, W: Floats, near: Floats | None = None) -> tuple[Floats, Floats]:
         """For each point, the tilt whose mean it is and the rate function."""
-        return self._best_tilts(W, W)
+        return self._best_tilts(
+            W, W, np.broadcast_to(0.0 if near is None else near, W.shape)
+        )
 
     def metric(self, s: Floats) -> Floats:
         """F such that F @ F.T is the inverse Hessian of the rate at the tilt s."""
@@ -71,8 +73,9 @@ class Frame:
             W[picks == k] = self.law.sample_tilted(tilts[k].copy(), int(count), rng)
         return W
 
-    def boxes(self, lo: Floats, hi: Floats) -> Boxes:
-        tilts, levels = self._best_tilts(lo, hi)
+    def boxes(self, lo: Floats, hi: Floats, near: Floats) -> Boxes:
+        """Give each box its sampler. The search for a tilt may start at `near`."""
+        tilts, levels = self._best_tilts(lo, hi, near)
         means = np.reshape([self.law.tilted_mean(s) for s in tilts], lo.shape)
         return Boxes(
             lo, hi, tilts, means.clip(lo, hi), -levels, np.zeros(len(lo), bool)
@@ -87,8 +90,12 @@ class Frame:
         used, back = np.unique(picks, return_inverse=True)
         return (boxes.tilt[picks] * W).sum(axis=1) - self.cgf(boxes.tilt[used])[back]
 
-    def _best_tilts(self, lo: Floats, hi: Floats) -> tuple[Floats, Floats]:
-        found = [best_tilt(self.law, *box) for box in zip(lo, hi, strict=True)]
+    def _best_tilts(
+        self, lo: Floats, hi: Floats, near: Floats
+    ) -> tuple[Floats, Floats]:
+        found = [
+            best_tilt(self.law, *box) for box in zip(lo, hi, near.copy(), strict=True)
+        ]
         tilts = np.reshape([s for s, _ in found], lo.shape)
         return tilts, np.array([level for _, level in found])
 
@@ -119,7 +126,7 @@ class GaussianFrame(Frame):
     def cgf(self, tilts: Floats) -> Floats:
         return np.square(tilts @ self.law.factor).sum(axis=1) / 2
 
-    def rates(self, W: Floats) -> tuple[Floats, Floats]:
+    def rates(self, W: Floats, near: Floats | None = None) -> tuple[Floats, Floats]:
         tilts = W @ self.precision
         return tilts, (tilts * W).sum(axis=1) / 2
 
@@ -132,7 +139,7 @@ class GaussianFrame(Frame):
         noise = self.law.sample_tilted(self.mean, len(picks), rng)
         return tilts[picks] @ self.law.cov + noise
 
-    def boxes(self, lo: Floats, hi: Floats) -> Boxes:
+    def boxes(self, lo: Floats, hi: Floats, near: Floats) -> Boxes:
         s = _gaussian_tilts(self.law.cov, lo, hi)
         corner = np.where(s > 0, lo, np.where(s < 0, hi, 0.0))
         chernoff = self.cgf(s) - (s * corner).sum(axis=1)

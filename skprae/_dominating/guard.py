@@ -25,7 +25,7 @@ class Guard:
     Attributes
     ----------
     log_total : float
-        The log of a sure bound on the mass of the region, and on the ratio.
+        The log of a sure bound on the mass that is covered, and on the ratio there.
     boxes : Boxes
         All boxes of the tree. Those in `leaves` make up the cover.
     """
@@ -33,7 +33,9 @@ class Guard:
     def __init__(self, region: Region, frame: Frame, max_boxes: int) -> None:
         self.region, self.frame = region, frame
         self._safest = region.view.safest()
-        self._ends, self.boxes, _ = self._keep(frame.axes.support[None])
+        self._ends, self.boxes, _ = self._keep(
+            frame.axes.support[None], 0 * frame.mean[None]
+        )
         self._first = self._count = np.zeros(len(self._ends), dtype=np.intp)
         self._set_leaves(np.arange(len(self._ends)))
         pending = np.ones(len(self._ends), dtype=bool)
@@ -43,7 +45,14 @@ class Guard:
         ):
             pending[rows] = False
             pending = np.append(pending, np.ones(self._split(rows), dtype=bool))
-        self._set_leaves(_prune(self.boxes.log_bound, self._first, self._count))
+        self._splits = self._count
+        self.keep_only(np.ones(len(pending), dtype=bool))
+
+    def keep_only(self, wanted: Bools) -> None:
+        """Take the lightest cover of the region outside the boxes that are not wanted."""
+        self._count = self._splits.copy()
+        bounds = np.where(wanted, self.boxes.log_bound, -np.inf)
+        self._set_leaves(_prune(bounds, self._first, self._count))
 
     def draw(self, n: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
         """Draws, and the box that each was drawn for. A tilt may land outside it."""
@@ -69,14 +78,14 @@ class Guard:
             logsumexp(np.append(self.boxes.log_bound[leaves], -np.inf))
         )
 
-    def _keep(self, ends: Floats) -> tuple[Floats, Boxes, Ints]:
+    def _keep(self, ends: Floats, tilts: Floats) -> tuple[Floats, Boxes, Ints]:
         """Of closed boxes in x, those that have mass and may meet the region."""
         rows = np.flatnonzero(~self.region.misses(ends[:, 0], ends[:, 1]))
         # Starting from the float below leaves no gap between neighbours.
         lo = self.frame.axes.scores(np.nextafter(ends[rows, 0], -np.inf))
         hi = self.frame.axes.scores(ends[rows, 1])
         solid = (lo < hi).all(axis=1)
-        boxes = self.frame.boxes(lo[solid], hi[solid])
+        boxes = self.frame.boxes(lo[solid], hi[solid], tilts[rows[solid]])
         heavy = boxes.log_bound > -np.inf
         rows = rows[solid][heavy]
         return ends[rows], boxes.take(heavy), rows
@@ -111,8 +120,9 @@ class Guard:
             rest[each, side, axis] = cut
             parts.append(part)
         keep = np.column_stack([*real, solid & np.any(real, axis=0)])
-        ends, boxes, kept = self._keep(np.stack([*parts, hole], axis=1)[keep])
-        count = np.bincount(np.nonzero(keep)[0][kept], minlength=len(rows))
+        parent, pieces = np.nonzero(keep)[0], np.stack([*parts, hole], axis=1)[keep]
+        ends, boxes, kept = self._keep(pieces, self.boxes.tilt[rows[parent]])
+        count = np.bincount(parent[kept], minlength=len(rows))
 
         blank = np.zeros(len(ends), dtype=np.intp)
         self._first, self._count = (
@@ -197,7 +207,9 @@ def _prune(log_bound: Floats, first: Ints, count: Ints) -> Ints:
         parts = -np.inf
         for child in range(first[node], first[node] + count[node]):
             parts = np.logaddexp(parts, best[child])
-        if count[node] != 0 and parts < best[node]:
+        if best[node] == -np.inf:
+            count[node] = -1
+        elif count[node] != 0 and parts < best[node]:
             best[node] = parts
         else:
             count[node] = 0

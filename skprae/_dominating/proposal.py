@@ -19,6 +19,7 @@ from skprae._dominating.search import dominating_points
 from skprae._typing import Bools, Floats
 
 _GUARD_SHARE = 1 / 3
+_SPARE = 1e-3  # Of draws, for frames that miss the set: all inputs stay possible.
 _UNRESOLVED = 1e-300  # More than all mass that underflows in the tails of marginals.
 
 
@@ -32,17 +33,27 @@ class Summary(NamedTuple):
 
 
 class Component:
-    """The mixture for one frame: its guard, and its weighted tilts."""
+    """The mixture for one frame: a guard, and the tilts that `set_tilts` must give."""
 
     def __init__(self, guard: Guard) -> None:
         self.guard, self.frame = guard, guard.frame
-        self.share = _GUARD_SHARE if len(guard.leaves) else 0.0
-        self.set_tilts(np.empty((0, len(self.frame.mean))), np.empty(0))
+        self.log_mass = guard.log_total  # A sure bound on the region's mass.
 
     def set_tilts(self, tilts: Floats, log_weights: Floats) -> None:
-        """With none, use the law itself, so that every input can still be drawn."""
+        """Take these tilts, and relieve the guard of the boxes that they serve well."""
+        # With none, use the law itself, so that every input can still be drawn.
         self.tilts = tilts if len(tilts) else np.zeros((1, tilts.shape[1]))
         self.log_weights = log_softmax(log_weights if len(tilts) else np.zeros(1))
+        self._offsets = self.log_weights - self.frame.cgf(self.tilts)
+        self.log_ceiling = self.log_mass - np.log(_GUARD_SHARE)
+        worst = -np.log1p(-_GUARD_SHARE) - self._least_gain()
+        for ceiling in self.log_ceiling - 0.25 * np.arange(1, 80):
+            self.guard.keep_only(worst > ceiling)
+            if not self.guard.log_total - np.log(_GUARD_SHARE) <= ceiling > -np.inf:
+                break
+            self.log_ceiling = ceiling
+        self.guard.keep_only(worst > self.log_ceiling)
+        self.share = _GUARD_SHARE if len(self.guard.leaves) else 0.0
 
     def starts(self, runs: Floats, rng: np.random.Generator) -> Floats:
         """Points of the region from which to look for dominating points."""
@@ -66,7 +77,7 @@ class Component:
         W = self.frame.draw_tilted(self.tilts, picks, rng)
         if guarded.any():
             W[guarded], picks[guarded] = self.guard.draw(int(guarded.sum()), rng)
-        gain = np.log1p(-self.share) + self._log_gain(W)
+        gain = np.log1p(-self.share) + self._log_gain(W, self.tilts)
         if self.share:
             leaves = self.guard.locate(W)
             gain = np.logaddexp(
@@ -76,11 +87,18 @@ class Component:
             gain[guarded & (leaves != picks)] = np.inf
         return self.frame.axes.inputs(W), -gain
 
-    def _log_gain(self, W: Floats) -> Floats:
-        offsets = self.log_weights - self.frame.cgf(self.tilts)
-        chunks = np.array_split(W, 1 + len(W) * len(offsets) // 2**20)
+    def _least_gain(self) -> Floats:
+        """On each box, at most log(q / f) for the mixture of tilts."""
+        # Infinite ends become huge, so that a zero tilt times one is zero.
+        ends = np.hstack(self.guard.boxes[:2]).clip(-1e200, 1e200)
+        return self._log_gain(
+            ends, np.hstack([self.tilts.clip(min=0), self.tilts.clip(max=0)])
+        )
+
+    def _log_gain(self, W: Floats, tilts: Floats) -> Floats:
+        chunks = np.array_split(W, 1 + len(W) * len(tilts) // 2**20)
         return np.concatenate(
-            [logsumexp(w @ self.tilts.T + offsets, 1) for w in chunks]
+            [logsumexp(w @ tilts.T + self._offsets, 1) for w in chunks]
         )
 
 
@@ -95,14 +113,16 @@ class Proposal:
             for _, frame in frames
         ]
         self._log_priors = np.log([weight for weight, _ in frames])
-        totals = self._log_priors + [part.guard.log_total for part in self.components]
-        # A sure bound on the mass, padded for rounding.
-        self.total = float(np.exp(totals).sum() * (1 + 1e-9))
-        # Picking frames by their totals keeps the ratio under total / _GUARD_SHARE.
-        # A little for every frame keeps all inputs possible.
-        shares = np.exp(totals) / (self.total or 1.0) + 1e-3 * np.exp(self._log_priors)
-        self._shares = shares / shares.sum()
-        self.ceiling = self.total * 1.001 / _GUARD_SHARE
+        masses = self._log_priors + [part.log_mass for part in self.components]
+        self.total = float(np.exp(masses).sum() * (1 + 1e-9))  # Padded for rounding.
+
+    @property
+    def ceiling(self) -> float:
+        """A bound on the weights of all draws in the region."""
+        return float(self._ceilings().sum() * (1 + _SPARE) * (1 + 1e-9))
+
+    def _ceilings(self) -> Floats:
+        return np.exp(self._log_priors + [part.log_ceiling for part in self.components])
 
     def search(
         self, runs: Floats, max_points: int, by_mass: bool, rng: np.random.Generator
@@ -121,12 +141,16 @@ class Proposal:
 
     def draw(self, n: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Independent inputs, and weights that make averages over them unbiased."""
-        picks = rng.choice(len(self.components), n, p=self._shares)
+        # Picking frames by their ceilings keeps the weights under the sum of those.
+        shares = self._ceilings() / (self._ceilings().sum() or 1.0)
+        shares += _SPARE * np.exp(self._log_priors)
+        shares /= shares.sum()
+        picks = rng.choice(len(self.components), n, p=shares)
         X, log_ratio = np.empty((n, len(self.region.view.kinds))), np.empty(n)
         for k in np.unique(picks):
             rows = picks == k
             X[rows], log_ratio[rows] = self.components[k].draw(int(rows.sum()), rng)
-        log_ratio += (self._log_priors - np.log(self._shares))[picks]
+        log_ratio += (self._log_priors - np.log(shares))[picks]
         return X, np.exp(log_ratio.clip(max=700))
 
     def summarize(self, weights: Floats, hit: Bools, alpha: float) -> Summary:

@@ -138,7 +138,7 @@ def _line_search(
     W = np.where(slope == 0, point.w + steps, frame.axes.rough_scores(X))
     possible = ((frame.axes.support[0] <= X) & (frame.axes.support[1] >= X)).all(axis=1)
     for i in np.flatnonzero(region.contains(X) & possible):
-        (tilt,), (rate,) = frame.rates(W[[i]])
+        (tilt,), (rate,) = frame.rates(W[[i]], point.tilt)
         if rate < point.rate:
             return Point(X[i], W[i], tilt, float(rate))
     return point

@@ -116,7 +116,7 @@ def rate_function(distribution: TiltableDistribution, x: ArrayLike) -> float:
 
 
 def best_tilt(
-    law: TiltableDistribution, lo: Floats, hi: Floats
+    law: TiltableDistribution, lo: Floats, hi: Floats, start: Floats | None = None
 ) -> tuple[Floats, float]:
     """A tilt s, and the least value of ``s @ x - cgf(s)`` on the box [lo, hi].
 
@@ -124,20 +124,24 @@ def best_tilt(
     however well the search went. The level is concave in s, and smooth within each
     orthant, so Newton steps that stop at an orthant's wall maximise it.
     """
+
+    def level_at(s: Floats) -> float:
+        return float(s @ np.where(s > 0, lo, np.where(s < 0, hi, 0.0)) - law.cgf(s))
+
     s, level = np.zeros(law.n_features), 0.0
+    if start is not None and level_at(start) > 0:
+        s, level = start, level_at(start)
     for _ in range(100):
         mean = np.asarray(law.tilted_mean(s), dtype=np.float64)
-        slope = np.where(s > 0, lo, np.where(s < 0, hi, np.clip(mean, lo, hi))) - mean
+        slope = np.where(s > 0, lo, np.where(s < 0, hi, mean.clip(lo, hi))) - mean
         orthant = np.where(s != 0, np.sign(s), np.sign(slope))
         step = _newton_step(law, s, mean, slope, orthant)
-        if not slope @ step > 1e-11 * (1 + level):
+        if not slope @ step > 1e-9 * (1 + level):
             break
         for size in 0.5 ** np.arange(60):
             trial = s + size * step
             trial[(trial * orthant < 0) & (lo != hi)] = 0.0
-            moved = trial != 0
-            corner = np.where(trial > 0, lo, hi)[moved]
-            reached = float(trial[moved] @ corner - law.cgf(trial))
+            reached = level_at(trial)
             if level < reached < np.inf:
                 break
         else:
@@ -154,9 +158,10 @@ def _newton_step(
     step, free = np.zeros(len(s)), orthant != 0
     curvature = tilted_covariance(law, s, mean) if free.any() else np.empty((0, 0))
     while free.any():
-        block = curvature[np.ix_(free, free)]
-        scale = np.sqrt(np.abs(np.diag(block)) + 1e-300)
-        block = block / np.outer(scale, scale) + 1e-10 * np.eye(len(block))
+        block = curvature[free][:, free]
+        scale = np.sqrt(np.abs(block.diagonal()) + 1e-300)
+        block = block / scale / scale[:, None]
+        block.flat[:: len(block) + 1] += 1e-10
         step[:] = 0.0
         step[free] = np.linalg.solve(block, slope[free] / scale) / scale
         blocked = free & (s == 0) & (step * orthant < 0)
