@@ -45,7 +45,11 @@ class Counter:
         room = np.abs(f) - self._caution[(f >= 0).astype(int)] / sharpness
         # After a wrong guess move less far, and after two not at all.
         room *= np.array([1.0, 0.3, 0.0])[np.minimum(pool.info["tries"][: len(Z)], 2)]
-        worth = 1 / (np.abs(f) / (np.abs(f[:2000]).sum() / (len(f[:2000]) + 1) + 1e-12) + W0) ** WPOW
+        worth = (
+            1
+            / (np.abs(f) / (np.abs(f[:2000]).sum() / (len(f[:2000]) + 1) + 1e-12) + W0)
+            ** WPOW
+        )
         self._seeds, tests = group_tests(
             Z, f, room, worth, n, scout.moves(), scout.surrogate.weights
         )
@@ -103,7 +107,9 @@ class Counter:
             if left < max(0.12 * budget, 3 * width)
             else min(calls, LAST * left)
         )
-        per_call = (250 if scout.space.independent else 800) * min(1, 12 / scout.space.d)
+        per_call = (250 if scout.space.independent else 800) * min(
+            1, 12 / scout.space.d
+        )
         size = per_call * max(calls, 20)
         self._planned_calls += max(calls, 20)
         scout.survey(int(size))

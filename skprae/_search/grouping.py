@@ -15,7 +15,9 @@ from skprae._search.surrogate import Weights, gradient_at, value_at
 from skprae._typing import Bools, Floats, Ints
 
 _SHORTLIST = 512
-_NUDGE = 1e-6  # Past a draw, so that rounding through the user's units keeps it covered.
+_NUDGE = (
+    1e-6  # Past a draw, so that rounding through the user's units keeps it covered.
+)
 
 
 class Moves(NamedTuple):

@@ -29,6 +29,7 @@ class Weights(NamedTuple):
     spline: Floats  # (d, knots)
     inner: Floats  # (d + 1, units), the last row being the biases
     outer: Floats  # (units,)
+    steps: Floats  # (3, d): height, place and log steepness
     spacing: float
 
 
@@ -36,7 +37,7 @@ class Surrogate:
     def __init__(self, d: int, last_knot: float, rng: np.random.Generator) -> None:
         self._d, self._units = d, 16 if d <= 12 else 8 if d <= 40 else 4
         self._spacing = (last_knot - _FIRST_KNOT) / (_KNOTS - 2)
-        self._theta = np.zeros(1 + d + d * _KNOTS + (d + 2) * self._units)
+        self._theta = np.zeros(1 + d * (4 + _KNOTS) + (d + 2) * self._units)
         self._rng = rng
         self._damping = 1.0
         self._prior = self._prior_precision()
@@ -78,14 +79,15 @@ class Surrogate:
 
     def _unpack(self, theta: Floats) -> Weights:
         d, units = self._d, self._units
-        ends = np.cumsum([1, d, d * _KNOTS, (d + 1) * units])
-        bias, linear, spline, inner, outer = np.split(theta, ends)
+        ends = np.cumsum([1, d, d * _KNOTS, (d + 1) * units, units])
+        bias, linear, spline, inner, outer, steps = np.split(theta, ends)
         return Weights(
             bias,
             linear,
             spline.reshape(d, -1),
             inner.reshape(-1, units),
             outer,
+            steps.reshape(3, d),
             self._spacing,
         )
 
@@ -97,6 +99,7 @@ class Surrogate:
         weights.spline[:] = 0.1
         weights.inner[:-1], weights.inner[-1] = INNER, 0.02
         weights.outer[:] = OUTER
+        weights.steps[:] = [[STEPA], [0.02], [STEPS]]
         precision = np.diag(diagonal)
         bends = np.diff(np.eye(_KNOTS), 2, axis=0)
         wiggles = np.diff(bends, axis=0)
@@ -120,6 +123,8 @@ class Surrogate:
             weights.inner[:-1, unit] = direction
             weights.inner[-1, unit] = -direction @ Z[self._rng.choice(worst)]
             weights.outer[unit] = 0.0
+        for j in np.flatnonzero(weights.steps[0] < 0.02):
+            weights.steps[:, j] = 0.0, Z[self._rng.choice(worst), j], 0.0
 
     def _loss(self, theta: Floats, Z: Floats, target: Floats) -> float:
         logit = self.sharpness * _values(Z, self._unpack(theta))
@@ -143,6 +148,9 @@ class Surrogate:
 
 
 SHARP, LIN, INNER, OUTER, BEND, WIGGLE = 0.7, 0.02, 2.0, 2.0, 2.0, 10.0
+
+
+STEPA, STEPS = 0.5, 0.2
 
 
 def _targets(failed: Floats, margin: Floats) -> Floats:
@@ -188,6 +196,16 @@ def _ramp(u: float) -> float:
 
 
 @compiled
+def _step(z: float, w: Weights, j: int) -> tuple[float, float, float]:
+    """A smooth step from -1 to 1, its slope, and the scaled distance from its place."""
+    log_rate = min(max(w.steps[2, j], -3.0), 9.0)
+    rate = (1 + log_rate / 8) ** 8  # Close enough to exp, and much faster.
+    u = rate * (z - w.steps[1, j])
+    soft = 1 / np.sqrt(1 + u * u)
+    return u * soft, rate * soft**3, u * soft**3 / (1 + log_rate / 8)
+
+
+@compiled
 def value_at(z: Floats, w: Weights, sums: Floats) -> float:
     """f at one point. ``sums`` is left holding the units' inputs."""
     f = w.bias[0]
@@ -195,6 +213,7 @@ def value_at(z: Floats, w: Weights, sums: Floats) -> float:
         k, t, _ = _basis(z[j], w.spacing)
         a, b, c = w.spline[j, k], w.spline[j, k + 1], w.spline[j, k + 2]
         f += w.linear[j] * z[j] + (a + b) / 2 + t * (b - a + t * (a - 2 * b + c) / 2)
+        f += w.steps[0, j] * _step(z[j], w, j)[0]
     _activate(z, w, sums)
     for unit in range(len(sums)):
         f += w.outer[unit] * _ramp(sums[unit])
@@ -210,7 +229,7 @@ def gradient_at(z: Floats, w: Weights, sums: Floats, out: Floats) -> None:
         slope = w.linear[j] + rate * (b - a + t * (a - 2 * b + c))
         for unit in range(len(sums)):
             slope += w.outer[unit] * _slope(sums[unit]) * w.inner[j, unit]
-        out[j] = slope
+        out[j] = slope + w.steps[0, j] * _step(z[j], w, j)[1]
 
 
 @compiled
@@ -235,6 +254,10 @@ def _jacobian(Z: Floats, w: Weights, n_parameters: int) -> Floats:
             J[i, inner + d * units + unit] = sums[unit]
         for j in range(d):
             J[i, 1 + j] = Z[i, j]
+            step, slope, widening = _step(Z[i, j], w, j)
+            J[i, j - 3 * d] = step
+            J[i, j - 2 * d] = -w.steps[0, j] * slope
+            J[i, j - d] = w.steps[0, j] * widening
             k, t, _ = _basis(Z[i, j], w.spacing)
             at = 1 + d + j * _KNOTS + k
             J[i, at], J[i, at + 2] = (1 - t) ** 2 / 2, t**2 / 2

@@ -6,13 +6,19 @@ plan, and has no part in the validity of a bound.
 
 import numpy as np
 from scipy.optimize import isotonic_regression
-from scipy.special import expit
+from scipy.special import expit, log_expit, softmax
 
 from skprae._typing import Bools, Floats, Ints
 
 _HALF, _STEP = 24, 0.25
 N_BINS = 2 * _HALF + 1
 _CENTRES = np.sinh(_STEP * np.arange(-_HALF, _HALF + 1))
+_SLOPES, _SHIFTS = (
+    axis.ravel()
+    for axis in np.meshgrid(np.geomspace(2e-3, 0.7, 20), np.linspace(-7, 4, 23))
+)
+_CURVES = _SLOPES[:, None] * _CENTRES + _SHIFTS[:, None]
+_LOG_PRIOR = 1.5 * np.log(_SLOPES) - np.abs(_SHIFTS)
 
 
 def logit_bins(logit: Floats) -> Ints:
@@ -39,12 +45,18 @@ class TrackRecord:
 
     def chances(self) -> Floats:
         """For each bin, the chance that a draw turns out other than safe."""
-        # A few imagined draws stand in where real ones are few, and fade in the tails.
-        prior = expit(_CENTRES / TEMPER)
-        weight = PRIOR + 0.1 * self._draws
+        # A few imagined draws from a fitted curve stand in where real ones are few.
+        prior = self._logistic_fit()
+        weight = PRIOR + 0.05 * self._draws
         seen = (self._failures + weight * prior) / (self._draws + weight)
         fitted = isotonic_regression(seen, weights=self._draws + weight).x
         return np.clip(fitted, 1e-12, 1 - 1e-4)
+
+    def _logistic_fit(self) -> Floats:
+        """The posterior mean over logistic curves, from flat to nearly as claimed."""
+        log_fail, log_safe = log_expit(_CURVES), log_expit(-_CURVES)
+        fit = log_fail @ self._failures + log_safe @ (self._draws - self._failures)
+        return softmax(fit + _LOG_PRIOR) @ expit(_CURVES)
 
     def crash_share(self) -> float:
         """The share of draws that were not safe and could not be labelled."""

@@ -1,0 +1,87 @@
+"""Log-width of ``certify`` over that of plain counting, on shapes with corners.
+
+Plain counting explores with half of the calls, spends the other half on exact
+draws from the undecided region, and applies Clopper-Pearson. It is given every
+advantage: our exploration, no audit, and no charge for the error in its masses.
+
+    python benchmarks/poor_surrogate.py [--seeds 10] [--budget 2000]
+"""
+
+import argparse
+
+import numpy as np
+from joblib import Parallel, delayed
+
+import skprae
+from skprae._confidence import clopper_pearson
+from skprae._search import Space
+from skprae._search.envelope import build_envelope
+from skprae._search.runs import FAILED, UNDECIDED, Runs
+from skprae.distributions._inputs import read_distribution
+from skprae.problems._families import k_of_n, many_modes, orthants
+
+PROBLEMS = {
+    "3 of 6": lambda: k_of_n(3, np.full(6, 2.0)),
+    "4 of 10": lambda: k_of_n(4, np.full(10, 1.8)),
+    "3 orthants, 6-D": lambda: orthants(
+        np.where(np.repeat(np.eye(3), 2, axis=1), 2.5, -np.inf)
+    ),
+    "8 orthants, 4-D": lambda: orthants(
+        np.random.default_rng(0).dirichlet([1] * 4, 8) ** 0.5 * 4
+    ),
+    "10 modes, 10-D": lambda: many_modes(10, 1, 4.0),
+    "5 modes, 10-D": lambda: many_modes(5, 2, 4.0),
+}
+
+
+def plain_counting(problem, budget, seed):
+    X, y = skprae.explore(
+        problem.simulator,
+        problem.distribution,
+        monotonic_cst=problem.monotonic_cst,
+        budget=budget // 2,
+        random_state=seed,
+    )
+    space = Space(read_distribution(problem.distribution), problem.monotonic_cst)
+    runs, rng = Runs(space), np.random.default_rng(seed)
+    runs.add(X, y.astype(float), np.full(len(y), np.nan))
+    envelope = build_envelope(space, runs.hull, 400_000)
+    Z = envelope.sample(400_000, rng)
+    labels = runs.hull.label(Z)
+    inner = envelope.sure + envelope.mass * np.mean(labels == FAILED)
+    undecided = envelope.mass * np.mean(labels == UNDECIDED)
+    draws = rng.permutation(Z[labels == UNDECIDED])[: budget - len(y)]
+    k = problem.simulator(space.rows(draws, rng)).sum()
+    lower, upper = inner + undecided * np.array(clopper_pearson(k, len(draws), 0.025))
+    return np.log(upper / lower)
+
+
+def both(name, budget, seed):
+    problem = PROBLEMS[name]()
+    result = skprae.certify(
+        problem.simulator,
+        problem.distribution,
+        monotonic_cst=problem.monotonic_cst,
+        budget=budget,
+        random_state=seed,
+    )
+    return np.log(result.upper / result.lower), plain_counting(problem, budget, seed)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--budget", type=int, default=2000)
+    parser.add_argument("--jobs", type=int, default=2)
+    args = parser.parse_args()
+    print("problem: median log-width, ours and plain; ours / plain in the median seed,")
+    print("between the two worst seeds, and in the worst pair with one seed")
+    for name in PROBLEMS:
+        jobs = (delayed(both)(name, args.budget, seed) for seed in range(args.seeds))
+        ours, plain = np.array(Parallel(args.jobs)(jobs)).T
+        print(
+            f"{name:16} {np.median(ours):.4f} {np.median(plain):.4f};",
+            f"{np.median(ours) / np.median(plain):.2f}",
+            f"{ours.max() / plain.max():.2f} {(ours / plain).max():.2f}",
+            flush=True,
+        )
