@@ -173,8 +173,9 @@ def test_driving_matches_a_differential_equation_solver():
         return [lead - v, push if lead > 0 else max(push, 0), max(throttle, -2)]
 
     path = integrate.solve_ivp(slope, (0, 60), [46, 20, 20], max_step=0.05)
-    least_gap = -problems.driving().margin([actions])[0]
-    assert least_gap == pytest.approx(path.y[0].min(), abs=0.1)
+    time_gap = -problems.driving().margin([actions])[0]
+    expected = np.min(path.y[0] / np.maximum(path.y[2], 1))
+    assert time_gap == pytest.approx(expected, abs=0.02)
 
 
 def test_driving_is_not_monotone():

@@ -34,7 +34,8 @@ def driving(gamma: float = 1.0, *, action_variance: float = 0.3) -> Problem:
     Returns
     -------
     Problem
-        Its margin is minus the least gap in metres. Its probability is None.
+        Its margin is minus the least time gap: the gap over the follower's speed, in
+        seconds. Its probability is None.
 
     Examples
     --------
@@ -45,13 +46,13 @@ def driving(gamma: float = 1.0, *, action_variance: float = 0.3) -> Problem:
     """
     check_positive(gamma=gamma, action_variance=action_variance)
     marginals = [stats.norm(0, np.sqrt(action_variance)) for _ in range(_N_ACTIONS)]
-    margin = partial(_overlap, limit=2 * gamma)
+    margin = partial(_driving_margin, limit=2 * gamma)
     return Problem("driving", marginals, [0] * _N_ACTIONS, None, margin)
 
 
-def _overlap(X: Floats, limit: float) -> Floats:
+def _driving_margin(X: Floats, limit: float) -> Floats:
     gap = np.full(len(X), _START_DISTANCE - _CAR_LENGTH)
-    least = gap.copy()
+    least = gap / _START_SPEED
     lead, speed = np.full((2, len(X)), _START_SPEED)
     braking = 2 * np.sqrt(limit * _COMFORTABLE_BRAKING)
     for action in np.ascontiguousarray(X.cumsum(axis=1).T):
@@ -64,5 +65,6 @@ def _overlap(X: Floats, limit: float) -> Floats:
             gap += _DT * (lead - speed)
             speed = np.maximum(speed + _DT * limit * np.maximum(throttle, -1), 0)
             lead = np.maximum(lead + _DT * action, 0)
-            np.minimum(least, gap, out=least)
+            # The gap alone would mislead a search: it is 2 m at every harmless stop.
+            np.minimum(least, gap / np.maximum(speed, 1.0), out=least)
     return -least
