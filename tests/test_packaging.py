@@ -1,6 +1,8 @@
 import tomllib
+from importlib import import_module
 from pathlib import Path
 
+import pytest
 from packaging.requirements import Requirement
 from packaging.version import Version
 
@@ -21,3 +23,21 @@ def test_oldest_constraints_are_the_declared_minimums():
     pinned = versions((ROOT / "constraints-oldest.txt").read_text().splitlines())
     assert pinned.pop("torch") >= declared.pop("torch")
     assert pinned == declared
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "",
+        ".baselines",
+        ".displays",
+        ".distributions",
+        ".exceptions",
+        ".planning",
+        ".problems",
+    ],
+)
+def test_every_public_name_is_in_the_manual(path):
+    listed = (ROOT / "doc" / "api.rst").read_text().split()
+    names = set(import_module(f"skprae{path}").__all__) - {"__version__"}
+    assert names <= set(listed)

@@ -1,0 +1,85 @@
+"""
+Paper 4: a model that is not monotone
+=====================================
+
+The fourth experiment of the Deep-PrAE paper: an automated car follows one whose
+acceleration changes at random 15 times. It seems that harder braking ahead can only
+make a crash likelier. That is false, and the audit finds out. ``--full`` runs the sizes
+whose results are in :doc:`/paper`.
+"""
+
+import sys
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy import stats
+
+import skprae
+from skprae import baselines, problems
+from skprae.exceptions import MonotonicityWarning
+
+FULL = "--full" in sys.argv
+BUDGET, N_NAIVE = (10_000, 2_000_000) if FULL else (3000, 200_000)
+
+# This variance makes crashes rare, yet common enough for naive Monte Carlo to check us.
+driving = problems.driving(gamma=1.0, action_variance=0.1)
+model = {"simulator": driving.margin, "distribution": driving.distribution}
+model |= {"fails_above": 0, "random_state": 0}
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", MonotonicityWarning)  # The result says the same.
+    claimed = skprae.certify(**model, monotonic_cst=[-1] * 15, budget=BUDGET // 2)
+print(claimed)
+
+# %%
+# In the two runs that contradict the claim, every change of acceleration is lower in
+# the safe one. A lead car that slows down from the start never lets the follower gain
+# speed.
+figure, ax = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
+for run, label in zip(claimed.conflicts[0], ["Safe", "Crash"], strict=True):
+    ax.stairs(run, np.arange(0, 61, 4), baseline=None, lw=2, label=label)
+ax.set(xlabel="Time, s", ylabel="Change of the lead's acceleration, m/s²")
+_ = ax.legend()
+
+# %%
+# What can still be said
+# ----------------------
+# With every constraint 0, ``certify`` assumes nothing. The earlier runs show it where
+# to look, and importance sampling gives an estimate and a lower confidence bound. The
+# upper bound can be little better than naive Monte Carlo's with as many calls, since
+# nothing rules out a failure where no run has been.
+honest = skprae.certify(
+    **model,
+    monotonic_cst=[0] * 15,
+    budget=BUDGET - claimed.n_calls,
+    X=claimed.X,
+    y=claimed.outcomes,
+)
+print(honest)
+
+# %%
+naive = baselines.monte_carlo(**model, budget=N_NAIVE)
+exact = stats.binomtest(int(naive.y.sum()), N_NAIVE).proportion_ci()
+rows = {
+    f"naive Monte Carlo, {N_NAIVE:,} calls": (exact.low, naive.estimate, exact.high),
+    "certify, assuming nothing": (honest.lower, honest.estimate, honest.upper),
+}
+for name, found in {
+    "CE, 1 Gaussian": baselines.cross_entropy(**model, budget=BUDGET),
+    "CE, 4 Gaussians": baselines.cross_entropy(**model, budget=BUDGET, n_components=4),
+    "splitting": baselines.multilevel_splitting(**model, budget=BUDGET),
+}.items():
+    half = 1.96 * found.relative_error * found.estimate
+    interval = max(found.estimate - half, 0), found.estimate, found.estimate + half
+    rows[f"{name} (uncertified)"] = interval
+
+figure, ax = plt.subplots(figsize=(7.4, 3), layout="constrained")
+ax.axvspan(exact.low, exact.high, color="lightgrey")
+for name, (low, estimate, high) in rows.items():
+    print(f"{name:<38}{estimate:.2e}  ({low:.2e} to {high:.2e})")
+    ax.plot([low, high], [name, name], "|-", color="C0", ms=10)
+    ax.plot(estimate, name, "o", color="C0")
+ax.invert_yaxis()
+ax.set(xlabel="Probability of a crash, with 95% intervals", xlim=(0, None))
+plt.show()
