@@ -83,7 +83,7 @@ def efficiency(args):
         run(problem, simulator, budget=100, executor=client)  # Imports and compiles.
         print(f"two_modes, {SLEEP * 1e3:.0f} ms a run, {THREADS} Dask threads")
         print("calls  batch_size  seconds  in the search  efficiency  outside it")
-        for budget, batch_size in [(1000, None), (1000, 64), (4000, None), (4000, 128)]:
+        for budget, batch_size in [(1000, None), (1000, 64), (4000, None), (4000, 256)]:
             with Stopwatch(Engine, "advance") as search:
                 result, seconds = run(
                     problem,

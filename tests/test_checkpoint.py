@@ -174,7 +174,7 @@ print(json.dumps([same, errors, len(paid) - expected.n_calls]))
 
 
 def test_files_do_not_grow_while_a_batch_runs(path):
-    """So a disk that fills stops the study between batches, when nothing is at stake."""
+    """So a full disk stops a study between batches, when nothing is at stake."""
     sizes = []
 
     def simulator(x):

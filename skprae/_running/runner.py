@@ -2,12 +2,15 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
+from joblib import effective_n_jobs
 
+from skprae._running.cluster import OnDask
 from skprae._running.simulator import OUTPUT, Reply, Simulator
-from skprae._running.workers import choose_workers
+from skprae._running.workers import InProcess, OnExecutor, OnJoblib, Workers
 from skprae._study.arguments import check_on_error
 from skprae._study.outcomes import Criterion
 from skprae._study.tables import crash_error
@@ -42,7 +45,7 @@ class Runner:
     ) -> None:
         check_on_error(on_error)
         self.simulator = Simulator(simulator, names, vectorized)
-        self.workers = choose_workers(n_jobs, executor, batch_size)
+        self.workers = _choose_workers(n_jobs, executor, batch_size)
         self.criterion = criterion
         self.on_error = on_error
         self.row_by_row = not vectorized
@@ -62,6 +65,17 @@ class Runner:
             self.workers.work(job)
         if job.reason is not None:
             raise job.reason
+
+
+def _choose_workers(n_jobs: Any, executor: Any, batch_size: int | None) -> Workers:
+    if executor is not None:
+        if n_jobs is not None:
+            raise ValueError("Give n_jobs or executor, not both.")
+        return OnDask.behind(executor) or OnExecutor(executor, batch_size)
+    whole = isinstance(n_jobs, Integral) and not isinstance(n_jobs, bool)
+    if n_jobs is not None and (not whole or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a non-zero integer. Got {n_jobs!r}.")
+    return InProcess() if effective_n_jobs(n_jobs) == 1 else OnJoblib(n_jobs)
 
 
 class _Job:

@@ -1,10 +1,14 @@
 """One call of a user's simulator, wherever it runs."""
 
 import os
+import pickle
 import subprocess
+import threading
 import traceback
+import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +21,7 @@ from skprae._typing import Floats
 
 OUTPUT = "The simulator's output"
 MAX_ERROR_LENGTH = 300
+_unpacked = threading.local()
 
 
 @dataclass
@@ -76,11 +81,16 @@ class Simulator:
         self.function = function
         self.names = names
         self.vectorized = bool(vectorized)
+        self._token = uuid.uuid4().hex
+        self._packed: bytes | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # The standard process pool cannot send a lambda or a closure by itself.
-        function = wrap_non_picklable_objects(_Box(self.function), keep_wrapper=False)
-        return _unbox, (function, self.names, self.vectorized)
+        # Pickled once and not for each call, which can cost more than a run. joblib's
+        # wrapper adds lambdas and closures, which plain pickle cannot send.
+        if self._packed is None:
+            parts = (self.function, self.names, self.vectorized)
+            self._packed = pickle.dumps(wrap_non_picklable_objects(parts, False))
+        return partial, (_call_packed, self._token, self._packed)
 
     def __call__(self, X: Floats) -> Reply:
         """Run the rows of `X`: just one, unless the simulator is vectorised."""
@@ -104,15 +114,11 @@ class Simulator:
             return Reply(error=str(error), unreadable=True)
 
 
-@dataclass
-class _Box:
-    """Makes joblib treat a function, a class and a callable object alike."""
-
-    function: Callable[..., Any]
-
-
-def _unbox(box: _Box, names: Sequence[str] | None, vectorized: bool) -> Simulator:
-    return Simulator(box.function, names, vectorized)
+def _call_packed(token: str, packed: bytes, X: Floats) -> Reply:
+    """On a worker. Each thread unpickles its own copy, once a study."""
+    if getattr(_unpacked, "token", None) != token:
+        _unpacked.simulator, _unpacked.token = Simulator(*pickle.loads(packed)), token
+    return _unpacked.simulator(X)
 
 
 def _in_row_order(output: Any) -> Any:

@@ -8,14 +8,11 @@ import os
 import signal
 import sys
 import threading
-import time
-import uuid
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
-from numbers import Integral
 from typing import Any, Protocol
 
 from joblib import Parallel, delayed, effective_n_jobs
@@ -43,17 +40,6 @@ class Workers(Protocol):
         """Work on the queue. Rows that come back meanwhile may be left in it."""
 
 
-def choose_workers(n_jobs: Any, executor: Any, batch_size: int | None) -> Workers:
-    if executor is not None:
-        if n_jobs is not None:
-            raise ValueError("Give n_jobs or executor, not both.")
-        return OnExecutor(executor, batch_size)
-    whole = isinstance(n_jobs, Integral) and not isinstance(n_jobs, bool)
-    if n_jobs is not None and (not whole or n_jobs == 0):
-        raise ValueError(f"n_jobs must be None or a non-zero integer. Got {n_jobs!r}.")
-    return InProcess() if effective_n_jobs(n_jobs) == 1 else OnJoblib(n_jobs)
-
-
 class InProcess:
     def n_calls(self) -> int:
         return 1
@@ -78,7 +64,7 @@ class OnJoblib:
         return 4 * int(effective_n_jobs(self.n_jobs))
 
     def work(self, job: Job) -> None:
-        with _patient_interrupt(job):
+        with patient_interrupt(job):
             suspects = self._drain(job, job.calls())[0]
             # A dead worker takes the pool with it. Alone, the guilty row shows itself.
             for rows in suspects:
@@ -95,7 +81,7 @@ class OnJoblib:
         def calls() -> Iterator[Any]:
             for rows in queue:
                 sent[int(rows[0])] = rows
-                yield delayed(_call)(job.simulator, job.X[rows], int(rows[0]))
+                yield delayed(_keyed)(int(rows[0]), job.simulator, job.X[rows])
 
         parallel = Parallel(
             self.n_jobs,
@@ -105,7 +91,7 @@ class OnJoblib:
         )
         try:
             for key, reply in parallel(calls()):
-                _deliver(job, sent.pop(key), reply)
+                deliver(job, sent.pop(key), reply)
         except BrokenExecutor as error:
             return list(sent.values()), error
         return [], None
@@ -113,42 +99,26 @@ class OnJoblib:
 
 class OnExecutor:
     def __init__(self, executor: Any, batch_size: int | None) -> None:
-        if hasattr(executor, "get_executor"):  # A Dask client.
-            executor = executor.get_executor()
         if isinstance(executor, type) or not hasattr(executor, "submit"):
             raise TypeError(
                 "executor must be a concurrent.futures executor or a Dask client. "
                 f"Got {executor!r}."
             )
         self.executor = executor
-        self.on_dask = any(
-            base.__module__.startswith("distributed.") for base in type(executor).mro()
-        )
         self.batch_size = batch_size or 0
-        self._count: int | None = None
-        self._counted_at = -float("inf")
-
-    def _n_workers(self) -> int | None:
-        """Executors have no public way to ask, and a cluster may grow."""
-        if time.monotonic() > self._counted_at + 1:
-            self._counted_at = time.monotonic()
-            if self.on_dask and hasattr(self.executor, "_client"):
-                self._count = max(sum(self.executor._client.nthreads().values()), 1)
-            else:
-                self._count = getattr(self.executor, "_max_workers", None)
-        return self._count
+        # Executors have no public way to ask this.
+        self.n_workers: int | None = getattr(executor, "_max_workers", None)
 
     def n_calls(self) -> int:
-        return max(4 * (self._n_workers() or 64), self.batch_size)
+        return 4 * self.n_workers if self.n_workers else max(256, self.batch_size)
 
     def work(self, job: Job) -> None:
-        sent: dict[Future[tuple[int, Reply | None]], Ints] = {}
-        with _patient_interrupt(job):
+        sent: dict[Future[Reply | None], Ints] = {}
+        with patient_interrupt(job):
             try:
                 self._submit(job, sent)
                 while sent:
-                    # Dask would also cancel a call that is running, and lose its work.
-                    if job.stopping and not self.on_dask:
+                    if job.stopping:
                         sent = {f: rows for f, rows in sent.items() if not f.cancel()}
                     for future in wait(sent, 0.2, FIRST_COMPLETED).done:
                         self._collect(job, future, sent[future])
@@ -161,14 +131,12 @@ class OnExecutor:
                     future.cancel()
 
     def _submit(self, job: Job, sent: dict[Future[Any], Ints]) -> None:
+        # A short queue keeps workers fed, and is cheap to wait on.
+        room = 2 * (self.n_workers or len(job.X)) - len(sent)
         try:
-            # A short queue keeps workers fed, and is soon worked off after a stop.
-            room = 2 * (self._n_workers() or len(job.X)) - len(sent)
-            for rows in islice(job.calls(), max(room, 0)):
-                # With a key, Dask neither hashes the simulator nor reuses an outcome.
-                key = {"key": f"simulator-{uuid.uuid4().hex}"} if self.on_dask else {}
-                call = partial(_call, job.simulator, job.X[rows], 0)
-                sent[self.executor.submit(call, **key)] = rows
+            for rows in islice(job.calls(), room):
+                call = partial(attempt, job.simulator, job.X[rows])
+                sent[self.executor.submit(call)] = rows
         except Exception as error:
             job.stop(error)
 
@@ -176,21 +144,24 @@ class OnExecutor:
         if future.cancelled():
             job.stop(RuntimeError("The executor cancelled a run of the simulator."))
         elif (error := future.exception()) is None:
-            _deliver(job, rows, future.result()[1])
-        elif type(error).__name__ == "KilledWorker":  # Dask has retried it already.
-            job.receive(rows, Reply.crash(error))
-        else:  # The executor's fault, and no property of these inputs.
+            deliver(job, rows, future.result())
+        else:  # The executor's fault, or that of any run in flight.
             job.stop(error)
 
 
-def _call(simulator: Simulator, X: Floats, key: int) -> tuple[int, Reply | None]:
+def attempt(simulator: Simulator, X: Floats) -> Reply | None:
+    """One call on a worker. None if Ctrl-C ended it."""
     try:
-        return key, simulator(X)
+        return simulator(X)
     except KeyboardInterrupt:  # Raised, it would make joblib drop finished runs.
-        return key, None
+        return None
 
 
-def _deliver(job: Job, rows: Ints, reply: Reply | None) -> None:
+def _keyed(key: int, simulator: Simulator, X: Floats) -> tuple[int, Reply | None]:
+    return key, attempt(simulator, X)
+
+
+def deliver(job: Job, rows: Ints, reply: Reply | None) -> None:
     if reply is None:
         job.stop(KeyboardInterrupt())
     else:
@@ -198,7 +169,7 @@ def _deliver(job: Job, rows: Ints, reply: Reply | None) -> None:
 
 
 @contextmanager
-def _patient_interrupt(job: Job) -> Iterator[None]:
+def patient_interrupt(job: Job) -> Iterator[None]:
     """Let the first Ctrl-C wait for the runs in flight, and the second not."""
     main = threading.current_thread() is threading.main_thread()
     if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:

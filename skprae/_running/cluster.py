@@ -1,0 +1,90 @@
+"""Getting a queue of calls done on a Dask cluster.
+
+Dask's own executor would do, but it submits calls one by one, at twice the cost, and
+cancels calls that are already running.
+"""
+
+import time
+import uuid
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from skprae._running.simulator import Reply
+from skprae._running.workers import Job, attempt, deliver, patient_interrupt
+from skprae._typing import Ints
+
+
+class OnDask:
+    def __init__(self, client: Any, options: dict[str, Any]) -> None:
+        self.client, self.options = client, options
+        self._count, self._counted_at = 1, -float("inf")
+
+    @classmethod
+    def behind(cls, executor: Any) -> "OnDask | None":
+        """For a Dask client or its executor. None for anything else."""
+        client = getattr(executor, "_client", executor)
+        if isinstance(client, type) or not hasattr(client, "nthreads"):
+            return None
+        return cls(client, getattr(executor, "_kwargs", {}))
+
+    def _n_threads(self) -> int:
+        if time.monotonic() > self._counted_at + 1:  # Workers come and go.
+            self._count = max(sum(self.client.nthreads().values()), 1)
+            self._counted_at = time.monotonic()
+        return self._count
+
+    def n_calls(self) -> int:
+        return 4 * max(self._n_threads(), 8)
+
+    def work(self, job: Job) -> None:
+        sent: dict[Any, Ints] = {}
+        done: SimpleQueue[Any] = SimpleQueue()
+        with patient_interrupt(job):
+            try:
+                self._submit(job, sent, done)
+                while sent:
+                    with suppress(Empty):
+                        futures = [done.get(timeout=0.2)]
+                        futures += [done.get() for _ in range(done.qsize())]
+                        self._collect(job, {f: sent.pop(f) for f in futures})
+                    self._submit(job, sent, done)
+            finally:
+                if sent:
+                    self.client.cancel(list(sent))
+
+    def _submit(self, job: Job, sent: dict[Any, Ints], done: SimpleQueue[Any]) -> None:
+        """Keep two to three calls a thread on the cluster, so that a stop is soon."""
+        try:
+            if job.stopping or len(sent) > 2 * (n_threads := self._n_threads()):
+                return
+            if calls := list(islice(job.calls(), 3 * n_threads - len(sent))):
+                futures = self.client.map(
+                    partial(attempt, job.simulator),
+                    [job.X[rows] for rows in calls],
+                    # With keys, Dask neither hashes the simulator nor reuses outcomes.
+                    key=[f"simulator-{uuid.uuid4().hex}" for _ in calls],
+                    **self.options,
+                )
+                for future, rows in zip(futures, calls, strict=True):
+                    sent[future] = rows
+                    future.add_done_callback(done.put)
+        except Exception as error:
+            job.stop(error)
+
+    def _collect(self, job: Job, finished: dict[Any, Ints]) -> None:
+        try:
+            replies = self.client.gather(list(finished))
+        except Exception as error:
+            if len(finished) > 1:
+                for future, rows in finished.items():
+                    self._collect(job, {future: rows})
+            elif type(error).__name__ == "KilledWorker":  # Dask has retried it already.
+                job.receive(finished.popitem()[1], Reply.crash(error))
+            else:  # The cluster's fault, and no property of these inputs.
+                job.stop(error)
+        else:
+            for rows, reply in zip(finished.values(), replies, strict=True):
+                deliver(job, rows, reply)
