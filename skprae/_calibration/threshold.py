@@ -27,10 +27,10 @@ _N_WITNESSES = 256
 class Limits(NamedTuple):
     """Limits on work. Unlike the clock, they give the same answer on every run."""
 
-    work: float = 4e9  # About the number of multiplications for cheap bounds.
-    halve: bool = True  # Whether clear boxes are halved before the solver gets them.
-    solves: int = 64
-    nodes: int = 500  # For each solve.
+    work: float = 6e9  # For cheap bounds in each pass, roughly in multiplications.
+    halve: bool = True  # Whether to try cheap bounds alone first.
+    solves: int = 48
+    nodes: int = 1000  # For each solve.
 
 
 class Threshold(NamedTuple):
@@ -59,10 +59,20 @@ def prove_threshold(
             "inputs. Scale the features."
         )
     search = _Search(network, staircase)
-    status = search.prune(limits, deadline)
-    if status != "time_limit":
-        status = search.solve(limits, deadline)
-    least = min(search.closed, search.queue.scores.min(initial=np.inf), search.best)
+    status: Status = "work_limit"
+    least = -np.inf
+    if limits.halve or search.increasing:
+        status = search.prune(limits.work, deadline, halve=True)
+        least = search.least()
+    if status == "work_limit" and limits.solves and not search.increasing:
+        # Halving closes most gaps, but where it fails it leaves too many boxes for the
+        # solver. So start again, keeping the best point, and hand it whole boxes.
+        search.restart()
+        status = search.prune(limits.work, deadline, halve=False)
+        if status == "work_limit":
+            status = search.solve(limits, deadline, to_beat=least)
+        least = max(least, search.least())
+    least = min(least, search.best)
     if least == np.inf:
         # The box holds no outer point, so any value above the network's will do.
         most = -bound_boxes(-network, staircase.lo[None], staircase.hi[None]).least[0]
@@ -86,44 +96,52 @@ class _Search:
         size = sum(W.size for W in network.weights)
         units = sum(map(len, network.biases))
         deep = d * size if len(network.weights) > 2 else 0
-        self.box_cost = 100 * d + (
+        self.box_cost = 200 * d + (
             size if self.increasing else 100 * units + size + deep
         )
 
-        self.queue = BoxQueue(d)
-        self.closed = np.inf  # The least bound of the boxes that have left the queue.
         self.best = np.inf  # The least output seen at an outer point.
         self.witnesses, self._values = np.empty((0, d)), np.empty(0)
         self.n_boxes = self.n_solves = 0
-        self._admit(staircase.whole(), -np.inf)
+        self.restart()
 
-    def prune(self, limits: Limits, deadline: float) -> Status:
-        """Split boxes and bound them cheaply, until little is left for the solver."""
+    def restart(self) -> None:
+        """Go back to one box that covers everything."""
+        self.queue = BoxQueue(len(self.staircase.lo))
+        self.closed = np.inf  # The least bound of the boxes that have left the queue.
+        self._admit(self.staircase.whole(), -np.inf)
+
+    def least(self) -> float:
+        """The bound proved so far."""
+        return float(self.queue.scores.min(initial=self.closed))
+
+    def prune(self, work: float, deadline: float, halve: bool) -> Status:
+        """Split boxes and bound them cheaply. Clear boxes are halved or set aside."""
         queue, d = self.queue, len(self.staircase.lo)
         aside: list[tuple[Boxes, Floats]] = []
         most = max(1, int(1e8 / (self.box_cost * d)))  # Keeps a batch short and small.
-        status: Status = "optimal"
-        while len(queue):
-            if time.monotonic() >= deadline:
-                status = "time_limit"
-                break
-            spent = self.n_boxes * self.box_cost
-            if spent >= limits.work or 2 * d * len(queue) >= _MAX_FLOATS:
+        max_boxes = self.n_boxes + work / self.box_cost
+        late = False
+        while len(queue) and self.n_boxes < max_boxes:
+            late = time.monotonic() >= deadline
+            if late or 2 * d * len(queue) >= _MAX_FLOATS:
                 break
             boxes, scores = queue.pop(min(most, max(128, len(queue) // 32)))
             floor, clear = scores.min(), boxes.clear
             if not clear.all():
                 self._admit(self.staircase.split(boxes.take(~clear)), floor)
-            if clear.any() and limits.halve:
+            if clear.any() and halve:
                 self._admit(self._halve(boxes.take(clear)), floor)
             elif clear.any():
                 aside.append((boxes.take(clear), scores[clear]))
         for boxes, scores in aside:
             queue.push(boxes, scores)
         self._close_hopeless()
-        return status
+        if not len(queue):
+            return "optimal"
+        return "time_limit" if late else "work_limit"
 
-    def solve(self, limits: Limits, deadline: float) -> Status:
+    def solve(self, limits: Limits, deadline: float, to_beat: float) -> Status:
         """Give the solver the boxes that may still hold the minimum."""
         queue = self.queue
         status: Status = "optimal"
@@ -151,7 +169,9 @@ class _Search:
             self.closed = min(self.closed, max(bound, cheap))
             if outcome != "optimal" and bound < self.best - self.tolerance:
                 status = outcome
-            if outcome == "time_limit":
+            if outcome == "time_limit" or (
+                status != "optimal" and self.closed < to_beat
+            ):
                 return outcome
             self._close_hopeless()
         return status

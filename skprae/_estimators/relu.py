@@ -231,15 +231,15 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         self._check_parameters()
         if (X is None) != (y is None):
             raise ValueError("Give both X and y, or neither.")
-        sides = {side: None}
+        old = {name: self._region(name) for name in self._regions}
+        sides = [side]
         if X is not None:
             self._add_runs(X, y)
             if not self.certified_:
                 # A conflict takes runs out of the hull, which voids earlier proofs.
-                sides |= dict.fromkeys(self._regions)
-        stale = {name: self._regions.pop(name, None) for name in sides}
-        for name, state in stale.items():
-            self._calibrate(name, NetworkRegion.from_dict(state) if state else None)
+                self._regions, sides = {}, sorted({side, *old})
+        for name in sides:
+            self._calibrate(name, old.get(name))
         return self
 
     def _calibrate(self, side: str, old: NetworkRegion | None = None) -> Self:
@@ -269,7 +269,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         if old is None:
             return prove_threshold(network, staircase, seconds), staircase
         # New runs may reach where the network was never trained. A larger box is taken
-        # only if it costs no threshold, so that more runs do not loosen the set.
+        # only if the threshold does not fall for it.
         safe, pairs = staircase.safe, staircase.pairs
         hi = np.maximum(old.hi, staircase.hi)
         boxes = [hi, old.hi] if (hi > old.hi).any() else [hi]
@@ -285,13 +285,9 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
             safe, failed = -failed, -safe
         if not len(safe):
             return None
-        # The box starts a little below the runs, so that the lowest one is no corner.
-        # A column that is never negative, such as a distance, needs no room below 0.
-        least, hi = np.vstack([safe, failed]).min(axis=0), safe.max(axis=0)
-        lo = np.maximum(least - (hi - least) / 20, np.where(least < 0, -np.inf, 0.0))
         outward = [j for j, kind in enumerate(self._kinds) if kind == "outward"]
         paired = np.flatnonzero(np.isin(source_features(self._kinds), outward))
-        return Staircase(safe, lo, hi, paired.reshape(-1, 2))
+        return Staircase.around(safe, failed, paired.reshape(-1, 2))
 
     def _train(self, staircase: Staircase, side: str) -> ReLUNetwork:
         # torch takes seconds to import, and nothing else needs it.
@@ -301,7 +297,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         from skprae._training.user_module import UserModule
 
         def counterexamples(network: ReLUNetwork) -> Floats:
-            quick = Limits(work=Limits().work / 100, solves=0)
+            quick = Limits(work=Limits().work / 200, solves=0)
             return prove_threshold(network, staircase, limits=quick).witnesses
 
         rng = np.random.default_rng([self._seed, side == "inner"])

@@ -39,6 +39,15 @@ class Staircase:
         self.safe, self.lo, self.hi, self.pairs = safe, lo, hi, pairs
         self._index = DominanceIndex(safe)
 
+    @classmethod
+    def around(cls, safe: Floats, failed: Floats, pairs: Ints) -> "Staircase":
+        """The staircase in a box that ends at the highest safe runs."""
+        # The box starts a little below the runs, so that the lowest one is no corner.
+        # A column that is never negative, such as a distance, needs no room below 0.
+        least, hi = np.vstack([safe, failed]).min(axis=0), safe.max(axis=0)
+        lo = np.maximum(least - (hi - least) / 20, np.where(least < 0, -np.inf, 0.0))
+        return cls(safe, lo, hi, pairs)
+
     def whole(self) -> Boxes:
         """One box that covers everything."""
         return self._label(self.lo[None].copy(), self.hi[None].copy())

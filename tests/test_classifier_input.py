@@ -1,0 +1,104 @@
+"""What both classifiers do with odd or bad input, and with their stored pickles."""
+
+import pickle
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sklearn
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.exceptions import NotFittedError
+
+from skprae import CertifiedReLUClassifier, MonotoneHullClassifier
+from skprae.exceptions import MonotonicityWarning
+
+X, Y = [[0.0, 0.0], [1.0, 2.0], [2.0, 1.0], [3.0, 3.0]], [0, 0, 0, 1]
+
+
+@pytest.fixture(params=["hull", "relu"])
+def make(request):
+    if request.param == "hull":
+        return MonotoneHullClassifier
+    return partial(CertifiedReLUClassifier, random_state=0)
+
+
+@pytest.mark.parametrize(
+    ("params", "X", "y", "cause"),
+    [
+        ({}, [[np.nan, 0], [1, 1]], [0, 1], "NaN"),
+        ({}, [[np.inf, 0], [1, 1]], [0, 1], "infinity"),
+        ({}, X, [0, 0, np.nan, 1], "NaN"),
+        ({}, X, [0, 1, 2, 2], "3 classes"),
+        ({}, X, [0.1, 0.2, 0.3, 0.4], "continuous"),
+        ({}, X, ["ok"] * 4, "one class"),
+        ({}, X, [-1] * 4, "one class"),
+        ({"monotonic_cst": [1]}, X, Y, "1 entries, but there are 2"),
+        ({"monotonic_cst": [1, 2]}, X, Y, "feature 1 must be"),
+        ({"side": "both"}, X, Y, "side must be"),
+        ({"on_conflict": "ignore"}, X, Y, "on_conflict must be"),
+        ({"on_conflict": "raise"}, X, [0, 1, 0, 0], "row 3 is safe and row 1 failed"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:invalid value encountered in cast")
+def test_bad_input_is_named(make, params, X, y, cause):
+    with pytest.raises(ValueError, match=cause):
+        make(**params).fit(X, y)
+
+
+def test_a_failed_refit_leaves_no_stale_certificate(make):
+    model = make(on_conflict="raise").fit(X, Y)
+    with pytest.raises(ValueError, match="contradict"):
+        model.fit(X, [1, 0, 0, 0])
+    assert not hasattr(model, "certified_")
+    with pytest.raises(NotFittedError):
+        model.predict(X)
+
+
+@pytest.mark.parametrize("labels", [(0, 1), (False, True), (0.0, 1.0)])
+def test_one_class_gives_valid_sets(make, labels):
+    safe, failed = labels
+    probes = [[-9, -9], [2.5, 2.5], [9, 9]]
+    runs = [[1, 2], [2, 1]]
+    expected = {
+        ("outer", safe): [safe, failed, failed],
+        ("inner", safe): [safe, safe, safe],
+        ("outer", failed): [failed, failed, failed],
+        ("inner", failed): [safe, failed, failed],
+    }
+    for (side, label), answer in expected.items():
+        got = make(side=side).fit(runs, [label] * 2).predict(probes)
+        assert got.dtype == np.array(labels).dtype
+        assert got.tolist() == answer
+
+
+def test_a_conflict_warns_and_fits_conservatively(make):
+    rng = np.random.default_rng(0)
+    runs = rng.random((40, 2))
+    y = runs.sum(axis=1) + rng.normal(0, 0.3, 40) > 1
+    for side in ("outer", "inner"):
+        with pytest.warns(MonotonicityWarning, match=r"row \d+ is safe") as caught:
+            model = make(side=side).fit(runs, y)
+        assert caught[0].filename == __file__
+        assert not model.certified_
+        predicted = model.predict(runs)
+        assert predicted[y].all() if side == "outer" else not predicted[~y].any()
+
+
+def test_a_pickle_names_no_private_class_but_the_estimator(make):
+    data = pickle.dumps(make().fit(X, Y))
+    assert data.count(b"skprae.") == 1
+    assert b"torch" not in data
+
+
+@pytest.mark.parametrize("name", ["hull", "relu"])
+def test_stored_pickle_still_predicts_and_learns(name):
+    path = Path(__file__).parent / "data" / f"{name}-sklearn-{sklearn.__version__}.pkl"
+    if not path.exists():
+        pytest.skip("A pickle is only promised under its own scikit-learn version.")
+    model, probes, outer, inner, scores = pickle.loads(path.read_bytes())
+    assert_array_equal(model.predict_outer(probes), outer)
+    assert_array_equal(model.predict_inner(probes), inner)
+    assert_allclose(model.decision_function(probes), scores, atol=1e-9)
+    add = model.partial_fit if name == "hull" else model.calibrate_outer
+    assert add(probes[~outer], outer[~outer]).certified_
