@@ -173,9 +173,9 @@ def test_driving_matches_a_differential_equation_solver():
         return [lead - v, push if lead > 0 else max(push, 0), max(throttle, -2)]
 
     path = integrate.solve_ivp(slope, (0, 60), [46, 20, 20], max_step=0.05)
-    time_gap = -problems.driving().margin([actions])[0]
-    expected = np.min(path.y[0] / np.maximum(path.y[2], 1))
-    assert time_gap == pytest.approx(expected, abs=0.02)
+    least_time = -problems.driving().margin([actions])[0]
+    expected = np.min(path.y[0] / np.maximum(path.y[2] - path.y[1], 0.1))
+    assert least_time == pytest.approx(expected, rel=0.03)
 
 
 def test_driving_is_not_monotone():

@@ -34,8 +34,8 @@ def driving(gamma: float = 1.0, *, action_variance: float = 0.3) -> Problem:
     Returns
     -------
     Problem
-        Its margin is minus the least time gap: the gap over the follower's speed, in
-        seconds. Its probability is None.
+        Its margin is minus the least time to collision in seconds, at a closing speed
+        of at least 0.1 m/s. Its probability is None.
 
     Examples
     --------
@@ -52,7 +52,7 @@ def driving(gamma: float = 1.0, *, action_variance: float = 0.3) -> Problem:
 
 def _driving_margin(X: Floats, limit: float) -> Floats:
     gap = np.full(len(X), _START_DISTANCE - _CAR_LENGTH)
-    least = gap / _START_SPEED
+    least = np.full(len(X), np.inf)
     lead, speed = np.full((2, len(X)), _START_SPEED)
     braking = 2 * np.sqrt(limit * _COMFORTABLE_BRAKING)
     for action in np.ascontiguousarray(X.cumsum(axis=1).T):
@@ -66,5 +66,5 @@ def _driving_margin(X: Floats, limit: float) -> Floats:
             speed = np.maximum(speed + _DT * limit * np.maximum(throttle, -1), 0)
             lead = np.maximum(lead + _DT * action, 0)
             # The gap alone would mislead a search: it is 2 m at every harmless stop.
-            np.minimum(least, gap / np.maximum(speed, 1.0), out=least)
+            np.minimum(least, gap / np.maximum(speed - lead, 0.1), out=least)
     return -least
