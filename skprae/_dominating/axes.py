@@ -25,6 +25,9 @@ class LinearAxes:
 
     rough_inputs, rough_scores = inputs, scores
 
+    def snapped(self, ends: Floats, lo: Floats, hi: Floats) -> Floats:
+        return ends
+
     def local(self, w: Floats, x: Floats) -> tuple[Floats, Floats, Floats]:
         """dx/dw, and the least and largest w for which that line may be followed."""
         return self.scale, self.support[0], self.support[1]
@@ -53,6 +56,16 @@ class MarginalAxes:
             values, back = np.unique(X[:, j], return_inverse=True)
             W[:, j] = marginal.score_interval(values)[1][back]
         return W
+
+    def snapped(self, ends: Floats, lo: Floats, hi: Floats) -> Floats:
+        """Shrink boxes, whose scores are (lo, hi], onto the atoms that they hold."""
+        ends = ends.copy()
+        for j, marginal in enumerate(self.marginals):
+            if marginal.discrete:
+                z = np.column_stack([np.nextafter(lo[:, j], np.inf), hi[:, j]])
+                atoms = marginal.from_scores(z)
+                ends[:, :, j] = np.where(np.abs(z) < MAX_SCORE, atoms, ends[:, :, j])
+        return ends
 
     def rough_inputs(self, W: Floats) -> Floats:
         X = np.empty(W.shape)

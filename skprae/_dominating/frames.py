@@ -33,7 +33,7 @@ class Boxes(NamedTuple):
     truncated: Bools  # The sampler is confined to the box, and is not the tilt.
 
     def take(self, rows: Ints | Bools) -> "Boxes":
-        return Boxes(*(column[rows] for column in self))  # type: ignore[arg-type]
+        return Boxes._make(column[rows] for column in self)
 
 
 class Frame:

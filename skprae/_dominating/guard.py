@@ -49,7 +49,7 @@ class Guard:
         self.keep_only(np.ones(len(pending), dtype=bool))
 
     def keep_only(self, wanted: Bools) -> None:
-        """Take the lightest cover of the region outside the boxes that are not wanted."""
+        """Take the lightest cover of the region, less the boxes not wanted."""
         self._count = self._splits.copy()
         bounds = np.where(wanted, self.boxes.log_bound, -np.inf)
         self._set_leaves(_prune(bounds, self._first, self._count))
@@ -80,14 +80,14 @@ class Guard:
 
     def _keep(self, ends: Floats, tilts: Floats) -> tuple[Floats, Boxes, Ints]:
         """Of closed boxes in x, those that have mass and may meet the region."""
-        rows = np.flatnonzero(~self.region.misses(ends[:, 0], ends[:, 1]))
         # Starting from the float below leaves no gap between neighbours.
-        lo = self.frame.axes.scores(np.nextafter(ends[rows, 0], -np.inf))
-        hi = self.frame.axes.scores(ends[rows, 1])
-        solid = (lo < hi).all(axis=1)
-        boxes = self.frame.boxes(lo[solid], hi[solid], tilts[rows[solid]])
+        lo = self.frame.axes.scores(np.nextafter(ends[:, 0], -np.inf))
+        hi = self.frame.axes.scores(ends[:, 1])
+        ends = self.frame.axes.snapped(ends, lo, hi)
+        needed = (lo < hi).all(axis=1) & ~self.region.misses(ends[:, 0], ends[:, 1])
+        boxes = self.frame.boxes(lo[needed], hi[needed], tilts[needed])
         heavy = boxes.log_bound > -np.inf
-        rows = rows[solid][heavy]
+        rows = np.flatnonzero(needed)[heavy]
         return ends[rows], boxes.take(heavy), rows
 
     def _heaviest(self, pending: Bools, max_boxes: int) -> Ints:
@@ -132,7 +132,9 @@ class Guard:
         self._first[rows] = len(self._ends) + np.cumsum(count) - count
         self._count[rows] = np.where(keep.any(axis=1) & (count == 0), -1, count)
         self._ends = np.concatenate([self._ends, ends])
-        self.boxes = Boxes(*map(np.concatenate, zip(self.boxes, boxes, strict=True)))
+        self.boxes = Boxes._make(
+            map(np.concatenate, zip(self.boxes, boxes, strict=True))
+        )
         self._set_leaves(np.flatnonzero(self._count == 0))
         return len(ends)
 

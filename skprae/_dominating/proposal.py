@@ -1,9 +1,10 @@
 """The sampling mixture, and the confidence bounds that its bounded ratio gives.
 
-A third of the draws come from the guard, so on the whole set the likelihood ratio is
-at most three times the guard's total. The others come from the tilts at the dominating
-points. The weighted draws are then independent, bounded, and have the set's mass as
-their mean, which is all that the betting bounds need.
+A third of the draws come from the guard, so on its boxes the likelihood ratio is at
+most three times its total. The others come from the tilts at the dominating points,
+and a box on which those alone keep the ratio low leaves the guard. The weighted draws
+are then independent, bounded, and have the set's mass as their mean, which is all that
+the betting bounds need.
 """
 
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from skprae._dominating.frames import Frame
 from skprae._dominating.guard import Guard
 from skprae._dominating.regions import Region
 from skprae._dominating.search import dominating_points
-from skprae._typing import Bools, Floats
+from skprae._typing import Bools, Floats, Ints
 
 _GUARD_SHARE = 1 / 3
 _SPARE = 1e-3  # Of draws, for frames that miss the set: all inputs stay possible.
@@ -77,25 +78,29 @@ class Component:
         W = self.frame.draw_tilted(self.tilts, picks, rng)
         if guarded.any():
             W[guarded], picks[guarded] = self.guard.draw(int(guarded.sum()), rng)
-        gain = np.log1p(-self.share) + self._log_gain(W, self.tilts)
-        if self.share:
-            leaves = self.guard.locate(W)
-            gain = np.logaddexp(
-                gain, np.log(self.share) + self.guard.log_gain(W, leaves)
-            )
-            # The guard's density leaves out draws that missed their box, so must we.
-            gain[guarded & (leaves != picks)] = np.inf
+        gain, leaves = self.log_gain(W)
+        # The guard's density leaves out draws that missed their box, so must we.
+        gain[guarded & (leaves != picks)] = np.inf
         return self.frame.axes.inputs(W), -gain
+
+    def log_gain(self, W: Floats) -> tuple[Floats, Ints]:
+        """log(q / f) at each row, and the guard's box that holds it."""
+        gain = np.log1p(-self.share) + self._tilted_gain(W, self.tilts)
+        leaves = self.guard.locate(W)
+        if self.share:
+            guarded = np.log(self.share) + self.guard.log_gain(W, leaves)
+            gain = np.logaddexp(gain, guarded)
+        return gain, leaves
 
     def _least_gain(self) -> Floats:
         """On each box, at most log(q / f) for the mixture of tilts."""
         # Infinite ends become huge, so that a zero tilt times one is zero.
         ends = np.hstack(self.guard.boxes[:2]).clip(-1e200, 1e200)
-        return self._log_gain(
+        return self._tilted_gain(
             ends, np.hstack([self.tilts.clip(min=0), self.tilts.clip(max=0)])
         )
 
-    def _log_gain(self, W: Floats, tilts: Floats) -> Floats:
+    def _tilted_gain(self, W: Floats, tilts: Floats) -> Floats:
         chunks = np.array_split(W, 1 + len(W) * len(tilts) // 2**20)
         return np.concatenate(
             [logsumexp(w @ tilts.T + self._offsets, 1) for w in chunks]
@@ -103,7 +108,7 @@ class Component:
 
 
 class Proposal:
-    """The sampler for one region. Each draw first picks a frame, and is weighed in it."""
+    """The sampler for one region. Each draw picks a frame, and is weighed in it."""
 
     def __init__(self, region: Region, frames: list[tuple[float, Frame]]) -> None:
         self.region = region

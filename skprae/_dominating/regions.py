@@ -88,7 +88,7 @@ class Region(ABC):
     def _piece(self, u: Floats, home: Floats) -> Polytope | None: ...
 
     def piece(self, x: Floats, home: Floats) -> Polytope | None:
-        """A convex part of the set at x, reaching towards `home` if there is a choice."""
+        """A convex part of the set at x. Given a choice, it reaches towards `home`."""
         found = self._piece(*self.view.oriented(np.array([x, home])))
         return None if found is None else self.view.pull_back(found, x)
 

@@ -344,7 +344,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         check_option("weights", self.weights, ("mass", "equal"))
         if not (isinstance(self.confidence, Real) and 0 < self.confidence < 1):
             raise ValueError(
-                f"confidence must lie strictly between 0 and 1. Got {self.confidence!r}."
+                f"confidence must be above 0 and below 1. Got {self.confidence!r}."
             )
 
     def __sklearn_is_fitted__(self) -> bool:

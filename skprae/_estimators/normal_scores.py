@@ -102,7 +102,7 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
         -------
         self
         """
-        vars(self).pop("center_", None)
+        self.__dict__.pop("center_", None)
         rows = validate_data(self, X, dtype=np.float64)
         self._remember_distribution()
         self._cache = inputs = self._read_inputs()
@@ -195,10 +195,10 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
         return self._cache
 
     def _columns(self) -> list[tuple[int, int, Marginal | Folded | None]]:
-        """For each output: its input, its sign, and its map, or None if it needs none."""
+        """For each output: its input, its sign, and its map if it needs one."""
         marginals = self._inputs().marginals or ()
         columns: list[tuple[int, int, Marginal | Folded | None]] = []
-        for j in self._varying:
+        for j in self._varying.tolist():
             if self._kinds[j] == "abs":
                 columns.append((j, 1, Folded(marginals[j], self.center_[j])))
             else:
@@ -207,7 +207,7 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
         return columns
 
     def _check_columns(self, inputs: Inputs) -> Floats:
-        """Refuse what would not come out as promised. Return the scores' correlation."""
+        """Refuse what would not come out as promised, and give the correlation."""
         correlation = np.eye(inputs.n_features)
         if inputs.correlation is not None:
             correlation = inputs.correlation
@@ -218,8 +218,8 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
                 "The inputs are correlated, and so are their scores, which the next "
                 "step would take as independent. Leave out this transformer, and use "
                 "DominatingPointMixtureIS(estimator, distribution=...) with "
-                "monotonic_cst in the estimator. Or set keep_correlation=True, and give "
-                "that step this one's output_distribution_."
+                "monotonic_cst in the estimator. Or set keep_correlation=True, and "
+                "give that step this one's output_distribution_."
             )
         for j, is_tied in zip(self._varying, tied, strict=True):
             kind, marginal = self._kinds[j], (inputs.marginals or ())[j]

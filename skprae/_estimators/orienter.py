@@ -35,10 +35,10 @@ def read_center(center: Any, default: Floats, names: Sequence[str] | None) -> Fl
     return np.full(len(default), values)
 
 
-def read_transformed(X: ArrayLike, names: NDArray[Any]) -> Floats:
+def read_transformed(X: Any, names: NDArray[Any]) -> Floats:
     """Rows for an inverse transform, with named columns put in order."""
     if set(getattr(X, "columns", ())) == set(names):
-        X = X[list(names)]  # type: ignore[index]
+        X = X[list(names)]
     rows = check_array(X, dtype=np.float64)
     if rows.shape[1] != len(names):
         raise ValueError(
@@ -104,7 +104,7 @@ class MonotoneOrienter(TransformerMixin, BaseEstimator):
         -------
         self
         """
-        vars(self).pop("center_", None)
+        self.__dict__.pop("center_", None)
         d = validate_data(self, X, dtype=np.float64).shape[1]
         names = getattr(self, "feature_names_in_", None)
         self._kinds = read_constraints(self.monotonic_cst, d, names)

@@ -14,7 +14,7 @@ from sklearn.preprocessing import (
     RobustScaler,
     StandardScaler,
 )
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skprae._dominating.regions import InnerHull, NetworkSet, OuterHull, Region, View
 from skprae._estimators.hull import MonotoneHullClassifier
@@ -56,15 +56,16 @@ def check_certifiable(estimator: Any) -> None:
     for step, step_is_frozen in steps:
         if type(step) not in _STEPS or getattr(step, "clip", False):
             raise ValueError(
-                f"The Pipeline step {step!r} cannot be certified. A step must be affine "
-                "in each feature, since clipping, bending or mixing features changes "
-                f"the distribution or the order. Use {[s.__name__ for s in _STEPS]}. "
+                f"The Pipeline step {step!r} cannot be certified. A step must be "
+                "affine in each feature, since clipping, bending or mixing features "
+                "changes the distribution or the order. These are accepted: "
+                f"{', '.join(kind.__name__ for kind in _STEPS)}. "
                 "A NormalScoreTransformer goes in front of DominatingPointMixtureIS."
             )
         if frozen and not step_is_frozen:
             raise ValueError(
-                f"The classifier is frozen but the step {step!r} would be fitted again, "
-                "which moves its sets. Freeze the whole Pipeline."
+                f"The classifier is frozen but the step {step!r} would be fitted "
+                "again, which moves its sets. Freeze the whole Pipeline."
             )
 
 
@@ -85,6 +86,10 @@ def _fit_side(estimator: Any, side: str, X: Any, y: Any, seed: int) -> Any:
         if is_network and classifier.random_state is None:
             classifier.set_params(random_state=seed)
         return fitted.fit(X, y)
+    # A frozen step would otherwise never look at X, nor notice its columns.
+    first = flatten(fitted)[0][0]
+    X = X if hasattr(first, "feature_names_in_") else np.asarray(X)
+    validate_data(first, X, reset=False, skip_check_array=True)
     if is_network and not hasattr(classifier, f"kappa_{side}_"):
         getattr(classifier, f"calibrate_{side}")()  # On the copy, from its own runs.
     return fitted
@@ -117,10 +122,10 @@ def _read_view(fitted: Any) -> View:
             maps.append(_affine(len(kinds), np.where(centered, step.center_, 0.0)))
         else:
             maps.append(_read_step(step))
-    moved = np.zeros(len(kinds), dtype=bool)
+    moved, scaled = np.zeros(len(kinds), dtype=bool), False
     for step, (a, _, _, e) in zip(steps, maps, strict=True):
-        if not isinstance(step, MonotoneOrienter):
-            moved |= (a != 0) | (e != 0)
+        scaled |= not isinstance(step, MonotoneOrienter)
+        moved |= scaled & ((a != 0) | (e != 0))
     for j in np.flatnonzero(moved):
         if kinds[j] in ("abs", "outward"):
             raise ValueError(

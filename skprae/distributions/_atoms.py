@@ -22,7 +22,8 @@ class ListedAtoms:
 
     def index(self, x: Floats, strict: bool = False) -> Floats:
         """The number of the last atom at or, if `strict`, below x."""
-        return np.searchsorted(self.values, x, "left" if strict else "right") - 1.0
+        count = np.searchsorted(self.values, x, "left" if strict else "right")
+        return count.astype(np.float64) - 1
 
     def value(self, index: Floats) -> Floats:
         return self.values[index.astype(np.intp)]
@@ -43,8 +44,10 @@ class LatticeAtoms:
         self.span = (max(low, -_MAX_STEPS), min(high, _MAX_STEPS))
 
     def index(self, x: Floats, strict: bool = False) -> Floats:
-        steps = x - self.scipy.median
-        return np.ceil(steps) - 1 if strict else np.floor(steps)
+        # Compare with the atom itself, since the subtraction rounds.
+        nearest = np.round(x - self.scipy.median)
+        atom = self.value(nearest)
+        return nearest - (atom >= x if strict else atom > x)
 
     def value(self, index: Floats) -> Floats:
         return index + self.scipy.median
@@ -80,11 +83,11 @@ def read_atoms(scipy: Univariate, label: str) -> ListedAtoms | LatticeAtoms:
 
 
 def _pmf(scipy: Univariate, steps: Floats) -> Floats:
-    if not scipy.classic:
+    if not scipy.classic or scipy.median.is_integer():
         return scipy("pmf", scipy.median + steps)
     # With a fractional loc, scipy's own x - loc can miss the integer by rounding.
-    shapes, loc, _ = scipy.source.dist._parse_args(
-        *scipy.source.args, **scipy.source.kwds
-    )
+    family, source = scipy.source.dist, scipy.source
+    shapes = {name: value for name, value in source.kwds.items() if name != "loc"}
+    unshifted = family(*source.args[: family.numargs], **shapes)
     with np.errstate(all="ignore"):
-        return scipy.source.dist.pmf(np.round(scipy.median - loc) + steps, *shapes)
+        return unshifted.pmf(unshifted.median() + steps)

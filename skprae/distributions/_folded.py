@@ -34,7 +34,8 @@ class Folded:
             enough = sum(self._tails(self.center - half, self.center + half)) <= mass
             near, far = np.where(enough, near, half), np.where(enough, half, far)
         near = near * (1 - 1e-9)
-        below, above = self._tails(self.center - near, self.center + near)
+        below = self.marginal.cdf(self.center - near)
+        above = self.marginal.sf(np.nextafter(self.center + near, -np.inf))
         if not self.marginal.discrete:
             x = np.where(above >= below * (1 - 1e-6), far, -far) + self.center
             return x.clip(*self.marginal.support)

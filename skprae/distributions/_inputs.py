@@ -82,9 +82,9 @@ class Inputs:
             )
         for marginal, x in zip(self.marginals or (), rows.T, strict=False):
             low, high = marginal.support
-            if len(bad := np.flatnonzero((x < low) | (x > high))):
+            for i in np.flatnonzero((x < low) | (x > high))[:1]:
                 raise ValueError(
-                    f"Row {bad[0]} of X has {x[bad[0]]} for {marginal.label}, outside "
+                    f"Row {i} of X has {x[i]} for {marginal.label}, outside "
                     f"the support [{low}, {high}] of {marginal}."
                 )
         return rows
@@ -191,7 +191,7 @@ def _check_law(law: Any) -> None:
     d = law.n_features
     if not isinstance(d, (int, np.integer)) or d < 1:
         raise ValueError(f"{name}.n_features must be a positive integer. Got {d!r}.")
-    zero = np.zeros(d)
+    d, zero = int(d), np.zeros(d)
     if np.ndim(value := law.cgf(zero)) or not abs(value) < 1e-9:
         raise ValueError(f"{name}.cgf must return the number 0 at s = 0. Got {value}.")
     mean = law.tilted_mean(zero)

@@ -1,7 +1,5 @@
 """The joint distributions whose tilts have closed forms."""
 
-from numbers import Integral
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
@@ -110,12 +108,29 @@ class GaussianMixtureLaw:
 
 
 class Gamma:
-    """Independent Gamma inputs. A tilt lowers each rate."""
+    """Independent Gamma inputs, tilted in their own units as in the paper.
+
+    A tilt lowers each rate. The methods are those of `TiltableDistribution`. A list of
+    ``scipy.stats.gamma`` marginals is the same distribution, and gives tighter bounds.
+
+    Parameters
+    ----------
+    shape : float or array-like of shape (n_features,)
+        The shape of each input.
+    rate : float or array-like of shape (n_features,), default=1.0
+        The rate of each input, which is one over its scale.
+
+    Examples
+    --------
+    >>> from skprae.distributions import Gamma, rate_function
+    >>> round(rate_function(Gamma(2), [30.0]), 3)
+    22.584
+    """
 
     def __init__(self, shape: ArrayLike, rate: ArrayLike = 1.0) -> None:
         both = np.array(np.broadcast_arrays(np.atleast_1d(shape), rate), np.float64)
-        if not (np.isfinite(both) & (both > 0)).all():
-            raise ValueError(f"Shapes and rates must be positive: {shape}, {rate}.")
+        if both.ndim != 2 or not (np.isfinite(both) & (both > 0)).all():
+            raise ValueError(f"Shapes and rates must be positive: {both.tolist()}.")
         self.shape, self.rate = both
         self.n_features = len(self.shape)
 
@@ -123,11 +138,13 @@ class Gamma:
         return f"Gamma(shape={self.shape.tolist()}, rate={self.rate.tolist()})"
 
     def cgf(self, s: Floats) -> float:
+        """``-shape @ log(1 - s / rate)``, and infinite where that is undefined."""
         if (s >= self.rate).any():
             return np.inf
         return float(-self.shape @ np.log1p(-s / self.rate))
 
     def tilted_mean(self, s: Floats) -> Floats:
+        """The gradient of `cgf`."""
         return self.shape / (self.rate - s)
 
     def _tilted_covariance(self, s: Floats) -> Floats:
@@ -136,6 +153,7 @@ class Gamma:
     def sample_tilted(
         self, s: Floats, n_samples: int, rng: np.random.Generator
     ) -> Floats:
+        """Draw with rates ``rate - s``."""
         return rng.gamma(self.shape, 1 / (self.rate - s), (n_samples, self.n_features))
 
 
@@ -159,9 +177,9 @@ class MultivariateLaplace:
     """
 
     def __init__(self, n_features: int) -> None:
-        if not isinstance(n_features, Integral) or n_features < 1:
+        if not isinstance(n_features, (int, np.integer)) or n_features < 1:
             raise ValueError(f"n_features must be a positive integer: {n_features!r}.")
-        self.n_features = int(n_features)
+        self.n_features: int = int(n_features)
 
     def __repr__(self) -> str:
         return f"MultivariateLaplace({self.n_features})"

@@ -48,7 +48,7 @@ class _StandIn:
 
 
 def portable(value: Any) -> Any:
-    """What to pickle or deep-copy in place of a distribution, or a list or dict of them."""
+    """What to pickle or deep-copy in place of a distribution, or of several."""
     if type(value) in (list, tuple):
         return type(value)(map(portable, value))
     if type(value) is dict:

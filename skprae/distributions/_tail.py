@@ -10,6 +10,7 @@ from skprae.distributions._scipy import Univariate
 
 _BODY = 1e-5  # Down to this mass even 1 - cdf keeps eleven digits.
 _HUGE = float(np.finfo(np.float64).max)
+_STRIDE = 8
 _NODES, _WEIGHTS = roots_legendre(16)
 
 
@@ -23,20 +24,30 @@ class Tail:
 
     def mass(self, t: Floats) -> Floats:
         """P(T > t)."""
-        mass = self._reported(t)
-        if not (mass >= _BODY).all() and self._table is not None:
+        mass, far = np.empty(t.shape), t > self._edge
+        if far.any() and self._table is not None:
             knots, beyond = self._table
             far = t >= knots[0]
             inside = np.minimum(t[far], knots[-1])
             right = np.searchsorted(knots, inside)
             mass[far] = beyond[right] + self._integral(inside, knots[right])
+        else:
+            far[:] = False
+        mass[~far] = self._reported(t[~far])
         # scipy's formulas overflow to NaN only where no mass is left.
         return np.where(np.isnan(mass) & ~np.isnan(t), t < self.start, mass.clip(0, 1))
 
     def quantile(self, mass: Floats) -> Floats:
         """A finite t in the support with this mass, at most a half, beyond it."""
         last = min(self.end, _HUGE)
-        t = np.clip(np.nan_to_num(self._guess(mass), nan=last), self.start, last)
+        t, far = np.empty(len(mass)), mass < _BODY
+        if far.any() and self._table is not None:
+            far = mass < self._table[1][0]
+            t[far] = self._invert(*self._table, mass[far])
+        else:
+            far[:] = False
+        t[~far] = self._guess(mass[~far])
+        t = np.clip(np.nan_to_num(t, nan=last), self.start, last)
         wrong = ~(np.abs(self.mass(t) - mass) <= 1e-10 * mass)
         if wrong.any():
             t[wrong] = self._solve(mass[wrong], t[wrong], last)
@@ -48,14 +59,36 @@ class Tail:
     def _guess(self, mass: Floats) -> Floats:
         return self.sign * self.scipy("isf" if self.sign > 0 else "ppf", mass)
 
+    def _invert(self, knots: Floats, beyond: Floats, mass: Floats) -> Floats:
+        """Newton's method on the log of the mass, within one cell of the table."""
+        right = np.searchsorted(-beyond, -mass).clip(1, len(knots) - 1)
+        t = knots[right - 1]
+        for _ in range(5 if len(t) else 0):
+            with np.errstate(all="ignore"):
+                log_mass = np.log(self.mass(t))
+                scale = np.exp(log_mass - self.scipy("logpdf", self.sign * t))
+                step = np.nan_to_num((log_mass - np.log(mass)) * scale)
+                t = np.clip(t + step, knots[right - 1], knots[right])
+        return t
+
     def _solve(self, mass: Floats, guess: Floats, last: float) -> Floats:
         """The least float with at most `mass` beyond it, by bisection."""
         first, final = _rank(np.array([self.start, last]))
         # Near the end of a bounded support the guess is off by rounding alone.
         low = np.maximum(_rank(guess) - 4, first)
         high = np.minimum(_rank(guess) + 4, final)
-        low[self.mass(_unrank(low)) <= mass] = first
-        high[self.mass(_unrank(high)) > mass] = final
+        astray = (self.mass(_unrank(low)) <= mass) & (low > first)
+        astray |= (self.mass(_unrank(high)) > mass) & (high < final)
+        # Work outwards, since some of scipy's formulas are nonsense at huge values.
+        unit = self._edge - self.start if self._edge > self.start else 1.0
+        low[astray] = first
+        for rung in [*np.exp(np.linspace(0, 26.6, 24) ** 2).tolist(), np.inf]:
+            if not astray.any():
+                break
+            end = np.array([min(self.start + unit * rung, last)])
+            high[astray] = _rank(end)[0]
+            astray &= (self.mass(end) > mass) & (end < last)
+            low[astray] = high[astray]
         while len(rows := np.flatnonzero(high > low + 1)):
             # A call to scipy costs as much as hundreds of values, so cut many times.
             parts = int(np.clip(512 // len(rows), 2, 64))
@@ -79,28 +112,41 @@ class Tail:
         return np.where(np.isfinite(terms), terms, 0.0) @ _WEIGHTS
 
     @cached_property
+    def _edge(self) -> float:
+        """Where the body ends and the far tail begins."""
+        return float(self._guess(np.array([_BODY]))[0])
+
+    @cached_property
     def _table(self) -> tuple[Floats, Floats] | None:
         """Knots and the integrated density beyond each, if scipy's tail is poor."""
-        probes = np.array([3e-14, 3e-30, 3e-100, 3e-290])
-        if np.allclose(self._reported(self._guess(probes)), probes, 1e-8, 0):
+        probes = np.array([[3e-14], [3e-30], [3e-100], [3e-290]])
+        if all(abs(self._reported(self._guess(q)) - q) < 1e-8 * q for q in probes):
             return None  # 1 - cdf cannot give such numbers.
         knots = self._knots()
         if len(knots) < 2:
             return None
         cells = self._integral(knots[:-1], knots[1:])
         beyond = np.append(np.cumsum(cells[::-1])[::-1], 0.0)
-        reported = self._reported(knots)
+        if not abs(self._reported(knots[:1])[0] - beyond[0]) <= 1e-6 * beyond[0]:
+            return None  # The density is too rough to integrate.
+        at = self._last_agreement(knots, beyond)
+        return None if at is None else (knots[at:], beyond[at:])
+
+    def _last_agreement(self, knots: Floats, beyond: Floats) -> int | None:
+        """The knot after which scipy's tail goes wrong, if it does."""
         # Next to a finite end, the rounding of t itself limits both.
         with np.errstate(all="ignore"):
             blur = np.fmin(np.abs(np.spacing(knots) / (self.end - knots)), 1.0)
-        differs = ~(np.abs(reported - beyond) <= (1e-8 + 8 * blur) * beyond + 1e-305)
-        if not differs.any() or not abs(reported[0] - beyond[0]) <= 1e-6 * beyond[0]:
-            return None
-        at = int(differs.argmax())
-        if beyond[at] < min(reported[at], 1e-40) and reported[at] < 1e-40:
-            return None  # It is the density that underflowed.
-        at = max(at - 1, 0)
-        return knots[at:], beyond[at:]
+        tolerance = (1e-9 + 8 * blur) * beyond + 1e-305
+        # scipy may integrate for each value, so ask for few, and stop early.
+        for rows in np.array_split(np.arange(0, len(knots), _STRIDE), 16):
+            reported = self._reported(knots[rows])
+            for row, value in zip(rows, reported, strict=True):
+                if beyond[row] + tolerance[row] < value < 1e-40:
+                    return None  # It is the density that underflowed.
+                if not abs(value - beyond[row]) <= tolerance[row]:
+                    return max(int(row) - _STRIDE, 0)
+        return None
 
     def _knots(self) -> Floats:
         first, inner = self._guess(np.array([_BODY, 10 * _BODY]))

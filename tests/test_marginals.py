@@ -1,0 +1,165 @@
+import copy
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special, stats
+
+from skprae.distributions._inputs import read_distribution
+from skprae.distributions._marginal import Marginal
+
+Z = np.linspace(-35.8, 35.8, 61)  # Tails down to 1e-280.
+GUMBEL = stats.make_distribution(stats.gumbel_r)
+NORMAL = stats.Normal(mu=1.0, sigma=2.0)
+
+
+class Crude(stats.rv_continuous):
+    """A user's logistic distribution, whose sf scipy computes as 1 - cdf."""
+
+    def _pdf(self, x):
+        return special.expit(x) * special.expit(-x)
+
+    def _cdf(self, x):
+        return special.expit(x)
+
+    def _ppf(self, q):
+        return special.logit(q)
+
+
+@pytest.mark.parametrize(
+    ("source", "quantile"),
+    [
+        (stats.norm(5, 0.5), lambda z: 5 + z / 2),
+        (NORMAL, lambda z: 1 + 2 * z),
+        (-3 * stats.Normal(), lambda z: 3 * z),
+        (stats.lognorm(0.7), lambda z: np.exp(0.7 * z)),
+        (stats.expon(), lambda z: -special.log_ndtr(-z)),
+        (Crude()(), lambda z: special.log_ndtr(z) - special.log_ndtr(-z)),
+    ],
+)
+def test_both_far_tails_match_closed_forms(source, quantile):
+    marginal = Marginal(source)
+    assert_allclose(marginal.from_scores(Z), quantile(Z), rtol=1e-8, atol=1e-12)
+    assert_allclose(marginal.score_interval(quantile(Z))[0], Z, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "source", [stats.truncnorm(-1, np.inf), stats.truncate(stats.Normal(), lb=-1)]
+)
+def test_a_stuck_inverse_is_repaired(source):
+    z = Z[Z > 0]
+    expected = -special.ndtri(special.ndtr(-z) * special.ndtr(1))
+    assert_allclose(Marginal(source).from_scores(z), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        stats.uniform(49, 2),
+        stats.triang(0.5, 295, 10),
+        stats.beta(0.9, 3.5, 65e9, 1e10),
+        stats.truncate(558 * GUMBEL() + 1013, lb=0),
+        stats.t(2),
+        stats.rice(1),
+        stats.skewnorm(4),
+        stats.genhyperbolic(0.5, 1.5, -0.5),
+        stats.rv_histogram(([1, 3, 2], [0.0, 1.0, 2.0, 3.0])),
+    ],
+    ids=lambda source: type(getattr(source, "dist", source)).__name__,
+)
+def test_quantiles_are_as_good_as_floats_allow(source):
+    marginal = Marginal(source)
+    x = marginal.from_scores(Z)
+    assert np.isfinite(x).all() and (np.diff(x) >= 0).all()
+    assert marginal.support[0] <= x[0] and x[-1] <= marginal.support[1]
+    step = 4 * np.abs(np.spacing(x))
+    assert (marginal.score_interval(x - step)[0] < Z + 1e-5).all()
+    assert (marginal.score_interval(x + step)[0] > Z - 1e-5).all()
+
+
+def test_mass_next_to_a_bound_is_not_rounded_away():
+    # scipy gives 0 for the first, from 1 - cdf.
+    assert_allclose(Marginal(stats.triang(0.5)).sf(1 - 2.0**-33), 2.0**-65, rtol=1e-4)
+    assert_array_equal(
+        Marginal(stats.uniform()).score_interval([0, 1])[0], [-np.inf, np.inf]
+    )
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        stats.poisson(3),
+        stats.poisson(3, loc=0.1),
+        stats.bernoulli(1e-30),
+        stats.dlaplace(0.8),
+        stats.geom(1e-7),
+        stats.randint(-5, 10**9),
+        stats.rv_discrete(values=([-1.5, 0.2, 7], [0.2, 0.5, 0.3])),
+    ],
+)
+def test_each_score_leads_to_the_atom_that_owns_it(source):
+    marginal = Marginal(source)
+    x = marginal.from_scores(Z)
+    low, high = marginal.score_interval(x)
+    assert marginal.discrete and (low < Z).all() and (high >= Z).all()
+    assert_array_equal(
+        marginal.score_interval(np.nextafter(x, np.inf))[0][x > 0], high[x > 0]
+    )
+
+
+def test_discrete_tails_do_not_come_from_one_minus_cdf():
+    expected = np.exp(-0.8 * 500) / (np.exp(0.8) + 1)
+    assert_allclose(Marginal(stats.dlaplace(0.8)).sf(500), expected, rtol=1e-10)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs scipy 1.16")
+def test_a_new_style_discrete_cdf_is_a_step_function():
+    # scipy's own interpolates between the atoms.
+    marginal = Marginal(stats.Binomial(n=10, p=0.3))
+    assert_allclose(marginal.cdf([2, 2.5]), stats.binom.cdf(2, 10, 0.3))
+
+
+@pytest.mark.parametrize("source", [2.0, np.int64(2), stats.randint(2, 3)])
+def test_a_constant_owns_every_score(source):
+    marginal = Marginal(source)
+    assert marginal.constant == 2
+    assert_array_equal(marginal.from_scores(Z), 2)
+    assert marginal.score_interval(2.0) == (-np.inf, np.inf)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [NORMAL, stats.truncate(NORMAL, lb=0), stats.Mixture([NORMAL, stats.Normal()])],
+)
+def test_a_normal_damaged_by_copying_is_repaired(source):
+    for damaged in (copy.deepcopy(source), pickle.loads(pickle.dumps(source))):
+        assert_allclose(Marginal(damaged).cdf(2.5), source.cdf(2.5))
+
+
+@pytest.mark.parametrize("source", [NORMAL, 3 * GUMBEL() + 1])
+def test_marginals_survive_pickle_and_copy(source):
+    marginal = Marginal(source)
+    for twin in (copy.deepcopy(marginal), pickle.loads(pickle.dumps(marginal))):
+        assert_allclose(twin.sf(2.5), source.ccdf(2.5))
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        (stats.norm(0, -1), "scale that is zero or negative"),
+        (stats.norm(0, 0), "plain number"),
+        (stats.Normal(mu=0, sigma=-1), "invalid parameters"),
+        (stats.binom(5, 1.5), "invalid parameters"),
+        (stats.norm([0, 1]), "arrays as parameters"),
+        (stats.norm, "not been given its parameters"),
+        (stats.Normal, "not been given its parameters"),
+        (stats.multivariate_normal([0, 0]), "univariate"),
+        (stats.zipf(2), "no formula for its tail"),
+        ("norm", "univariate"),
+        (np.nan, "finite"),
+    ],
+)
+def test_a_bad_marginal_is_refused_by_name(source, cause):
+    with pytest.raises((TypeError, ValueError), match=f"input 'load'.*{cause}"):
+        read_distribution({"span": stats.norm(), "load": source})
