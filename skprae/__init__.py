@@ -6,6 +6,7 @@ from skprae._estimators.normal_scores import NormalScoreTransformer
 from skprae._estimators.orienter import MonotoneOrienter
 from skprae._estimators.relu import CertifiedReLUClassifier
 from skprae._running.certify import certify
+from skprae._running.check_monotonicity import MonotonicityReport, check_monotonicity
 from skprae._running.explore import explore
 from skprae._study.result import Result
 from skprae._study.study import Study
@@ -16,10 +17,12 @@ __all__ = [
     "DominatingPointMixtureIS",
     "MonotoneHullClassifier",
     "MonotoneOrienter",
+    "MonotonicityReport",
     "NormalScoreTransformer",
     "Result",
     "Study",
     "__version__",
     "certify",
+    "check_monotonicity",
     "explore",
 ]

@@ -33,7 +33,9 @@ def read_constraints(
             f"monotonic_cst has {len(entries)} entries, but there are "
             f"{n_features} features."
         )
-    labels = range(n_features) if names is None else map(str, names)
+    labels: list[int | str] = [
+        *(range(n_features) if names is None else map(str, names))
+    ]
     return [_read_entry(e, label) for e, label in zip(entries, labels, strict=True)]
 
 

@@ -54,6 +54,13 @@ def maximal_rows(points: Floats) -> Ints:
     return np.sort(order[index._search(index.points, True) < 0])
 
 
+def conflicting_pairs(points: Floats, safe: Bools, failed: Bools) -> Ints:
+    """For each failed row with a safe row at or above it, the two rows, safe first."""
+    safe_rows, failed_rows = np.flatnonzero(safe), np.flatnonzero(failed)
+    above = DominanceIndex(points[safe_rows]).find(points[failed_rows])
+    return np.column_stack([safe_rows[above[above >= 0]], failed_rows[above >= 0]])
+
+
 @compiled
 def _cut_rows(X: Floats, i: int, cuts: Floats, rows: np.ndarray) -> None:
     """For each column, the bitset of the last cut at or below row i."""

@@ -12,7 +12,7 @@ from skprae._random import as_generator
 from skprae._running.runner import Run, Runner
 from skprae._search import Search, Space
 from skprae._search.audit import all_round
-from skprae._search.signs import one_input_moves, suggest_kind
+from skprae._search.signs import one_input_moves, reconcile, suggest_kind
 from skprae._study.arguments import read_budget, read_criterion
 from skprae._study.conclusion import find_conflicts
 from skprae._study.tables import as_labels, as_rows, attach_runs, column_names
@@ -219,7 +219,7 @@ class _Log:
 def _probe(
     log: _Log, free: Space, rarity: float, budget: int, rng: np.random.Generator
 ) -> Ints:
-    """Spend the rest on changes of one input. Returns rows of (input, better, worse)."""
+    """Spend the rest on changes of one input; return rows (input, better, worse)."""
     probes = [np.empty((0, 3), np.intp)]
     for rounds_left in (4, 3, 2, 1):
         n = (budget - len(log.X)) // rounds_left
@@ -233,7 +233,7 @@ def _probe(
         moved = log.run(one_input_moves(log.X[bases], columns, free, rarity, rng))
         probes.append(np.column_stack([free.columns[columns], moved, bases]))
     pairs = np.vstack(probes)
-    # Only pass/fail can refute; real outcomes speak for an input that never tipped a run.
+    # Only pass/fail can refute; real outcomes speak for inputs that never tip a run.
     change, drift = (v[pairs[:, 2]] - v[pairs[:, 1]] for v in (log.failed, log.margin))
     tipped = np.isin(pairs[:, 0], pairs[np.abs(change) > 0, 0])
     noise = 1e-9 * np.abs(log.margin[pairs[:, 2]])
@@ -248,11 +248,7 @@ def _evidence(log: _Log, pairs: Ints, free: Space, claim: Space | None) -> pd.Da
         kind = suggest_kind(better, worse, free.center[j])
         kinds.append(kind if kind is not None else claim.kinds[j] if claim else 1)
         counts.append([(worse > better).sum(), (worse < better).sum()])
-    # Runs that differ in several inputs may still disagree. Drop the least seen first.
-    for j in np.argsort(np.sum(counts, axis=1), kind="stable"):
-        if not len(Space(inputs, kinds, free.center).conflicts(log.X, log.failed)):
-            break
-        kinds[j] = 0
+    kinds = reconcile(kinds, np.sum(counts, axis=1), log.X, log.failed, free.center)
     table = pd.DataFrame(
         counts,
         index=list(column_names(inputs.names, inputs.n_features)),

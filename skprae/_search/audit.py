@@ -5,30 +5,60 @@ from scipy.special import ndtri
 from scipy.stats import chi2
 
 from skprae._search.runs import UNDECIDED, Runs
+from skprae._search.scout import Scout
 from skprae._search.space import Space
 from skprae._typing import Floats
 
 
-def audit_points(
-    n: int, space: Space, runs: Runs, rarity: float, rng: np.random.Generator
-) -> Floats:
-    """Up to ``n`` decided scores: some in any direction, some a step from a run."""
-    rarity = float(np.clip(rarity, 1e-280, 0.05))
-    reach = -ndtri(rarity / 100)
-    candidates = []
-    for Z in (_all_round(8 * n, space, rarity, rng), _steps(8 * n, space, runs, rng)):
-        Z = np.clip(np.clip(Z, -reach, reach), *space.limits)
-        candidates.append(Z[runs.hull.label(Z) != UNDECIDED][:n])
-    n_round = max(rng.binomial(n, 0.6), n - len(candidates[1]))
-    return np.vstack([candidates[0][:n_round], candidates[1]])[:n]
+class Auditor:
+    """Spends 4% of the first 1,000 calls, and 1% of the rest."""
+
+    def __init__(self, scout: Scout, enabled: bool, rng: np.random.Generator) -> None:
+        self._scout, self._enabled, self._rng = scout, enabled, rng
+        self._spent = 0
+
+    def due(self, n_calls: int, budget: int, most: int) -> Floats:
+        """The checks for the next batch. Most come early, when stopping saves most."""
+        total = 0.04 * min(budget, 1000) + 0.01 * max(budget - 1000, 0)
+        progress = min(1.25 * n_calls / budget, 1.0)
+        owed = int(min(total * np.sqrt(progress), n_calls / 8)) - self._spent
+        return self._checks(min(owed, most))
+
+    def last(self, budget: int) -> Floats:
+        """The checks still owed by a search that stops early."""
+        return self._checks(min(budget, 1000) // 25 - self._spent)
+
+    def _checks(self, n: int) -> Floats:
+        space, runs, rng = self._scout.space, self._scout.runs, self._rng
+        if n <= 0 or not self._enabled:
+            return np.empty((0, space.d))
+        self._spent += n
+        rarity = self._scout.rarity()
+        anywhere, nearby = (
+            Z[runs.hull.label(Z) != UNDECIDED][:n]
+            for Z in (
+                all_round(8 * n, space, rarity, rng),
+                within_reach(_steps(8 * n, space, runs, rng), space, rarity),
+            )
+        )
+        n_anywhere = max(rng.binomial(n, 0.7), n - len(nearby))
+        return np.vstack([anywhere[:n_anywhere], nearby])[:n]
 
 
-def _all_round(n: int, space: Space, rarity: float, rng: np.random.Generator) -> Floats:
+def within_reach(Z: Floats, space: Space, rarity: float) -> Floats:
+    """Scores pulled in to where there is a thousandth of the probability at stake."""
+    reach = -ndtri(rarity / 1000)
+    return np.clip(np.clip(Z, -reach, reach), *space.limits)
+
+
+def all_round(n: int, space: Space, rarity: float, rng: np.random.Generator) -> Floats:
     """Points in every direction, in the shell where a missed mode would matter."""
-    near, far = -ndtri(rarity), np.sqrt(chi2.isf(rarity / 100, space.d))
+    near, far = -ndtri(rarity), np.sqrt(chi2.isf(rarity / 1000, space.d))
     directions = rng.standard_normal((n, space.d))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    return directions * (far - (far - near) * rng.random((n, 1)) ** 2 / 1.5)
+    # Mostly far: a mode subtends a wider angle there.
+    radii = far - (far - near) * rng.random((n, 1)) ** 2 / 1.5
+    return within_reach(directions * radii, space, rarity)
 
 
 def _steps(n: int, space: Space, runs: Runs, rng: np.random.Generator) -> Floats:

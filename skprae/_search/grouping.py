@@ -121,7 +121,7 @@ def _fits(z: Floats, goal: _Goal) -> bool:
 
 @compiled
 def _slopes(z: Floats, goal: _Goal, out: Floats) -> None:
-    """How fast each move uses room, at the point that `_fits` saw last. They sum to 1."""
+    """Each move's share of the use of room, at the point that `_fits` saw last."""
     gradient_at(z, goal.weights, goal.sums, out)
     steepest = 0.0
     for j in range(len(z)):

@@ -46,7 +46,7 @@ class Ledger:
         return first
 
     def enter(self, slices: Ints, log_factors: Floats, estimates: Floats) -> None:
-        """Add ``log(1 + bet * w)`` for each side, and terms of each slice's estimate."""
+        """Add ``log(1 + bet * w)`` for each side, and terms of the estimate."""
         n = len(self._bets)
         for side in (LOWER, UPPER):
             self._gains[:, side] += np.bincount(slices, log_factors[:, side], n)
@@ -62,10 +62,6 @@ class Ledger:
         if not weights.any():
             return np.nan
         return float(np.average(self._estimates, weights=weights / weights.max()))
-
-    def totals(self) -> Floats:
-        """The sum of each side's bets."""
-        return self._bets.sum(axis=0)
 
     def _prefix_bounds(self) -> Floats:
         """Lower bounds on p and on -p."""

@@ -2,8 +2,11 @@
 
 A draw's value is ``guess + (label - guess) / share`` if it is picked for labelling,
 which happens with probability ``share``, and ``guess`` otherwise. Its mean is the
-label whatever the guess, and a good guess leaves little variance. ``rate`` is the
-share times the intensity of the draws: the intensity of the labelled ones.
+label whatever the guess, and a good guess leaves little variance. A draw's ``rate``
+is its share times the intensity of the draws: the intensity of the labelled ones.
+
+Validity needs only `labelling_rates` and the cap on the upper bet. The rest of this
+module decides how narrow the interval comes out.
 """
 
 from typing import NamedTuple
@@ -14,7 +17,12 @@ from skprae._search.track_record import N_BINS, TrackRecord
 from skprae._typing import Floats, Ints
 
 STAKE = 0.9  # No single label may take more than this share of a bet's wealth.
+
+# A candidate splits calls in the ratio lower bet : upper bet : 1 for doubtful draws.
 _GRID = np.geomspace(1e-3, 30, 19)
+_SPLITS = np.stack(np.meshgrid(_GRID, _GRID), axis=-1).reshape(-1, 1, 2)
+# The hull grows fastest when draws are picked by mass alone, on each side.
+_SPLIT_FOR_HULL = np.array([[[10.0, 20.0]]])
 
 
 class Plan(NamedTuple):
@@ -23,120 +31,105 @@ class Plan(NamedTuple):
     bets: Floats  # (2,)
     guesses: Floats  # (bins, 2)
     wanted: Floats  # (bins,)
-    losses: Floats  # (2,), the expected cost of variance, in nats
-
-    def rates(self, bins: Ints, intensity: Floats) -> Floats:
-        return _rates(self.bets, self.guesses[bins], self.wanted[bins], intensity)
 
 
 class Outlook(NamedTuple):
-    """What a pilot sample says of the open region."""
+    """What a pilot sample says of the coming round."""
 
-    bins: Ints  # Of undecided pilot draws.
+    bins: Ints  # Of the undecided pilot draws.
     masses: Floats  # The probability that each stands for.
-    intensity: Floats  # Of the coming round, at each.
-    floor: float  # The least intensity of the coming round.
-    inner_variance: float  # Of its estimate of the mass that is known to fail.
+    intensity: Floats  # Of the round, at each.
+    floor: float  # The least intensity of the round.
+    inner_error: float  # Of the round's estimate of the mass that is known to fail.
     probability: float  # A guess at p; 0 if there is none.
 
 
-def guesses_from(record: TrackRecord) -> Floats:
-    chances = record.chances()
-    # Tiny guesses over a vast safe region would add noise and remove none.
-    upper = np.where(chances < 0.02, 0.0, chances)
-    return np.column_stack([upper * (1 - record.crash_share()), upper])
-
-
-def _rates(bets: Floats, guesses: Floats, wanted: Floats, intensity: Floats) -> Floats:
-    """The wanted rate, raised until both sides' factors stay above 1 - STAKE."""
+def labelling_rates(plan: Plan, intensity: Floats) -> Floats:
+    """The wanted rates, raised until no factor of either bet is below 1 - STAKE."""
+    bets, guesses, wanted = plan
     lower = bets[..., 0] * guesses[:, 0] / STAKE
     room = STAKE - bets[..., 1] * guesses[:, 1] / intensity
     upper = bets[..., 1] * (1 - guesses[:, 1]) / room
-    return np.minimum(
-        np.maximum(np.hypot(np.maximum(lower, upper), wanted), 1e-300), intensity
-    )
+    return np.clip(np.hypot(np.maximum(lower, upper), wanted), 1e-300, intensity)
 
 
 class Planner:
-    """Chooses the plan with the narrowest forecast interval, by a grid search."""
+    """Chooses the candidate plan with the narrowest forecast interval."""
 
     def __init__(self, threshold: float, rtol: float | None, for_hull: bool) -> None:
-        self._rtol, self._for_hull = rtol, for_hull
+        self._rtol = rtol
+        self._splits = _SPLIT_FOR_HULL if for_hull else _SPLITS
         self._bets, self._owed = np.zeros(2), np.full(2, threshold)
 
     def plan(
         self, outlook: Outlook, record: TrackRecord, n_calls: float, horizon: float
     ) -> Plan:
-        """A round of ``n_calls``, as one of ``horizon`` more such rounds."""
-        plans, ends = self._candidates(outlook, record, n_calls)
-        bets, wanted, losses = plans
-        best, width = self._narrowest(bets, losses, horizon, ends)
-        while self._rtol and horizon > 1 and width < np.log1p(self._rtol):
-            horizon /= 1.5
-            best, width = self._narrowest(bets, losses, horizon, ends)
-        if self._for_hull:
-            best = int(np.abs(np.log(_GRID / 10)).argmin()) * (len(_GRID) + 1) + 1
-        self._bets += bets[best, 0]
+        """A round of ``n_calls``, as the first of ``horizon`` such rounds."""
+        mass, intensity = _binned(outlook)
+        plans = _candidates(
+            self._splits, mass, intensity, outlook.floor, record, n_calls
+        )
+        bets = plans.bets[:, 0]
+        losses = _losses(plans, mass, intensity, record.chances())
+        losses += (bets * outlook.inner_error) ** 2 / 2
+        probability = max(outlook.probability, mass.min())
+        while True:
+            total = np.maximum((self._bets + horizon * bets) * probability, 1e-100)
+            below, above = ((self._owed + horizon * losses) / total).T
+            # The second term is -log(1 - below) to second order, and stays finite.
+            widths = np.log1p(above) + np.log1p(below + below**2)
+            if horizon <= 1 or widths.min() >= 0.9 * np.log1p(self._rtol or 0):
+                break
+            horizon = max(horizon / 1.5, 1)  # rtol will end the study sooner.
+        best = widths.argmin()
+        self._bets += bets[best]
         self._owed += losses[best]
-        return Plan(bets[best, 0], guesses_from(record), wanted[best], losses[best])
+        return Plan(bets[best], plans.guesses, plans.wanted[best])
 
-    def _narrowest(
-        self, bets: Floats, losses: Floats, horizon: float, probability: float
-    ) -> tuple[int, float]:
-        total = (self._bets + horizon * bets[:, 0]) * probability
-        below, above = ((self._owed + horizon * losses) / np.maximum(total, 1e-100)).T
-        # The second term is -log(1 - below) to second order, and stays finite.
-        widths = np.log1p(above) + np.log1p(below + below**2)
-        return int(widths.argmin()), float(widths.min())
 
-    def _candidates(
-        self, outlook: Outlook, record: TrackRecord, n_calls: float
-    ) -> tuple[tuple[Floats, Floats, Floats], float]:
-        # A little mass in every bin stands for what the pilot was too small to see.
-        unseen = 1e-3 / outlook.floor
-        mass = np.bincount(outlook.bins, outlook.masses, N_BINS) + unseen
-        spread = outlook.masses * (outlook.floor / outlook.intensity)
-        intensity = outlook.floor * (
-            mass / (np.bincount(outlook.bins, spread, N_BINS) + unseen)
-        )
-        guesses, chance, cost = guesses_from(record), record.chances(), record.costs()
-        chances = np.column_stack([chance * (1 - record.crash_share()), chance])
-        price = mass * cost
-        doubt = np.sqrt((chances * (1 - chances)).mean(axis=1) / cost)
+def _binned(outlook: Outlook) -> tuple[Floats, Floats]:
+    """The mass of each bin, and the harmonic mean of the intensity over it."""
+    unseen = 1e-3 / outlook.floor  # For what the pilot was too small to see.
+    mass = np.bincount(outlook.bins, outlook.masses, N_BINS) + unseen
+    thinned = outlook.masses * (outlook.floor / outlook.intensity)
+    gain = mass / (np.bincount(outlook.bins, thinned, N_BINS) + unseen)
+    return mass.astype(float), outlook.floor * gain
 
-        # Each candidate gives each side's floor a share of the calls, against 1 for doubt.
-        shares = np.stack(np.meshgrid(_GRID, _GRID, indexing="ij"), -1).reshape(
-            -1, 1, 2
-        )
-        bets = (
-            shares
-            * STAKE
-            / [price @ guesses[:, 0] + unseen, price @ (1 - guesses[:, 1])]
-        )
-        wanted = np.tile(doubt / (price @ doubt), (len(bets), 1))
-        scale = n_calls / (shares.sum(axis=2) + 1)
-        for _ in range(3):
-            bets, wanted = bets * scale[:, :, None], wanted * scale
-            bets[..., 0] = np.minimum(bets[..., 0], intensity.max())
-            bets[..., 1] = np.minimum(bets[..., 1], 0.99 * STAKE * outlook.floor)
-            rates = _rates(bets, guesses, wanted, intensity)
-            scale = np.clip(n_calls / (rates @ price), 0.1, 3)[:, None]
 
-        signed = bets * [1, -1]
-        rate = rates[..., None]
-        if_failed, if_safe = signed * (1 - guesses) / rate, -signed * guesses / rate
-        labelling = chances * _regret(if_failed) + (1 - chances) * _regret(if_safe)
-        drawing = intensity[:, None] * _regret(signed * guesses / intensity[:, None])
-        unlabelled = 1 - rate / intensity[:, None]
-        per_mass = np.where(unlabelled > 0, rate * labelling * unlabelled, 0) + drawing
-        per_mass += (
-            (chances - guesses**2).clip(0) * signed * (signed / intensity[:, None]) / 2
-        )
-        losses = np.einsum("cbs,b->cs", per_mass, mass)
-        losses += (bets[:, 0] * np.sqrt(outlook.inner_variance)) ** 2 / 2
-        return (bets, wanted, losses), max(outlook.probability, unseen)
+def _candidates(
+    splits: Floats,
+    mass: Floats,
+    intensity: Floats,
+    floor: float,
+    record: TrackRecord,
+    n_calls: float,
+) -> Plan:
+    """A plan for each split, stacked, each scaled to cost about ``n_calls``."""
+    guesses, chances, costs = record.guesses(), record.chances(), record.costs()
+    price = mass * costs
+    doubt = np.sqrt((chances * (1 - chances)).mean(axis=1) / costs)  # As Neyman's.
+    floors = [price @ guesses[:, 0] + mass.min(), price @ (1 - guesses[:, 1])]
+    bets, wanted = splits * STAKE / floors, doubt / (price @ doubt)
+    most = [intensity.max(), 0.99 * STAKE * floor]
+    scale = n_calls / (splits.sum(axis=2) + 1)
+    for _ in range(3):
+        bets, wanted = np.minimum(bets * scale[..., None], most), wanted * scale
+        plans = Plan(bets, guesses, wanted)
+        cost = labelling_rates(plans, intensity) @ price
+        scale = np.clip(n_calls / cost, 0.1, 3)[:, None]
+    return plans
+
+
+def _losses(plans: Plan, mass: Floats, intensity: Floats, chances: Floats) -> Floats:
+    """For each plan and side, the nats of log wealth that variance should cost."""
+    rates, drawn = labelling_rates(plans, intensity)[..., None], intensity[:, None]
+    signed = plans.bets * [1, -1]
+    unpicked = signed * plans.guesses / drawn
+    safe, failed = (unpicked + signed * (y - plans.guesses) / rates for y in (0, 1))
+    picked = chances * _regret(failed) + (1 - chances) * _regret(safe)
+    per_mass = rates * picked + (drawn - rates) * _regret(unpicked)
+    return np.einsum("psb,b->ps", per_mass.transpose(0, 2, 1), mass)
 
 
 def _regret(x: Floats) -> Floats:
-    x = np.maximum(x, -0.99)
     return x - np.log1p(x)

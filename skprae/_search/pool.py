@@ -4,10 +4,10 @@ import numpy as np
 
 from skprae._search.draws import Draws
 from skprae._search.ledger import LOWER, UPPER, Ledger
-from skprae._search.plan import Plan
+from skprae._search.plan import Plan, labelling_rates
 from skprae._search.runs import FAILED, UNDECIDED
 from skprae._search.track_record import TrackRecord
-from skprae._typing import Bools, Floats, Ints
+from skprae._typing import Bools, Ints
 
 N_SLICES = 64
 _FIELDS = np.dtype(
@@ -33,14 +33,17 @@ class Pool:
     def admit(
         self, draws: Draws, bins: Ints, plan: Plan, first: int, rng: np.random.Generator
     ) -> None:
-        """Enter draws in the ledger, with the worse label for each side, and keep those picked.
+        """Enter draws in the ledger, each side with its worse label; keep those picked.
 
-        ``bins`` has one entry for each undecided draw; ``first`` is the round's first slice.
+        ``bins`` is for the undecided draws, and ``first`` is the round's first slice.
         """
         n, undecided = len(draws.Z), draws.undecided
         guesses, rates = np.ones((n, 2)), draws.intensity.copy()
         guesses[undecided] = plan.guesses[bins]
-        rates[undecided] = plan.rates(bins, draws.intensity[undecided])
+        rates[undecided] = labelling_rates(
+            Plan(plan.bets, plan.guesses[bins], plan.wanted[bins]),
+            draws.intensity[undecided],
+        )
         picked = undecided & (rng.random(n) < rates / draws.intensity)
         slices = first + rng.integers(N_SLICES, size=n)
 
@@ -68,7 +71,7 @@ class Pool:
         self._keep(np.argsort(self.info["slice"] + rng.random(len(self))))
 
     def settle(self, labels: np.ndarray, hopeless: Bools) -> None:
-        """Enter new labels, and drop draws that no run can label: they keep the worse one."""
+        """Enter new labels. Draws that no run can label keep the worse one, and go."""
         known = labels != UNDECIDED
         info, failed = self.info[known], labels[known] == FAILED
         rewards = info["reward"] * np.column_stack([failed, ~failed])
@@ -86,6 +89,3 @@ class Pool:
     def cost(self) -> float:
         """The calls that labelling all of it should take."""
         return float(self._record.costs()[self.info["bin"]].sum())
-
-    def frontier(self) -> Floats:
-        return self.Z

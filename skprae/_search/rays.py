@@ -6,17 +6,17 @@ import numpy as np
 
 from skprae._search.axes import FARTHEST
 from skprae._search.grouping import Moves
-from skprae._search.runs import FAILED, SAFE, UNDECIDED, Hull
+from skprae._search.runs import FAILED, SAFE, UNDECIDED, Runs
 from skprae._search.space import Space
 from skprae._search.surrogate import Surrogate
-from skprae._typing import Floats
+from skprae._typing import Bools, Floats
 
 DEEPEST = -5.5  # Below it lies 2e-8 of an input's mass.
 
 
 def find_boundary(
     space: Space,
-    hull: Callable[[], Hull],
+    runs: Runs,
     width: Callable[[], int],
     rng: np.random.Generator,
 ) -> Generator[Floats, Floats, float]:
@@ -29,13 +29,14 @@ def find_boundary(
     # A free input is never bounded by a run, so there is no use in going far out.
     top = 7.0 if space.free.any() else FARTHEST
 
-    def ask(rays: Floats, heights: Floats) -> Generator[Floats, Floats, Floats]:
+    def ask(rays: Floats, heights: Floats) -> Generator[Floats, Floats, Bools]:
         lengths = np.where(one_sided, heights[:, None], np.maximum(heights, 0)[:, None])
         Z = np.clip(space.pivot + rays[:, None] * lengths, *space.limits).reshape(
             -1, space.d
         )
-        labels = hull().label(Z).astype(float)
-        labels[labels == UNDECIDED] = yield Z[labels == UNDECIDED]
+        labels = runs.hull.label(Z).astype(float)
+        outcomes = yield Z[labels == UNDECIDED]
+        labels[labels == UNDECIDED] = outcomes
         # A crash stops the climb as a failure does.
         return (labels != SAFE).reshape(len(rays), -1)
 
@@ -77,7 +78,7 @@ def to_boundary(
     seeds: Floats,
     space: Space,
     moves: Moves,
-    hull: Hull,
+    runs: Runs,
     surrogate: Surrogate,
     rng: np.random.Generator,
 ) -> Floats:
@@ -87,6 +88,8 @@ def to_boundary(
     still shortens it.
     """
     n, d = seeds.shape
+    if not n:
+        return seeds
     side = np.where(surrogate(seeds) < 0, 1.0, -1.0)[:, None]
     way = side * space.worse(seeds)
     # Scores that lag behind hold most of the mass that is still to be covered.
@@ -104,7 +107,7 @@ def to_boundary(
         seeds[:, None] + steps[:, None] * ray[:, None], lo[:, None], hi[:, None]
     )
     points = path.reshape(-1, d)
-    ended = hull.label(points).reshape(n, -1) == np.where(side > 0, FAILED, SAFE)
+    ended = runs.hull.label(points).reshape(n, -1) == np.where(side > 0, FAILED, SAFE)
     crossed = side * surrogate(points).reshape(n, -1) > 0
     end = np.where(ended.any(axis=1), steps[ended.argmax(axis=1)], steps[-1])
     guess = np.where(crossed.any(axis=1), steps[crossed.argmax(axis=1) - 1], steps[-1])

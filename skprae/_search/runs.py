@@ -51,7 +51,7 @@ class Runs:
         self._oriented = space.oriented(np.empty((0, space.inputs.n_features)))
         self._outcomes: dict[bytes, float] = {}
 
-    def add(self, X: Floats, failed: Floats, margin: Floats) -> Hull:
+    def add(self, X: Floats, failed: Floats, margin: Floats | None) -> Hull:
         """Keep more runs, and return what they decide by themselves."""
         own, ran = self._space.intervals(X), ~np.isnan(failed)
         boxes = self._space.decided_by(X, own, failed == 1)
@@ -64,6 +64,7 @@ class Runs:
         )
         self.Z = np.vstack([self.Z, _representative(own)])
         self.failed = np.append(self.failed, failed)
+        margin = np.full(len(X), np.nan) if margin is None else margin
         self.margin = np.append(self.margin, margin)
         self._outcomes.update(zip(map(bytes, X + 0.0), failed, strict=True))
         U = self._space.oriented(X)

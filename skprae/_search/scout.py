@@ -15,7 +15,6 @@ from skprae._search.runs import Runs
 from skprae._search.space import Space
 from skprae._search.surrogate import Surrogate
 from skprae._search.track_record import TrackRecord, logit_bins
-from skprae._search.plan import guesses_from
 from skprae._typing import Floats, Ints
 
 _NEGLIGIBLE = 1e-280
@@ -28,16 +27,18 @@ class Scout:
         self.surrogate = Surrogate(space.d, 5.0, rng)
         self.sure_lower, self.sure_upper = 0.0, 1.0
         self.probability, self._undecided = 0.0, 1.0
-        self.pilot = Draws(np.empty((0, space.d)), np.empty(0), np.empty(0, bool))
+        self._no_draws = Draws(np.empty((0, space.d)), np.empty(0), np.empty(0, bool))
+        self.pilot = self._no_draws
         self._envelope: Envelope | None = None
         self._boost: Tilts | None = None
         self._n_learnt = 0
-        self._height = 0.0
+        self._height, self.begun = 0.0, False
 
     def begin(self, height: float) -> None:
         """Start the surrogate, knowing where the diagonal meets the boundary."""
-        self._height = height
+        self._height, self.begun = height, True
         self.surrogate = Surrogate(self.space.d, max(5.0, height + 2.5), self._rng)
+        self._n_learnt = 0
         self.learn()
         self.survey(2000)
 
@@ -50,18 +51,23 @@ class Scout:
             self.surrogate.fit(runs.Z, runs.failed, runs.margin, n_steps)
             self._n_learnt = len(runs.Z)
 
-    def survey(self, effort: int) -> None:
-        """Rebuild the envelope, and draw a pilot sample from it."""
-        envelope = self._envelope = build_envelope(self.space, self.runs.hull, effort)
+    def tighten(self, effort: int) -> Envelope:
+        """Build an envelope for about ``effort`` draws, and note its sure bounds."""
+        envelope = build_envelope(self.space, self.runs.hull, effort)
         self.sure_lower = max(self.sure_lower, envelope.sure)
         self.sure_upper = min(self.sure_upper, envelope.outer)
+        return envelope
+
+    def survey(self, effort: int) -> None:
+        """Rebuild the envelope, and draw a pilot sample from it."""
+        envelope = self._envelope = self.tighten(effort)
         if envelope.mass < _NEGLIGIBLE:
             self.probability, self._undecided = envelope.sure, 0.0
-            self.pilot = Draws(*(part[:0] for part in self.pilot))
+            self.pilot = self._no_draws
             return
         self.pilot = self.process(np.clip(effort // 8, 2000, 40_000)).sample(self._rng)
         masses = 1 / self.pilot.intensity
-        self.probability = envelope.sure + masses @ self._guesses()
+        self.probability = envelope.sure + float(masses @ self._guesses())
         self._undecided = masses[self.pilot.undecided].sum()
         self._aim_boost()
 
@@ -78,14 +84,14 @@ class Scout:
         return logit_bins(self.surrogate.sharpness * self.surrogate(Z))
 
     def _guesses(self) -> Floats:
-        guesses = guesses_from(self.record)[self.bins(self.pilot.Z), 1]
+        guesses = self.record.guesses()[self.bins(self.pilot.Z), 1]
         return np.where(self.pilot.undecided, guesses, 1.0)
 
     def _aim_boost(self) -> None:
         Z, intensity = (part[self.pilot.undecided] for part in self.pilot[:2])
         if len(Z) < 100 or not (self.runs.failed == 1).any():
             return
-        # Where expected failures are few, aim at the nearest misses and get there in steps.
+        # Where expected failures are few, aim at the nearest misses, round by round.
         logit = self.surrogate.sharpness * self.surrogate(Z)
         logit -= min(np.sort(logit)[-50], 0.0)
         weights = np.where(logit > -3, expit(logit), 0.0) * (
@@ -105,7 +111,8 @@ class Scout:
 
     def rarity(self) -> float:
         """The scale of probability that matters now."""
-        return max(self.probability, self.sure_lower) or self.sure_upper
+        rarity = max(self.probability, self.sure_lower) or self.sure_upper
+        return float(np.clip(rarity, _NEGLIGIBLE, 0.05))
 
     def moves(self) -> Moves:
         """Runs stay where the mass farther out is a small part of what is open."""

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skprae._search.audit import audit_points
-from skprae._search.counting import Counter
+from skprae._search.audit import Auditor
+from skprae._search.counting import Rounds
+from skprae._search.labeller import Labeller
 from skprae._search.rays import find_boundary, to_boundary
 from skprae._search.runs import Runs
 from skprae._search.scout import Scout
@@ -15,10 +16,10 @@ from skprae._search.space import Space
 from skprae._typing import Floats
 
 MAX_BUDGET = 200_000
-_PADDING = 1e-6  # Relative; far above the rounding of masses and of scores.
+# Relative. Moving 100 scores by the labeller's resolution changes even 1e-284 by less.
+_PADDING = 1e-5
 _SMALLEST = 1e-300
-
-Questions = Generator[Floats, Floats, None]
+_MAX_IDLE = 20  # Batches in a row with nothing new to run.
 
 
 class Bounds(NamedTuple):
@@ -51,51 +52,49 @@ class Search:
         explore_only: bool = False,
     ) -> None:
         self._space, self._budget, self._rtol = space, budget, rtol
-        self._least_width, self._explore_only = batch_size or 1, explore_only
-        # Earlier runs may stem from this very seed, and draws must be independent of them.
+        self._least_width = batch_size or 1
+        # Earlier runs may stem from this very seed, and draws must not depend on them.
         digest = hashlib.sha256(np.ascontiguousarray(X, "<f8").tobytes()).digest()
-        self._rng = np.random.default_rng([seed, int.from_bytes(digest[:16])])
+        rng = self._rng = np.random.default_rng([seed, int.from_bytes(digest[:16])])
         self._runs = Runs(space)
-        self._runs.add(X, failed, np.full(len(X), np.nan) if margin is None else margin)
-        self._scout = Scout(space, self._runs, self._rng)
-        self._counter = Counter(self._scout, confidence, rtol, explore_only, self._rng)
-        self._n_calls = self._n_audits = 0
-        self._queue = X[:0]
+        self._runs.add(X, failed, margin)
+        self.scout = Scout(space, self._runs, rng)
+        self._rounds = Rounds(self.scout, confidence, rtol, explore_only, rng)
+        self._labeller = Labeller(self.scout, self._rounds.pool)
+        self._auditor = Auditor(self.scout, not explore_only, rng)
         self._questions = self._all_questions()
         self._asked: Floats | None = None
+        self._queue, self._n_calls = X[:0], 0
         self.stop_reason: str | None = None
-        self.history: list[tuple[int, Bounds]] = []
-        if len(X):
-            self._scout.survey(50 * len(X))
+        self.scout.tighten(50 * len(X))
 
     def propose(self) -> Floats:
         """The next rows to run; none when the search has stopped."""
-        while not self.stop_reason and not len(self._queue):
+        while not self.stop_reason:
             if self._runs.contradicted:
                 self.stop_reason = "contradiction"
             elif self._n_calls >= self._budget:
                 self.stop_reason = "budget"
+            elif len(self._queue):
+                return self._queue[: self._budget - self._n_calls]
             else:
                 self._advance()
-        if not self.stop_reason and self._n_calls >= self._budget:
-            self.stop_reason = "budget"
-        return self._queue[: 0 if self.stop_reason else self._budget - self._n_calls]
+        return self._queue[:0]
 
     def observe(self, failed: Floats, margin: Floats | None) -> None:
         """Take the outcomes of the rows last proposed."""
         X, self._queue = np.split(self._queue, [len(failed)])
-        new = self._runs.add(
-            X, failed, np.full(len(X), np.nan) if margin is None else margin
-        )
+        self._labeller.learn(self._runs.add(X, failed, margin))
         self._n_calls += len(X)
-        self._counter.learn(new)
         if self._runs.contradicted:
-            self.stop_reason = "contradiction"
-        elif not len(self._queue):
-            self._counter.conclude(self._runs)
-        if self._n_calls >= self._budget and not self._runs.contradicted:
-            self._scout.survey(100 * len(self._runs.Z))
-        self.history.append((self._n_calls, self.bounds()))
+            return
+        if not len(self._queue) and self._asked is not None:
+            self._labeller.settle(self._asked)
+        if self._n_calls >= self._budget:
+            self.scout.learn()
+            self.scout.survey(100 * len(self._runs.Z))
+        elif not self.scout.begun:
+            self.scout.tighten(0)
 
     def extend(self, budget: int) -> None:
         """Go on under a larger budget."""
@@ -106,29 +105,25 @@ class Search:
     def bounds(self) -> Bounds:
         if self._runs.contradicted:
             return Bounds(0.0, 1.0, np.nan, 0.0, 1.0)
-        hull_lower = self._scout.sure_lower * (1 - _PADDING)
-        hull_upper = min(max(self._scout.sure_upper * (1 + _PADDING), _SMALLEST), 1.0)
-        lower, upper = self._counter.ledger.interval()
-        # Bounds can cross only when one of them is wrong; sorting never loses coverage.
-        ends = np.sort([lower * (1 - _PADDING), upper * (1 + _PADDING)])
-        lower = float(np.clip(ends[0], hull_lower, hull_upper))
-        upper = float(np.clip(ends[1], max(hull_lower, _SMALLEST), hull_upper))
-        if not (self._runs.failed == 1).any():
-            lower = 0.0
-        estimate = self._counter.ledger.estimate()
+        padding = [1 - _PADDING, 1 + _PADDING]
+        sure = np.multiply([self.scout.sure_lower, self.scout.sure_upper], padding)
+        sure = np.clip(sure, [0, _SMALLEST], 1)
+        # Bounds cross only when one of them is wrong, and sorting loses no coverage.
+        ends = np.clip(np.sort(self._rounds.ledger.interval()) * padding, *sure)
+        lower = ends[0] if (self._runs.failed == 1).any() else 0.0
+        upper = max(ends[1], _SMALLEST)
+        estimate = self._rounds.ledger.estimate()
         if np.isnan(estimate):
-            estimate = self._scout.probability
-        estimate = np.clip(
-            estimate if (self._runs.failed != 0).any() else 0, lower, upper
-        )
-        return Bounds(lower, upper, float(estimate), hull_lower, hull_upper)
+            estimate = self.scout.probability
+        estimate = np.clip(estimate if self._runs.failed.any() else 0, lower, upper)
+        return Bounds(*map(float, (lower, upper, estimate, *sure)))
 
     def importances(self) -> Floats:
         """For each input, the estimated share of failures that redrawing it undoes."""
         out = np.full(self._space.inputs.n_features, np.nan)
         if (self._runs.failed == 1).any() and not self._runs.contradicted:
             out[:] = 0.0
-            out[self._space.columns] = self._scout.importances()
+            out[self._space.columns] = self.scout.importances()
         return out
 
     def _advance(self) -> None:
@@ -139,14 +134,11 @@ class Search:
                 Z = self._questions.send(self._runs.outcomes(self._asked))
         except StopIteration as stop:
             self.stop_reason = stop.value
-            if self.history:
-                self.history[-1] = (self._n_calls, self.bounds())
             return
         self._asked = self._space.rows(Z, self._rng)
         self._queue = self._runs.unseen(self._asked)
-        self._counter.expect(self._asked)
         if not len(self._queue):
-            self._counter.conclude(self._runs)
+            self._labeller.settle(self._asked)
 
     def _width(self) -> int:
         """Batches grow with the runs so far, in eights to fill a pool of workers."""
@@ -156,66 +148,38 @@ class Search:
         return max(1, min(max(width, self._least_width), self._budget - self._n_calls))
 
     def _all_questions(self) -> Generator[Floats, Floats, str]:
-        space, scout = self._space, self._scout
-        height = yield from find_boundary(
-            space, lambda: self._runs.hull, self._width, self._rng
+        def along_a_line() -> int:  # More runs on one line would only waste budget.
+            return min(self._width(), 16 if self._least_width > 1 else 1)
+
+        self.scout.begin(
+            (yield from find_boundary(self._space, self._runs, along_a_line, self._rng))
         )
-        scout.begin(height)
         idle = 0
-        while not (reason := self._finished()) and idle < 20:
-            before = self._n_calls
-            width = self._width()
-            checks = self._checks(min(self._audits_due(), width // 2))
-            scout.learn()
-            if len(self._runs.Z) < self._n_exploring():
-                Z = self._explore(width - len(checks))
-            else:
-                Z = self._counter.tests(
-                    width - len(checks), self._n_calls, self._budget
-                )
-            yield np.vstack([Z, checks])
+        while not (reason := self._finished()) and idle < _MAX_IDLE:
+            before, width = self._n_calls, self._width()
+            checks = self._auditor.due(before, self._budget, width // 2)
+            yield np.vstack([self._next_tests(width - len(checks)), checks])
             idle = idle + 1 if self._n_calls - before <= len(checks) else 0
-        if not self._explore_only:
-            yield self._checks(min(40, self._budget // 25) - self._n_audits)
+        yield self._auditor.last(self._budget)
         return reason or "resolved"
 
-    def _n_exploring(self) -> float:
-        return min(EXPLORE * self._budget, 30 * self._space.d + 40)
-
-    def _explore(self, n: int) -> Floats:
-        scout = self._scout
+    def _next_tests(self, n: int) -> Floats:
+        scout = self.scout
+        scout.learn()
+        exploring = min(0.15 * self._budget, 30 * self._space.d + 40)
+        if len(self._runs.Z) >= exploring or len(self._rounds.pool):
+            self._rounds.refill(n, self._n_calls, self._budget)
+            return self._labeller.tests(n)
         scout.survey(max(100 * n, 2000))
-        seeds = scout.seeds(n)
-        if not len(seeds):
-            return seeds
+        seeds, moves = scout.seeds(n), scout.moves()
         return to_boundary(
-            seeds,
-            self._space,
-            scout.moves(),
-            self._runs.hull,
-            scout.surrogate,
-            self._rng,
+            seeds, self._space, moves, self._runs, scout.surrogate, self._rng
         )
 
     def _finished(self) -> str | None:
         bounds = self.bounds()
         if self._rtol and bounds.upper <= (1 + self._rtol) * bounds.lower:
             return "rtol"
-        return "resolved" if self._scout.resolved() or self._counter.spent else None
-
-    def _audits_due(self) -> int:
-        """A few percent of the budget, most of it early, when stopping saves most."""
-        if self._explore_only:
-            return 0
-        total = 0.04 * min(self._budget, 1000) + 0.01 * max(self._budget - 1000, 0)
-        progress = min(1.25 * self._n_calls / self._budget, 1.0)
-        return int(min(total * np.sqrt(progress), self._n_calls / 8)) - self._n_audits
-
-    def _checks(self, n: int) -> Floats:
-        if n <= 0:
-            return np.empty((0, self._space.d))
-        self._n_audits += n
-        return audit_points(n, self._space, self._runs, self._scout.rarity(), self._rng)
-
-
-EXPLORE = 0.15
+        if self.scout.resolved() or self._rounds.fruitless(self._budget):
+            return "resolved"
+        return None

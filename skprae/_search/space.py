@@ -7,7 +7,7 @@ import numpy as np
 
 from skprae._order.constraints import orient, read_constraints
 from skprae._order.cover import Boxes
-from skprae._order.dominance import DominanceIndex
+from skprae._order.dominance import conflicting_pairs
 from skprae._search.axes import Axis, FoldedAxis, MarginalAxis, RateAxis
 from skprae._typing import Bools, Floats, Ints
 from skprae.distributions import TiltableDistribution
@@ -42,7 +42,7 @@ class Space:
         self.independent = marginals is not None and inputs.correlation is None
         self._typical = self._typical_values()
         self.center = _read_center(center, self._typical, inputs.names)
-        self.axes = [self._axis(j) for j in self.columns]
+        self.axes = [self._axis(j) for j in self.columns.tolist()]
         self.limits = np.array([axis.limits for axis in self.axes]).T
 
         kinds = [self.kinds[j] for j in self.columns]
@@ -51,6 +51,11 @@ class Space:
         # "abs" implies "outward", which serves where the input cannot be folded.
         self.outward = (
             np.array([kind in ("abs", "outward") for kind in kinds]) & ~folded
+        )
+        # With a continuous input left free, a run says nothing about any other point.
+        atoms = [m.discrete or m.constant is not None for m in marginals or ()]
+        self.runs_decide_others = all(
+            bool(atoms) and atoms[j] for j in self.columns[self.free]
         )
         self._middle = self.intervals(self.center[None])
         middle = np.clip(self._middle, -8, 8).mean(axis=0)[0]
@@ -129,7 +134,7 @@ class Space:
 
     def worse(self, Z: Floats) -> Floats:
         """For each score, the way towards failure: 1, -1, or 0 if none is known."""
-        return np.where(self.outward & (Z < self.pivot), -1.0, 1.0) * ~self.free
+        return np.where(self.outward & (self.pivot > Z), -1.0, 1.0) * ~self.free
 
     def oriented(self, X: Floats) -> Floats:
         """Rows in columns where larger is worse, with no rounding through scores."""
@@ -137,10 +142,7 @@ class Space:
 
     def conflicts(self, X: Floats, failed: Floats) -> Ints:
         """Pairs of a safe row and a failed row that should have been no worse."""
-        U = self.oriented(X)
-        safe, failing = np.flatnonzero(failed == 0), np.flatnonzero(failed == 1)
-        above = DominanceIndex(U[safe]).find(U[failing])
-        return np.column_stack([safe[above[above >= 0]], failing[above >= 0]])
+        return conflicting_pairs(self.oriented(X), failed == 0, failed == 1)
 
     def likeliest(self, X: Floats) -> Ints:
         """Order of the rows by the distance of their scores from the centre."""

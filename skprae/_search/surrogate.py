@@ -54,7 +54,7 @@ class Surrogate:
     def fit(self, Z: Floats, failed: Floats, margin: Floats, n_steps: int) -> None:
         """Take Levenberg-Marquardt steps on the penalised logistic loss."""
         # With more runs the boundary is known better, so the fit may be sharper.
-        self.sharpness = SHARP * np.sqrt(len(Z) + 10)
+        self.sharpness = 0.7 * np.sqrt(len(Z) + 10)
         target = _targets(failed, margin)
         doubt = (2 * target - 1) * self(Z)
         keep = np.sort(np.argsort(doubt, kind="stable")[: 3 * _MAX_ROWS])
@@ -95,16 +95,16 @@ class Surrogate:
         diagonal = np.zeros_like(self._theta)
         weights = self._unpack(diagonal)
         weights.bias[:] = 1e-3
-        weights.linear[:] = LIN * self._d
+        weights.linear[:] = 0.02 * self._d
         weights.spline[:] = 0.1
-        weights.inner[:-1], weights.inner[-1] = INNER, 0.02
-        weights.outer[:] = OUTER
-        weights.steps[:] = [[STEPA], [0.02], [STEPS]]
+        weights.inner[:-1], weights.inner[-1] = 2.0, 0.02
+        weights.outer[:] = 2.0
+        weights.steps[:] = [[0.5], [0.02], [0.2]]
         precision = np.diag(diagonal)
         bends = np.diff(np.eye(_KNOTS), 2, axis=0)
         wiggles = np.diff(bends, axis=0)
         block = (
-            (BEND * bends.T @ bends + WIGGLE * wiggles.T @ wiggles)
+            (2 * bends.T @ bends + 10 * wiggles.T @ wiggles)
             * self._d
             / self._spacing**3
         )
@@ -135,7 +135,7 @@ class Surrogate:
         logit = self.sharpness * self(Z)
         chance = expit(logit)
         residual = chance - target
-        # A run far on the wrong side has no curvature; lend it some, to keep steps short.
+        # A run far on the wrong side has no curvature; lend it some, to damp steps.
         curvature = np.maximum(
             chance * (1 - chance), np.abs(residual) / (2 + np.abs(logit))
         )
@@ -145,12 +145,6 @@ class Surrogate:
         gradient = residual[rows] @ J + self._prior @ self._theta
         J *= np.sqrt(curvature[rows])[:, None]
         return gradient, J.T @ J + self._prior
-
-
-SHARP, LIN, INNER, OUTER, BEND, WIGGLE = 0.7, 0.02, 2.0, 2.0, 2.0, 10.0
-
-
-STEPA, STEPS = 0.5, 0.2
 
 
 def _targets(failed: Floats, margin: Floats) -> Floats:

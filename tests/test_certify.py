@@ -1,0 +1,256 @@
+"""``certify`` on problems with known answers, awkward ones included."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import skprae
+from skprae import problems
+from skprae.distributions import GaussianCopula
+from skprae.problems._families import k_of_n, many_modes
+
+Q = stats.norm.sf
+N = stats.norm()
+
+
+def run(simulator, distribution, signs, budget=200, **options):
+    """At this confidence a miss is a fault, not bad luck."""
+    options = {"confidence": 0.9999, "random_state": 0} | options
+    result = skprae.certify(
+        simulator, distribution, monotonic_cst=signs, budget=budget, **options
+    )
+    assert result.certified
+    assert result.n_calls <= budget
+    assert 0 <= result.hull_lower <= result.lower <= result.estimate
+    assert result.estimate <= result.upper <= result.hull_upper <= 1
+    return result
+
+
+def solve(problem, budget, **options):
+    simulator = problem.margin if "fails_above" in options else problem.simulator
+    return run(
+        simulator, problem.distribution, problem.monotonic_cst, budget, **options
+    )
+
+
+def assert_holds(result, p, ratio):
+    assert result.lower <= p <= result.upper <= ratio * result.lower
+
+
+@pytest.mark.parametrize(
+    ("name", "budget", "ratio"),
+    [
+        ("sigmoid", 1000, 1.06),
+        ("two_modes", 1000, 1.05),
+        ("flood", 1500, 1.5),
+        ("ball", 2000, 3),
+        ("cantilever", 1000, 1.3),
+        ("correlated", 500, 1.3),
+        ("mixture", 500, 1.3),
+        ("laplace", 500, 1.4),
+        ("gamma", 100, 1.001),
+        ("two_tails", 300, 1.001),
+    ],
+)
+def test_bounds_are_tight(name, budget, ratio):
+    problem = getattr(problems, name)()
+    assert_holds(solve(problem, budget), problem.probability, ratio)
+
+
+def test_group_tests_label_more_draws_than_calls():
+    # The undecided mass is over 1e4 p, so 3,000 plain draws could not get under 30 p.
+    problem = problems.rp107()
+    result = solve(problem, 3000, confidence=0.95)
+    assert result.hull_upper > 1e4 * problem.probability
+    assert result.upper < 20 * problem.probability
+    assert result.lower > 0.5 * problem.probability
+
+
+def test_real_outcomes_give_valid_tight_bounds():
+    problem = problems.flood()
+    assert_holds(solve(problem, 1000, fails_above=0), problem.probability, 1.8)
+
+
+def test_corners_are_learnt():
+    problem = k_of_n(3, np.full(5, 2.0))
+    assert_holds(solve(problem, 1000), problem.probability, 1.3)
+
+
+def test_a_hundred_inputs_give_valid_bounds():
+    problem = many_modes(1, 100, 2.0)
+    result = solve(problem, 300)
+    assert result.lower <= problem.probability <= result.upper < 0.5
+
+
+def test_too_many_inputs_are_refused():
+    with pytest.raises(ValueError, match="At most 100 inputs"):
+        run(pytest.fail, [N] * 101, [1] * 101)
+
+
+def test_rtol_stops_early():
+    result = solve(problems.two_modes(), 5000, rtol=0.3)
+    assert result.stop_reason == "rtol"
+    assert result.n_calls < 1000
+    assert_holds(result, problems.two_modes().probability, 1.3)
+
+
+def test_earlier_runs_are_free_and_help():
+    problem = problems.two_modes()
+    first = solve(problem, 500)
+    second = solve(problem, 20, X=first.X, y=first.y)
+    assert len(second.X) == 520
+    assert_holds(second, problem.probability, 1.6)
+
+
+@pytest.mark.parametrize(
+    "distribution",
+    [
+        [N, N],
+        [stats.uniform(), stats.beta(2, 3)],
+        GaussianCopula([N, N], [[1, 0.5], [0.5, 1]]),
+    ],
+)
+@pytest.mark.parametrize("signs", [[1, -1], ["abs", "outward"], [0, 0]])
+@pytest.mark.parametrize("outcome", [False, True])
+def test_nothing_or_everything_fails(distribution, signs, outcome):
+    result = run(lambda X: np.full(len(X), outcome), distribution, signs, 150)
+    if outcome:
+        assert result.upper == 1
+        assert result.lower > 0.5
+    else:
+        assert result.lower == 0 < result.upper < (0.5 if 0 in signs else 1e-20)
+
+
+@pytest.mark.parametrize("p", [0.5, 0.99])
+@pytest.mark.parametrize("d", [1, 3])
+def test_common_failures(p, d):
+    level = stats.norm.isf(p) * np.sqrt(d)
+    assert_holds(run(lambda X: X.sum(axis=1) >= level, [N] * d, [1] * d), p, 1.4)
+
+
+@pytest.mark.parametrize("budget", [1, 2, 3, 7, 15])
+def test_tiny_budgets(budget):
+    result = run(lambda X: X.sum(axis=1) > 1, [N, N], [1, 1], budget)
+    assert result.lower <= Q(0.5**0.5) <= result.upper < 1
+
+
+def test_constant_and_ignored_inputs():
+    result = run(lambda X: X[:, 0] + X[:, 1] > 9, [N, 5.0, N], [1, 1, -1])
+    assert_holds(result, Q(4), 1.3)
+    assert (result.X[:, 1] == 5).all()
+    assert result.importances.to_numpy() == pytest.approx([1, 0, 0], abs=0.05)
+
+
+@pytest.mark.parametrize("level", [1, 3])
+def test_all_inputs_constant(level):
+    result = run(lambda X: X[:, 0] > level, [2.0, 7], [1, 1])
+    assert result.n_calls == 1
+    assert result.lower <= (level < 2) <= result.upper < result.lower + 1e-4
+
+
+@pytest.mark.parametrize(
+    ("marginal", "sign", "level", "p"),
+    [
+        (N, 1, 20, 2.753624e-89),
+        (N, -1, -20, 2.753624e-89),
+        (stats.lognorm(1), 1, np.exp(20), 2.753624e-89),
+        (stats.lognorm(1), -1, np.exp(-20), 2.753624e-89),
+        (stats.truncnorm(-1, np.inf), 1, 9, Q(9) / Q(-1)),
+        (stats.uniform(2, 3), 1, 4.997, 1e-3),
+        (stats.Normal(mu=1, sigma=2), 1, 9, Q(4)),
+        (stats.truncate(stats.Normal(), lb=0), 1, 5, 2 * Q(5)),
+        (stats.poisson(3), 1, 14.5, stats.poisson.sf(14, 3)),
+        (stats.binom(30, 0.5), -1, 2.5, stats.binom.cdf(2, 30, 0.5)),
+    ],
+)
+def test_one_input(marginal, sign, level, p):
+    result = run(lambda X: sign * X[:, 0] > sign * level, [marginal], [sign])
+    assert_holds(result, p, 1.001)
+    assert result.stop_reason == "resolved"
+    lo, hi = marginal.support()
+    assert np.isfinite(result.X).all()
+    assert lo <= result.X.min() <= result.X.max() <= hi
+
+
+def test_mass_that_floats_cannot_resolve_stays_undecided():
+    # Every value that the simulator can be given below 1 is safe; 1 itself has no mass.
+    result = run(lambda X: X[:, 0] >= 1, [stats.uniform()], [1])
+    assert result.lower == 0 < result.upper < 1e-6
+
+
+def test_discrete_inputs_are_never_run_twice():
+    result = run(lambda X: X.sum(axis=1) >= 25, [stats.poisson(3)] * 3, [1] * 3, 600)
+    assert_holds(result, stats.poisson.sf(24, 9), 1.2)
+    assert len(np.unique(result.X, axis=0)) == len(result.X)
+
+
+def test_abs_on_a_skewed_input_about_a_given_centre():
+    law = stats.gamma(9)
+    result = run(lambda X: np.abs(X[:, 0] - 10) > 8, [law], ["abs"], center=10)
+    assert_holds(result, law.sf(18) + law.cdf(2), 1.001)
+
+
+def test_outward_in_two_inputs():
+    def simulator(X):
+        return (X[:, 0] > 3.5) | (X[:, 0] < -4) | (X[:, 1] < -3.7)
+
+    p = 1 - (1 - Q(3.5) - Q(4)) * (1 - Q(3.7))
+    assert_holds(run(simulator, [N, N], ["outward"] * 2, 600), p, 1.3)
+
+
+def test_a_free_discrete_input_is_searched_value_by_value():
+    levels = np.array([4.0, 3.0, 5.0])
+
+    def simulator(X):
+        return X[:, 0] > levels[X[:, 1].astype(int)]
+
+    result = run(simulator, [N, stats.randint(0, 3)], [1, 0], 300)
+    assert_holds(result, Q(levels).mean(), 1.1)
+
+
+def test_with_nothing_assumed_the_lower_bound_is_still_useful():
+    problem = problems.product()
+    result = run(problem.simulator, problem.distribution, [0, 0], 1000)
+    assert 0.3 * problem.probability < result.lower <= problem.probability
+    assert problem.probability <= result.upper
+
+
+@pytest.mark.parametrize("correlation", [-0.9, 0.9999])
+def test_extreme_correlations(correlation):
+    law = GaussianCopula([N, N], [[1, correlation], [correlation, 1]])
+    level = 4 * np.sqrt(2 + 2 * correlation)
+    assert_holds(run(lambda X: X.sum(axis=1) > level, law, [1, 1], 500), Q(4), 1.3)
+
+
+def test_a_law_of_the_users_own():
+    class Exponentials:
+        n_features = 2
+
+        def cgf(self, s):
+            return -np.log1p(-s).sum() if (s < 1).all() else np.inf
+
+        def tilted_mean(self, s):
+            return 1 / (1 - s)
+
+        def sample_tilted(self, s, n_samples, rng):
+            return rng.exponential(1 / (1 - s), (n_samples, 2))
+
+    result = run(lambda X: X.sum(axis=1) > 30, Exponentials(), [1, 1], 500)
+    assert_holds(result, 31 * np.exp(-30), 1.4)
+    assert result.X.min() > 0
+
+
+@pytest.mark.parametrize("d", [1, 2, 6])
+def test_runs_stay_where_there_is_probability(d):
+    result = run(lambda X: X.sum(axis=1) > 4.5 * np.sqrt(d), [N] * d, [1] * d, 600)
+    assert np.abs(result.X).max() < 7.5
+
+
+def test_crashes_widen_the_bounds_and_decide_nothing():
+    def simulator(X):  # The crashes hide safe inputs as well as failing ones.
+        return np.where(X[:, 1] > 3, np.nan, X[:, 0] > 3)
+
+    result = run(simulator, [N, N], [1, 1], 400, on_error="bound")
+    assert result.n_errors
+    assert 0.7 * Q(3) < result.lower <= Q(3)
+    assert 2 * Q(3) - Q(3) ** 2 <= result.upper < 3 * Q(3)
