@@ -20,22 +20,34 @@ from skprae import baselines, problems
 from skprae.exceptions import MonotonicityWarning
 
 FULL = "--full" in sys.argv
-BUDGET, N_NAIVE = (10_000, 2_000_000) if FULL else (3000, 200_000)
+BUDGET, N_NAIVE = (10_000, 2_000_000) if FULL else (3000, 100_000)
+warnings.simplefilter("ignore", MonotonicityWarning)  # Each result says the same.
 
 # This variance makes crashes rare, yet common enough for naive Monte Carlo to check us.
 driving = problems.driving(gamma=1.0, action_variance=0.1)
 model = {"simulator": driving.margin, "distribution": driving.distribution}
 model |= {"fails_above": 0, "random_state": 0}
+claim = [-1] * 15
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", MonotonicityWarning)  # The result says the same.
-    claimed = skprae.certify(**model, monotonic_cst=[-1] * 15, budget=BUDGET // 2)
+# As in the paper, the first runs come from cross-entropy, which assumes no signs.
+first = baselines.cross_entropy(**model, budget=BUDGET, batch_size=BUDGET // 6)
+claimed = skprae.certify(
+    **model, monotonic_cst=claim, budget=1000, X=first.X, y=first.outcomes
+)
 print(claimed)
 
 # %%
+# Without those runs the audit has only its own few checks, and it can miss. The result
+# is then marked as certified, and is wrong.
+for seed in range(10 if FULL else 0):
+    options = model | {"random_state": seed}
+    alone = skprae.certify(**options, monotonic_cst=claim, budget=1000)
+    verdict = f"missed, upper {alone.upper:.1e}" if alone.certified else "caught"
+    print(f"The audit alone, seed {seed}, {alone.n_calls} calls: {verdict}")
+
+# %%
 # In the two runs that contradict the claim, every change of acceleration is lower in
-# the safe one. A lead car that slows down from the start never lets the follower gain
-# speed.
+# the safe one. A lead car that slows down early never lets the follower gain speed.
 figure, ax = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
 for run, label in zip(claimed.conflicts[0], ["Safe", "Crash"], strict=True):
     ax.stairs(run, np.arange(0, 61, 4), baseline=None, lw=2, label=label)
@@ -52,7 +64,7 @@ _ = ax.legend()
 honest = skprae.certify(
     **model,
     monotonic_cst=[0] * 15,
-    budget=BUDGET - claimed.n_calls,
+    budget=BUDGET,
     X=claimed.X,
     y=claimed.outcomes,
 )
@@ -65,12 +77,9 @@ rows = {
     f"naive Monte Carlo, {N_NAIVE:,} calls": (exact.low, naive.estimate, exact.high),
     "certify, assuming nothing": (honest.lower, honest.estimate, honest.upper),
 }
-for name, found in {
-    "CE, 1 Gaussian": baselines.cross_entropy(**model, budget=BUDGET),
-    "CE, 4 Gaussians": baselines.cross_entropy(**model, budget=BUDGET, n_components=4),
-    "splitting": baselines.multilevel_splitting(**model, budget=BUDGET),
-}.items():
-    half = 1.96 * found.relative_error * found.estimate
+split = baselines.multilevel_splitting(**model, budget=BUDGET, batch_size=BUDGET // 5)
+for name, found in [("cross-entropy", first), ("splitting", split)]:
+    half = 1.96 * found.relative_error * found.estimate if found.estimate else 0
     interval = max(found.estimate - half, 0), found.estimate, found.estimate + half
     rows[f"{name} (uncertified)"] = interval
 
