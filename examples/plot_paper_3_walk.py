@@ -17,7 +17,7 @@ import skprae
 from skprae import baselines, problems
 
 FULL = "--full" in sys.argv
-TOTAL, SPLITS = (30_000, [2500, 10_000, 17_500]) if FULL else (2000, [200, 500, 1000])
+TOTAL, SPLITS = (30_000, [2500, 10_000, 17_500]) if FULL else (2000, [250, 1000])
 LEARNERS = {
     "Deep-PrAE": skprae.CertifiedReLUClassifier(n_steps="auto" if FULL else 200),
     "lazy learner": skprae.MonotoneHullClassifier(),

@@ -21,7 +21,7 @@ from skprae.exceptions import MonotonicityWarning
 
 FULL = "--full" in sys.argv
 BUDGET, N_NAIVE = (10_000, 2_000_000) if FULL else (3000, 100_000)
-warnings.simplefilter("ignore", MonotonicityWarning)  # Each result says the same.
+warnings.simplefilter("ignore", MonotonicityWarning)  # We print the verdicts.
 
 # This variance makes crashes rare, yet common enough for naive Monte Carlo to check us.
 driving = problems.driving(gamma=1.0, action_variance=0.1)
@@ -29,27 +29,24 @@ model = {"simulator": driving.margin, "distribution": driving.distribution}
 model |= {"fails_above": 0, "random_state": 0}
 claim = [-1] * 15
 
-# As in the paper, the first runs come from cross-entropy, which assumes no signs.
-first = baselines.cross_entropy(**model, budget=BUDGET, batch_size=BUDGET // 6)
-claimed = skprae.certify(
-    **model, monotonic_cst=claim, budget=1000, X=first.X, y=first.outcomes
-)
-print(claimed)
+audit = skprae.check_monotonicity(**model, monotonic_cst=claim, budget=1000)
+print(f"Refuted: {audit.refuted}, by {len(audit.conflicts)} pairs of runs")
+print(audit.evidence.head(4))
 
 # %%
-# Without those runs the audit has only its own few checks, and it can miss. The result
-# is then marked as certified, and is wrong.
+# The audit inside ``certify`` gets only a few percent of the calls, and on this model
+# it can miss. The result is then marked as certified, and is wrong.
 for seed in range(10 if FULL else 0):
     options = model | {"random_state": seed}
     alone = skprae.certify(**options, monotonic_cst=claim, budget=1000)
     verdict = f"missed, upper {alone.upper:.1e}" if alone.certified else "caught"
-    print(f"The audit alone, seed {seed}, {alone.n_calls} calls: {verdict}")
+    print(f"certify under the claim, seed {seed}, {alone.n_calls} calls: {verdict}")
 
 # %%
-# In the two runs that contradict the claim, every change of acceleration is lower in
-# the safe one. A lead car that slows down early never lets the follower gain speed.
+# In two runs that contradict the claim, every change of acceleration is at least as
+# low in the safe one. A lead car that slows down early keeps the follower slow too.
 figure, ax = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
-for run, label in zip(claimed.conflicts[0], ["Safe", "Crash"], strict=True):
+for run, label in zip(audit.conflicts[0], ["Safe", "Crash"], strict=True):
     ax.stairs(run, np.arange(0, 61, 4), baseline=None, lw=2, label=label)
 ax.set(xlabel="Time, s", ylabel="Change of the lead's acceleration, m/s²")
 _ = ax.legend()
@@ -65,8 +62,8 @@ honest = skprae.certify(
     **model,
     monotonic_cst=[0] * 15,
     budget=BUDGET,
-    X=claimed.X,
-    y=claimed.outcomes,
+    X=audit.X,
+    y=audit.y,
 )
 print(honest)
 
@@ -77,11 +74,11 @@ rows = {
     f"naive Monte Carlo, {N_NAIVE:,} calls": (exact.low, naive.estimate, exact.high),
     "certify, assuming nothing": (honest.lower, honest.estimate, honest.upper),
 }
-split = baselines.multilevel_splitting(**model, budget=BUDGET, batch_size=BUDGET // 5)
-for name, found in [("cross-entropy", first), ("splitting", split)]:
+for method in [baselines.cross_entropy, baselines.multilevel_splitting]:
+    found = method(**model, budget=BUDGET, batch_size=BUDGET // 6)
     half = 1.96 * found.relative_error * found.estimate if found.estimate else 0
     interval = max(found.estimate - half, 0), found.estimate, found.estimate + half
-    rows[f"{name} (uncertified)"] = interval
+    rows[f"{method.__name__} (uncertified)"] = interval
 
 figure, ax = plt.subplots(figsize=(7.4, 3), layout="constrained")
 ax.axvspan(exact.low, exact.high, color="lightgrey")
