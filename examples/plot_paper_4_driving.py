@@ -46,8 +46,10 @@ for seed in range(10 if FULL else 0):
 # In two runs that contradict the claim, every change of acceleration is at least as
 # low in the safe one. A lead car that slows down early keeps the follower slow too.
 figure, ax = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
-for run, label in zip(audit.conflicts[0], ["Safe", "Crash"], strict=True):
-    ax.stairs(run, np.arange(0, 61, 4), baseline=None, lw=2, label=label)
+for run, label, width in zip(
+    audit.conflicts[0], ["Safe", "Crash"], [5, 2], strict=True
+):
+    ax.stairs(run, np.arange(0, 61, 4), baseline=None, lw=width, label=label)
 ax.set(xlabel="Time, s", ylabel="Change of the lead's acceleration, m/s²")
 _ = ax.legend()
 
