@@ -291,7 +291,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
 
     def _train(self, staircase: Staircase, side: str) -> ReLUNetwork:
         # torch takes seconds to import, and nothing else needs it.
-        from skprae._training.lessons import Lessons, spread
+        from skprae._training.lessons import Lessons
         from skprae._training.perceptron import Perceptron
         from skprae._training.trainer import train
         from skprae._training.user_module import UserModule
@@ -304,10 +304,11 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         lessons = Lessons(staircase, _GROWTH[side], counterexamples, rng)
         n_steps = self.n_steps
         if isinstance(n_steps, str):
-            n_steps = min(2000, 15 * len(staircase.safe))
+            n_runs = len(staircase.safe)
+            n_steps = min(15 * n_runs, int(50 * n_runs**0.5), 2000)
         if self.module is None:
-            sizes, scale = self._sizes(), spread(staircase)
-            module = Perceptron(sizes, self.monotone, staircase.safe, scale, rng)
+            sizes = self._sizes()
+            module = Perceptron(sizes, self.monotone, lessons.runs, lessons.unit, rng)
             return train(module, lessons, n_steps)
         own = UserModule(self.module, self._kinds, _SIGNS[side], rng)
         return train(own, lessons, n_steps)

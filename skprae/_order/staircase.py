@@ -15,6 +15,8 @@ from skprae._jit import compiled
 from skprae._order.dominance import DominanceIndex, _cut_below
 from skprae._typing import Bools, Floats, Ints
 
+_MAX_HARM = 0.1
+
 
 class Boxes(NamedTuple):
     """Closed boxes, one a row."""
@@ -46,6 +48,13 @@ class Staircase:
         # A column that is never negative, such as a distance, needs no room below 0.
         least, hi = np.vstack([safe, failed]).min(axis=0), safe.max(axis=0)
         lo = np.maximum(least - (hi - least) / 20, np.where(least < 0, -np.inf, 0.0))
+        # In centred inputs a rare failure hardly depends on how far below 0 a column
+        # is, and a box that starts at 0 spares the network its hardest corners. Runs
+        # that would fail if raised to 0 show where that is not so.
+        origin_is_safe = (safe >= 0).all(axis=1).any()
+        harm = DominanceIndex(-failed).covers(-np.maximum(safe, 0.0)).mean()
+        if origin_is_safe and harm < _MAX_HARM:
+            lo = np.maximum(lo, 0.0)
         return cls(safe, lo, hi, pairs)
 
     def whole(self) -> Boxes:

@@ -20,26 +20,22 @@ Score = Callable[[Floats], Floats]
 
 _COVER_FLOATS = 2**22  # Coordinates of the lower corners of the cover.
 _N_SHORTLIST, _N_LOWEST, _N_RAYS = 8192, 256, 256
+_SLOPE_STEP = 0.3  # In units of depth.
 
 
 class Lesson(NamedTuple):
-    """Raising the network by e at all of `outer` shrinks the depth by e * sum(weights).
+    """The points of one batch."""
 
-    Raising it at ``edge[i]`` adds ``e * weights[i]`` to the depth.
-    """
-
+    edge: Floats  # Where rays leave the region.
+    above: Floats  # The same points moved back along their rays, to measure the slope.
     outer: Floats
-    edge: Floats
-    weights: Floats
-    slope: float  # The typical rise of the network over one unit of depth.
+    weights: Floats  # The depth gained when an edge point rises, at the typical slope.
 
 
-def spread(staircase: Staircase) -> Floats:
-    """The unit of length in each column: about the spread of the safe runs."""
-    span = staircase.hi - staircase.lo
-    span = np.where(span > 0, span, 1.0)
-    deviation = ((staircase.safe - staircase.lo) / span).std(axis=0)
-    return span * np.maximum(deviation, 0.05)
+def _spread(runs: Floats, lo: Floats, hi: Floats) -> Floats:
+    """The unit of length in each column: about the spread of the runs."""
+    span = np.where(hi > lo, hi - lo, 1.0)
+    return span * np.maximum(((runs - lo) / span).std(axis=0), 0.05)
 
 
 class Lessons:
@@ -62,8 +58,9 @@ class Lessons:
     ) -> None:
         self.staircase, self.rng = staircase, rng
         self._growth, self._counterexamples = growth, counterexamples
-        self._unit = spread(staircase)
-        d = len(self._unit)
+        self.runs = np.clip(staircase.safe, staircase.lo, staircase.hi)
+        self.unit = _spread(self.runs, staircase.lo, staircase.hi)
+        d = len(self.unit)
         self._paired = np.isin(np.arange(d), staircase.pairs)
         self._open = BoxQueue(d)
         self._open.push(staircase.whole(), np.zeros(1))
@@ -106,14 +103,15 @@ class Lessons:
         runs, rays = self._rays()
         t = self._exits(score, score(outer).min(), runs, rays)
         edge = runs - t[:, None] * rays
-        length = np.linalg.norm(rays / self._unit, axis=1) + 1e-12
-        slopes = (score(edge + rays / 50) - score(edge - rays / 50)) * 25 / length
-        slope = max(float(np.abs(slopes).mean()), 1e-9)
+        length = np.linalg.norm(rays / self.unit, axis=1) + 1e-12
+        step = _SLOPE_STEP * rays / length[:, None]
+        slopes = score(edge + step / 4) - score(edge - step / 4)
+        slopes /= max(np.abs(slopes).mean(), 1e-12)
         # The caps keep a few odd rays from taking over.
         depth = t * length
         mass = np.exp(np.clip(self._growth * (depth - np.median(depth)), -3, 3))
-        weights = mass / mass.sum() / np.maximum(slopes, slope / 5)
-        return Lesson(outer, edge, weights, slope)
+        weights = mass / mass.sum() / np.maximum(slopes, 0.2)
+        return Lesson(edge, edge + step, outer, weights)
 
     def _movable(self, points: Floats) -> Bools:
         """All coordinates but those that a pair pins to 0."""
@@ -121,8 +119,7 @@ class Lessons:
 
     def _rays(self) -> tuple[Floats, Floats]:
         """Safe runs, and for each a step down to a lower face of the box."""
-        safe = self.staircase.safe
-        runs = safe[self.rng.integers(len(safe), size=_N_RAYS)]
+        runs = self.runs[self.rng.integers(len(self.runs), size=_N_RAYS)]
         shares = np.sqrt(self.rng.exponential(size=runs.shape))
         shares /= shares.max(axis=1, keepdims=True)
         return runs, (runs - self.staircase.lo) * shares * self._movable(runs)

@@ -20,7 +20,7 @@ class Perceptron(nn.Module):
 
     Both kinds increase, so non-negative weights make the network increase. With ReLU
     alone it would also be convex. It starts out increasing even if `monotone` is False,
-    with each unit's kink at one of the `anchors`.
+    with the units' kinks among the `anchors`.
     """
 
     learning_rate = 0.03
@@ -40,15 +40,22 @@ class Perceptron(nn.Module):
         self.layers: list[tuple[Tensor, Tensor]] = []
         # Weights come from NumPy, because nn.Linear draws on torch's global generator.
         h = (anchors - self.center) / scale
-        for size in sizes:
+        gain = np.ones((h.shape[1], 1))
+        for layer, size in enumerate(sizes):
             sign = np.resize([1.0, -1.0], size)
-            W = rng.dirichlet(np.full(h.shape[1], 0.5), size=size).T
+            W = gain * rng.dirichlet(np.full(h.shape[1], 0.5), size=size).T
             z = h @ W
             b = -z[rng.integers(len(z), size=size), np.arange(size)]
+            gain = np.ones((size, 1))
+            if layer == 0:
+                # The staircase has spikes along the axes. A unit gets no gradient from
+                # a corner at which it is off, so each axis starts with one of its own.
+                own = np.arange(size)[: 2 * len(W) : 2]
+                W[:, own], b[own], gain[own] = np.eye(len(W), len(own)), 0.0, 4.0
             self._append(W, b)
             self.signs.append(_tensor(sign))
-            h = sign * np.maximum(sign * (z + b), 0)
-        self._append(np.full((h.shape[1], 1), 4 / h.shape[1]), np.zeros(1))
+            h = sign * np.maximum(sign * (h @ W + b), 0)
+        self._append(gain * 4 / len(gain), np.zeros(1))
         self.trained = nn.ParameterList([p for layer in self.layers for p in layer])
 
     def _append(self, W: Floats, b: Floats) -> None:

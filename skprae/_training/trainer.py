@@ -14,7 +14,7 @@ from skprae._training.lessons import Lessons
 from skprae._training.perceptron import Perceptron
 from skprae._training.user_module import UserModule
 
-_SOFTNESS = (0.05, 0.0007)  # Of the minimum, in units of depth, first and last.
+_SOFTNESS = (1.0, 0.002)  # Of the minimum, at the first step and the last.
 _ROUNDS = 15  # How often the cover is refined.
 _LESSON_STEPS, _SHORTLIST_STEPS = 3, 60
 
@@ -23,9 +23,14 @@ class _Depth(nn.Module):
     """A loss whose gradient is that of the region's depth below the safe runs."""
 
     def forward(self, scores: Tensor, weights: Tensor, softness: float) -> Tensor:
-        edge, outer = scores[: len(weights)], scores[len(weights) :]
+        n = len(weights)
+        # Scaling the network leaves its region alone, so it must not change the loss.
+        # Otherwise training flattens the network to hide the corners that it misses.
+        rise = (scores[n : 2 * n] - scores[:n]).abs().mean() + 1e-9
+        edge, _, outer = (scores / rise).tensor_split([n, 2 * n])
         kappa = -softness * torch.logsumexp(-outer / softness, dim=0)
-        return weights @ (edge - kappa)
+        # The second term keeps the weights at a size that suits the learning rate.
+        return weights @ (edge - kappa) + 0.07 * torch.log(rise / 0.6) ** 2
 
 
 @dataclass
@@ -49,16 +54,16 @@ class _Net(NeuralNet):
             if in_round % _SHORTLIST_STEPS == 0:
                 lessons.shortlist(module.scorer())
             if step % _LESSON_STEPS == 0:
-                lesson = lessons.next(module.scorer())
-                batch = module.encode(np.vstack([lesson.edge, lesson.outer]))
-                weights = torch.from_numpy(lesson.weights).to(batch.dtype)
+                *points, shares = lessons.next(module.scorer())
+                batch = module.encode(np.vstack(points))
+                weights = torch.from_numpy(shares).to(batch.dtype)
             if in_round == 0 and 0 < progress < 0.65:
                 module.recycle(batch, self.optimizer_.state, lessons.rng)
             warm_up = min(1.0, 20 * (step + 1) / n_steps)
             rate = self.lr * warm_up * (1 + np.cos(np.pi * progress)) / 2
             self.optimizer_.param_groups[0]["lr"] = rate
             softness = _SOFTNESS[0] ** (1 - progress) * _SOFTNESS[1] ** progress
-            yield batch, (weights, softness * lesson.slope)
+            yield batch, (weights, softness)
             module.constrain()
 
     def get_loss(self, y_pred: Tensor, y_true: Any, *args: Any, **kwargs: Any) -> Any:
