@@ -151,7 +151,7 @@ class _Search:
                 return "work_limit"
             if (seconds := deadline - time.monotonic()) <= 0:
                 return "time_limit"
-            row = queue.scores.argmin(keepdims=True)
+            row = np.array([queue.scores.argmin()])
             box, cheap = queue.peek(row), queue.scores[row[0]]
             queue.remove(row)
             lower, upper = box.lower[0], box.upper[0]

@@ -64,7 +64,7 @@ class Staircase:
     def split(self, boxes: Boxes) -> Boxes:
         """Smaller boxes that hold the same outer points. None given may be clear."""
         loose = self._loose_pairs(boxes.lower, boxes.upper)
-        pin = loose.any(axis=1)
+        pin = np.asarray(loose.any(axis=1))
         index, span = self._index, np.where(self.hi > self.lo, self.hi - self.lo, 1.0)
         lower, upper = boxes.lower[~pin], boxes.upper[~pin]
         runs = _best_runs(lower, upper, index.points, index._cuts, index._bits)

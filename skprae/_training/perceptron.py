@@ -23,8 +23,6 @@ class Perceptron(nn.Module):
     with the units' kinks among the `anchors`.
     """
 
-    learning_rate = 0.03
-
     def __init__(
         self,
         sizes: Sequence[int],

@@ -14,7 +14,7 @@ from skprae._training.lessons import Lessons
 from skprae._training.perceptron import Perceptron
 from skprae._training.user_module import UserModule
 
-_SOFTNESS = (1.0, 0.002)  # Of the minimum, at the first step and the last.
+_SOFTNESS = (3.0, 0.002)  # Of the minimum, at the first step and the last.
 _ROUNDS = 15  # How often the cover is refined.
 _LESSON_STEPS, _SHORTLIST_STEPS = 3, 60
 
@@ -80,7 +80,7 @@ def train(
             criterion=_Depth,
             optimizer=torch.optim.Adam,
             optimizer__betas=(0.9, 0.99),
-            lr=module.learning_rate,
+            lr=0.03,
             max_epochs=1,
             train_split=None,
             callbacks="disable",

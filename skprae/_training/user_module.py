@@ -20,8 +20,6 @@ class UserModule(nn.Module):
     With ``sign=-1`` it is mirrored, ``u -> -module(-u)``, for the inner side.
     """
 
-    learning_rate = 0.01
-
     def __init__(
         self, module: Any, kinds: Sequence[Kind], sign: int, rng: np.random.Generator
     ) -> None:
