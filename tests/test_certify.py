@@ -78,7 +78,7 @@ def test_corners_are_learnt():
 
 def test_a_hundred_inputs_give_valid_bounds():
     problem = many_modes(1, 100, 2.0)
-    result = solve(problem, 300)
+    result = solve(problem, 150)
     assert result.lower <= problem.probability <= result.upper < 0.5
 
 

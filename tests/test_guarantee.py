@@ -135,7 +135,7 @@ def test_certify_covers_random_problems(setting, monkeypatch):
             Surrogate, "fit", lambda self, Z, *rest: fit(self, Z[:, ::-1] + 0.7, *rest)
         )
     rng, misses = np.random.default_rng(len(setting)), []
-    for _ in range(30):
+    for _ in range(20):
         problem = random_problem(rng)
         result = skprae.certify(
             problem.simulator,

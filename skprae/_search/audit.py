@@ -69,5 +69,5 @@ def _steps(n: int, space: Space, runs: Runs, rng: np.random.Generator) -> Floats
     rows, columns = rng.choice(ran, n), rng.integers(space.d, size=n)
     Z = runs.Z[rows]
     way = (2 * runs.failed[rows] - 1) * space.worse(Z)[np.arange(n), columns]
-    Z[np.arange(n), columns] += way * rng.uniform(0.2, 3, n)
+    Z[np.arange(n), columns] += way * 3 * rng.random(n) ** 2
     return Z

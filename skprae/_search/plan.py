@@ -57,7 +57,7 @@ class Planner:
     """Chooses the candidate plan with the narrowest forecast interval."""
 
     def __init__(self, threshold: float, rtol: float | None, for_hull: bool) -> None:
-        self._rtol = rtol
+        self._threshold, self._rtol = threshold, rtol
         self._splits = _SPLIT_FOR_HULL if for_hull else _SPLITS
         self._bets, self._owed = np.zeros(2), np.full(2, threshold)
 
@@ -66,9 +66,11 @@ class Planner:
     ) -> Plan:
         """A round of ``n_calls``, as the first of ``horizon`` such rounds."""
         mass, intensity = _binned(outlook)
-        plans = _candidates(
-            self._splits, mass, intensity, outlook.floor, record, n_calls
-        )
+        # A larger bet would lose more to the noise of the free draws than it gains.
+        spread = outlook.inner_error * np.sqrt(min(horizon, 10) / (2 * self._threshold))
+        most = 1 / max(spread, 1 / intensity.max())
+        caps = np.minimum(most, [np.inf, 0.99 * STAKE * outlook.floor])
+        plans = _candidates(self._splits, mass, intensity, caps, record, n_calls)
         bets = plans.bets[:, 0]
         losses = _losses(plans, mass, intensity, record.chances())
         losses += (bets * outlook.inner_error) ** 2 / 2
@@ -100,7 +102,7 @@ def _candidates(
     splits: Floats,
     mass: Floats,
     intensity: Floats,
-    floor: float,
+    caps: Floats,
     record: TrackRecord,
     n_calls: float,
 ) -> Plan:
@@ -110,10 +112,9 @@ def _candidates(
     doubt = np.sqrt((chances * (1 - chances)).mean(axis=1) / costs)  # As Neyman's.
     floors = [price @ guesses[:, 0] + mass.min(), price @ (1 - guesses[:, 1])]
     bets, wanted = splits * STAKE / floors, doubt / (price @ doubt)
-    most = [intensity.max(), 0.99 * STAKE * floor]
     scale = n_calls / (splits.sum(axis=2) + 1)
     for _ in range(3):
-        bets, wanted = np.minimum(bets * scale[..., None], most), wanted * scale
+        bets, wanted = np.minimum(bets * scale[..., None], caps), wanted * scale
         plans = Plan(bets, guesses, wanted)
         cost = labelling_rates(plans, intensity) @ price
         scale = np.clip(n_calls / cost, 0.1, 3)[:, None]

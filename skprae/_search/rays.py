@@ -88,8 +88,6 @@ def to_boundary(
     still shortens it.
     """
     n, d = seeds.shape
-    if not n:
-        return seeds
     side = np.where(surrogate(seeds) < 0, 1.0, -1.0)[:, None]
     way = side * space.worse(seeds)
     # Scores that lag behind hold most of the mass that is still to be covered.

@@ -46,7 +46,7 @@ class Scout:
         """Refit the surrogate, if enough runs are new."""
         runs = self.runs
         news = 1 - self._n_learnt / max(len(runs.Z), 1)
-        if len(runs.Z) and news > 0.04:
+        if len(runs.Z) and news > max(0.04, self.space.d / 400):  # Wide fits are slow.
             n_steps = int(2 + 25 * news)
             self.surrogate.fit(runs.Z, runs.failed, runs.margin, n_steps)
             self._n_learnt = len(runs.Z)

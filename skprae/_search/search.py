@@ -167,14 +167,15 @@ class Search:
         scout = self.scout
         scout.learn()
         exploring = min(0.15 * self._budget, 30 * self._space.d + 40)
-        if len(self._runs.Z) >= exploring or len(self._rounds.pool):
-            self._rounds.refill(n, self._n_calls, self._budget)
-            return self._labeller.tests(n)
-        scout.survey(max(100 * n, 2000))
-        seeds, moves = scout.seeds(n), scout.moves()
-        return to_boundary(
-            seeds, self._space, moves, self._runs, scout.surrogate, self._rng
-        )
+        if len(self._runs.Z) < exploring and not len(self._rounds.pool):
+            scout.survey(max(100 * n, 2000))
+            if len(seeds := scout.seeds(n)):
+                moves, surrogate = scout.moves(), scout.surrogate
+                return to_boundary(
+                    seeds, self._space, moves, self._runs, surrogate, self._rng
+                )
+        self._rounds.refill(n, self._n_calls, self._budget)
+        return self._labeller.tests(n)
 
     def _finished(self) -> str | None:
         bounds = self.bounds()

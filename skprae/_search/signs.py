@@ -25,7 +25,11 @@ def one_input_moves(
     if space.inputs.marginals is not None:
         marginals = [space.inputs.marginals[j] for j in inputs]
         lo, hi = np.reshape([marginal.support for marginal in marginals], (-1, 2)).T
-        usable = (lo < mirrors) & (mirrors < hi) & [not m.discrete for m in marginals]
+        usable = (
+            (lo < mirrors)
+            & (mirrors < hi)
+            & ~np.array([m.discrete for m in marginals], bool)
+        )
         moved = np.where(usable & (rng.random(len(Z)) < _MIRROR_SHARE), mirrors, moved)
     X = bases.copy()
     X[rows, inputs] = moved
