@@ -14,6 +14,7 @@ extensions = [
 exclude_patterns = ["_build", "_templates", "results"]
 templates_path = ["_templates"]
 default_role = "literal"
+toc_object_entries_show_parents = "hide"
 
 autodoc_typehints = "none"  # The docstrings give types, with shapes.
 numpydoc_show_class_members = False

@@ -15,28 +15,30 @@ _CANTILEVER_PROBABILITY = 4.657784e-7
 
 
 class _PositiveGumbel(stats.rv_continuous):
-    """A Gumbel variable of scale 1, given that it is positive.
+    """A Gumbel variable, given that it is positive.
 
     ``scipy.stats.truncate`` gives the same law, but that object does not pickle.
     """
 
-    def _argcheck(self, mode: Any) -> Any:
-        return np.isfinite(mode)
+    def _pdf(self, x: Any, mode: Any, spread: Any) -> Any:
+        rate = np.exp((mode - x) / spread)
+        return rate * np.exp(-rate) / spread / -np.expm1(-np.exp(mode / spread))
 
-    def _pdf(self, x: Any, mode: Any) -> Any:
-        return np.exp(mode - x - np.exp(mode - x)) / -np.expm1(-np.exp(mode))
+    def _cdf(self, x: Any, mode: Any, spread: Any) -> Any:
+        top = np.exp(mode / spread)
+        return np.expm1(-top * np.expm1(-x / spread)) / np.expm1(top)
 
-    def _cdf(self, x: Any, mode: Any) -> Any:
-        return np.expm1(-np.exp(mode) * np.expm1(-x)) / np.expm1(np.exp(mode))
+    def _sf(self, x: Any, mode: Any, spread: Any) -> Any:
+        top = np.exp(mode / spread)
+        return np.expm1(-top * np.exp(-x / spread)) / np.expm1(-top)
 
-    def _sf(self, x: Any, mode: Any) -> Any:
-        return np.expm1(-np.exp(mode - x)) / np.expm1(-np.exp(mode))
+    def _ppf(self, q: Any, mode: Any, spread: Any) -> Any:
+        top = np.exp(mode / spread)
+        return -spread * np.log1p(-np.log1p(q * np.expm1(top)) / top)
 
-    def _ppf(self, q: Any, mode: Any) -> Any:
-        return -np.log1p(-np.log1p(q * np.expm1(np.exp(mode))) / np.exp(mode))
-
-    def _isf(self, q: Any, mode: Any) -> Any:
-        return mode - np.log(-np.log1p(q * np.expm1(-np.exp(mode))))
+    def _isf(self, q: Any, mode: Any, spread: Any) -> Any:
+        top = np.exp(mode / spread)
+        return mode - spread * np.log(-np.log1p(q * np.expm1(-top)))
 
 
 def flood() -> Problem:
@@ -69,7 +71,7 @@ def flood() -> Problem:
     {'Q': 1, 'Ks': -1, 'Zv': 1, 'Zm': -1, 'B': -1, 'L': 1, 'Zb': -1, 'Hd': -1}
     """
     marginals = {
-        "Q": _PositiveGumbel(a=0, name="positive_gumbel")(1013 / 558, scale=558),
+        "Q": _PositiveGumbel(a=0, name="positive_gumbel")(1013, 558),
         "Ks": stats.truncnorm(-4, np.inf, loc=30, scale=7.5),
         "Zv": stats.uniform(49, 2),
         "Zm": stats.uniform(54, 2),
