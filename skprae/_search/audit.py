@@ -69,5 +69,7 @@ def _steps(n: int, space: Space, runs: Runs, rng: np.random.Generator) -> Floats
     rows, columns = rng.choice(ran, n), rng.integers(space.d, size=n)
     Z = runs.Z[rows]
     way = (2 * runs.failed[rows] - 1) * space.worse(Z)[np.arange(n), columns]
-    Z[np.arange(n), columns] += way * 3 * rng.random(n) ** 2
+    # A folded score lands on a random side, so a short step tests the symmetry.
+    longest = np.where(space.folded[columns] & (rng.random(n) < 0.7), 0.1, 3.0)
+    Z[np.arange(n), columns] += way * longest * rng.uniform(0.05, 1, n)
     return Z

@@ -46,11 +46,11 @@ class Space:
         self.limits = np.array([axis.limits for axis in self.axes]).T
 
         kinds = [self.kinds[j] for j in self.columns]
-        folded = np.array([isinstance(axis, FoldedAxis) for axis in self.axes])
+        self.folded = np.array([isinstance(axis, FoldedAxis) for axis in self.axes])
         self.free = np.array([kind == 0 for kind in kinds])
         # "abs" implies "outward", which serves where the input cannot be folded.
         self.outward = (
-            np.array([kind in ("abs", "outward") for kind in kinds]) & ~folded
+            np.array([kind in ("abs", "outward") for kind in kinds]) & ~self.folded
         )
         # With a continuous input left free, a run says nothing about any other point.
         atoms = [m.discrete or m.constant is not None for m in marginals or ()]
