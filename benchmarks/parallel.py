@@ -82,8 +82,12 @@ def efficiency(args):
     ):
         run(problem, simulator, budget=100, executor=client)  # Imports and compiles.
         print(f"two_modes, {SLEEP * 1e3:.0f} ms a run, {THREADS} Dask threads")
+        start = time.perf_counter()
+        client.gather(client.map(time.sleep, [SLEEP] * 1000, pure=False))
+        bare = 1000 * SLEEP / THREADS / (time.perf_counter() - start)
+        print(f"Dask alone, 1000 sleeps at once: {bare:.0%}")
         print("calls  batch_size  seconds  in the search  efficiency  outside it")
-        for budget, batch_size in [(1000, None), (1000, 64), (4000, None), (4000, 256)]:
+        for budget, batch_size in [(1000, None), (1000, 128), (4000, 256)]:
             with Stopwatch(Engine, "advance") as search:
                 result, seconds = run(
                     problem,

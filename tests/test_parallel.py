@@ -10,11 +10,12 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 import joblib
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from skprae import certify
 from skprae._running.runner import Runner
+from skprae._search import Search
 from skprae._study.outcomes import Criterion
 from skprae.exceptions import SimulatorError
 
@@ -125,10 +126,18 @@ def test_dask_survives_a_worker_killed_mid_run(client, tmp_path):
     assert_same(result, run(np.sum, vectorized=False))
 
 
-def test_last_bits_of_an_outcome_do_not_change_the_questions():
+def test_last_bits_of_an_outcome_do_not_reach_the_search(monkeypatch):
+    margins, observe = [], Search.observe
+
+    def spy(search, failed, margin):
+        margins.extend(margin)
+        observe(search, failed, margin)
+
+    monkeypatch.setattr(Search, "observe", spy)
     exact = run(lambda X: np.exp(X).sum(axis=1) / 7)
-    nudged = run(lambda X: np.nextafter(np.exp(X).sum(axis=1) / 7, 0))
-    assert_same(nudged, exact)
+    run(lambda X: np.nextafter(np.exp(X).sum(axis=1) / 7, 0))
+    assert margins[: exact.n_calls] == margins[exact.n_calls :]
+    assert_allclose(margins[: exact.n_calls], exact.outcomes - 3, rtol=1e-6)
 
 
 def test_wide_call_that_raises_wastes_its_rows_only_once():

@@ -30,7 +30,7 @@ _TABLES = {
 }
 _PAGE = 4096
 _LOG_PAGES = 128
-_SYNC_SECONDS = 1.0
+_SYNC_SECONDS = 5.0
 
 
 class Contents(NamedTuple):

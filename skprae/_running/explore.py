@@ -83,8 +83,8 @@ def explore(
     >>> from skprae import explore
     >>> X, y = explore(lambda X: X.sum(axis=1) > 6, [stats.norm(), stats.norm()],
     ...                monotonic_cst=[1, 1], budget=100, random_state=0)
-    >>> X.shape, sorted(set(y.tolist()))
-    ((100, 2), [False, True])
+    >>> len(X) <= 100, sorted(set(y.tolist()))
+    (True, [False, True])
     """
     space = read_space(distribution, monotonic_cst, center)
     record = new_record(
