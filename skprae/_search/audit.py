@@ -4,29 +4,30 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import chi2
 
-from skprae._search.runs import UNDECIDED, Runs
+from skprae._search.runs import FAILED, UNDECIDED, Runs
 from skprae._search.scout import Scout
 from skprae._search.space import Space
 from skprae._typing import Floats
 
 
 class Auditor:
-    """Spends 4% of the first 1,000 calls, and 1% of the rest."""
+    """Spends 4% to 8% of the first 1,000 calls, by dimension, and 2% of the rest."""
 
     def __init__(self, scout: Scout, enabled: bool, rng: np.random.Generator) -> None:
         self._scout, self._enabled, self._rng = scout, enabled, rng
+        self._share = float(np.clip(0.03 + scout.space.d / 300, 0.04, 0.08))
         self._spent = 0
 
     def due(self, n_calls: int, budget: int, most: int) -> Floats:
         """The checks for the next batch. Most come early, when stopping saves most."""
-        total = 0.04 * min(budget, 1000) + 0.01 * max(budget - 1000, 0)
+        total = self._share * min(budget, 1000) + 0.02 * max(budget - 1000, 0)
         progress = min(1.25 * n_calls / budget, 1.0)
         owed = int(min(total * np.sqrt(progress), n_calls / 8)) - self._spent
         return self._checks(min(owed, most))
 
     def last(self, budget: int) -> Floats:
         """The checks still owed by a search that stops early."""
-        return self._checks(min(budget, 1000) // 25 - self._spent)
+        return self._checks(int(self._share * min(budget, 1000)) - self._spent)
 
     def _checks(self, n: int) -> Floats:
         space, runs, rng = self._scout.space, self._scout.runs, self._rng
@@ -34,15 +35,18 @@ class Auditor:
             return np.empty((0, space.d))
         self._spent += n
         rarity = self._scout.rarity()
-        anywhere, nearby = (
-            Z[runs.hull.label(Z) != UNDECIDED][:n]
-            for Z in (
-                all_round(8 * n, space, rarity, rng),
-                within_reach(_steps(8 * n, space, runs, rng), space, rarity),
-            )
-        )
-        n_anywhere = max(rng.binomial(n, 0.7), n - len(nearby))
-        return np.vstack([anywhere[:n_anywhere], nearby])[:n]
+        # Most checks are blind, since the surrogate knows only where runs were.
+        blind = all_round(8 * n, space, rarity, rng)
+        blind = blind[runs.hull.label(blind) != UNDECIDED]
+        steps = within_reach(_steps(100 * n, space, runs, rng), space, rarity)
+        labels = runs.hull.label(steps)
+        steps, labels = steps[labels != UNDECIDED], labels[labels != UNDECIDED]
+        # Of the steps, take those where the surrogate, which need not be monotone,
+        # agrees least with the hull.
+        agreement = np.where(labels == FAILED, 1, -1) * self._scout.surrogate(steps)
+        doubted = steps[np.argsort(agreement, kind="stable")]
+        n_blind = max(rng.binomial(n, 0.6), n - len(doubted))
+        return np.vstack([blind[:n_blind], doubted])[:n]
 
 
 def within_reach(Z: Floats, space: Space, rarity: float) -> Floats:
@@ -62,14 +66,19 @@ def all_round(n: int, space: Space, rarity: float, rng: np.random.Generator) -> 
 
 
 def _steps(n: int, space: Space, runs: Runs, rng: np.random.Generator) -> Floats:
-    """Runs with one score moved the way that should confirm their outcome."""
+    """Runs with some scores moved the way that should confirm their outcome."""
     ran = np.flatnonzero(~np.isnan(runs.failed))[-500:]  # Late runs hug the boundary.
     if not len(ran):
         return np.empty((0, space.d))
-    rows, columns = rng.choice(ran, n), rng.integers(space.d, size=n)
-    Z = runs.Z[rows]
-    way = (2 * runs.failed[rows] - 1) * space.worse(Z)[np.arange(n), columns]
+    rows = rng.choice(ran, n)
+    Z, shape = runs.Z[rows], (n, space.d)
+    way = (2 * runs.failed[rows, None] - 1) * space.worse(Z)
     # A folded score lands on a random side, so a short step tests the symmetry.
-    longest = np.where(space.folded[columns] & (rng.random(n) < 0.7), 0.1, 3.0)
-    Z[np.arange(n), columns] += way * longest * rng.uniform(0.05, 1, n)
-    return Z
+    longest = np.where(space.folded & (rng.random((n, 1)) < 0.7), 0.1, 3.0)
+    length = longest * rng.uniform(0.05, 1, shape)
+    # Group tests push scores far out. Bringing them back undoes any help from that.
+    back = way * (rng.normal(0, 1.5, shape) - Z)
+    length = np.where(rng.random((n, 1)) < 0.5, np.maximum(length, back), length)
+    moved = rng.random(shape) < rng.choice([0, 0.25], (n, 1))
+    moved[np.arange(n), rng.integers(space.d, size=n)] = True
+    return Z + moved * way * length
