@@ -1,5 +1,7 @@
 """Bounds on two rare failure probabilities, beside their true values."""
 
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
 from sklearn.pipeline import make_pipeline
 
 import skprae
@@ -9,6 +11,9 @@ from skprae import problems
 def report(label, lower, upper, problem):
     holds = lower <= problem.probability <= upper
     verdict = "holds" if holds else "MISSES"
+    # Round outwards, so that the printed interval holds whenever the exact one does.
+    lower = float(Context(4, ROUND_FLOOR).create_decimal(lower))
+    upper = float(Context(4, ROUND_CEILING).create_decimal(upper))
     print(f"  {label:<18}{lower:.3e} to {upper:.3e}  {verdict} the true value")
 
 
