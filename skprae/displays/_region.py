@@ -264,14 +264,17 @@ class RegionDisplay:
     def _plot_runs(self, ax: Any) -> None:
         # Thousands of runs would hide the regions, so they shrink as they multiply.
         size = np.clip(100 / np.sqrt(len(self.runs)), 1.2, 5)
+        low, high = ([f(self.xx0), f(self.xx1)] for f in (np.min, np.max))
+        shown = ((low <= self.runs) & (self.runs <= high)).all(axis=1)
         for label, rows, marker, color in [
             ("Safe run", self.failed == 0, "o", SAFE),
             ("Failed run", self.failed == 1, "^", FAILED),
             ("Crashed run", np.isnan(self.failed), "X", "dimgrey"),
         ]:
-            if rows.any():
+            if len(runs := self.runs[rows & shown]):
                 style = {"marker": marker, "color": color, "ls": "", "mew": 0}
-                ax.plot(*self.runs[rows].T, ms=size, alpha=0.7, **style)
+                # Unclipped, because the outermost runs lie on the frame.
+                ax.plot(*runs.T, ms=size, alpha=0.7, clip_on=False, **style)
                 ax.plot([], [], ms=6, label=label, **style)
 
 
