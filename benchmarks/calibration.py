@@ -2,7 +2,8 @@
 
 ``speed`` calibrates 16-unit networks on 10,000 uniform runs of the ball, and exits with
 an error below 20 times the speed of the direct MIP. ``tightness`` gives the masses of
-the hull's and the default network's sets on explored runs, over p.
+the hull's and the default network's sets on explored runs, over p, with their
+standard errors.
 """
 
 import argparse
@@ -72,9 +73,9 @@ def speed(seconds):
     return min(ratios) < 20
 
 
-def weighted_scores(d, rng, n=500_000):
+def weighted_scores(d, rng):
     """Normal scores at several spreads, weighted back to the standard normal."""
-    spreads = np.array([1.0, 1.5, 2.5, 6.0])
+    spreads, n = np.array([1.0, 1.5, 2.5, 6.0]), 20_000_000 // d
     Z = rng.normal(size=(n, d)) * rng.choice(spreads, size=(n, 1))
     squares = (Z**2).sum(axis=1, keepdims=True)
     log_ratios = squares * (1 - spreads**-2) / 2 - d * np.log(spreads)
@@ -85,6 +86,7 @@ def tightness(names, n_seeds):
     for name in names:
         problem = getattr(problems, name)()
         kinds, law = problem.monotonic_cst, problem.distribution
+        kinds = list(kinds.values()) if isinstance(kinds, dict) else kinds
         Z, weights = weighted_scores(len(kinds), np.random.default_rng(0))
         for seed in range(n_seeds):
             options = {"monotonic_cst": kinds, "random_state": seed}
@@ -95,14 +97,16 @@ def tightness(names, n_seeds):
                 start = time.process_time()
                 network = CertifiedReLUClassifier(side=side, **options).fit(X, y)
                 seconds = time.process_time() - start
-                a, b = (weights @ m.predict(Z) for m in (hull, network))
+                terms = np.array([weights * m.predict(Z) for m in (hull, network)])
+                (a, b), errors = terms.sum(axis=1), np.linalg.norm(terms, axis=1)
                 p, report = (
                     problem.probability,
                     getattr(network, f"calibration_{side}_"),
                 )
                 print(
-                    f"{name} seed {seed} {side}: hull {a / p:.3g}, network {b / p:.3g},"
-                    f" ratio {b / a:.3g}, fit {seconds:.1f} s, {report['status']}",
+                    f"{name} seed {seed} {side}: hull {a / p:.3g} ({errors[0] / p:.1g})"
+                    f", network {b / p:.3g} ({errors[1] / p:.1g}), "
+                    f"ratio {b / a:.3g}, fit {seconds:.1f} s, {report['status']}",
                     flush=True,
                 )
 

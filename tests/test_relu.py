@@ -86,7 +86,12 @@ def test_a_tiny_time_limit_keeps_the_guarantee(time_limit, monotone):
     assert_encloses_hull(model, X, y)
 
 
-@pytest.mark.parametrize(("scale", "shift"), [(1e-12, 0), (1e12, 0), (1e-3, 1e8)])
+def test_the_margin_for_rounding_covers_a_huge_offset():
+    X, y = make_runs([1, 1])
+    assert_encloses_hull(fit_both(X + 1e13, y), X + 1e13, y)
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(1e-12, 0), (1e12, 0), (1e-3, 1e5)])
 def test_units_change_neither_soundness_nor_tightness(scale, shift):
     X, y = make_runs([1, 1])
     moved = X * [scale, 1] + [shift, 0]

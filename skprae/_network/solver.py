@@ -12,7 +12,7 @@ from skprae._typing import Floats
 Status = Literal["optimal", "work_limit", "time_limit", "solver_error"]
 
 # Taken off every bound, as a share of the objective's range. The solver's own
-# tolerances are set 100 or more times finer.
+# tolerances are set 1,000 times finer.
 MARGIN = 1e-5
 
 _LOCK = threading.Lock()  # CBC keeps global state.
