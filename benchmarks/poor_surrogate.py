@@ -20,15 +20,19 @@ from skprae._search.runs import FAILED, UNDECIDED, Runs
 from skprae.distributions._inputs import read_distribution
 from skprae.problems._families import k_of_n, many_modes, orthants
 
+
+def corners_on_a_sphere(n, d):
+    return orthants(4 * np.random.default_rng(0).dirichlet([1] * d, n) ** 0.5)
+
+
 PROBLEMS = {
     "3 of 6": lambda: k_of_n(3, np.full(6, 2.0)),
     "4 of 10": lambda: k_of_n(4, np.full(10, 1.8)),
     "3 orthants, 6-D": lambda: orthants(
         np.where(np.repeat(np.eye(3), 2, axis=1), 2.5, -np.inf)
     ),
-    "8 orthants, 4-D": lambda: orthants(
-        np.random.default_rng(0).dirichlet([1] * 4, 8) ** 0.5 * 4
-    ),
+    "8 orthants, 4-D": lambda: corners_on_a_sphere(8, 4),
+    "12 orthants, 6-D": lambda: corners_on_a_sphere(12, 6),
     "10 modes, 10-D": lambda: many_modes(10, 1, 4.0),
     "5 modes, 10-D": lambda: many_modes(5, 2, 4.0),
 }

@@ -116,3 +116,12 @@ def test_a_crash_in_check_carries_the_finished_runs():
         )
     assert len(caught.value.X)
     assert caught.value.X.max() <= 2
+
+
+def test_a_wrong_sign_is_caught_before_the_search_goes_far_out():
+    simulator, signs = FALSE_CLAIMS["difference"]
+    with pytest.warns(MonotonicityWarning):
+        result = skprae.certify(
+            simulator, [N, N], monotonic_cst=signs, budget=1000, random_state=0
+        )
+    assert np.abs(result.X).max() < 9

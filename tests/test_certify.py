@@ -7,6 +7,7 @@ from scipy import stats
 import skprae
 from skprae import problems
 from skprae.distributions import GaussianCopula
+from skprae.distributions._laws import Gamma
 from skprae.problems._families import k_of_n, many_modes
 
 Q = stats.norm.sf
@@ -254,3 +255,56 @@ def test_crashes_widen_the_bounds_and_decide_nothing():
     assert result.n_errors
     assert 0.7 * Q(3) < result.lower <= Q(3)
     assert 2 * Q(3) - Q(3) ** 2 <= result.upper < 3 * Q(3)
+
+
+def test_an_earlier_run_off_a_constant_decides_nothing():
+    def simulator(X):
+        return X[:, 0] + 3 * X[:, 1] > 4
+
+    result = run(simulator, [N, stats.bernoulli(0)], [1, 1], X=[[1.5, 1]], y=[True])
+    assert_holds(result, Q(4), 1.001)
+
+
+def test_values_far_smaller_than_the_centre_do_not_tie():
+    def simulator(X):
+        return (X[:, 0] < 1e-9) | (X[:, 0] > 60)
+
+    assert_holds(run(simulator, [stats.expon()], ["outward"]), 1e-9, 1.01)
+
+
+@pytest.mark.parametrize("rare", [1e-13, 1e-20])
+def test_a_rare_atom_of_a_free_input_keeps_its_mass(rare):
+    law = stats.rv_discrete(values=([0, 1, 2], [0.5, rare, 0.5 - rare]))()
+    result = run(lambda X: X[:, 0] == 1, [law], [0], 30)
+    assert result.lower <= rare <= result.upper < 1e-11
+
+
+def test_a_tiltable_law_with_atoms_is_refused():
+    class Poisson:
+        n_features = 1
+
+        def cgf(self, s):
+            return 3 * np.expm1(s[0])
+
+        def tilted_mean(self, s):
+            return 3 * np.exp(s)
+
+        def sample_tilted(self, s, n_samples, rng):
+            return rng.poisson(3 * np.exp(s), (n_samples, 1)).astype(float)
+
+    with pytest.raises(ValueError, match="discrete inputs as"):
+        run(pytest.fail, Poisson(), [1])
+
+
+def test_mass_beyond_the_table_of_a_tiltable_law_stays_undecided():
+    result = run(lambda X: X[:, 0] < 1e-150, Gamma(0.01), [-1])
+    assert result.lower <= stats.gamma(0.01).cdf(1e-150) <= result.upper
+
+
+def test_a_larger_budget_does_not_redraw_a_resolved_study(tmp_path):
+    law = GaussianCopula([stats.bernoulli(0.1)] * 2, [[1, 0.5], [0.5, 1]])
+    results = [
+        run(lambda X: X.all(axis=1), law, [1, 1], budget, checkpoint=tmp_path / "runs")
+        for budget in (6, 10, 40)
+    ]
+    assert len({(result.lower, result.upper) for result in results}) == 1

@@ -73,11 +73,14 @@ def source_features(kinds: Sequence[Kind]) -> Ints:
     return np.repeat(np.arange(len(kinds)), widths)
 
 
-def orient(X: Floats, kinds: Sequence[Kind], center: Floats | float = 0.0) -> Floats:
+def orient(
+    X: Floats, kinds: Sequence[Kind], center: Floats | float = 0.0, exact: bool = False
+) -> Floats:
     """Columns in which one row is at or above another just when it is no safer.
 
     ``"outward"`` becomes the distances above and below the centre. ``0`` becomes
-    (x, -x), so that only equal values compare.
+    (x, -x), so that only equal values compare. With ``exact``, ``"outward"`` is not
+    shifted by the centre, which could round different values into a tie.
     """
     centers = np.broadcast_to(center, len(kinds))
     out = np.empty((len(X), len(source_features(kinds))))
@@ -86,7 +89,8 @@ def orient(X: Floats, kinds: Sequence[Kind], center: Floats | float = 0.0) -> Fl
         if kind == "abs":
             columns = [np.abs(x - c)]
         elif kind == "outward":
-            columns = [np.maximum(x - c, 0.0), np.maximum(c - x, 0.0)]
+            shift = 0.0 if exact else c
+            columns = [np.maximum(x, c) - shift, shift - np.minimum(x, c)]
         else:
             columns = [kind * x] if kind else [x, -x]
         for column in columns:

@@ -16,7 +16,7 @@ class Auditor:
     def __init__(self, scout: Scout, enabled: bool, rng: np.random.Generator) -> None:
         self._scout, self._enabled, self._rng = scout, enabled, rng
         self._share = float(np.clip(0.03 + scout.space.d / 300, 0.04, 0.08))
-        self._spent = 0
+        self._spent = self._extra = 0
 
     def due(self, n_calls: int, budget: int, most: int) -> Floats:
         """The checks for the next batch. Most come early, when stopping saves most."""
@@ -25,15 +25,24 @@ class Auditor:
         owed = int(min(total * np.sqrt(progress), n_calls / 8)) - self._spent
         return self._checks(min(owed, most))
 
+    def extra(self, budget: int) -> Floats:
+        """A few checks beside the schedule, while no failure has been found."""
+        n = min(6, int(self._share * min(budget, 1000) / 2) - self._extra)
+        self._extra += max(n, 0)
+        return self._choose(n)
+
     def last(self, budget: int) -> Floats:
         """The checks still owed by a search that stops early."""
         return self._checks(int(self._share * min(budget, 1000)) - self._spent)
 
     def _checks(self, n: int) -> Floats:
+        self._spent += max(n, 0)
+        return self._choose(n)
+
+    def _choose(self, n: int) -> Floats:
         space, runs, rng = self._scout.space, self._scout.runs, self._rng
         if n <= 0 or not self._enabled:
             return np.empty((0, space.d))
-        self._spent += n
         rarity = self._scout.rarity()
         # Most checks are blind, since the surrogate knows only where runs were.
         blind = all_round(8 * n, space, rarity, rng)

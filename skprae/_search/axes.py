@@ -87,6 +87,15 @@ class RateAxis:
     """
 
     def __init__(self, law: TiltableDistribution, column: int, sign: int) -> None:
+        draws = law.sample_tilted(
+            np.zeros(law.n_features), 2000, np.random.default_rng(0)
+        )
+        if len(np.unique(draws[:, column])) < 1995:
+            raise ValueError(
+                f"Input {column} of the distribution repeats its values, and runs are "
+                "placed between draws. Give discrete inputs as scipy.stats marginals, "
+                "in a GaussianCopula if they are dependent."
+            )
         down, up = (_rate_table(law, column, way) for way in (-1, 1))
         self._x, self._z = np.array(down[:0:-1] + up).T.copy()
         self._sign = sign
@@ -100,8 +109,14 @@ class RateAxis:
         return _extend(self._sign * z, self._z, self._x)
 
     def interval(self, x: Floats) -> tuple[Floats, Floats]:
+        # Reversed, so that a run never decides a value that only rounds to its score.
+        # Beyond the table much mass may do so, and a run stands for no draw at all.
         z = self.score(x)
-        return z, z
+        within = (self._z[0] + 1e-6 < self._sign * z) & (
+            self._sign * z < self._z[-1] - 1e-6
+        )
+        margin = np.where(within, 1e-10, 1e-6)
+        return z + margin, z - margin
 
     def value(self, z: Floats, rng: np.random.Generator) -> Floats:
         return self.unscore(z)

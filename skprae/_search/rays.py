@@ -18,6 +18,7 @@ def find_boundary(
     space: Space,
     runs: Runs,
     width: Callable[[], int],
+    checks: Callable[[], Floats],
     rng: np.random.Generator,
 ) -> Generator[Floats, Floats, float]:
     """Climb the diagonal in small steps until a run fails, then bisect.
@@ -43,7 +44,8 @@ def find_boundary(
     def grid(lo: float, hi: float, n: int) -> Floats:
         return np.linspace(lo, hi, n + 1)[1:]
 
-    safe, height, ray = DEEPEST, 0.0, None
+    # Off the median, where a real outcome is often 0 and would pass for a label.
+    safe, height, ray = DEEPEST, 0.07, None
     while ray is None:
         rays = _diagonals(space, rng)
         heights = grid(max(safe, height - 1), height, max(1, width() // len(rays)))
@@ -55,6 +57,10 @@ def find_boundary(
         elif height >= top:
             return top
         else:
+            if (
+                height > 4
+            ):  # A wrong sign may be why nothing fails. Look before going on.
+                yield checks()
             safe, height = height, min(height + max(1, height / 8), top)
     tolerance = 1e-7 if space.d == 1 and one_sided.all() else 0.1 / np.sqrt(space.d)
     while height - safe > tolerance:

@@ -53,7 +53,8 @@ class Runs:
 
     def add(self, X: Floats, failed: Floats, margin: Floats | None) -> Hull:
         """Keep more runs, and return what they decide by themselves."""
-        own, ran = self._space.intervals(X), ~np.isnan(failed)
+        own = self._space.intervals(X)
+        ran = ~np.isnan(failed) & self._space.keeps_constants(X)
         boxes = self._space.decided_by(X, own, failed == 1)
         new = Hull(self._space, Boxes(boxes.lo[ran], boxes.hi[ran]), failed[ran] == 1)
         both = zip(self.hull.boxes, new.boxes, strict=True)

@@ -151,9 +151,13 @@ class Search:
         def along_a_line() -> int:  # More runs on one line would only waste budget.
             return min(self._width(), 16 if self._least_width > 1 else 1)
 
-        self.scout.begin(
-            (yield from find_boundary(self._space, self._runs, along_a_line, self._rng))
+        def extra_checks() -> Floats:
+            return self._auditor.extra(self._budget)
+
+        height = yield from find_boundary(
+            self._space, self._runs, along_a_line, extra_checks, self._rng
         )
+        self.scout.begin(height)
         idle = 0
         while not (reason := self._finished()) and idle < _MAX_IDLE:
             before, width = self._n_calls, self._width()

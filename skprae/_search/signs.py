@@ -54,7 +54,7 @@ def reconcile(
     """Weaken entries, least supported first, until no two runs contradict them."""
 
     def hold(trial: list[Kind]) -> bool:
-        U = orient(X, trial, center)
+        U = orient(X, trial, center, exact=True)
         return not len(conflicting_pairs(U, failed == 0, failed == 1))
 
     order = np.argsort(support, kind="stable")

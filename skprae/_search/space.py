@@ -115,6 +115,10 @@ class Space:
             lo[:, k], hi[:, k] = axis.interval(X[:, j])
         return Boxes(lo, hi)
 
+    def keeps_constants(self, X: Floats) -> Bools:
+        """Whether each row has the constants' values. Earlier runs need not."""
+        return np.delete(self._typical == X, self.columns, axis=1).all(axis=1)
+
     def decided_by(self, X: Floats, own: Boxes, failed: Bools) -> Boxes:
         """The box of scores that each run decides, given its own ``intervals``.
 
@@ -130,7 +134,13 @@ class Space:
         failed_hi = np.where(offset < 0, own.hi, np.inf)
         lo = np.where(self.outward, np.where(failed, failed_lo, safe_lo), lo)
         hi = np.where(self.outward, np.where(failed, failed_hi, safe_hi), hi)
-        return Boxes(np.where(self.free, own.lo, lo), np.where(self.free, own.hi, hi))
+        # A rare atom of a free input can be narrower than the rounding of its
+        # neighbours' scores, so they must leave a sliver between them.
+        inner_lo = own.lo + 4e-15 * np.clip(np.abs(own.lo), 1, 40)
+        inner_hi = own.hi - 4e-15 * np.clip(np.abs(own.hi), 1, 40)
+        return Boxes(
+            np.where(self.free, inner_lo, lo), np.where(self.free, inner_hi, hi)
+        )
 
     def worse(self, Z: Floats) -> Floats:
         """For each score, the way towards failure: 1, -1, or 0 if none is known."""
@@ -138,7 +148,7 @@ class Space:
 
     def oriented(self, X: Floats) -> Floats:
         """Rows in columns where larger is worse, with no rounding through scores."""
-        return orient(X, self.kinds, self.center)
+        return orient(X, self.kinds, self.center, exact=True)
 
     def conflicts(self, X: Floats, failed: Floats) -> Ints:
         """Pairs of a safe row and a failed row that should have been no worse."""

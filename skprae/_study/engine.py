@@ -63,7 +63,10 @@ class Engine:
             )
         if budget > progress.budget:
             progress.budgets.append((len(self.record.X), budget))
-            progress.stop_reason = None
+            # A search that stopped by itself may have drawn rounds since its last run.
+            # A replay under the new budget would draw others, for a second chance.
+            if progress.stop_reason == "budget":
+                progress.stop_reason = None
 
     def note_importances(self) -> None:
         """Bring the record's importances up to date. Too costly for every batch."""
