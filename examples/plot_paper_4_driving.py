@@ -56,16 +56,21 @@ _ = ax.legend()
 # %%
 # What can still be said
 # ----------------------
-# With every constraint 0, ``certify`` assumes nothing. The earlier runs show it where
-# to look, and importance sampling gives an estimate and a lower confidence bound. The
-# upper bound can be little better than naive Monte Carlo's with as many calls, since
-# nothing rules out a failure where no run has been.
+# With every constraint 0, ``certify`` assumes nothing: importance sampling gives an
+# estimate and a lower confidence bound. These are only as tight as its idea of where
+# the crashes are, so we start it from cross-entropy's runs, as the paper does. Its
+# upper bound is of the order of naive Monte Carlo's with as many calls, since nothing
+# rules out a crash where no run has been.
+sizes = {"budget": BUDGET, "batch_size": BUDGET // 6}
+climbed = baselines.cross_entropy(**model, **sizes)
 honest = skprae.certify(
-    **model,
+    driving.simulator,
+    driving.distribution,
     monotonic_cst=[0] * 15,
     budget=BUDGET,
-    X=audit.X,
-    y=audit.y,
+    X=climbed.X,
+    y=climbed.y,
+    random_state=0,
 )
 print(honest)
 
@@ -76,11 +81,11 @@ rows = {
     f"naive Monte Carlo, {N_NAIVE:,} calls": (exact.low, naive.estimate, exact.high),
     "certify, assuming nothing": (honest.lower, honest.estimate, honest.upper),
 }
-for method in [baselines.cross_entropy, baselines.multilevel_splitting]:
-    found = method(**model, budget=BUDGET, batch_size=BUDGET // 6)
+split = baselines.multilevel_splitting(**model, **sizes)
+for name, found in [("cross-entropy", climbed), ("splitting", split)]:
     half = 1.96 * found.relative_error * found.estimate if found.estimate else 0
     interval = max(found.estimate - half, 0), found.estimate, found.estimate + half
-    rows[f"{method.__name__} (uncertified)"] = interval
+    rows[f"{name} (uncertified)"] = interval
 
 figure, ax = plt.subplots(figsize=(7.4, 3), layout="constrained")
 ax.axvspan(exact.low, exact.high, color="lightgrey")
