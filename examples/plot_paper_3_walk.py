@@ -43,8 +43,9 @@ print(table.to_string(index=False, float_format="{:.3g}".format))
 
 # %%
 # In ten dimensions, much of the space stays undecided, and a bound from a set must
-# count all of it as failing. ``certify`` runs the simulator on random draws from that
-# region instead, and counts.
+# count all of it as failing. A ratio of 3,320 is a probability of 1, which is valid and
+# says nothing. ``certify`` instead runs the simulator on random draws from that region,
+# and counts.
 result = skprae.certify(
     walk.simulator, walk.distribution, budget=SPLITS[1] if FULL else 1000, **options
 )
