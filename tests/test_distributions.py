@@ -136,12 +136,17 @@ def test_a_fitted_mixture_is_read_with_its_own_density(kind):
 
 def test_fingerprints_tell_distributions_apart():
     def make():
-        normals = [stats.norm(), stats.norm()]
+        normals, rare = [stats.norm(), stats.norm()], [0.5, 0.5 - 1e-6, 1e-6]
         return [
             normals,
             [stats.norm(), stats.norm(0, 1.01)],
             [stats.norm(), stats.bernoulli(0.3)],
             [stats.norm(), stats.bernoulli(0.31)],
+            [stats.norm(0, 1e-17)],
+            [stats.norm(0, 2e-17)],
+            [stats.norm()],
+            [stats.truncnorm(-7.5, 7.5)],
+            *([stats.rv_discrete(values=([0, 1, top], rare))()] for top in (10, 100)),
             GaussianCopula(normals, 0.1),
             GaussianCopula(normals, 0.2),
             *LAWS,
@@ -150,7 +155,7 @@ def test_fingerprints_tell_distributions_apart():
     prints = [[read_distribution(d).fingerprint() for d in make()] for _ in range(2)]
     for i, a in enumerate(prints[0]):
         for j, b in enumerate(prints[1]):
-            assert (len(a) == len(b) and np.allclose(a, b)) == (i == j)
+            assert (len(a) == len(b) and np.allclose(a, b, 1e-8, 0)) == (i == j)
 
 
 def test_rows_are_put_in_the_order_of_the_inputs():

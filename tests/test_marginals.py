@@ -163,3 +163,22 @@ def test_marginals_survive_pickle_and_copy(source):
 def test_a_bad_marginal_is_refused_by_name(source, cause):
     with pytest.raises((TypeError, ValueError), match=f"input 'load'.*{cause}"):
         read_distribution({"span": stats.norm(), "load": source})
+
+
+@pytest.mark.parametrize(("place", "width"), [(50, 0.001), (1000, 0.1)])
+def test_a_narrow_far_bump_does_not_overrule_a_correct_tail(place, width):
+    def mixed(method, x, scale=1):
+        bump = getattr(stats.norm, method)((x - place) / width) / scale
+        return (1 - 1e-12) * getattr(stats.norm, method)(x) + 1e-12 * bump
+
+    class Bumpy(stats.rv_continuous):
+        def _pdf(self, x):
+            return mixed("pdf", x, width)
+
+        def _cdf(self, x):
+            return mixed("cdf", x)
+
+        def _sf(self, x):
+            return mixed("sf", x)
+
+    assert Marginal(Bumpy()()).sf(12.0) == pytest.approx(1e-12, rel=1e-9, abs=0)

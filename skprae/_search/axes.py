@@ -8,10 +8,10 @@ the value is an atom or lies where floating point cannot tell values apart.
 from typing import Protocol
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from skprae._typing import Floats
 from skprae.distributions import TiltableDistribution
+from skprae.distributions._folded import Folded
 from skprae.distributions._marginal import Marginal
 
 FARTHEST = 36.0  # Its tail, 4e-284, leaves room for intensities in float64.
@@ -48,35 +48,20 @@ class FoldedAxis:
 
     def __init__(self, marginal: Marginal, center: float) -> None:
         self._marginal, self._center = marginal, center
-
-    def _beyond(self, distance: Floats) -> Floats:
-        above = self._marginal.sf(self._center + distance)
-        return np.minimum(above + self._marginal.cdf(self._center - distance), 1.0)
+        self._folded = Folded(marginal, center)
 
     def interval(self, x: Floats) -> tuple[Floats, Floats]:
-        z = -ndtri(self._beyond(np.abs(x - self._center)))
-        return z, z
+        return self._folded.score_interval(x)
 
     def value(self, z: Floats, rng: np.random.Generator) -> Floats:
-        # The distance lies between those of the quantiles with half the tail each.
-        tail = ndtr(-np.minimum(z, FARTHEST))
-        half = ndtri(tail / 2)
-        up = self._marginal.from_scores(-half) - self._center
-        down = self._center - self._marginal.from_scores(half)
-        near, far = np.maximum(np.minimum(up, down), 0), np.maximum(up, down)
-        for _ in range(60):
-            if np.all(far - near <= 1e-11 * far):
-                break
-            middle = (near + far) / 2
-            short = self._beyond(middle) > tail
-            near, far = np.where(short, middle, near), np.where(short, far, middle)
-        # Either side at random, so that a false claim of symmetry can show.
+        far = self._folded.distances(z)[1]
         above = self._marginal.sf(self._center + far)
         below = self._marginal.cdf(self._center - far)
+        # Either side at random, so that a false claim of symmetry can show.
         upward = rng.random(len(z)) * (above + below) < above
-        upward = np.where(above + below > 0, upward, up >= down)
-        x = self._center + np.where(upward, far, -far)
-        return np.clip(x, *self._marginal.support)
+        lo, hi = self._marginal.support
+        upward |= (above + below == 0) & (hi - self._center >= self._center - lo)
+        return np.clip(self._center + np.where(upward, far, -far), lo, hi)
 
 
 class RateAxis:

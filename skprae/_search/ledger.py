@@ -25,6 +25,7 @@ import numpy as np
 from skprae._typing import Floats, Ints
 
 LOWER, UPPER = 0, 1
+_HEDGE, _FADE = 0.1, 0.85  # The shares of alpha sum to at most 1.
 
 
 class Ledger:
@@ -35,10 +36,12 @@ class Ledger:
         self._bets = np.empty((0, 2))
         self._gains = np.empty((0, 2))
         self._estimates = np.empty(0)
+        self._firsts: list[int] = []
 
     def open_round(self, bets: Floats, sure: float, n_slices: int) -> int:
         """Split a round into equal slices, and return the number of the first."""
         first = len(self._bets)
+        self._firsts.append(first)
         signed = np.tile(bets * [1, -1] / n_slices, (n_slices, 1))
         self._bets = np.vstack([self._bets, np.abs(signed)])
         self._gains = np.vstack([self._gains, signed * sure])
@@ -53,7 +56,14 @@ class Ledger:
         self._estimates += np.bincount(slices, estimates, n)
 
     def interval(self) -> tuple[float, float]:
-        lower, upper = self._prefix_bounds().max(axis=0, initial=-1.0)
+        # One badly planned round could cost more than all later ones gain. So a new
+        # series of bets starts with every round, with its own share of alpha.
+        later = _HEDGE * (1 - _FADE) * _FADE ** np.arange(len(self._firsts))
+        bounds = [
+            self._best_bounds(first, self.threshold - np.log(share))
+            for first, share in zip(self._firsts, [1 - _HEDGE, *later], strict=False)
+        ]
+        lower, upper = np.max([[-1.0, -1.0], *bounds], axis=0)
         return max(float(lower), 0.0), float(-upper)
 
     def estimate(self) -> float:
@@ -63,8 +73,11 @@ class Ledger:
             return np.nan
         return float(np.average(self._estimates, weights=weights / weights.max()))
 
-    def _prefix_bounds(self) -> Floats:
-        """Lower bounds on p and on -p."""
-        bets, gains = self._bets.cumsum(axis=0), self._gains.cumsum(axis=0)
+    def _best_bounds(self, first: int, threshold: float) -> Floats:
+        """Lower bounds on p and on -p, from the bets that start at one slice."""
+        bets, gains = (
+            sums[first:].cumsum(axis=0) for sums in (self._bets, self._gains)
+        )
         out = np.full(bets.shape, -1.0)
-        return np.divide(gains - self.threshold, bets, out=out, where=bets > 0)
+        np.divide(gains - threshold, bets, out=out, where=bets > 0)
+        return out.max(axis=0, initial=-1.0)

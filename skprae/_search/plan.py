@@ -70,9 +70,11 @@ class Planner:
         spread = outlook.inner_error * np.sqrt(min(horizon, 10) / (2 * self._threshold))
         most = 1 / max(spread, 1 / intensity.max())
         caps = np.minimum(most, [np.inf, 0.99 * STAKE * outlook.floor])
-        plans = _candidates(self._splits, mass, intensity, caps, record, n_calls)
+        # Failures that the surrogate has missed are taken to be a small part of p.
+        risks = record.risks(0.1 * outlook.probability / mass.sum())
+        plans = _candidates(self._splits, mass, intensity, caps, record, risks, n_calls)
         bets = plans.bets[:, 0]
-        losses = _losses(plans, mass, intensity, record.chances())
+        losses = _losses(plans, mass, intensity, risks)
         losses += (bets * outlook.inner_error) ** 2 / 2
         probability = max(outlook.probability, mass.min())
         while True:
@@ -104,12 +106,13 @@ def _candidates(
     intensity: Floats,
     caps: Floats,
     record: TrackRecord,
+    risks: Floats,
     n_calls: float,
 ) -> Plan:
     """A plan for each split, stacked, each scaled to cost about ``n_calls``."""
-    guesses, chances, costs = record.guesses(), record.chances(), record.costs()
+    guesses, costs = record.guesses(), record.costs()
     price = mass * costs
-    doubt = np.sqrt((chances * (1 - chances)).mean(axis=1) / costs)  # As Neyman's.
+    doubt = np.sqrt((risks * (1 - risks)).mean(axis=1) / costs)  # As Neyman's.
     floors = [price @ guesses[:, 0] + mass.min(), price @ (1 - guesses[:, 1])]
     bets, wanted = splits * STAKE / floors, doubt / (price @ doubt)
     scale = n_calls / (splits.sum(axis=2) + 1)

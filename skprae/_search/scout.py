@@ -26,7 +26,7 @@ class Scout:
         self.record = TrackRecord()
         self.surrogate = Surrogate(space.d, 5.0, rng)
         self.sure_lower, self.sure_upper = 0.0, 1.0
-        self.probability, self._undecided = 0.0, 1.0
+        self.probability, self.undecided = 0.0, 1.0
         self._no_draws = Draws(np.empty((0, space.d)), np.empty(0), np.empty(0, bool))
         self.pilot = self._no_draws
         self._envelope: Envelope | None = None
@@ -62,13 +62,13 @@ class Scout:
         """Rebuild the envelope, and draw a pilot sample from it."""
         envelope = self._envelope = self.tighten(effort)
         if envelope.mass < _NEGLIGIBLE:
-            self.probability, self._undecided = envelope.sure, 0.0
+            self.probability, self.undecided = envelope.sure, 0.0
             self.pilot = self._no_draws
             return
         self.pilot = self.process(np.clip(effort // 8, 2000, 40_000)).sample(self._rng)
         masses = 1 / self.pilot.intensity
         self.probability = envelope.sure + float(masses @ self._guesses())
-        self._undecided = masses[self.pilot.undecided].sum()
+        self.undecided = masses[self.pilot.undecided].sum()
         self._aim_boost()
 
     @property
@@ -117,7 +117,7 @@ class Scout:
     def moves(self) -> Moves:
         """Runs stay where the mass farther out is a small part of what is open."""
         space = self.space
-        scale = max(self._undecided, 1e-2 * self.probability, _NEGLIGIBLE)
+        scale = max(self.undecided, 1e-2 * self.probability, _NEGLIGIBLE)
         far = max(-ndtri(scale * 1e-3 / space.d), min(self._height + 0.5, FARTHEST))
         lo = np.where(space.outward | space.free, -far, DEEPEST)
         lo, hi = np.maximum(lo, space.limits[0]), np.minimum(far, space.limits[1])

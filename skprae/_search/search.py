@@ -64,6 +64,7 @@ class Search:
         self._auditor = Auditor(self.scout, not explore_only, rng)
         self._questions = self._all_questions()
         self._asked: Floats | None = None
+        self._exploring = True
         self._queue, self._n_calls = X[:0], 0
         self.stop_reason: str | None = None
         self.scout.tighten(50 * len(X))
@@ -170,14 +171,23 @@ class Search:
     def _next_tests(self, n: int) -> Floats:
         scout = self.scout
         scout.learn()
-        exploring = min(0.15 * self._budget, 30 * self._space.d + 40)
-        if len(self._runs.Z) < exploring and not len(self._rounds.pool):
+        if self._exploring:
+            before = scout.undecided
             scout.survey(max(100 * n, 2000))
-            if len(seeds := scout.seeds(n)):
-                moves, surrogate = scout.moves(), scout.surrogate
+            # Plans go stale while one batch can still halve the undecided mass.
+            enough = min(0.15 * self._budget, 30 * self._space.d + 40)
+            if scout.undecided < before / 2:
+                enough = 0.4 * self._budget
+            if len(self._runs.Z) < enough and len(seeds := scout.seeds(n)):
                 return to_boundary(
-                    seeds, self._space, moves, self._runs, surrogate, self._rng
+                    seeds,
+                    self._space,
+                    scout.moves(),
+                    self._runs,
+                    scout.surrogate,
+                    self._rng,
                 )
+            self._exploring = False
         self._rounds.refill(n, self._n_calls, self._budget)
         return self._labeller.tests(n)
 

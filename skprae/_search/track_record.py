@@ -59,12 +59,19 @@ class TrackRecord:
         chances = self.chances()
         return np.where(chances < 0.02, 0.0, chances)
 
+    def risks(self, most: float) -> Floats:
+        """Chances, kept off 1, and up to ``most`` off 0, while the record is short."""
+        safe, failing = self._draws[:_HALF].sum(), self._draws[_HALF:].sum()
+        return np.clip(
+            self.chances(), min(0.5 / (safe + 5), most), 1 - 0.5 / (failing + 5)
+        )
+
     def costs(self) -> Floats:
         """For each bin, simulator calls for each draw labelled."""
         kernel = np.array([0.1, 0.4, 1, 0.4, 0.1])
         calls = np.convolve(self._calls, kernel, "same")
         draws = np.convolve(self._draws, kernel, "same")
-        overall = (self._calls.sum() + 1) / (self._draws.sum() + 2)
+        overall = (self._calls.sum() + 1) / (self._draws.sum() + 1.2)
         return np.clip((calls + 1) / (draws + 1 / overall), 1e-3, 1.5)
 
     def _logistic_fit(self) -> Floats:

@@ -94,7 +94,8 @@ class Setup:
 
 def _close(a: Floats, b: Floats) -> bool:
     # Another release of scipy, or another processor, changes the last digits.
-    return a.shape == b.shape and np.allclose(a, b, 1e-8, 1e-15, equal_nan=True)
+    # There is no absolute tolerance, since units may make every number tiny.
+    return a.shape == b.shape and np.allclose(a, b, 1e-8, 0, equal_nan=True)
 
 
 @dataclass(eq=False)

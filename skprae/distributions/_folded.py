@@ -23,16 +23,25 @@ class Folded:
         as_far = self.marginal.cdf(low) + self.marginal.sf(np.nextafter(high, -np.inf))
         return -ndtri(np.minimum(as_far, 1)), -ndtri(np.minimum(farther, 1))
 
-    def from_scores(self, z: Floats) -> Floats:
-        """An input at that distance, on the side where more mass lies near it."""
+    def distances(self, z: Floats) -> tuple[Floats, Floats]:
+        """Close bounds on the distance that has each score."""
         mass = ndtr(-z.clip(-MAX_SCORE, MAX_SCORE))
-        # Beyond both quantiles at half the mass, at most that mass is left.
+        # It lies between the distances of the two quantiles with half the mass each.
         ends = self.marginal.from_scores(ndtri(mass / 2) * [[1], [-1]])
-        near, far = np.zeros(len(z)), np.abs(ends - self.center).max(axis=0)
+        gaps = (ends - self.center) * [[-1], [1]]
+        near = gaps.min(axis=0).clip(0) * (not self.marginal.discrete)
+        far = gaps.max(axis=0)
         for _ in range(64):
+            if np.all(far - near <= 1e-12 * far):
+                break
             half = (near + far) / 2
             enough = sum(self._tails(self.center - half, self.center + half)) <= mass
             near, far = np.where(enough, near, half), np.where(enough, half, far)
+        return near, far
+
+    def from_scores(self, z: Floats) -> Floats:
+        """An input at that distance, on the side where more mass lies near it."""
+        near, far = self.distances(z)
         near = near * (1 - 1e-9)
         below = self.marginal.cdf(self.center - near)
         above = self.marginal.sf(np.nextafter(self.center + near, -np.inf))

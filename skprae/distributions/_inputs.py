@@ -92,12 +92,15 @@ class Inputs:
     def fingerprint(self) -> list[float]:
         """Finite numbers that tell distributions apart. Compare with a tolerance."""
         if self.marginals is not None:
-            scores = np.array([-4.0, -2.5, -1.2, -0.4, 0.1, 0.6, 1.3, 2.6, 4.1])
+            # A rare failure lives in the far tails, so those must agree too.
+            scores = np.array([0.1, 0.6, 1.3, 2.6, 4.1, 5.7, 7.9, 12.3, 19.9])
+            scores = np.concatenate([-scores[::-1] - 0.2, scores])
             parts = []
             for marginal in self.marginals:
                 x = marginal.from_scores(scores)
-                # Quantiles alone miss a small change in the mass of an atom.
-                parts += [x, marginal.cdf(x), marginal.score_interval(x)[1].clip(-9, 9)]
+                parts.append(x)
+                if marginal.discrete:  # Quantiles miss a change in the mass of an atom.
+                    parts += [marginal.cdf(x), marginal.sf(x)]
             if self.correlation is not None:
                 parts.append(self.correlation[np.triu_indices(self.n_features, 1)])
             return np.concatenate(parts).tolist()

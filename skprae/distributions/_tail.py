@@ -129,6 +129,12 @@ class Tail:
         beyond = np.append(np.cumsum(cells[::-1])[::-1], 0.0)
         if not abs(self._reported(knots[:1])[0] - beyond[0]) <= 1e-6 * beyond[0]:
             return None  # The density is too rough to integrate.
+        middles = knots[:-1] / 2 + knots[1:] / 2
+        halves = self._integral(knots[:-1], middles) + self._integral(
+            middles, knots[1:]
+        )
+        if (np.abs(halves - cells) > 1e-3 * beyond[:-1] + 1e-15).any():
+            return None  # A narrow bump, of more mass than 1 - cdf would lose.
         at = self._last_agreement(knots, beyond)
         return None if at is None else (knots[at:], beyond[at:])
 
