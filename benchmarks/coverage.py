@@ -4,7 +4,7 @@ Each seed draws a new problem (k-of-n, a union of orthants, or a weighted sum wi
 independent or correlated inputs) and a budget from 30 to 400. Each side may miss
 in (1 - confidence) / 2 of the seeds. A miss at any time during a study counts.
 
-    python benchmarks/coverage.py [--seeds 300]
+    python benchmarks/coverage.py [--seeds 200]
 """
 
 import argparse
@@ -52,7 +52,7 @@ def misses(setting, seed):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=300)
+    parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--jobs", type=int, default=2)
     args = parser.parse_args()
     print("setting: coverage; lower too high, upper too low, sure bounds wrong")

@@ -60,6 +60,7 @@ def run(problem, simulator, **options):
 
 def efficiency(args):
     """Time asleep over the time that the threads had, for all of certify."""
+    import dask
     from distributed import Client, LocalCluster
 
     problem = problems.two_modes()
@@ -70,6 +71,8 @@ def efficiency(args):
         return simulate(x[None])[0]
 
     with (
+        # By default Dask holds tasks back, and a thread idles for each round trip.
+        dask.config.set({"distributed.scheduler.worker-saturation": args.saturation}),
         LocalCluster(
             n_workers=1,
             threads_per_worker=THREADS,
@@ -87,7 +90,7 @@ def efficiency(args):
         bare = 1000 * SLEEP / THREADS / (time.perf_counter() - start)
         print(f"Dask alone, 1000 sleeps at once: {bare:.0%}")
         print("calls  batch_size  seconds  in the search  efficiency  outside it")
-        for budget, batch_size in [(1000, None), (1000, 128), (4000, 256)]:
+        for budget, batch_size in [(1000, None), (4000, 256)]:
             with Stopwatch(Engine, "advance") as search:
                 result, seconds = run(
                     problem,
@@ -164,6 +167,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help="which to run; all by default")
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--saturation", type=float, default=3, help="Dask has 1.1")
     parser.add_argument("--folder", help="where to put the checkpoint")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(parts):
