@@ -53,7 +53,11 @@ class Auditor:
         # Of the steps, take those where the surrogate, which need not be monotone,
         # agrees least with the hull.
         agreement = np.where(labels == FAILED, 1, -1) * self._scout.surrogate(steps)
-        doubted = steps[np.argsort(agreement, kind="stable")]
+        order = np.argsort(agreement, kind="stable")
+        # A false claim may show on one side of the boundary only, so they take turns.
+        failed = labels[order] == FAILED
+        turn = np.where(failed, failed.cumsum(), (~failed).cumsum())
+        doubted = steps[order[np.argsort(turn, kind="stable")]]
         n_blind = max(rng.binomial(n, 0.6), n - len(doubted))
         return np.vstack([blind[:n_blind], doubted])[:n]
 
