@@ -16,6 +16,14 @@ from skprae._study.engine import Engine
 
 SLEEP = 0.05
 THREADS = 8
+# Budget, batch_size, and whether a call takes several rows.
+SETTINGS = [
+    (1000, None, False),
+    (4000, 256, False),
+    (10_000, None, False),
+    (10_000, 512, False),
+    (10_000, 512, True),
+]
 
 
 class Stopwatch:
@@ -50,10 +58,9 @@ def run(problem, simulator, **options):
         simulator,
         problem.distribution,
         monotonic_cst=problem.monotonic_cst,
-        vectorized=False,
         progress=False,
         random_state=0,
-        **options,
+        **{"vectorized": False, **options},
     )
     return result, time.perf_counter() - start
 
@@ -67,8 +74,9 @@ def efficiency(args):
     simulate = problem.simulator
 
     def simulator(x):
-        time.sleep(SLEEP)
-        return simulate(x[None])[0]
+        rows = np.atleast_2d(x)
+        time.sleep(SLEEP * len(rows))
+        return simulate(rows).reshape(x.shape[:-1])
 
     with (
         # By default Dask holds tasks back, and a thread idles for each round trip.
@@ -89,21 +97,22 @@ def efficiency(args):
         client.gather(client.map(time.sleep, [SLEEP] * 1000, pure=False))
         bare = 1000 * SLEEP / THREADS / (time.perf_counter() - start)
         print(f"Dask alone, 1000 sleeps at once: {bare:.0%}")
-        print("calls  batch_size  seconds  in the search  efficiency  outside it")
-        for budget, batch_size in [(1000, None), (4000, 256)]:
+        print("calls batch_size vectorized  seconds  in search  efficiency  outside it")
+        for budget, batch_size, vectorized in SETTINGS:
             with Stopwatch(Engine, "advance") as search:
                 result, seconds = run(
                     problem,
                     simulator,
                     budget=budget,
                     batch_size=batch_size,
+                    vectorized=vectorized,
                     executor=client,
                 )
             ideal = result.n_calls * SLEEP / THREADS
             print(
-                f"{result.n_calls:5}  {batch_size!s:>10}  {seconds:7.1f}  "
-                f"{search.seconds:13.1f}  {ideal / seconds:10.0%}  "
-                f"{ideal / (seconds - search.seconds):10.0%}"
+                f"{result.n_calls:5} {batch_size!s:>10} {vectorized!s:>10}  "
+                f"{seconds:7.1f}  {search.seconds:9.1f}  {ideal / seconds:10.1%}  "
+                f"{ideal / (seconds - search.seconds):10.1%}"
             )
 
 
