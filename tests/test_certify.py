@@ -279,6 +279,63 @@ def test_a_rare_atom_of_a_free_input_keeps_its_mass(rare):
     assert result.lower <= rare <= result.upper < 1e-11
 
 
+def own_family(pmf, top=np.inf, **tails):
+    def method(f):
+        return lambda self, k: f(k)
+
+    methods = {name: method(f) for name, f in {"_pmf": pmf, **tails}.items()}
+    return type("Own", (stats.rv_discrete,), methods)(a=0, b=top)()
+
+
+def far_mode(method, mean):
+    near, far = (getattr(stats.poisson(m), method) for m in (2, mean))
+    return lambda k: (1 - 1e-9) * near(k) + 1e-9 * far(k)
+
+
+def far_atom(at):
+    return own_family(lambda k: (k <= 1) * (0.5 - 5e-10) + (k == at) * 1e-9, at)
+
+
+def tens(ratio):
+    return own_family(lambda k: (k % 10 == 0) * (1 - ratio) * ratio ** (k / 10))
+
+
+@pytest.mark.parametrize(
+    ("law", "limit", "p"),
+    [
+        (far_atom(1000), 500, 1e-9),
+        (tens(0.45), 295, 0.45**30),
+        (own_family(far_mode("pmf", 2000)), 500, 1e-9),
+        (
+            own_family(
+                far_mode("pmf", 1e6), _cdf=far_mode("cdf", 1e6), _sf=far_mode("sf", 1e6)
+            ),
+            500,
+            1e-9,
+        ),
+    ],
+)
+def test_mass_behind_a_gap_in_a_pmf_is_kept(law, limit, p):
+    result = run(lambda X: X[:, 0] > limit, [law], [1], 60)
+    assert 0.99 * p < result.lower <= p <= result.upper < 1.01 * p
+
+
+@pytest.mark.parametrize("law", [far_atom(10**6), tens(0.999)])
+def test_mass_behind_a_gap_that_cannot_be_listed_is_refused(law):
+    with pytest.raises(ValueError, match="no formula for its tail"):
+        run(pytest.fail, [law], [1])
+
+
+def test_a_tiltable_law_far_from_zero_is_refused():
+    with pytest.raises(ValueError, match="Subtract its mean"):
+        run(pytest.fail, Gamma(1e30), [1])
+    model = skprae.DominatingPointMixtureIS(
+        skprae.MonotoneHullClassifier(), distribution=Gamma(1e30)
+    )
+    with pytest.raises(ValueError, match="Subtract its mean"):
+        model.fit([[1e30], [1e30 + 5e15]], [False, True])
+
+
 def test_a_tiltable_law_with_atoms_is_refused():
     class Poisson:
         n_features = 1

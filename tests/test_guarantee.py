@@ -127,6 +127,18 @@ def test_ledger_covers_whatever_the_guess(guess, slow_failures):
     assert_rate_at_most(np.array(misses)[:, 2], 0.05)  # Nor is it vacuous.
 
 
+def test_the_series_of_bets_share_out_at_most_alpha():
+    """A round whose wealth grows by e**100 shows its own series' threshold."""
+    alphas, win = [], np.full((1, 2), 100.0)
+    for k in range(60):
+        ledger = Ledger(0.9)
+        for _ in range(k):  # Earlier series are ruined, so only the last one speaks.
+            ledger.enter(np.array([ledger.open_round(np.ones(2), 0, 1)]), -win, [0])
+        ledger.enter(np.array([ledger.open_round(np.ones(2), 0, 1)]), win, [0])
+        alphas.append(np.exp(ledger.interval()[0] - 100))
+    assert 0.049 < sum(alphas) <= 0.05
+
+
 @pytest.mark.parametrize("setting", ["plain", "rtol", "wrong surrogate"])
 def test_certify_covers_random_problems(setting, monkeypatch):
     if setting == "wrong surrogate":

@@ -18,6 +18,7 @@ from skprae.distributions._laws import Gaussian, GaussianMixtureLaw
 from skprae.distributions._tilt import (
     TiltableDistribution,
     best_tilt,
+    check_offset,
     tilted_covariance,
 )
 
@@ -186,6 +187,7 @@ def read_frames(inputs: Inputs) -> list[tuple[float, Frame]]:
         return [(1.0, _standardized(law))]
     if inputs.marginals is None:
         assert law is not None
+        check_offset(law)
         return [(1.0, Frame(law))]
     correlation = inputs.correlation
     if correlation is None:

@@ -13,6 +13,7 @@ from skprae._typing import Floats
 from skprae.distributions import TiltableDistribution
 from skprae.distributions._folded import Folded
 from skprae.distributions._marginal import Marginal
+from skprae.distributions._tilt import check_offset
 
 FARTHEST = 36.0  # Its tail, 4e-284, leaves room for intensities in float64.
 
@@ -72,6 +73,7 @@ class RateAxis:
     """
 
     def __init__(self, law: TiltableDistribution, column: int, sign: int) -> None:
+        check_offset(law)
         draws = law.sample_tilted(
             np.zeros(law.n_features), 2000, np.random.default_rng(0)
         )

@@ -66,13 +66,17 @@ def read_atoms(scipy: Univariate, label: str) -> ListedAtoms | LatticeAtoms:
         shift = scipy.source.kwds.get("loc", sum(scipy.source.args))
         return ListedAtoms(values + shift, np.asarray(scipy.source.dist.pk, float))
     low, high = np.round(np.subtract(scipy.support, scipy.median))
-    for reach in (2**8, 2**13, _MAX_LISTED):
+    # In scipy's own families, a mass of 0 ends the tail. Others may have gaps.
+    gapless = scipy.classic and type(scipy.family).__module__.startswith("scipy.")
+    for reach in (2**8, 2**13, _MAX_LISTED) if gapless else (_MAX_LISTED,):
         steps = np.arange(max(low, -reach), min(high, reach) + 1)
         masses = np.nan_to_num(_pmf(scipy, steps))
         open_ends = masses[[0, -1]][[low < -reach, high > reach]]
-        if (open_ends < 1e-305).all() and abs(masses.sum() - 1) < 1e-8:
+        if not gapless:
+            open_ends = np.append(open_ends, _signs_of_more(scipy, low, high))
+        if not (open_ends > 1e-305).any() and abs(masses.sum() - 1) < 1e-8:
             return ListedAtoms(scipy.median + steps, masses)
-    if getattr(type(scipy.family), "_cdf", None) is stats.rv_discrete._cdf:
+    if not _has_formula(scipy, "cdf"):
         # scipy would add up every atom below x, which exhausts memory in the tail.
         raise ValueError(
             f"The distribution of {label}, {scipy}, has more than {_MAX_LISTED} atoms "
@@ -80,6 +84,24 @@ def read_atoms(scipy: Univariate, label: str) -> ListedAtoms | LatticeAtoms:
             "continuous distribution."
         )
     return LatticeAtoms(scipy)
+
+
+def _signs_of_more(scipy: Univariate, low: float, high: float) -> Floats:
+    """Masses beyond the longest list: of the next atoms, the last one and the tail."""
+    found = [np.empty(0)]
+    for way, end, tails in ((-1, low, ["cdf"]), (1, high, ["sf", "cdf"])):
+        if abs(end) <= _MAX_LISTED:
+            continue
+        steps = np.append(way * (_MAX_LISTED + np.arange(1, 2**14)), end)
+        found.append(_pmf(scipy, steps[np.isfinite(steps)]))
+        if scipy.classic and any(_has_formula(scipy, tail) for tail in tails):
+            found.append(scipy(tails[0], scipy.median + steps[:1]))
+    return np.concatenate(found)
+
+
+def _has_formula(scipy: Univariate, method: str) -> bool:
+    default = getattr(stats.rv_discrete, f"_{method}")
+    return getattr(type(scipy.family), f"_{method}", None) is not default
 
 
 def _pmf(scipy: Univariate, steps: Floats) -> Floats:

@@ -189,3 +189,16 @@ def tilted_covariance(law: TiltableDistribution, s: Floats, mean: Floats) -> Flo
                 break
             h *= np.clip(1e-5 / max(size, 1e-300), 1e-3, 1e3)
     return (rows + rows.T) / 2
+
+
+def check_offset(law: TiltableDistribution) -> None:
+    """Refuse a law so far from 0 that ``s @ x - cgf(s)`` would be mostly rounding."""
+    draws = law.sample_tilted(np.zeros(law.n_features), 200, np.random.default_rng(0))
+    spread = (draws - draws[0]).std(axis=0)
+    far = np.flatnonzero((spread > 0) & (np.abs(draws[0]) > 1e10 * spread))
+    if len(far):
+        raise ValueError(
+            f"Input {far[0]} of the distribution lies more than 1e10 standard "
+            "deviations from 0, where tilting loses its digits. Subtract its mean, "
+            "and add that back in the simulator."
+        )
