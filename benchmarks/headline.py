@@ -135,6 +135,9 @@ def measure(args):
 def summarise(runs):
     truth = {name: getattr(problems, name)().probability for name in BUDGETS}
     p = runs["problem"].map(truth)
+    # A level of very few runs can collapse to a point, which is no interval.
+    answered = runs["upper"] > 1.000001 * runs["lower"]
+    runs = runs.assign(upper=runs["upper"].where(answered))
     runs = runs.assign(
         problem=pd.Categorical(runs["problem"], list(BUDGETS)),
         method=pd.Categorical(runs["method"], METHODS),
@@ -168,8 +171,8 @@ def as_rst(summary):
             "**certify**" if row.method == "certify" else row.method,
             f"{row.held} of {row.seeds}",
             f"{row.ratio:.3f}" if row.ratio < 1000 else f"{row.ratio:.0e}",
-            f"{row.calls:.0f}",
-            f"{row.seconds:.1f}",
+            f"{row.calls:,.0f}",
+            f"{row.seconds:.2f}" if row.seconds < 1 else f"{row.seconds:.1f}",
             str(row.silent or ""),
         ]
         cells = [{"inf": "∞", "nan": ""}.get(cell, cell) for cell in cells]

@@ -51,7 +51,7 @@ def run_peer(name, problem, batch_size, seed, max_calls):
         half = result.getConfidenceLength(0.95) / 2
     except (RuntimeError, TypeError, ValueError):  # How its C++ errors arrive.
         half = np.nan
-    if not half > 0:  # A level of very few runs can collapse to a point.
+    if not half > 0:
         estimate = half = np.nan
     lower, upper = np.maximum(estimate - half, 0), estimate + half
     return {"estimate": estimate, "lower": lower, "upper": upper, "calls": calls}

@@ -74,8 +74,9 @@ def certify(
         What ``"abs"`` and ``"outward"`` measure from. By default the median of each
         marginal, or the mean of a distribution that has none.
     batch_size : int, default=None
-        The least number of rows in a batch, to keep many workers busy. Wide batches
-        loosen the bounds. It changes the result, which the workers never do.
+        The rows to aim for in a batch, at least, to keep many workers busy. The first
+        few batches are narrower. Wide batches loosen the bounds, so it changes the
+        result, which the workers never do.
     n_jobs : int, default=None
         Workers, through joblib. -1 is one a core.
     executor : concurrent.futures.Executor or distributed.Client, default=None

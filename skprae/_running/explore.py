@@ -55,7 +55,7 @@ def explore(
     center : float, list or dict, default=None
         What "abs" and "outward" measure from.
     batch_size : int, default=None
-        The least number of rows in a batch.
+        The rows to aim for in a batch, at least. The first few batches are narrower.
     n_jobs : int, default=None
         Workers, through joblib.
     executor : concurrent.futures.Executor or distributed.Client, default=None

@@ -57,9 +57,8 @@ def find_boundary(
         elif height >= top:
             return top
         else:
-            if (
-                height > 4
-            ):  # A wrong sign may be why nothing fails. Look before going on.
+            # A wrong sign may be why nothing fails. Look before going on.
+            if height > 4:
                 yield checks()
             safe, height = height, min(height + max(1, height / 8), top)
     tolerance = 1e-7 if space.d == 1 and one_sided.all() else 0.1 / np.sqrt(space.d)

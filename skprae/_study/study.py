@@ -48,8 +48,8 @@ class Study:
     center : float, list or dict, default=None
         What "abs" and "outward" measure from.
     batch_size : int, default=None
-        The least number of rows in a batch. Wide batches mean fewer rounds, and
-        looser bounds.
+        The rows to aim for in a batch, at least. The first few batches are narrower.
+        Wide batches mean fewer rounds, and looser bounds.
     on_error : {"raise", "bound"}, default="raise"
         Whether :meth:`tell` refuses NaN and None, or takes them for crashed runs.
     random_state : int, RandomState or Generator, default=None
