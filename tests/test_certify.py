@@ -142,6 +142,16 @@ def test_constant_and_ignored_inputs():
     assert result.importances.to_numpy() == pytest.approx([1, 0, 0], abs=0.05)
 
 
+def test_a_dict_of_signs_may_leave_out_constants_only():
+    inputs = {"a": N, "c": 5.0}
+    result = run(lambda X: X["a"] + X["c"] > 9, inputs, {"a": 1})
+    assert_holds(result, Q(4), 1.001)
+    scores = skprae.NormalScoreTransformer(inputs, monotonic_cst={"a": -1})
+    assert scores.fit_transform(result.X)[:, 0] == pytest.approx(-result.X["a"])
+    with pytest.raises(ValueError, match=r"no entry for \['a'\]"):
+        run(pytest.fail, inputs, {"c": 1})
+
+
 @pytest.mark.parametrize("level", [1, 3])
 def test_all_inputs_constant(level):
     result = run(lambda X: X[:, 0] > level, [2.0, 7], [1, 1])

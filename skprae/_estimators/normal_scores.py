@@ -113,7 +113,9 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
             )
         inputs.check_rows(rows)
         names = getattr(self, "feature_names_in_", inputs.names)
-        self._kinds = read_constraints(self.monotonic_cst, rows.shape[1], names)
+        self._kinds = read_constraints(
+            self.monotonic_cst, rows.shape[1], names, inputs.named_constants
+        )
         self._varying = np.flatnonzero([m.constant is None for m in inputs.marginals])
         if not len(self._varying):
             raise ValueError("Every input is a constant, so there are no scores.")

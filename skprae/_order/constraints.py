@@ -12,15 +12,21 @@ Kind = Literal[1, -1, 0, "abs", "outward"]
 
 
 def read_constraints(
-    monotonic_cst: Any, n_features: int, names: Sequence[str] | None = None
+    monotonic_cst: Any,
+    n_features: int,
+    names: Sequence[str] | None = None,
+    constants: Sequence[str] = (),
 ) -> list[Kind]:
-    """One checked entry a feature. None means that all increase."""
+    """One checked entry a feature. None means that all increase.
+
+    A dict may leave out `constants`, of which every entry is true.
+    """
     if monotonic_cst is None:
         return [1] * n_features
     if hasattr(monotonic_cst, "to_dict") and names is not None:
         monotonic_cst = monotonic_cst.to_dict()  # A Series goes by label, not by place.
     if isinstance(monotonic_cst, Mapping):
-        entries = _by_name(monotonic_cst, names)
+        entries = _by_name({**dict.fromkeys(constants, 1), **monotonic_cst}, names)
     elif isinstance(monotonic_cst, str) or not np.iterable(monotonic_cst):
         raise ValueError(
             "monotonic_cst must be a list with one entry a feature, or a dict by "

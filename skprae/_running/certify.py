@@ -49,7 +49,7 @@ def certify(
         input; a dict of them by name; a frozen ``multivariate_normal``; a fitted
         ``GaussianMixture``; or one from :mod:`skprae.distributions`.
     monotonic_cst : list or dict
-        One entry an input.
+        One entry an input. A dict may leave out constants.
 
         - ``1``, ``-1``: raising, or lowering, it can only move towards failure.
         - ``"abs"``: only its distance from `center` matters, and farther is worse.

@@ -63,7 +63,7 @@ class Ledger:
             self._best_bounds(first, self.threshold - np.log(share))
             for first, share in zip(self._firsts, [1 - _HEDGE, *later], strict=False)
         ]
-        lower, upper = np.max([[-1.0, -1.0], *bounds], axis=0)
+        lower, upper = np.max([np.full(2, -1.0), *bounds], axis=0)
         return max(float(lower), 0.0), float(-upper)
 
     def estimate(self) -> float:

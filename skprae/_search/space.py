@@ -26,7 +26,9 @@ class Space:
 
     def __init__(self, inputs: Inputs, monotonic_cst: Any, center: Any = None) -> None:
         self.inputs = inputs
-        self.kinds = read_constraints(monotonic_cst, inputs.n_features, inputs.names)
+        self.kinds = read_constraints(
+            monotonic_cst, inputs.n_features, inputs.names, inputs.named_constants
+        )
         marginals = inputs.marginals
         varying = [m.constant is None for m in marginals or ()]
         self.columns = np.flatnonzero(

@@ -38,6 +38,11 @@ class Inputs:
     correlation: Floats | None = None
     law: TiltableDistribution | None = None
 
+    @property
+    def named_constants(self) -> list[str]:
+        pairs = zip(self.names or (), self.marginals or (), strict=False)
+        return [name for name, marginal in pairs if marginal.constant is not None]
+
     def in_order(self, columns: list[str]) -> "Inputs":
         """The same distribution, with named inputs in the order of these columns."""
         if self.names is None or list(self.names) == columns:
