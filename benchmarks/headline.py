@@ -159,7 +159,7 @@ def summarise(runs):
 def as_rst(summary):
     lines = [
         ".. csv-table::",
-        "   :header: Problem, Method, Held p, Upper / lower, Calls, CPU s, No answer",
+        "   :header: Problem, Method, Held p, Width, Calls, CPU s, No answer",
         "",
     ]
     previous = None
@@ -169,7 +169,7 @@ def as_rst(summary):
         cells = [
             f"``{row.problem}``" if row.problem != previous else "",
             "**certify**" if row.method == "certify" else row.method,
-            f"{row.held} of {row.seeds}",
+            f"{row.held}/{row.seeds}",
             f"{row.ratio:.3f}" if row.ratio < 1000 else f"{row.ratio:.0e}",
             f"{row.calls:,.0f}",
             f"{row.seconds:.2f}" if row.seconds < 1 else f"{row.seconds:.1f}",

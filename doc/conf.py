@@ -1,4 +1,7 @@
-"""Sphinx settings. The build needs no network."""
+"""Sphinx settings. Neither the build nor the pages need a network."""
+
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
 
 import skprae
 
@@ -34,3 +37,15 @@ html_title = f"skprae {release}"
 html_show_copyright = False
 html_show_sourcelink = False
 html_theme_options = {"navbar_align": "left", "secondary_sidebar_items": ["page-toc"]}
+html_math_renderer = "mathml"  # The default, MathJax, is fetched by each reader.
+
+
+def write_mathml(translator, node):
+    block = isinstance(node, nodes.math_block)
+    mathml = tex2mathml(node.astext(), as_block=block)
+    translator.body.append(f"<p>{mathml}</p>" if block else mathml)
+    raise nodes.SkipNode
+
+
+def setup(app):
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
