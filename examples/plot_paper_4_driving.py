@@ -36,7 +36,7 @@ print(audit.evidence.head(4))
 # %%
 # The audit inside ``certify`` gets only a few percent of the calls, and on this model
 # it can miss. The result is then marked as certified, and is wrong.
-for seed in range(10 if FULL else 0):
+for seed in range(30 if FULL else 0):
     options = model | {"random_state": seed}
     alone = skprae.certify(**options, monotonic_cst=claim, budget=1000)
     verdict = f"missed, upper {alone.upper:.1e}" if alone.certified else "caught"

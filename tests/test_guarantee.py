@@ -15,6 +15,7 @@ from skprae._search.ledger import Ledger
 from skprae._search.plan import STAKE, Plan, labelling_rates
 from skprae._search.pool import N_SLICES, Pool
 from skprae._search.runs import FAILED, SAFE, UNDECIDED, Runs
+from skprae._search.search import Search
 from skprae._search.surrogate import Surrogate
 from skprae._search.track_record import TrackRecord
 from skprae.distributions._inputs import read_distribution
@@ -164,14 +165,25 @@ def test_certify_covers_random_problems(setting, monkeypatch):
     assert_rate_at_most(misses, 0.2)
 
 
-def test_earlier_runs_change_the_draws_of_the_same_seed():
-    problem = problems.two_modes()
-    call = {"monotonic_cst": [1, 1, 1], "budget": 30, "random_state": 0}
-    # Both earlier runs decide next to nothing, so only the seed can tell them apart.
-    first, second = (
-        skprae.certify(
-            problem.simulator, problem.distribution, X=[[x] * 3], y=[False], **call
-        )
-        for x in (-30.0, -31.0)
+@pytest.mark.parametrize("problem", [problems.sigmoid(), problems.two_modes()])
+def test_a_narrow_interval_shows_no_bias(problem):
+    """Small budgets give intervals too wide to show an error of a few percent."""
+    result = skprae.certify(
+        problem.simulator,
+        problem.distribution,
+        monotonic_cst=problem.monotonic_cst,
+        budget=1000,
+        confidence=0.9999,
+        random_state=0,
     )
-    assert np.abs(first.X[-5:] - second.X[-5:]).max() > 0.1
+    assert result.lower < problem.probability < result.upper < 1.08 * result.lower
+
+
+def test_earlier_runs_change_the_draws_of_the_same_seed():
+    # The questions would differ anyway, through the surrogate, so look at the source.
+    space = Space(read_distribution([stats.norm()] * 2), [1, 1])
+    first, again, other = (
+        Search(space, np.full((1, 2), x), np.zeros(1), None, budget=30, seed=0)._rng
+        for x in (-3.0, -3.0, -3.1)
+    )
+    assert first.random() == again.random() != other.random()
