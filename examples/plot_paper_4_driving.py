@@ -37,8 +37,13 @@ print(audit.evidence.head(4))
 # The audit inside ``certify`` gets only a few percent of the calls, and on this model
 # it can miss. The result is then marked as certified, and is wrong.
 for seed in range(30 if FULL else 0):
-    options = model | {"random_state": seed}
-    alone = skprae.certify(**options, monotonic_cst=claim, budget=1000)
+    alone = skprae.certify(
+        driving.simulator,
+        driving.distribution,
+        monotonic_cst=claim,
+        budget=1000,
+        random_state=seed,
+    )
     verdict = f"missed, upper {alone.upper:.1e}" if alone.certified else "caught"
     print(f"certify under the claim, seed {seed}, {alone.n_calls} calls: {verdict}")
 
