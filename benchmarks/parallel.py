@@ -67,7 +67,6 @@ def run(problem, simulator, **options):
 
 def efficiency(args):
     """Time asleep over the time that the threads had, for all of certify."""
-    import dask
     from distributed import Client, LocalCluster
 
     problem = problems.two_modes()
@@ -79,8 +78,6 @@ def efficiency(args):
         return simulate(rows).reshape(x.shape[:-1])
 
     with (
-        # By default Dask holds tasks back, and a thread idles for each round trip.
-        dask.config.set({"distributed.scheduler.worker-saturation": args.saturation}),
         LocalCluster(
             n_workers=1,
             threads_per_worker=THREADS,
@@ -176,7 +173,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help="which to run; all by default")
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--saturation", type=float, default=3, help="Dask has 1.1")
     parser.add_argument("--folder", help="where to put the checkpoint")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(parts):
