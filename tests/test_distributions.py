@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 from sklearn.mixture import GaussianMixture
 
+from skprae._study.record import _close
 from skprae.distributions import (
     Gamma,
     GaussianCopula,
@@ -155,7 +156,7 @@ def test_fingerprints_tell_distributions_apart():
     prints = [[read_distribution(d).fingerprint() for d in make()] for _ in range(2)]
     for i, a in enumerate(prints[0]):
         for j, b in enumerate(prints[1]):
-            assert (len(a) == len(b) and np.allclose(a, b, 1e-8, 0)) == (i == j)
+            assert _close(np.array(a), np.array(b)) == (i == j)
 
 
 def test_rows_are_put_in_the_order_of_the_inputs():
