@@ -330,20 +330,31 @@ def test_mass_behind_a_gap_in_a_pmf_is_kept(law, limit, p):
     assert 0.99 * p < result.lower <= p <= result.upper < 1.01 * p
 
 
+@pytest.mark.parametrize("top", [np.inf, 10**7])
+@pytest.mark.parametrize("short", [2**-53, 1e-10])
+def test_a_cdf_that_stops_short_of_one_is_no_mass(short, top):
+    law = own_family(
+        lambda k: 0.5 ** (k + 1), top, _cdf=lambda k: (1 - short) * (1 - 0.5 ** (k + 1))
+    )
+    result = run(lambda X: X[:, 0] > 99, [law], [1], 100)
+    assert_holds(result, 0.5**100, 1.001)
+
+
 @pytest.mark.parametrize("law", [far_atom(10**6), tens(0.999)])
 def test_mass_behind_a_gap_that_cannot_be_listed_is_refused(law):
     with pytest.raises(ValueError, match="no formula for its tail"):
         run(pytest.fail, [law], [1])
 
 
-def test_a_tiltable_law_far_from_zero_is_refused():
+@pytest.mark.parametrize("shape", [1e30, 1e36, 1e60])  # Past 1e34, all draws tie.
+def test_a_tiltable_law_far_from_zero_is_refused(shape):
     with pytest.raises(ValueError, match="Subtract its mean"):
-        run(pytest.fail, Gamma(1e30), [1])
+        run(pytest.fail, Gamma(shape), [1])
     model = skprae.DominatingPointMixtureIS(
-        skprae.MonotoneHullClassifier(), distribution=Gamma(1e30)
+        skprae.MonotoneHullClassifier(), distribution=Gamma(shape)
     )
     with pytest.raises(ValueError, match="Subtract its mean"):
-        model.fit([[1e30], [1e30 + 5e15]], [False, True])
+        model.fit([[shape], [2 * shape]], [False, True])
 
 
 def test_a_tiltable_law_with_atoms_is_refused():

@@ -165,11 +165,10 @@ def test_a_bad_marginal_is_refused_by_name(source, cause):
         read_distribution({"span": stats.norm(), "load": source})
 
 
-@pytest.mark.parametrize(("place", "width"), [(50, 0.001), (1000, 0.1)])
-def test_a_narrow_far_bump_does_not_overrule_a_correct_tail(place, width):
+def bumpy(base, mass, place, width):
     def mixed(method, x, scale=1):
         bump = getattr(stats.norm, method)((x - place) / width) / scale
-        return (1 - 1e-12) * getattr(stats.norm, method)(x) + 1e-12 * bump
+        return (1 - mass) * getattr(base, method)(x) + mass * bump
 
     class Bumpy(stats.rv_continuous):
         def _pdf(self, x):
@@ -181,4 +180,42 @@ def test_a_narrow_far_bump_does_not_overrule_a_correct_tail(place, width):
         def _sf(self, x):
             return mixed("sf", x)
 
-    assert Marginal(Bumpy()()).sf(12.0) == pytest.approx(1e-12, rel=1e-9, abs=0)
+    return Marginal(Bumpy()())
+
+
+@pytest.mark.parametrize("mass", [1e-12, 1e-14, 1e-18])
+@pytest.mark.parametrize(
+    ("place", "width"), [(50, 0.001), (1000, 0.1), (20, 1e-5), (30, 0.01), (1e5, 1)]
+)
+def test_a_narrow_far_bump_does_not_overrule_a_correct_tail(place, width, mass):
+    found = bumpy(stats.norm, mass, place, width).sf(12.0)
+    assert found == pytest.approx(mass, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("base", "place"), [(stats.t(6), 300), (stats.laplace, 28), (stats.norm, 7.3)]
+)
+def test_a_narrow_bump_on_top_of_a_tail_keeps_its_mass(base, place):
+    found = bumpy(base, 1e-12, place, 1e-6).sf(place - 0.01)
+    assert found == pytest.approx(base.sf(place - 0.01) + 1e-12, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("mass", "short"), [(1e-12, 0), (0, 2**-53), (0, 1e-13), (0, -1e-13)]
+)
+def test_the_density_still_mends_a_rounded_tail_that_levels_off(mass, short):
+    """It levels off before a wide bump, or for good where the cdf never reaches 1."""
+
+    def mixed(method, x):
+        near, far = (getattr(stats.norm(mean), method)(x) for mean in (0, 25))
+        return (1 - mass) * near + mass * far
+
+    class Rounded(stats.rv_continuous):
+        def _pdf(self, x):
+            return mixed("pdf", x)
+
+        def _cdf(self, x):
+            return (1 - short) * mixed("cdf", x)
+
+    found = Marginal(Rounded()()).sf(33.0)
+    assert found == pytest.approx(mixed("sf", 33.0), rel=1e-6, abs=0)

@@ -66,13 +66,11 @@ def read_atoms(scipy: Univariate, label: str) -> ListedAtoms | LatticeAtoms:
         shift = scipy.source.kwds.get("loc", sum(scipy.source.args))
         return ListedAtoms(values + shift, np.asarray(scipy.source.dist.pk, float))
     low, high = np.round(np.subtract(scipy.support, scipy.median))
-    # In scipy's own families, a mass of 0 ends the tail. Others may have gaps.
-    gapless = scipy.classic and type(scipy.family).__module__.startswith("scipy.")
-    for reach in (2**8, 2**13, _MAX_LISTED) if gapless else (_MAX_LISTED,):
+    for reach in (2**8, 2**13, _MAX_LISTED) if scipy.gapless else (_MAX_LISTED,):
         steps = np.arange(max(low, -reach), min(high, reach) + 1)
         masses = np.nan_to_num(_pmf(scipy, steps))
         open_ends = masses[[0, -1]][[low < -reach, high > reach]]
-        if not gapless:
+        if not scipy.gapless:
             open_ends = np.append(open_ends, _signs_of_more(scipy, low, high))
         if not (open_ends > 1e-305).any() and abs(masses.sum() - 1) < 1e-8:
             return ListedAtoms(scipy.median + steps, masses)
@@ -95,7 +93,11 @@ def _signs_of_more(scipy: Univariate, low: float, high: float) -> Floats:
         steps = np.append(way * (_MAX_LISTED + np.arange(1, 2**14)), end)
         found.append(_pmf(scipy, steps[np.isfinite(steps)]))
         if scipy.classic and any(_has_formula(scipy, tail) for tail in tails):
-            found.append(scipy(tails[0], scipy.median + steps[:1]))
+            tail = scipy(tails[0], scipy.median + steps[:1])
+            if tail[0] > 0:  # What it never sheds is a cdf short of 1, and no mass.
+                last = np.array([way * min(abs(end) - 1, _MAX_STEPS)])
+                tail -= np.nan_to_num(scipy(tails[0], scipy.median + last))
+            found.append(tail)
     return np.concatenate(found)
 
 

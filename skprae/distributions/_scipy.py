@@ -52,6 +52,11 @@ class Univariate:
             base.__name__ == "DiscreteDistribution" for base in type(source).__mro__
         )
 
+    @property
+    def gapless(self) -> bool:
+        """scipy's classic families hide no mass behind a gap. Any other may."""
+        return self.classic and type(self.family).__module__.startswith("scipy.")
+
     def __call__(self, method: str, x: Floats) -> Floats:
         """Evaluate a method quietly. Callers check what comes back."""
         if not x.size:

@@ -135,8 +135,28 @@ class Tail:
         )
         if (np.abs(halves - cells) > 1e-3 * beyond[:-1] + 1e-15).any():
             return None  # A narrow bump, of more mass than 1 - cdf would lose.
+        if not self.scipy.gapless and self._misses_far_mass(knots, beyond):
+            return None
         at = self._last_agreement(knots, beyond)
         return None if at is None else (knots[at:], beyond[at:])
+
+    def _misses_far_mass(self, knots: Floats, beyond: Floats) -> bool:
+        """Whether scipy's tail shows a far bump whose mass the table has wrong.
+
+        Up to such a bump the two differ by a constant, which rounding never does.
+        """
+        reported = self._reported(knots[::_STRIDE])
+        excess = reported - beyond[::_STRIDE]
+        steady = np.abs(np.diff(excess)) < 1e-6 * np.abs(excess[:-1])
+        reported, excess = reported[:-1], excess[:-1]
+        rounding = np.where(reported % 2.0**-54 == 0, 1e-15, 0.0)  # As from 1 - cdf.
+        wrong = np.abs(excess) > 1e-9 * reported + rounding
+        # A cdf that levels off short of 1, or beyond it, also differs by a constant.
+        last = np.array([np.nextafter(min(self.end, _HUGE / 4), -np.inf)])
+        floor = np.nan_to_num(self._reported(last)).clip(min=0)
+        level = np.abs(np.diff(beyond[::_STRIDE])) < 1e-9 * reported
+        bump = np.where(level, reported, excess) > 2 * floor
+        return bool((steady & wrong & bump).any())
 
     def _last_agreement(self, knots: Floats, beyond: Floats) -> int | None:
         """The knot after which scipy's tail goes wrong, if it does."""

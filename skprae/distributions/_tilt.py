@@ -193,8 +193,12 @@ def tilted_covariance(law: TiltableDistribution, s: Floats, mean: Floats) -> Flo
 
 def check_offset(law: TiltableDistribution) -> None:
     """Refuse a law so far from 0 that ``s @ x - cgf(s)`` would be mostly rounding."""
-    draws = law.sample_tilted(np.zeros(law.n_features), 200, np.random.default_rng(0))
+    zero = np.zeros(law.n_features)
+    draws = law.sample_tilted(zero, 200, np.random.default_rng(0))
     spread = (draws - draws[0]).std(axis=0)
+    if not spread.all():  # A constant, or so far out that all draws round to one float.
+        variance = np.diag(tilted_covariance(law, zero, law.tilted_mean(zero)))
+        spread = np.where(spread > 0, spread, np.sqrt(variance.clip(min=0)))
     far = np.flatnonzero((spread > 0) & (np.abs(draws[0]) > 1e10 * spread))
     if len(far):
         raise ValueError(
