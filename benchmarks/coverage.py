@@ -15,7 +15,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import skprae
-from skprae._search.surrogate import Surrogate
+from skprae._steering.classifier import Surrogate
 from skprae.problems._families import random_problem
 
 SETTINGS = {

@@ -14,9 +14,9 @@ from joblib import Parallel, delayed
 
 import skprae
 from skprae._confidence import clopper_pearson
-from skprae._search import Space
-from skprae._search.envelope import build_envelope
-from skprae._search.runs import FAILED, UNDECIDED, Runs
+from skprae._proof.envelope import build_envelope
+from skprae._proof.runs import FAILED, UNDECIDED, Runs
+from skprae._steering import Space
 from skprae.distributions._inputs import read_distribution
 from skprae.problems._families import k_of_n, many_modes, orthants
 

@@ -9,8 +9,8 @@ import numpy as np
 from skprae._network.bounds import bound_boxes
 from skprae._network.region import NetworkRegion
 from skprae._network.relu_network import ReLUNetwork
-from skprae._order.constraints import Kind, orient, source_features
-from skprae._order.dominance import DominanceIndex
+from skprae._proof.constraints import Kind, orient, source_features
+from skprae._proof.dominance import DominanceIndex
 from skprae._typing import Bools, Floats
 
 Polytope = tuple[Floats, Floats]  # (G, h) is the set G @ x >= h.

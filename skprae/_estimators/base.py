@@ -12,8 +12,8 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skprae._order.constraints import Kind, orient, read_constraints
 from skprae._order.frontier import find_frontiers
+from skprae._proof.constraints import Kind, orient, read_constraints
 from skprae._typing import Bools, Floats
 from skprae.exceptions import MonotonicityWarning
 

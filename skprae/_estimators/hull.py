@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skprae._estimators.base import BaseCertifiedClassifier, is_count
-from skprae._order.dominance import DominanceIndex
 from skprae._order.frontier import thin
+from skprae._proof.dominance import DominanceIndex
 from skprae._typing import Bools, Floats
 
 

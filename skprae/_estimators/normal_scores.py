@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skprae._estimators.orienter import read_center, read_transformed
 from skprae._estimators.with_distribution import BaseWithDistribution
-from skprae._order.constraints import read_constraints
+from skprae._proof.constraints import read_constraints
 from skprae._typing import Floats
 from skprae.distributions._folded import Folded, point_scores
 from skprae.distributions._inputs import Inputs

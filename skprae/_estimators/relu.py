@@ -13,8 +13,8 @@ from skprae._calibration.threshold import Limits, Threshold, prove_threshold
 from skprae._estimators.base import BaseCertifiedClassifier, is_count
 from skprae._network.region import NetworkRegion
 from skprae._network.relu_network import ReLUNetwork
-from skprae._order.constraints import source_features
 from skprae._order.staircase import Staircase
+from skprae._proof.constraints import source_features
 from skprae._random import as_generator
 from skprae._typing import Bools, Floats
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skprae._order.dominance import DominanceIndex, maximal_rows
+from skprae._proof.dominance import DominanceIndex, maximal_rows
 from skprae._typing import Bools, Floats, Ints
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skprae._jit import compiled
-from skprae._order.dominance import DominanceIndex, _cut_below
+from skprae._proof.dominance import DominanceIndex, _cut_below
 from skprae._typing import Bools, Floats, Ints
 
 _MAX_HARM = 0.1

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprae._order.constraints import Kind
+from skprae._proof.constraints import Kind
 from skprae._random import as_generator
 from skprae._running.runner import Run, Runner
-from skprae._search import Search, Space
-from skprae._search.audit import all_round
-from skprae._search.signs import one_input_moves, reconcile, suggest_kind
+from skprae._steering import Search, Space
+from skprae._steering.audit import all_round
+from skprae._steering.signs import one_input_moves, reconcile, suggest_kind
 from skprae._study.arguments import read_budget, read_criterion
 from skprae._study.conclusion import find_conflicts
 from skprae._study.tables import as_labels, as_rows, attach_runs, column_names

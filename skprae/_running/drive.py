@@ -12,7 +12,7 @@ import numpy as np
 from skprae._running.checkpoint import Checkpoint, Contents
 from skprae._running.progress import ProgressBar
 from skprae._running.runner import Run, Runner
-from skprae._search import Space
+from skprae._steering import Space
 from skprae._study.engine import Engine
 from skprae._study.record import NO_BOUNDS, Record
 from skprae._study.tables import attach_runs

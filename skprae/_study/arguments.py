@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skprae._random import as_generator
-from skprae._search import MAX_BUDGET, Space
+from skprae._steering import MAX_BUDGET, Space
 from skprae._study.outcomes import Criterion
 from skprae._study.record import Progress, Record, Setup
 from skprae._typing import Floats

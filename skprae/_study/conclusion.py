@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from skprae._search import Space
+from skprae._steering import Space
 from skprae._study.outcomes import NO_OUTCOME
 from skprae._study.record import NO_BOUNDS, Record
 from skprae._study.result import Result, history_frame, importance_series

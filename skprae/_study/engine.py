@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from skprae._search import Bounds, Search, Space
+from skprae._steering import Bounds, Search, Space
 from skprae._study.record import Record
 from skprae._typing import Floats
 

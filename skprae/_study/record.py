@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from skprae._order.constraints import Kind, read_constraints
-from skprae._search import Bounds
+from skprae._proof.constraints import Kind, read_constraints
+from skprae._steering import Bounds
 from skprae._study.outcomes import Criterion
 from skprae._study.stored import from_plain, to_plain
 from skprae._typing import Bools, Floats, Ints

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprae._order.constraints import Kind, read_constraints
-from skprae._search import Bounds
+from skprae._proof.constraints import Kind, read_constraints
+from skprae._steering import Bounds
 from skprae._study import report, stored
 from skprae._study.stored import from_plain, to_plain
 from skprae._study.tables import as_labels, as_rows, free_name

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprae._search import Space
+from skprae._steering import Space
 from skprae._study import stored
 from skprae._study.answers import read_answers
 from skprae._study.arguments import check_on_error, new_record, read_budget, read_space

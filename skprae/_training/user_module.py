@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from skprae._network.relu_network import ReLUNetwork
-from skprae._order.constraints import Kind, source_features
+from skprae._proof.constraints import Kind, source_features
 from skprae._training.lowering import lower_module, to_score
 from skprae._typing import Floats
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_X_y
 
-from skprae._order.constraints import orient
+from skprae._proof.constraints import orient
 from skprae._study.result import Result
 from skprae._study.tables import column_names
 from skprae._typing import Bools, Floats, Ints

@@ -13,8 +13,8 @@ from skprae._estimators.base import BaseCertifiedClassifier
 from skprae._estimators.mixture_is import DominatingPointMixtureIS
 from skprae._estimators.relu import CertifiedReLUClassifier
 from skprae._estimators.unwrap import flatten
-from skprae._order.constraints import orient
-from skprae._order.dominance import DominanceIndex
+from skprae._proof.constraints import orient
+from skprae._proof.dominance import DominanceIndex
 from skprae._typing import Bools, Floats, Ints
 
 

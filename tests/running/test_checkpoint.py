@@ -13,7 +13,7 @@ from scipy import stats
 
 from skprae import certify, explore
 from skprae._running.checkpoint import Checkpoint
-from skprae._search import Search
+from skprae._steering import Search
 from skprae._study import engine
 from skprae.exceptions import CheckpointError, SimulatorError
 

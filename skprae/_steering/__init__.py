@@ -1,6 +1,6 @@
 """What to simulate next, and the bounds that follow. Nothing here does I/O."""
 
-from skprae._search.search import MAX_BUDGET, Bounds, Search
-from skprae._search.space import Space
+from skprae._proof.space import Space
+from skprae._steering.search import MAX_BUDGET, Bounds, Search
 
 __all__ = ["MAX_BUDGET", "Bounds", "Search", "Space"]

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from skprae._order.cover import Boxes
-from skprae._order.dominance import DominanceIndex
-from skprae._search.space import Space
+from skprae._proof.cover import Boxes
+from skprae._proof.dominance import DominanceIndex
+from skprae._proof.space import Space
 from skprae._typing import Bools, Floats
 
 SAFE, FAILED, UNDECIDED = 0, 1, -1

@@ -13,7 +13,7 @@ from skprae._dominating.proposal import Proposal
 from skprae._dominating.regions import InnerHull, NetworkSet, OuterHull, View
 from skprae._network.region import NetworkRegion
 from skprae._network.relu_network import ReLUNetwork
-from skprae._order.constraints import orient
+from skprae._proof.constraints import orient
 from skprae.distributions import Gamma, GaussianCopula, MultivariateLaplace
 from skprae.distributions._inputs import read_distribution
 from skprae.distributions._laws import GaussianMixtureLaw

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skprae._search.track_record import N_BINS, TrackRecord
+from skprae._steering.calibration import N_BINS, TrackRecord
 from skprae._typing import Floats, Ints
 
 STAKE = 0.9  # No single label may take more than this share of a bet's wealth.

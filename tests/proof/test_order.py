@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from skprae._order.cover import Boxes, BoxSampler, cover
-from skprae._order.dominance import DominanceIndex, maximal_rows
+from skprae._proof.cover import Boxes, BoxSampler, cover
+from skprae._proof.dominance import DominanceIndex, maximal_rows
 
 quick = settings(derandomize=True, max_examples=40, deadline=None)
 seeds = st.integers(0, 2**32)

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import chi2
 
-from skprae._search.runs import FAILED, UNDECIDED, Runs
-from skprae._search.scout import Scout
-from skprae._search.space import Space
+from skprae._proof.runs import FAILED, UNDECIDED, Runs
+from skprae._proof.space import Space
+from skprae._steering.survey import Scout
 from skprae._typing import Floats
 
 

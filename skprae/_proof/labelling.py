@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from skprae._search.draws import Draws
-from skprae._search.ledger import LOWER, UPPER, Ledger
-from skprae._search.plan import Plan, labelling_rates
-from skprae._search.runs import FAILED, UNDECIDED
-from skprae._search.track_record import TrackRecord
+from skprae._proof.confidence_sequence import LOWER, UPPER, Ledger
+from skprae._proof.draws import Draws
+from skprae._proof.runs import FAILED, UNDECIDED
+from skprae._steering.calibration import TrackRecord
+from skprae._steering.plan import Plan, labelling_rates
 from skprae._typing import Bools, Ints
 
 N_SLICES = 64

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skprae._search.grouping import group_tests
-from skprae._search.pool import Pool
-from skprae._search.runs import FAILED, SAFE, UNDECIDED, Hull
-from skprae._search.scout import Scout
+from skprae._proof.labelling import Pool
+from skprae._proof.runs import FAILED, SAFE, UNDECIDED, Hull
+from skprae._steering.group_tests import group_tests
+from skprae._steering.survey import Scout
 from skprae._typing import Bools, Floats, Ints
 
 # A run this near a draw, in scores, is a run of that draw. Bounds are padded for it.

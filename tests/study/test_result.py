@@ -18,7 +18,7 @@ from scipy import stats
 from skprae import Result, Study, certify
 from skprae._study.report import show_interval
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 INPUTS = {"load": stats.norm(10, 3), "strength": stats.norm(25, 4)}
 SETTINGS = {
     "monotonic_cst": [1, -1],

@@ -93,7 +93,9 @@ def test_a_pickle_names_no_private_class_but_the_estimator(make):
 
 @pytest.mark.parametrize("name", ["hull", "relu"])
 def test_stored_pickle_still_predicts_and_learns(name):
-    path = Path(__file__).parent / "data" / f"{name}-sklearn-{sklearn.__version__}.pkl"
+    path = (
+        Path(__file__).parents[1] / "data" / f"{name}-sklearn-{sklearn.__version__}.pkl"
+    )
     if not path.exists():
         pytest.skip("A pickle is only promised under its own scikit-learn version.")
     model, probes, outer, inner, scores = pickle.loads(path.read_bytes())

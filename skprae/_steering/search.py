@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skprae._search.audit import Auditor
-from skprae._search.counting import Rounds
-from skprae._search.labeller import Labeller
-from skprae._search.rays import find_boundary, to_boundary
-from skprae._search.runs import Runs
-from skprae._search.scout import Scout
-from skprae._search.space import Space
+from skprae._proof.runs import Runs
+from skprae._proof.space import Space
+from skprae._steering.audit import Auditor
+from skprae._steering.labeller import Labeller
+from skprae._steering.line_search import find_boundary, to_boundary
+from skprae._steering.rounds import Rounds
+from skprae._steering.survey import Scout
 from skprae._typing import Floats
 
 MAX_BUDGET = 200_000

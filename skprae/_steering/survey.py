@@ -6,15 +6,15 @@ Only ``sure_lower`` and ``sure_upper`` are claims. The rest steers the search.
 import numpy as np
 from scipy.special import expit, ndtri
 
-from skprae._search.axes import FARTHEST
-from skprae._search.draws import Draws, Process, fit_boost
-from skprae._search.envelope import BoxEnvelope, Envelope, Tilts, build_envelope
-from skprae._search.grouping import Moves
-from skprae._search.rays import DEEPEST
-from skprae._search.runs import Runs
-from skprae._search.space import Space
-from skprae._search.surrogate import Surrogate
-from skprae._search.track_record import TrackRecord, logit_bins
+from skprae._proof.axes import FARTHEST
+from skprae._proof.draws import Draws, Process, fit_boost
+from skprae._proof.envelope import BoxEnvelope, Envelope, Tilts, build_envelope
+from skprae._proof.runs import Runs
+from skprae._proof.space import Space
+from skprae._steering.calibration import TrackRecord, logit_bins
+from skprae._steering.classifier import Surrogate
+from skprae._steering.group_tests import Moves
+from skprae._steering.line_search import DEEPEST
 from skprae._typing import Floats, Ints
 
 _NEGLIGIBLE = 1e-280

@@ -8,16 +8,16 @@ from scipy import stats
 
 import skprae
 from skprae import problems
-from skprae._search import Space
-from skprae._search.draws import Draws, Process, fit_boost
-from skprae._search.envelope import build_envelope
-from skprae._search.ledger import Ledger
-from skprae._search.plan import STAKE, Plan, labelling_rates
-from skprae._search.pool import N_SLICES, Pool
-from skprae._search.runs import FAILED, SAFE, UNDECIDED, Runs
-from skprae._search.search import Search
-from skprae._search.surrogate import Surrogate
-from skprae._search.track_record import TrackRecord
+from skprae._proof.confidence_sequence import Ledger
+from skprae._proof.draws import Draws, Process, fit_boost
+from skprae._proof.envelope import build_envelope
+from skprae._proof.labelling import N_SLICES, Pool
+from skprae._proof.runs import FAILED, SAFE, UNDECIDED, Runs
+from skprae._steering import Space
+from skprae._steering.calibration import TrackRecord
+from skprae._steering.classifier import Surrogate
+from skprae._steering.plan import STAKE, Plan, labelling_rates
+from skprae._steering.search import Search
 from skprae.distributions._inputs import read_distribution
 from skprae.problems._families import random_problem, weighted_sum
 

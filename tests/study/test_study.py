@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 from skprae import Study, certify
-from skprae._search import Search
+from skprae._steering import Search
 from skprae._study import engine
 from skprae.exceptions import MonotonicityWarning, SimulatorError
 

@@ -15,7 +15,7 @@ from scipy import stats
 
 from skprae import certify
 from skprae._running.runner import Runner
-from skprae._search import Search
+from skprae._steering import Search
 from skprae._study.outcomes import Criterion
 from skprae.exceptions import SimulatorError
 

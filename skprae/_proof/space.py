@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from skprae._order.constraints import orient, read_constraints
-from skprae._order.cover import Boxes
-from skprae._order.dominance import conflicting_pairs
-from skprae._search.axes import Axis, FoldedAxis, MarginalAxis, RateAxis
+from skprae._proof.axes import Axis, FoldedAxis, MarginalAxis, RateAxis
+from skprae._proof.constraints import orient, read_constraints
+from skprae._proof.cover import Boxes
+from skprae._proof.dominance import conflicting_pairs
 from skprae._typing import Bools, Floats, Ints
 from skprae.distributions import TiltableDistribution
 from skprae.distributions._inputs import Inputs

@@ -4,11 +4,11 @@ from collections.abc import Callable, Generator
 
 import numpy as np
 
-from skprae._search.axes import FARTHEST
-from skprae._search.grouping import Moves
-from skprae._search.runs import FAILED, SAFE, UNDECIDED, Runs
-from skprae._search.space import Space
-from skprae._search.surrogate import Surrogate
+from skprae._proof.axes import FARTHEST
+from skprae._proof.runs import FAILED, SAFE, UNDECIDED, Runs
+from skprae._proof.space import Space
+from skprae._steering.classifier import Surrogate
+from skprae._steering.group_tests import Moves
 from skprae._typing import Bools, Floats
 
 DEEPEST = -5.5  # Below it lies 2e-8 of an input's mass.

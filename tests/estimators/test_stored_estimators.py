@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 import skprae
 from skprae.distributions import GaussianCopula
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 X = np.random.RandomState(0).uniform(0, 6, (150, 2))
 
 

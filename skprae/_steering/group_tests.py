@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skprae._jit import compiled
-from skprae._search.surrogate import Weights, gradient_at, value_at
+from skprae._steering.classifier import Weights, gradient_at, value_at
 from skprae._typing import Bools, Floats, Ints
 
 _SHORTLIST = 512

@@ -9,9 +9,9 @@ from typing import Protocol
 import numpy as np
 from scipy.special import logsumexp
 
-from skprae._order.cover import Boxes, BoxSampler, cover
-from skprae._search.runs import Hull
-from skprae._search.space import Space
+from skprae._proof.cover import Boxes, BoxSampler, cover
+from skprae._proof.runs import Hull
+from skprae._proof.space import Space
 from skprae._typing import Floats
 from skprae.distributions._tilt import best_tilt
 

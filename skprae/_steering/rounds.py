@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from skprae._search.ledger import Ledger
-from skprae._search.plan import Outlook, Planner
-from skprae._search.pool import N_SLICES, Pool
-from skprae._search.scout import Scout
+from skprae._proof.confidence_sequence import Ledger
+from skprae._proof.labelling import N_SLICES, Pool
+from skprae._steering.plan import Outlook, Planner
+from skprae._steering.survey import Scout
 
 
 class Rounds:

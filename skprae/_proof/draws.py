@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.cluster.vq import kmeans2
 
-from skprae._search.envelope import Envelope, Tilts
-from skprae._search.runs import SAFE, UNDECIDED, Hull
-from skprae._search.space import Space
+from skprae._proof.envelope import Envelope, Tilts
+from skprae._proof.runs import SAFE, UNDECIDED, Hull
+from skprae._proof.space import Space
 from skprae._typing import Bools, Floats
 from skprae.distributions._tilt import best_tilt
 
