@@ -12,7 +12,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from skprae._jit import compiled
-from skprae._typing import Bools, Floats
+from skprae._typing import Bools, Floats, Ints
+
+MAX_CRITERIA = 60  # Each takes one bit of an integer.
 
 
 class Boxes(NamedTuple):
@@ -52,16 +54,34 @@ class BoxSampler:
 
 
 def cover(
-    runs: Boxes, failed: Bools, max_boxes: int, max_work: int
+    runs: Boxes,
+    failed: Bools,
+    max_boxes: int,
+    max_work: int,
+    criteria: Ints | None = None,
+    n_criteria: int = 1,
 ) -> tuple[Boxes, Boxes]:
-    """Open boxes and failing boxes; all other space lies in the box of a safe run.
+    """Open boxes and failing boxes; all other space is safe by every criterion.
 
-    ``runs`` holds the box that each run decides. ``max_work`` limits how many
+    ``runs`` holds the box that each run decides, and ``criteria`` the number of the
+    failure criterion that it speaks of. A cell fails if any failed box holds it, and
+    is safe if, for each criterion, a safe box does. ``max_work`` limits how many
     pairs of a cell and a run are compared.
     """
-    ends = np.stack([runs.lo, runs.hi], axis=1)
+    if criteria is None:
+        criteria = np.zeros(len(failed), np.intp)
+    if not 1 <= n_criteria <= MAX_CRITERIA:
+        raise ValueError(f"Expected 1 to {MAX_CRITERIA} criteria, got {n_criteria}.")
+    if not np.isin(criteria, np.arange(n_criteria)).all():
+        raise ValueError(f"Criteria must be numbered from 0 to {n_criteria - 1}.")
+    every = (1 << int(n_criteria)) - 1
+    settles = np.where(failed, every, 1 << np.asarray(criteria, np.int64))
+    solid = (runs.lo < runs.hi).all(axis=1)
+    ends = np.stack([runs.lo, runs.hi], axis=1)[solid]
     tails = np.copysign(ndtr(-np.abs(ends)), np.where(ends > 0, -1.0, 1.0))
-    cells, state = _split(ends, tails, failed, max_boxes, max_work)
+    cells, state = _split(
+        ends, tails, failed[solid], settles[solid], every, max_boxes, max_work
+    )
     left, failing = cells[state == _OPEN], cells[state == _FAILING]
     return Boxes(left[:, 0], left[:, 1]), Boxes(failing[:, 0], failing[:, 1])
 
@@ -105,12 +125,14 @@ def _overlaps(
     ends: Floats,
     tails: Floats,
     candidates: np.ndarray,
+    settles: Ints,
+    unsettled: int,
 ) -> tuple[np.ndarray, int]:
     """The candidates that reach into the cell, and the one that covers most."""
     kept = np.empty(len(candidates), np.int32)
     n_kept, best, best_mass = 0, -1, -1.0
     for run in candidates:
-        mass, meets = 1.0, True
+        mass, meets = 1.0, settles[run] & unsettled != 0
         for j in range(cell.shape[1]):
             a, b = max(cell[0, j], ends[run, 0, j]), min(cell[1, j], ends[run, 1, j])
             tail_a = cell_tails[0, j] if a == cell[0, j] else tails[run, 0, j]
@@ -146,12 +168,19 @@ def _heaviest_slab(
 
 @compiled
 def _split(
-    ends: Floats, tails: Floats, failed: Bools, max_boxes: int, max_work: int
+    ends: Floats,
+    tails: Floats,
+    failed: Bools,
+    settles: Ints,
+    every: int,
+    max_boxes: int,
+    max_work: int,
 ) -> tuple[Floats, np.ndarray]:
     d = ends.shape[2]
     size = max_boxes + 2 * d + 1
     cells, cell_tails = np.empty((size, 2, d)), np.zeros((size, 2, d))
     state, source = np.zeros(size, np.int8), np.zeros(size, np.intp)
+    unsettled = np.full(size, every)
     cells[0, 0], cells[0, 1] = -np.inf, np.inf
     lists = [np.arange(len(ends)).astype(np.int32)]
     heap, n, work = [(-1.0, 0)], 1, 0
@@ -159,7 +188,9 @@ def _split(
         at = heapq.heappop(heap)[1]
         cell, tail = cells[at], cell_tails[at]
         work += len(lists[source[at]])
-        inside, run = _overlaps(cell, tail, ends, tails, lists[source[at]])
+        inside, run = _overlaps(
+            cell, tail, ends, tails, lists[source[at]], settles, unsettled[at]
+        )
         if run < 0:
             continue
         lists.append(inside)
@@ -173,8 +204,13 @@ def _split(
                     cell_tails[n, side, k] = tail[side, k]
             cells[n, 1 - end, j] = cell[end, j] = ends[run, end, j]
             cell_tails[n, 1 - end, j] = tail[end, j] = tails[run, end, j]
-            source[n] = len(lists) - 1
+            source[n], unsettled[n] = len(lists) - 1, unsettled[at]
             heapq.heappush(heap, (-_mass(cells[n], cell_tails[n]), n))
             n += 1
-        state[at] = _FAILING if failed[run] else _SAFE
+        unsettled[at] &= ~settles[run]
+        if unsettled[at]:
+            source[at] = len(lists) - 1
+            heapq.heappush(heap, (-_mass(cell, tail), at))
+        else:
+            state[at] = _FAILING if failed[run] else _SAFE
     return cells[:n], state[:n]

@@ -62,6 +62,64 @@ def test_cover_is_sound_and_disjoint_at_any_limit(seed, d, max_boxes, little_wor
     assert decided[n_open + n_failing == 0][:, ~failed].any(axis=1).all()
 
 
+def runs_of_criteria(rng, n, d, n_criteria):
+    """Each run gives a box for each criterion, and each criterion has its own signs."""
+    signs = rng.choice([-1.0, 1.0], (n_criteria, d))
+    criteria = np.repeat(np.arange(n_criteria), n)
+    Z = np.tile(rng.normal(0, 2, (n, d)), (n_criteria, 1))
+    failed = (signs[criteria] * Z).sum(axis=1) > 1.5 * np.sqrt(d)
+    upwards = (signs[criteria] > 0) == failed[:, None]
+    boxes = Boxes(np.where(upwards, Z, -np.inf), np.where(upwards, np.inf, Z))
+    return boxes, failed, criteria
+
+
+@quick
+@given(seeds, st.integers(1, 3), st.sampled_from([1, 2, 3, 60]), st.booleans())
+def test_cover_of_several_criteria_matches_brute_force(seed, d, n_criteria, complete):
+    rng = np.random.default_rng(seed)
+    runs, failed, criteria = runs_of_criteria(rng, 15, d, n_criteria)
+    max_boxes = 10**5 if complete else 20
+    left, failing = cover(runs, failed, max_boxes, 10**9, criteria, n_criteria)
+    Z = rng.normal(0, 1.5, (300, d))
+    decided = inside(Z, runs)
+    fails = decided[:, failed].any(axis=1)
+    by_criterion = (decided & ~failed).reshape(len(Z), n_criteria, -1).any(axis=2)
+    safe = by_criterion.all(axis=1)
+    n_open, n_failing = inside(Z, left).sum(axis=1), inside(Z, failing).sum(axis=1)
+    assert (n_open + n_failing <= 1).all()
+    assert fails[n_failing == 1].all()
+    assert safe[n_open + n_failing == 0].all()
+    if complete:
+        assert not (fails | safe)[n_open == 1].any()
+
+
+@pytest.mark.parametrize("n_criteria", [2, 60])
+def test_opposite_criteria_leave_both_tails_open(n_criteria):
+    lo, hi = np.full((n_criteria, 1), -np.inf), np.full((n_criteria, 1), np.inf)
+    hi[0], lo[-1] = 3.0, -2.0
+    failed, criteria = np.zeros(n_criteria, bool), np.arange(n_criteria)
+    left, _ = cover(Boxes(lo, hi), failed, 100, 10**6, criteria, n_criteria)
+    assert left.masses().sum() == pytest.approx(stats.norm.sf([2, 3]).sum())
+
+
+@pytest.mark.parametrize(
+    ("criterion", "n_criteria"), [(0, 0), (0, 61), (2, 2), (-1, 2)]
+)
+def test_cover_refuses_unknown_criteria(criterion, n_criteria):
+    runs = Boxes(np.zeros((1, 1)), np.ones((1, 1)))
+    with pytest.raises(ValueError, match="riteria"):
+        cover(runs, np.array([False]), 10, 10, np.array([criterion]), n_criteria)
+
+
+@pytest.mark.parametrize("failed", [False, True])
+@pytest.mark.parametrize("hi", [[-1, 2], [-1, -1], [1, 2], [np.nan, 2]])
+def test_an_empty_box_decides_nothing(hi, failed):
+    runs = Boxes(np.ones((1, 2)), np.array([hi], float))
+    left, failing = cover(runs, np.array([failed]), 100, 10**6)
+    assert left.masses().tolist() == [1.0]
+    assert len(failing.lo) == 0
+
+
 @pytest.mark.parametrize("level", [1.0, 20.0])
 def test_masses_are_exact_in_far_tails(level):
     runs = Boxes(np.array([[-level, -np.inf]]), np.array([[level, level]]))
