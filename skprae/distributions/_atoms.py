@@ -19,6 +19,7 @@ class ListedAtoms:
         self._above = np.append(np.cumsum(masses[::-1])[::-1], 0.0).clip(max=1)
         self._below[-1] = self._above[0] = 1.0
         self.span = (0.0, len(self.values) - 1.0)
+        self.whole = bool((self.values % 1 == 0).all())
 
     def index(self, x: Floats, strict: bool = False) -> Floats:
         """The number of the last atom at or, if `strict`, below x."""
@@ -42,6 +43,7 @@ class LatticeAtoms:
         self.scipy = scipy
         low, high = np.round(np.subtract(scipy.support, scipy.median))
         self.span = (max(low, -_MAX_STEPS), min(high, _MAX_STEPS))
+        self.whole = scipy.median.is_integer()
 
     def index(self, x: Floats, strict: bool = False) -> Floats:
         # Compare with the atom itself, since the subtraction rounds.

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 from scipy import stats
@@ -12,6 +13,7 @@ from skprae._typing import Floats
 from skprae.distributions._copula import GaussianCopula, read_marginals
 from skprae.distributions._laws import Gaussian, GaussianMixtureLaw
 from skprae.distributions._marginal import Marginal
+from skprae.distributions._tables import as_pandas, category_codes
 from skprae.distributions._tilt import TiltableDistribution, tilted_covariance
 
 _FROZEN_NORMAL = type(stats.multivariate_normal([0.0]))
@@ -43,6 +45,20 @@ class Inputs:
         pairs = zip(self.names or (), self.marginals or (), strict=False)
         return [name for name, marginal in pairs if marginal.constant is not None]
 
+    @property
+    def integers(self) -> tuple[bool, ...]:
+        """Whether each input takes only whole numbers. A category does not."""
+        if self.marginals is None:
+            return (False,) * self.n_features
+        return tuple(marginal.integer for marginal in self.marginals)
+
+    @property
+    def categories(self) -> tuple[tuple[str, ...] | None, ...]:
+        """For each input None, or the names that its values 0, 1, ... stand for."""
+        if self.marginals is None:
+            return (None,) * self.n_features
+        return tuple(marginal.categories for marginal in self.marginals)
+
     def in_order(self, columns: list[str]) -> "Inputs":
         """The same distribution, with named inputs in the order of these columns."""
         if self.names is None or list(self.names) == columns:
@@ -59,6 +75,7 @@ class Inputs:
 
     def check_rows(self, X: Any) -> Floats:
         """A new float array of possible inputs, with named columns put in order."""
+        X = as_pandas(X)
         columns = list(getattr(X, "columns", ()))
         if self.names and any(isinstance(column, str) for column in columns):
             if sorted(map(str, columns)) != sorted(self.names):
@@ -66,6 +83,8 @@ class Inputs:
                     f"X has columns {columns}, but the inputs are {list(self.names)}."
                 )
             X = X[list(self.names)]
+        if any(self.categories):
+            X = self._with_codes(X)
         try:
             if np.iscomplexobj(X):
                 raise TypeError("it is complex")
@@ -94,6 +113,15 @@ class Inputs:
                 )
         return rows
 
+    def _with_codes(self, X: Any) -> Any:
+        cells = np.array(X, dtype=object)
+        if cells.ndim != 2 or cells.shape[1] != self.n_features:
+            return np.zeros(cells.shape)  # The caller reports the shape.
+        for marginal, column in zip(self.marginals or (), cells.T, strict=True):
+            if marginal.categories:
+                column[:] = category_codes(column, marginal.categories, marginal.label)
+        return cells
+
     def fingerprint(self) -> list[float]:
         """Finite numbers that tell distributions apart. Compare with a tolerance."""
         if self.marginals is not None:
@@ -106,6 +134,8 @@ class Inputs:
                 parts.append(x)
                 if marginal.discrete:  # Quantiles miss a change in the mass of an atom.
                     parts += [marginal.cdf(x), marginal.sf(x)]
+                if marginal.categories:
+                    parts.append(np.array([crc32(repr(marginal.categories).encode())]))
             if self.correlation is not None:
                 parts.append(self.correlation[np.triu_indices(self.n_features, 1)])
             return np.concatenate(parts).tolist()

@@ -1,6 +1,6 @@
 """The distribution of one input, and its map to and from normal scores."""
 
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from skprae._typing import Floats
 from skprae.distributions._atoms import LatticeAtoms, ListedAtoms, read_atoms
+from skprae.distributions._categories import read_categories
 from skprae.distributions._scipy import Univariate
 from skprae.distributions._tail import Tail
 
@@ -28,13 +29,22 @@ class Marginal:
         Whether all mass lies on atoms. A constant is discrete.
     support : tuple of float
     median : float
+    categories : tuple of str or None
+        The names that the values 0, 1, ... stand for.
+    integer : bool
+        Whether every value is a whole number. A constant must be given as one.
     """
+
+    categories: tuple[str, ...] | None = None
+    integer = False
 
     def __init__(self, source: Any, label: str = "the input") -> None:
         self.label = label
         self.scipy: Univariate | None = None
         self._atoms: ListedAtoms | LatticeAtoms | None = None
+        source, self.categories = read_categories(source, label)
         if isinstance(source, Real):
+            self.integer = isinstance(source, Integral)
             self.median = float(source)
             if not np.isfinite(self.median):
                 raise ValueError(f"The constant {label} must be finite. Got {source}.")
@@ -45,6 +55,7 @@ class Marginal:
             self.support, self.median = self.scipy.support, self.scipy.median
             if self.scipy.discrete:
                 self._atoms = read_atoms(self.scipy, label)
+                self.integer = self._atoms.whole and not self.categories
             else:
                 self._lower, self._upper = Tail(self.scipy, -1), Tail(self.scipy, 1)
         self.discrete = self._atoms is not None
@@ -52,6 +63,8 @@ class Marginal:
         self.constant = self.median if single else None
 
     def __str__(self) -> str:
+        if self.categories:
+            return f"categories {', '.join(self.categories)}"
         return f"constant {self.median}" if self.scipy is None else str(self.scipy)
 
     def cdf(self, x: ArrayLike) -> Floats:
