@@ -8,7 +8,10 @@ from sklearn.mixture import GaussianMixture
 
 from skprae._typing import Floats
 from skprae.distributions import MultivariateLaplace
+from skprae.problems._marginals import lognormal
 from skprae.problems._problem import Problem
+
+_SUM40_PROBABILITY = 1.981384e-3  # The tests repeat the convolution.
 
 
 def _tail(z: float) -> float:
@@ -28,7 +31,7 @@ def _linear(
 ) -> Problem:
     """The problem that fails when the signed sum of its inputs passes a threshold."""
     margin = partial(_linear_margin, weights=list(signs), threshold=threshold)
-    return Problem(name, distribution, signs, float(p), margin)
+    return Problem(name, distribution, signs, float(p), margin, convex=True)
 
 
 def two_modes() -> Problem:
@@ -50,7 +53,9 @@ def two_modes() -> Problem:
     1.587e-06
     """
     p = _tail(5) + _tail(4.7) - _tail(5) * _tail(4.7)
-    return Problem("two_modes", _normals(3), [1, 1, 1], p, _two_modes_margin)
+    return Problem(
+        "two_modes", _normals(3), [1, 1, 1], p, _two_modes_margin, convex=True
+    )
 
 
 def _two_modes_margin(X: Floats) -> Floats:
@@ -74,7 +79,9 @@ def two_tails() -> Problem:
     3.196e-05
     """
     p = _tail(5) + _tail(4)
-    return Problem("two_tails", _normals(1), ["outward"], p, _two_tails_margin)
+    return Problem(
+        "two_tails", _normals(1), ["outward"], p, _two_tails_margin, convex=True
+    )
 
 
 def _two_tails_margin(X: Floats) -> Floats:
@@ -118,6 +125,27 @@ def rp54() -> Problem:
     """
     marginals = [stats.expon() for _ in range(20)]
     return _linear("rp54", marginals, [-1] * 20, -8.951, special.gammainc(20, 8.951))
+
+
+def sum40() -> Problem:
+    """A large sum of forty lognormal inputs, each with mean 1 and deviation 0.2.
+
+    A run fails when the sum exceeds ``40 + 0.6 * sqrt(40)``.
+
+    Returns
+    -------
+    Problem
+        Its probability comes from a convolution.
+
+    Examples
+    --------
+    >>> from skprae import problems
+    >>> print(f"{problems.sum40().probability:.3e}")
+    1.981e-03
+    """
+    marginals = [lognormal(1, 0.2) for _ in range(40)]
+    threshold = 40 + 0.6 * np.sqrt(40)
+    return _linear("sum40", marginals, [1] * 40, threshold, _SUM40_PROBABILITY)
 
 
 def gamma() -> Problem:

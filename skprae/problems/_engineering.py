@@ -7,9 +7,10 @@ from scipy import stats
 
 from skprae._typing import Floats
 from skprae.distributions import GaussianCopula
+from skprae.problems._marginals import lognormal
 from skprae.problems._problem import Problem
 
-# Quadrature in seven and three dimensions. tests/test_problems.py repeats it.
+# Quadrature in seven and three dimensions. The tests repeat it.
 _FLOOD_PROBABILITY = 7.413419e-4
 _CANTILEVER_PROBABILITY = 4.657784e-7
 
@@ -116,12 +117,9 @@ def cantilever() -> Problem:
     >>> problems.cantilever().monotonic_cst
     {'E': -1, 'F': 1, 'L': 1, 'I': -1}
     """
-    log_variance = np.log1p((30 / 300) ** 2)
     marginals = {
         "E": stats.beta(0.9, 3.5, loc=65e9, scale=10e9),
-        "F": stats.lognorm(
-            np.sqrt(log_variance), scale=300 * np.exp(-log_variance / 2)
-        ),
+        "F": lognormal(300, 30),
         "L": stats.uniform(2.5, 0.1),
         "I": stats.beta(2.5, 4, loc=1.3e-7, scale=0.4e-7),
     }
@@ -129,7 +127,9 @@ def cantilever() -> Problem:
     correlation[2, 3] = correlation[3, 2] = 2 * np.sin(-0.2 * np.pi / 6)
     law = GaussianCopula(marginals, correlation)
     signs = dict(zip(marginals, [-1, 1, 1, -1], strict=True))
-    return Problem("cantilever", law, signs, _CANTILEVER_PROBABILITY, _deflection)
+    return Problem(
+        "cantilever", law, signs, _CANTILEVER_PROBABILITY, _deflection, convex="log"
+    )
 
 
 def _deflection(X: Floats) -> Floats:

@@ -66,7 +66,7 @@ def _sigmoid_probability(gamma: float) -> float:
     return float(2 * share - special.ndtr(-corner) ** 2)
 
 
-def ball(gamma: float = 4.75) -> Problem:
+def ball(gamma: float = 4.75, *, folded: bool = False) -> Problem:
     """Leaving a ball in five dimensions, p = 1.4e-8 (the paper's example 2).
 
     The inputs are normal with mean 0 and variance 0.5. Every point of the sphere is a
@@ -76,6 +76,9 @@ def ball(gamma: float = 4.75) -> Problem:
     ----------
     gamma : float, default=4.75
         The radius.
+    folded : bool, default=False
+        Whether the inputs are the absolute values, which are half-normal. Their
+        constraints are then 1 in place of ``"abs"``, and the probability is the same.
 
     Returns
     -------
@@ -89,10 +92,13 @@ def ball(gamma: float = 4.75) -> Problem:
     5.941e-06
     """
     check_positive(gamma=gamma)
-    marginals = [stats.norm(0, np.sqrt(0.5)) for _ in range(5)]
+    family, constraint = (stats.halfnorm, 1) if folded else (stats.norm, "abs")
+    marginals = [family(0, np.sqrt(0.5)) for _ in range(5)]
     probability = float(stats.chi2.sf(gamma**2 / 0.5, df=5))
     margin = partial(_ball_margin, gamma=gamma)
-    return Problem("ball", marginals, ["abs"] * 5, probability, margin)
+    return Problem(
+        "ball", marginals, [constraint] * 5, probability, margin, convex=True
+    )
 
 
 def _ball_margin(X: Floats, gamma: float) -> Floats:
@@ -123,9 +129,8 @@ def walk(gamma: float = 11.0) -> Problem:
     check_positive(gamma=gamma)
     marginals = [stats.norm() for _ in range(_WALK_STEPS)]
     margin = partial(_walk_margin, gamma=gamma)
-    return Problem(
-        "walk", marginals, [1] * _WALK_STEPS, _walk_probability(gamma), margin
-    )
+    signs, probability = [1] * _WALK_STEPS, _walk_probability(gamma)
+    return Problem("walk", marginals, signs, probability, margin, convex=True)
 
 
 def _walk_margin(X: Floats, gamma: float) -> Floats:

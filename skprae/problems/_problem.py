@@ -24,9 +24,15 @@ class Problem:
     distribution : object
         The law of the inputs, in a form that :func:`skprae.certify` accepts.
     monotonic_cst : list or dict
-        Constraints that the simulator satisfies.
+        Constraints that the simulator satisfies, within ``tolerance``. Those of
+        :func:`cruise` are only a guess.
     probability : float or None
         The probability of failure, or None where it is not known.
+    convex : bool, "log" or list
+        The value to pass as ``convex``. False if the safe set is not known to be
+        convex.
+    tolerance : float
+        The value to pass as ``tolerance``, in the units of :meth:`margin`.
 
     Examples
     --------
@@ -43,6 +49,8 @@ class Problem:
     monotonic_cst: Any
     probability: float | None
     _margin: Callable[[Floats], Floats] = field(repr=False)
+    convex: Any = False
+    tolerance: float = 0.0
 
     def margin(self, X: ArrayLike) -> Floats:
         """Run the model, and say how far each run is from failing.
@@ -55,7 +63,8 @@ class Problem:
         Returns
         -------
         ndarray of shape (n_samples,)
-            Above 0 for a failure. As a simulator, it needs ``fails_above=0``.
+            The real outcome, less its threshold: above 0 for a failure. As a simulator,
+            it needs ``fails_above=0``.
         """
         if isinstance(self.monotonic_cst, dict) and hasattr(X, "columns"):
             X = X[list(self.monotonic_cst)]  # type: ignore[index]
