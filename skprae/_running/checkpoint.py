@@ -11,11 +11,13 @@ import time
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 import numpy as np
 
+from skprae._running.lock import FileLock
 from skprae._running.runner import Run
 from skprae._running.simulator import MAX_ERROR_LENGTH
 from skprae._study import stored
@@ -31,6 +33,7 @@ _TABLES = {
 _PAGE = 4096
 _LOG_PAGES = 128
 _SYNC_SECONDS = 5.0
+_IN_USE = "is in use by another process."
 
 
 class Contents(NamedTuple):
@@ -56,6 +59,7 @@ class Checkpoint:
                 f"The checkpoint's folder {self.path.parent} does not exist."
             )
         self._label = f"The checkpoint {self.path}"
+        self._lock = FileLock(self.path)
         self._db: sqlite3.Connection | None = None
         self._writing = False
         self._log_pages = 0
@@ -65,7 +69,7 @@ class Checkpoint:
         """What a killed process left, if any. Unlike `open`, this merges no log."""
         if not (self.path.exists() and self._beside("-wal").exists()):
             return None
-        with self._refusing(), closing(self._connect("ro")) as db:
+        with self._refusing(), closing(self._connect("mode=ro")) as db:
             return self._read(db)
 
     def open(self) -> Contents | None:
@@ -73,8 +77,11 @@ class Checkpoint:
         with self._refusing():
             if self.path.exists() and self.path.stat().st_size == 1:
                 raise sqlite3.DatabaseError("too short")  # SQLite takes it for empty.
-            db = self._db = self._connect("rwc")
+            # SQLite's own locks would clash with ours, so "unix-none" takes none.
+            options = "mode=rwc&vfs=unix-none" if self._lock.acquire() else "mode=rwc"
+            db = self._db = self._connect(options)
             db.execute("PRAGMA locking_mode = EXCLUSIVE")
+            db.execute("PRAGMA fullfsync = ON")  # Else macOS leaves data in the drive.
             if _is_blank(db):
                 return None
             db.execute("BEGIN EXCLUSIVE")
@@ -82,15 +89,15 @@ class Checkpoint:
             return self._read(db)
 
     def close(self) -> None:
-        if self._db is None:
-            return
-        if self._writing:
+        if self._db is not None and self._writing:
             # Leave one small file. If that fails, its log beside it still holds all.
             with suppress(sqlite3.Error):
                 self._db.executescript("PRAGMA incremental_vacuum")
                 self._db.execute("PRAGMA journal_mode = DELETE")
-        self._db.close()
-        self._db = None
+        if self._db is not None:
+            self._db.close()
+            self._db = None
+        self._lock.release()
 
     def save_setup(self, record: Record) -> None:
         """Start a new file, or bring the setup in an old one up to date."""
@@ -202,8 +209,8 @@ class Checkpoint:
             record.check()
         return Contents(record, refused)
 
-    def _connect(self, mode: str) -> sqlite3.Connection:
-        uri = f"{self.path.as_uri()}?mode={mode}"
+    def _connect(self, options: str) -> sqlite3.Connection:
+        uri = f"{_uri(self.path)}?{options}"
         return sqlite3.connect(uri, uri=True, timeout=0.2, isolation_level=None)
 
     def _beside(self, suffix: str) -> Path:
@@ -234,6 +241,8 @@ class Checkpoint:
     def _refusing(self) -> Iterator[None]:
         try:
             yield
+        except BlockingIOError as error:
+            raise CheckpointError(f"{self._label} {_IN_USE}") from error
         except sqlite3.Error as error:
             name = getattr(error, "sqlite_errorname", "")
             access = any(word in name for word in ["CANTOPEN", "READONLY", "IOERR"])
@@ -245,7 +254,13 @@ class Checkpoint:
 
     def _in_use(self, error: sqlite3.Error) -> str:
         busy = getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY")
-        return f"{self._label} is in use by another process." if busy else ""
+        return f"{self._label} {_IN_USE}" if busy else ""
+
+
+def _uri(path: PurePath) -> str:
+    """Unlike `Path.as_uri`, this makes no host of a Windows share: SQLite has none."""
+    text = quote(os.fsencode(path.as_posix()), safe="/:")
+    return f"file://{text}" if text.startswith("/") else f"file:///{text}"
 
 
 def _is_blank(db: sqlite3.Connection) -> bool:

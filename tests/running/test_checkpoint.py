@@ -1,10 +1,12 @@
 """A finished run is never lost, or paid for twice."""
 
 import json
+import shutil
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import PureWindowsPath
 
 import numpy as np
 import pytest
@@ -12,7 +14,8 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 from skprae import certify, explore
-from skprae._running.checkpoint import Checkpoint
+from skprae._running.checkpoint import Checkpoint, _uri
+from skprae._running.lock import FileLock
 from skprae._steering import Search
 from skprae._study import engine
 from skprae.exceptions import CheckpointError, SimulatorError
@@ -421,15 +424,54 @@ def test_empty_file_is_a_new_checkpoint(path):
     assert run(Counting(), path).n_calls > 0
 
 
-def test_checkpoint_in_use_is_refused(path):
+@pytest.mark.parametrize("case", ["plain", "folder is copied", "no lock of our own"])
+def test_checkpoint_in_use_is_refused(path, tmp_path_factory, monkeypatch, case):
+    if case == "no lock of our own":
+        monkeypatch.setattr(FileLock, "acquire", lambda self: False)
     code = "import sqlite3, sys; sqlite3.connect(sys.argv[1], 0).execute('VACUUM')"
+    said = []
 
     def second_user(x):
+        if case == "folder is copied":
+            shutil.copytree(path.parent, tmp_path_factory.mktemp("run") / "copy")
         with pytest.raises(CheckpointError, match="in use"):
             run(Counting(stop_at=0), path)
         other = subprocess.run([sys.executable, "-c", code, path], capture_output=True)
-        assert b"locked" in other.stderr
+        said.append(other.stderr)
         return False
 
     for _ in range(2):  # A new file, then a resumed one.
         interrupt(Counting(1, second_user), path)
+    assert [b"locked" in text for text in said] == [True, True]
+
+
+@needs_posix
+def test_forked_worker_that_outlives_a_kill_does_not_hold_the_lock(tmp_path):
+    text = """
+(until_end, end), (until_forked, forked) = os.pipe(), os.pipe()
+
+def fork_and_die():
+    if not os.fork():
+        os.close(end)
+        os.write(forked, b".")
+        os.read(until_end, 1)
+    os.kill(os.getpid(), signal.SIGKILL)
+
+if not (child := os.fork()):
+    run("killed", fork_and_die)
+os.waitpid(child, 0)
+os.read(until_forked, 1)
+print(json.dumps(run("killed").to_json() == expected.to_json()))
+"""
+    assert script(text, tmp_path)
+
+
+def test_uri_of_a_windows_path_names_no_host():
+    assert _uri(PureWindowsPath(r"C:\a b\c.db")) == "file:///C:/a%20b/c.db"
+    assert _uri(PureWindowsPath(r"\\host\share\c.db")) == "file:////host/share/c.db"
+
+
+def test_flushes_are_full_ones(path):
+    with closing(Checkpoint(path)) as file:
+        file.open()
+        assert file._db.execute("PRAGMA fullfsync").fetchone() == (1,)
