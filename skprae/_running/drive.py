@@ -37,7 +37,13 @@ def finished_study(
     """
     setup = record.setup
     runner = Runner(
-        simulator, setup.names, setup.criterion, batch_size=setup.batch_size, **options
+        simulator,
+        setup.names,
+        setup.criterion,
+        integers=space.inputs.integers,
+        categories=space.inputs.categories,
+        batch_size=setup.batch_size,
+        **options,
     )
     engine, file = Engine(space, record), None
     with ExitStack() as stack:
@@ -60,6 +66,7 @@ def _run(
     engine: Engine, runner: Runner, file: Checkpoint | None, progress: bool
 ) -> None:
     record = engine.record
+    runner.has_answered = not np.isnan(record.outcomes).all()
 
     def keep(ids: Ints, runs: list[Run]) -> None:
         runs = [run._replace(row=int(ids[run.row])) for run in runs]

@@ -1,29 +1,36 @@
 """Running a batch of rows, so that whatever goes wrong no finished run is dropped."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import effective_n_jobs
 
+from skprae._float_errors import FloatErrors
+from skprae._outcomes.criterion import Criterion, as_columns, has_outcome
+from skprae._outcomes.output import OUTPUT
 from skprae._running.cluster import OnDask
-from skprae._running.simulator import OUTPUT, Reply, Simulator
+from skprae._running.simulator import Columns, Reply, Simulator
 from skprae._running.workers import InProcess, OnExecutor, OnJoblib, Workers
 from skprae._study.arguments import check_on_error
-from skprae._study.outcomes import Criterion
-from skprae._study.tables import crash_error
+from skprae._study.tables import BOUND_ADVICE, Categories, crash_error
 from skprae._typing import Floats, Ints
 
+# So many crashes before any outcome point at the simulator, and not at its inputs.
+MAX_CRASHES_AT_START = 16
 _ONE_ROW_HINT = "If the simulator takes one row at a time, pass vectorized=False."
+_DIVERGED_HINT = (
+    "If the solver diverges because the system has failed, return {} for such runs."
+)
 
 
 class Run(NamedTuple):
     """One finished run. It is not `accepted` if it is why the batch will raise."""
 
     row: int
-    outcome: float
+    outcome: Any  # A float, or a dict of them by name.
     error: str
     accepted: bool
 
@@ -34,9 +41,11 @@ class Runner:
     def __init__(
         self,
         simulator: Callable[..., Any],
-        names: Sequence[str] | None,
+        names: tuple[str, ...] | None,
         criterion: Criterion,
         *,
+        integers: tuple[bool, ...] = (),
+        categories: Categories = (),
         vectorized: bool = True,
         n_jobs: int | None = None,
         executor: Any = None,
@@ -44,12 +53,16 @@ class Runner:
         batch_size: int | None = None,
     ) -> None:
         check_on_error(on_error)
-        self.simulator = Simulator(simulator, names, vectorized)
+        columns = Columns(names, integers, categories)
+        self.simulator = Simulator(
+            simulator, columns, criterion.names, vectorized, FloatErrors.of_user()
+        )
         self.workers = _choose_workers(n_jobs, executor, batch_size)
         self.criterion = criterion
         self.on_error = on_error
         self.row_by_row = not vectorized
         self.has_answered = False
+        self.n_crashes = 0
 
     def run(self, X: Floats, keep: Callable[[list[Run]], None]) -> None:
         """Simulate `X`, and give runs to `keep` as they finish, in any order.
@@ -105,50 +118,89 @@ class _Job:
             self.reason = reason
 
     def receive(self, rows: Ints, reply: Reply) -> None:
-        runner = self.runner
-        if reply.unreadable:
-            hint = f" {_ONE_ROW_HINT}" if self.simulator.vectorized else ""
-            self.stop(
-                ValueError(reply.error + (hint if "shape" in reply.error else ""))
-            )
-        elif reply.values is None and len(rows) > 1:
+        if reply.values is None and not reply.unreadable and len(rows) > 1:
             # Only the rows that crash alone may be blamed, or the result would depend
             # on how the batch was split. Each further wide call could waste its good
             # rows again, so from here on all go singly.
-            runner.row_by_row = True
+            self.runner.row_by_row = True
             self.queue.appendleft(rows)
-        else:
-            try:
-                self.keep(self._judge(rows, reply))
-            except Exception as error:
-                self.stop(error)
+            return
+        try:
+            read = self._refuse if reply.unreadable else self._judge
+            if runs := read(rows, reply):
+                self.keep(runs)
+        except Exception as error:
+            self.stop(error)
+
+    def _refuse(self, rows: Ints, reply: Reply) -> list[Run]:
+        """Stop at an unreadable output, but keep outcomes that have other names."""
+        misshapen = self.simulator.vectorized and "has shape" in reply.error
+        self.stop(ValueError(reply.error + (f" {_ONE_ROW_HINT}" if misshapen else "")))
+        return [
+            Run(row, {name: float(x[i]) for name, x in reply.found.items()}, "", False)
+            for i, row in enumerate(rows.tolist())
+            if reply.found
+        ]
 
     def _judge(self, rows: Ints, reply: Reply) -> list[Run]:
-        runner = self.runner
-        values = np.array([np.nan]) if reply.values is None else reply.values
-        runner.has_answered |= reply.values is not None
+        runner, criterion = self.runner, self.runner.criterion
+        values = criterion.blank(1) if reply.values is None else reply.values
+        runner.has_answered |= bool(has_outcome(values).any())
         readable = True
         try:
-            runner.criterion.check(values, reply.boolean, OUTPUT)
+            criterion.check(values, reply.boolean, OUTPUT)
         except ValueError as error:
             self.stop(error)
             readable = False
+        outcomes, names = values.tolist(), criterion.names
+        if names:
+            outcomes = [dict(zip(names, row, strict=True)) for row in outcomes]
+        incomplete = np.isnan(as_columns(values)).any(axis=1)
+        crashed = np.isnan(criterion.failed(values))
         runs = []
-        for row, value in zip(rows.tolist(), values.tolist(), strict=True):
-            if value == value:
-                runs.append(Run(row, value, "", readable))
+        for i, row in enumerate(rows.tolist()):
+            error_text = _reason(reply, outcomes[i]) if incomplete[i] else ""
+            if not crashed[i]:
+                runs.append(Run(row, outcomes[i], error_text, readable))
             # Ctrl-C also kills the programs that a simulator started: no real crash.
             elif not isinstance(self.reason, KeyboardInterrupt):
-                runs.append(Run(row, value, reply.error, runner.on_error == "bound"))
-                if runner.on_error == "raise" and not self.stopping:
-                    self.stop(self._crash(row, reply))
+                accepted = readable and runner.on_error == "bound"
+                runs.append(Run(row, outcomes[i], error_text, accepted))
+                self._note_crash(row, reply, error_text)
         return runs
 
-    def _crash(self, row: int, reply: Reply) -> Exception:
-        error = crash_error(self.X[row], self.simulator.names, reply.error)
+    def _note_crash(self, row: int, reply: Reply, reason: str) -> None:
+        runner = self.runner
+        runner.n_crashes += 1
+        broken = not runner.has_answered and runner.n_crashes >= MAX_CRASHES_AT_START
+        if self.stopping or not (broken or runner.on_error == "raise"):
+            return
+        names, _, categories = self.simulator.columns
+        error = crash_error(self.X[row], names, categories, reason, self._advice(reply))
         error.__cause__ = reply.cause
         if reply.cause is None and reply.trace:
             error.add_note(f"On the worker:\n{reply.trace}")
-        if self.simulator.vectorized and not self.runner.has_answered:
-            error.add_note(_ONE_ROW_HINT)
-        return error
+        self.stop(error)
+
+    def _advice(self, reply: Reply) -> str:
+        runner, names = self.runner, self.simulator.columns.names
+        limits, advice = runner.criterion.limits, []
+        if runner.has_answered or (runner.on_error == "raise" and not reply.trace):
+            value = "infinity (numpy.inf)" if limits else "True"
+            if limits and all(limit.sign == -1 for limit in limits):
+                value = "minus infinity (-numpy.inf)"
+            return f"{_DIVERGED_HINT.format(value)} {BOUND_ADVICE}"
+        if runner.n_crashes > 1:
+            advice.append(f"All {runner.n_crashes} runs so far have crashed.")
+        if self.simulator.vectorized:
+            given = "a DataFrame of rows" if names else "an array of rows"
+            advice.append(f"It was called with {given}. {_ONE_ROW_HINT}")
+        if names:
+            advice.append(f"The inputs are named {list(names)}.")
+        return " ".join(advice) or "No run has given an outcome: check the simulator."
+
+
+def _reason(reply: Reply, outcome: Any) -> str:
+    if reply.values is None or not isinstance(outcome, dict):
+        return reply.error
+    return f"{reply.error}, for {[name for name, x in outcome.items() if x != x]}"

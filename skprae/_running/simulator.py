@@ -1,27 +1,36 @@
 """One call of a user's simulator, wherever it runs."""
 
-import os
+import locale
 import pickle
 import subprocess
 import threading
 import traceback
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-from joblib import wrap_non_picklable_objects
 
-from skprae._study.outcomes import NO_OUTCOME, read_values
-from skprae._study.tables import as_rows
+from skprae._float_errors import FloatErrors
+from skprae._outcomes.function import read_simulator
+from skprae._outcomes.output import OutputReader
+from skprae._outcomes.values import NO_OUTCOME, OtherNamesError
+from skprae._study.tables import Categories, as_rows
 from skprae._typing import Floats
+from skprae.distributions._portable import _dumps as intact_pickle
 
-OUTPUT = "The simulator's output"
 MAX_ERROR_LENGTH = 300
 _unpacked = threading.local()
+
+
+class Columns(NamedTuple):
+    """How the simulator sees its inputs. See `Inputs`."""
+
+    names: tuple[str, ...] | None = None
+    integers: tuple[bool, ...] = ()
+    categories: Categories = ()
 
 
 @dataclass
@@ -31,11 +40,13 @@ class Reply:
     Attributes
     ----------
     values
-        One a row, NaN where a run crashed. None if the call gave nothing at all.
+        One a row, or one a row and name, NaN where a run crashed. None if the call gave nothing at all.
     error, trace
         What a crashed run reported, in a line and at length.
     unreadable
         The output had the wrong shape or type, and `error` says how.
+    found
+        The named outcomes in an output whose names do not fit the criteria.
     """
 
     values: Floats | None = None
@@ -43,13 +54,14 @@ class Reply:
     error: str = NO_OUTCOME
     trace: str = ""
     unreadable: bool = False
+    found: dict[str, Floats] = field(default_factory=dict)
     cause: BaseException | None = field(default=None, repr=False)
 
     @classmethod
     def crash(cls, cause: BaseException) -> "Reply":
         reason = str(cause)
         if isinstance(cause, subprocess.CalledProcessError) and cause.stderr:
-            said = os.fsdecode(cause.stderr).strip().rpartition("\n")[2]
+            said = _as_text(cause.stderr).strip().rpartition("\n")[2]
             reason = f"exit status {cause.returncode}: {said}"
         line = " ".join(f"{type(cause).__name__}: {reason}".split()).removesuffix(":")
         # Undecodable file names leave characters in a message that cannot be stored.
@@ -65,53 +77,82 @@ class Reply:
         return vars(self) | {"cause": None}
 
 
+def _as_text(said: str | bytes) -> str:
+    """A program may write in any code page, such as a Windows console's cp850."""
+    if isinstance(said, str):
+        return said
+    try:
+        return said.decode("utf-8")
+    except UnicodeDecodeError:
+        return said.decode(locale.getencoding(), errors="backslashreplace")
+
+
+class _CrashError(Exception):
+    """Carries what the simulator raised past the handlers of unreadable output."""
+
+
 class Simulator:
     """Calls `function` on rows, and turns whatever happens into a `Reply`."""
 
     def __init__(
         self,
         function: Callable[..., Any],
-        names: Sequence[str] | None,
+        columns: Columns,
+        outcome_names: tuple[str, ...] | None,
         vectorized: bool,
+        float_errors: FloatErrors,
     ) -> None:
-        if not callable(function):
-            raise TypeError(f"simulator must be a function. Got {function!r:.80}.")
+        self._function = read_simulator(function, columns.names)
         if not isinstance(vectorized, (bool, np.bool_)):
             raise ValueError(f"vectorized must be True or False. Got {vectorized!r}.")
-        self.function = function
-        self.names = names
+        self.columns = columns
         self.vectorized = bool(vectorized)
+        self._float_errors = float_errors
+        self._reader = OutputReader(outcome_names)
+        self._parts = (function, columns, outcome_names, vectorized, float_errors)
         self._token = uuid.uuid4().hex
         self._packed: bytes | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Pickled once and not for each call, which can cost more than a run. joblib's
-        # wrapper adds lambdas and closures, which plain pickle cannot send.
+        # Pickled once and not for each call, which can cost more than a run.
         if self._packed is None:
-            parts = (self.function, self.names, self.vectorized)
-            self._packed = pickle.dumps(wrap_non_picklable_objects(parts, False))
+            self._packed = intact_pickle(self._parts)
         return partial, (_call_packed, self._token, self._packed)
 
     def __call__(self, X: Floats) -> Reply:
         """Run the rows of `X`: just one, unless the simulator is vectorised."""
-        argument: Any
-        if self.vectorized:
-            argument = as_rows(X, self.names)
-        elif self.names is None:
-            argument = X[0].copy()
-        else:
-            argument = dict(zip(self.names, X[0].tolist(), strict=True))
+        rerun = (lambda i: self._output(X[[i]])) if self.vectorized else None
         try:
-            output = self.function(argument)
-        except Exception as error:
-            return Reply.crash(error)
-        if output is None:
-            return Reply()
-        try:
-            output = _in_row_order(output)
-            return Reply(*read_values(output, len(X), OUTPUT, not self.vectorized))
+            if (output := self._output(X)) is None:
+                return Reply()
+            return Reply(*self._reader.read(output, len(X), rerun))
+        except _CrashError as crash:
+            return Reply.crash(crash.args[0])
+        except OtherNamesError as error:
+            return Reply(error=str(error), unreadable=True, found=error.found)
         except ValueError as error:
             return Reply(error=str(error), unreadable=True)
+
+    def _output(self, X: Floats) -> Any:
+        argument = self._argument(X)
+        try:
+            with self._float_errors.applied():
+                return self._function(argument)
+        except (Exception, SystemExit) as error:
+            raise _CrashError(error) from error
+
+    def _argument(self, X: Floats) -> Any:
+        names, integers, categories = self.columns
+        if self.vectorized:
+            return as_rows(X, names, categories)
+        values = as_rows(X, None, categories)[0]
+        if names is None:
+            return values
+        row = dict(zip(names, values.tolist(), strict=True))
+        for name, is_integer in zip(names, integers, strict=False):
+            if is_integer:
+                row[name] = round(row[name])
+        return row
 
 
 def _call_packed(token: str, packed: bytes, X: Floats) -> Reply:
@@ -119,12 +160,3 @@ def _call_packed(token: str, packed: bytes, X: Floats) -> Reply:
     if getattr(_unpacked, "token", None) != token:
         _unpacked.simulator, _unpacked.token = Simulator(*pickle.loads(packed)), token
     return _unpacked.simulator(X)
-
-
-def _in_row_order(output: Any) -> Any:
-    """Undo a sort or a groupby inside the simulator, as far as its index shows it."""
-    if isinstance(output, (pd.Series, pd.DataFrame)):
-        index = output.index
-        if index.dtype.kind in "iu" and set(index) == set(range(len(index))):
-            return output.sort_index()
-    return output

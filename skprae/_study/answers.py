@@ -7,7 +7,7 @@ import numpy as np
 from skprae._study.outcomes import read_values
 from skprae._study.record import Record
 from skprae._study.rows import align, identify, read_rows
-from skprae._study.tables import crash_error
+from skprae._study.tables import BOUND_ADVICE, crash_error
 
 
 def read_answers(
@@ -39,8 +39,10 @@ def read_answers(
             raise crash_error(
                 record.X[run],
                 setup.names,
+                (),
                 f"The outcome for id {run} is blank, NaN or None",
-                "Nothing was recorded. Leave out rows that have not been run yet. ",
+                "Nothing was recorded. Leave out rows that have not been run yet. "
+                + BOUND_ADVICE,
             )
         else:
             answers[run] = value

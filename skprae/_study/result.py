@@ -15,6 +15,7 @@ from skprae._study.stored import from_plain, to_plain
 from skprae._study.tables import as_labels, as_rows, free_name
 from skprae._typing import Floats
 
+_OPENINGS = ("{", "[", "", stored.BOM)
 _AS_IS = (
     *("confidence", "certified", "n_calls", "n_errors", "stop_reason", "budget"),
     *("rtol", "batch_size", "fails_above", "fails_below", "seed", "version"),
@@ -195,7 +196,7 @@ class Result:
         Result
             Equal to the one that was saved.
         """
-        if isinstance(source, str) and source.lstrip()[:1] in ("{", "[", ""):
+        if isinstance(source, str) and source.lstrip()[:1] in _OPENINGS:
             label = "The text"
             plain = stored.loads("result", source, label)
         else:

@@ -4,7 +4,7 @@ import json
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from skprae._typing import Floats
 
 FORMAT_VERSION = 1
+BOM = "\ufeff"  # Windows editors put it in front. json skips it in bytes only.
 
 
 def to_plain(values: Any) -> Any:
@@ -42,7 +43,7 @@ def dumps(kind: str, content: dict[str, Any]) -> str:
 def loads(kind: str, text: str | bytes, source: str) -> dict[str, Any]:
     """The content of a text that `dumps` wrote."""
     try:
-        content = json.loads(text)
+        content = json.loads(text.removeprefix(BOM) if isinstance(text, str) else text)
     except ValueError as error:
         raise ValueError(
             f"{source} is damaged, or is not a saved {kind}: {error}."
@@ -87,7 +88,7 @@ def write_whole(path: str | os.PathLike[str], text: str) -> None:
             file.write(text)
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
+        with suppress(OSError):  # It is new, or on a share that has no permissions.
             draft.chmod(target.stat().st_mode)
         draft.replace(target)
     finally:

@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 
 from skprae._typing import Floats
+from skprae.distributions._tables import category_codes
 from skprae.exceptions import SimulatorError
+
+# For each input None, or the names that its values 0, 1, ... stand for.
+Categories = Sequence[Sequence[str] | None]
+BOUND_ADVICE = (
+    "With on_error='bound', a crashed run counts as failed for the upper bound and as "
+    "safe for the lower."
+)
 
 
 def column_names(names: Sequence[str] | None, n_features: int) -> tuple[str, ...]:
@@ -21,9 +29,36 @@ def free_name(wanted: str, taken: Sequence[str] | None) -> str:
     return wanted
 
 
-def as_rows(X: Floats, names: Sequence[str] | None) -> Any:
-    """A copy of `X`: a DataFrame if the inputs have names."""
-    return X.copy() if names is None else pd.DataFrame(X.copy(), columns=list(names))
+def as_rows(X: Floats, names: Sequence[str] | None, categories: Categories = ()) -> Any:
+    """A copy of `X` with categories by name: a DataFrame if the inputs have names."""
+    words = {
+        j: np.array(listed, dtype=object)[np.rint(X[:, j]).astype(np.intp)]
+        for j, listed in enumerate(categories)
+        if listed
+    }
+    if names is None:
+        rows = X.astype(object if words else np.float64)
+        for j, column in words.items():
+            rows[:, j] = column
+        return rows
+    frame = pd.DataFrame(X.copy(), columns=list(names))
+    for j, column in words.items():
+        frame[names[j]] = column
+    return frame
+
+
+def as_numbers(rows: Any, categories: Categories) -> Floats:
+    """The inverse of `as_rows`."""
+    cells = np.array(rows, dtype=object if any(categories) else np.float64)
+    for j, listed in enumerate(categories):
+        if listed:
+            cells[:, j] = category_codes(cells[:, j], listed, f"input {j}")
+    return cells.astype(np.float64)
+
+
+def as_outcomes(values: Floats, names: Sequence[str] | None) -> Any:
+    """A DataFrame if the outcomes have names."""
+    return values if names is None else pd.DataFrame(values, columns=list(names))
 
 
 def as_labels(failed: Floats) -> Any:
@@ -31,33 +66,48 @@ def as_labels(failed: Floats) -> Any:
     return failed.copy() if np.isnan(failed).any() else failed.astype(bool)
 
 
-def show_row(row: Floats, names: Sequence[str] | None, digits: int = 17) -> str:
+def show_row(
+    row: Floats,
+    names: Sequence[str] | None,
+    digits: int = 17,
+    categories: Categories = (),
+) -> str:
     """One run's inputs, by default exactly, so that it can be repeated."""
-    texts = [repr(float(f"{value:.{digits}g}")) for value in row]
+    texts = [
+        repr(value if isinstance(value, str) else float(f"{value:.{digits}g}"))
+        for value in as_rows(row[None], None, categories)[0]
+    ]
     if names is None:
         return f"[{', '.join(texts)}]"
     return ", ".join(f"{n}={text}" for n, text in zip(names, texts, strict=True))
 
 
-def show_conflict(pair: Floats, names: Sequence[str] | None) -> tuple[str, str]:
+def show_conflict(
+    pair: Floats, names: Sequence[str] | None, categories: Categories = ()
+) -> tuple[str, str]:
     """A safe and a failed run, with enough digits to show every difference."""
     digits = next(
         digits
         for digits in range(6, 18)
         if all(a == b or f"{a:.{digits}g}" != f"{b:.{digits}g}" for a, b in pair.T)
     )
-    return show_row(pair[0], names, digits), show_row(pair[1], names, digits)
+    safe, failed = (show_row(row, names, digits, categories) for row in pair)
+    return safe, failed
 
 
 def crash_error(
-    row: Floats, names: Sequence[str] | None, reason: str, advice: str = ""
+    row: Floats,
+    names: Sequence[str] | None,
+    categories: Categories,
+    reason: str,
+    advice: str,
 ) -> SimulatorError:
+    shown = show_row(row, names, categories=categories)
     error = SimulatorError(
-        f"The run at {show_row(row, names)} gave no outcome. {reason.rstrip('.')}.\n"
-        f"{advice}With on_error='bound', a crashed run counts as failed for the upper "
-        "bound and as safe for the lower."
+        f"The run at {shown} gave no outcome. {reason.rstrip('.')}.\n{advice}"
     )
-    error.input = dict(zip(names, row.tolist(), strict=True)) if names else row.copy()
+    values = as_rows(row[None], None, categories)[0]
+    error.input = dict(zip(names, values.tolist(), strict=True)) if names else values
     return error
 
 
@@ -66,13 +116,16 @@ def attach_runs(
     names: Sequence[str] | None,
     X: Floats,
     failed: Floats,
-    outcomes: Floats,
+    outcomes: Any,
+    categories: Categories = (),
 ) -> None:
     """Let an error carry the finished runs. They survive pickling with it."""
-    runs = {"X": as_rows(X, names), "y": as_labels(failed), "outcomes": outcomes}
-    vars(error).update(runs)
+    rows = as_rows(X, names, categories)
+    vars(error).update(X=rows, y=as_labels(failed), outcomes=outcomes)
     if len(X):
+        real = isinstance(outcomes, pd.DataFrame) or not np.isnan(outcomes).all()
         error.add_note(
-            f"The {len(X):,} finished runs are in this error's attributes X and y. "
-            "Pass them as X= and y= so that none is paid for twice."
+            f"The {len(X):,} finished runs are in this error's attributes X and "
+            f"{'outcomes' if real else 'y'}. Pass them as X= and y= so that none is "
+            "paid for twice."
         )

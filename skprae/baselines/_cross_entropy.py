@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.special import logsumexp, softmax
 from sklearn.cluster import kmeans_plusplus
 
+from skprae._float_errors import own_float_errors
 from skprae._random import as_generator
 from skprae._typing import Floats
 from skprae.baselines._runs import (
@@ -20,6 +21,7 @@ from skprae.baselines._runs import (
 _EM_STEPS = 10
 
 
+@own_float_errors()
 def cross_entropy(
     simulator: Callable[[Any], Any],
     distribution: Any,

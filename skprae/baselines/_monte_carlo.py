@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from skprae._float_errors import own_float_errors
 from skprae._random import as_generator
 from skprae.baselines._latent import n_latent, to_inputs
 from skprae.baselines._runs import Runs, UncertifiedEstimate, relative_error
@@ -12,6 +13,7 @@ from skprae.baselines._runs import Runs, UncertifiedEstimate, relative_error
 _BATCH_SIZE = 10_000
 
 
+@own_float_errors()
 def monte_carlo(
     simulator: Callable[[Any], Any],
     distribution: Any,

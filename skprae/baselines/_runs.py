@@ -9,13 +9,15 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from skprae._outcomes.criterion import read_one_limit
 from skprae._running.runner import Run, Runner
-from skprae._study.arguments import read_criterion
 from skprae._study.tables import as_rows, attach_runs
 from skprae._typing import Bools, Floats
 from skprae.baselines._latent import n_latent, to_inputs
 from skprae.distributions._inputs import read_distribution
 from skprae.exceptions import SimulatorError
+
+_USER_LEVEL = 4  # Of the stack: the report, the baseline, its decorator, the user.
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -99,9 +101,14 @@ class Runs:
     ) -> None:
         self.inputs = read_distribution(distribution)
         self.budget = self.n_left = read_count("budget", budget, 1)
-        self.criterion = read_criterion(fails_above, fails_below)
+        self.criterion = read_one_limit(fails_above, fails_below, "A baseline")
         self._runner = Runner(
-            simulator, self.inputs.names, self.criterion, vectorized=vectorized
+            simulator,
+            self.inputs.names,
+            self.criterion,
+            integers=self.inputs.integers,
+            categories=self.inputs.categories,
+            vectorized=vectorized,
         )
         self._batches: list[tuple[Floats, Floats]] = []
 
@@ -118,7 +125,9 @@ class Runs:
         try:
             self._runner.run(X, keep)
         except BaseException as error:
-            attach_runs(error, self.inputs.names, *self.finished())
+            attach_runs(
+                error, self.inputs.names, *self.finished(), self.inputs.categories
+            )
             if isinstance(error, SimulatorError):
                 error.add_note("Only certify and explore take on_error.")
             raise
@@ -135,13 +144,15 @@ class Runs:
         self, method: str, estimate: float, error: float, converged: bool = True
     ) -> UncertifiedEstimate:
         X, failed, outcomes = self.finished()
+        if doubt := self.criterion.doubt(outcomes):
+            warnings.warn(doubt, UserWarning, stacklevel=_USER_LEVEL)
         if not converged:
             warnings.warn(
                 f"After {len(X):,} calls, {method} had not reached failure, so its "
                 "estimate may be far too low. Raise budget or lower batch_size, and "
                 "check that the outcome is not flat away from failure.",
                 ConvergenceWarning,
-                stacklevel=3,
+                stacklevel=_USER_LEVEL,
             )
         return UncertifiedEstimate(
             estimate=float(estimate),
@@ -149,7 +160,7 @@ class Runs:
             converged=bool(converged),
             method=method,
             n_calls=len(X),
-            X=as_rows(X, self.inputs.names),
+            X=as_rows(X, self.inputs.names, self.inputs.categories),
             y=failed == 1,
             outcomes=outcomes,
         )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from skprae._float_errors import own_float_errors
 from skprae._random import as_generator
 from skprae._typing import Floats
 from skprae.baselines._runs import Ladder, UncertifiedEstimate, relative_error
@@ -12,6 +13,7 @@ from skprae.baselines._runs import Ladder, UncertifiedEstimate, relative_error
 _TARGET_ACCEPTANCE = 0.4
 
 
+@own_float_errors()
 def multilevel_splitting(
     simulator: Callable[[Any], Any],
     distribution: Any,

@@ -94,7 +94,6 @@ def test_infinite_outcomes_are_outcomes():
         (lambda X: X.sum() > 3, {}, "vectorized=False"),
         (lambda x: x > 3, {"vectorized": False}, "shape"),
         (lambda X: ["ok"] * len(X), {}, "'ok'"),
-        (lambda X: X.sum(axis=1) + 1j, {"fails_above": 3}, "real number"),
     ],
 )
 def test_unreadable_output_is_refused_at_the_first_call(

@@ -1,0 +1,1 @@
+"""What a simulator says about a run, and whether that is a failure."""
