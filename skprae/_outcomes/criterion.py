@@ -180,7 +180,7 @@ def read_one_limit(fails_above: Any, fails_below: Any, user: str) -> Criterion:
     if criterion.names or len(criterion.limits) > 1:
         raise ValueError(
             f"{user} takes at most one of fails_above and fails_below, as a finite "
-            "number. Two limits and named criteria are for certify and Study."
+            "number, and not both. Several criteria are for certify and Study."
         )
     return criterion
 

@@ -40,7 +40,8 @@ class Reply:
     Attributes
     ----------
     values
-        One a row, or one a row and name, NaN where a run crashed. None if the call gave nothing at all.
+        One a row, or one a row and name. NaN where a run crashed, and None if the call
+        gave nothing at all.
     error, trace
         What a crashed run reported, in a line and at length.
     unreadable

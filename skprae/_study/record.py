@@ -1,5 +1,6 @@
 """Everything a study knows, as plain data from which its search can be replayed."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -10,6 +11,7 @@ from skprae._steering import Bounds
 from skprae._study.outcomes import Criterion
 from skprae._study.stored import from_plain, to_plain
 from skprae._typing import Bools, Floats, Ints
+from skprae.distributions._fingerprint import same_distribution
 
 NO_BOUNDS = Bounds(0.0, 1.0, np.nan, 0.0, 1.0)
 
@@ -34,11 +36,18 @@ class Setup:
     earlier_failed: Floats
     earlier_outcomes: Floats
 
-    def other_inputs(self, names: tuple[str, ...] | None, fingerprint: Floats) -> str:
+    def other_inputs(
+        self,
+        names: tuple[str, ...] | None,
+        fingerprint: Floats,
+        descriptions: Sequence[str],
+    ) -> str:
         """In words, how a distribution differs from this study's. Empty if not."""
         if self.names != names:
             return f"its inputs are named {self.names}, not {names}"
-        if not _close(self.fingerprint, fingerprint):
+        if not same_distribution(
+            self.fingerprint, self.descriptions, fingerprint, list(descriptions)
+        ):
             return f"it has another distribution, {', '.join(self.descriptions)}"
         return ""
 
@@ -47,7 +56,8 @@ class Setup:
         found = []
         if self.explore_only != given.explore_only:
             found.append(f"{'explore' if self.explore_only else 'certify'} made it")
-        if difference := self.other_inputs(given.names, given.fingerprint):
+        described = (given.names, given.fingerprint, given.descriptions)
+        if difference := self.other_inputs(*described):
             found.append(difference)
         elif not _close(self.center, given.center):
             found.append(f"it has center={self.center.tolist()}")

@@ -250,7 +250,9 @@ class Study:
     def _restore(self, record: Record, on_error: str, inputs: Inputs) -> None:
         setup = record.setup
         fingerprint = np.array(inputs.fingerprint())
-        if difference := setup.other_inputs(inputs.names, fingerprint):
+        if difference := setup.other_inputs(
+            inputs.names, fingerprint, inputs.describe()
+        ):
             raise ValueError(f"The saved study is of another problem: {difference}.")
         self._on_error = on_error
         self._engine = Engine(Space(inputs, setup.monotonic_cst, setup.center), record)

@@ -108,7 +108,7 @@ def test_a_sorted_series_costs_one_run_more():
 
     def simulator(X):
         calls.append(len(X))
-        return pd.DataFrame(X).sort_values(0).sum(axis=1)
+        return pd.DataFrame(X).sort_values(0, ascending=False).sum(axis=1)
 
     result = run(simulator, [stats.norm()] * 2, batch_size=8)
     assert np.allclose(result.outcomes, result.X.sum(axis=1))
