@@ -15,18 +15,23 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from skprae._dominating.frames import read_frames
 from skprae._dominating.proposal import Proposal
 from skprae._estimators.base import check_option, is_count
+from skprae._estimators.columns import check_centers, check_columns
 from skprae._estimators.relu import CertifiedReLUClassifier
 from skprae._estimators.simulated import failures_of
 from skprae._estimators.unwrap import (
     check_certifiable,
     classifier_of,
+    default_centers,
     fit_sides,
     read_region,
 )
 from skprae._estimators.with_distribution import BaseWithDistribution
 from skprae._random import as_generator
 from skprae._typing import Bools, Floats
+from skprae.distributions._tables import as_pandas
 from skprae.exceptions import MonotonicityWarning
+
+_USELESS_WIDTH = 0.5  # Bounds this far apart cannot even tell whether failure is rare.
 
 
 class DominatingPointMixtureIS(BaseWithDistribution):
@@ -137,12 +142,16 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         check_certifiable(estimator)
         self._check_parameters()
         rng = as_generator(self.random_state)
-        rows, labels = validate_data(self, X, y, dtype=np.float64, copy=True)
-        check_classification_targets(labels)
         self._remember_distribution()
+        rows, labels = validate_data(
+            self, self._numeric(X), as_pandas(y), dtype=np.float64
+        )
+        check_classification_targets(labels)
         inputs = self._read_inputs()
         inputs.check_rows(rows)
         self._names = getattr(self, "feature_names_in_", inputs.names)
+        given, named = self.distribution is not None, hasattr(self, "feature_names_in_")
+        check_columns(rows, inputs, given=given, named=named)
         frames = read_frames(inputs)
 
         fitted = fit_sides(
@@ -152,6 +161,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         self.classes_ = classifier_of(fitted[0]).classes_
         outer = Proposal(read_region(fitted[0], "outer"), frames)
         inner = Proposal(read_region(fitted[1], "inner"), frames)
+        check_centers(outer.region.view.kinds, default_centers(fitted[0]), inputs)
         self.certified_ = classifier_of(fitted[0]).certified_ and self._agree(
             rows, labels, outer.region.contains(rows), inner.region.contains(rows)
         )
@@ -172,7 +182,25 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         self.inner_probability_, self.inner_relative_error_, lower, _ = found[1]
         self.lower_bound_ = min(lower, upper) if self.certified_ else 0.0
         self.upper_bound_ = upper if self.certified_ else 1.0
+        self._warn_if_useless()
         return self
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. One of the default classifier puts that in `estimator`.
+
+        Parameters
+        ----------
+        **params : dict
+            Parameters, such as ``estimator__hidden_layer_sizes``.
+
+        Returns
+        -------
+        self
+        """
+        nested = any(name.startswith("estimator__") for name in params)
+        if nested and params.get("estimator", self.estimator) is None:
+            params["estimator"] = CertifiedReLUClassifier()
+        return super().set_params(**params)
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
         """Label as failing every row of the outer set. A safe label is certain.
@@ -188,11 +216,16 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             Labels from `classes_`.
         """
         check_is_fitted(self)
-        rows = validate_data(self, X, dtype=np.float64, reset=False)
+        rows = validate_data(self, self._numeric(X), dtype=np.float64, reset=False)
         inside = read_region(self.outer_estimator_, "outer").contains(rows)
         return self.classes_[inside.astype(np.intp)]
 
-    def score(self, X: ArrayLike | None = None, y: ArrayLike | None = None) -> float:
+    def score(
+        self,
+        X: ArrayLike | None = None,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> float:
         """``-log(upper_bound_)``, so that a search over parameters seeks the tightest.
 
         The best of many bounds is less sure than each. Report the one from the refit.
@@ -203,6 +236,8 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             Only checked: a proved bound needs no held-out runs.
         y : array-like of shape (n_samples,), default=None
             Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Ignored. A Pipeline passes it on when metadata routing is enabled.
 
         Returns
         -------
@@ -211,7 +246,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         """
         check_is_fitted(self)
         if X is not None:
-            validate_data(self, X, dtype=np.float64, reset=False)
+            validate_data(self, self._numeric(X), dtype=np.float64, reset=False)
         return float(-np.log(self.upper_bound_))
 
     def sample(
@@ -337,6 +372,24 @@ class DominatingPointMixtureIS(BaseWithDistribution):
                 stacklevel=3,
             )
         return not len(wrong)
+
+    def _warn_if_useless(self) -> None:
+        lower, upper = self.lower_bound_, self.upper_bound_
+        if not self.certified_ or upper - lower <= _USELESS_WIDTH:
+            return
+        remedies = [
+            "runs near the edge of failure, from skprae.explore",
+            "sampled_from, if the runs are random draws",
+            "MonotoneHullClassifier(convex=True), if the safe set is convex",
+            "skprae.certify, if the simulator can still be run",
+        ]
+        if isinstance(classifier_of(self.outer_estimator_), CertifiedReLUClassifier):
+            remedies.insert(0, "MonotoneHullClassifier, or larger hidden_layer_sizes")
+        warnings.warn(
+            f"The bounds {lower:.2g} and {upper:.2g} hold, but say next to nothing: "
+            f"the runs leave most inputs undecided. Try {'; '.join(remedies)}.",
+            stacklevel=3,
+        )
 
     def _check_parameters(self) -> None:
         _check_count("n_samples", self.n_samples)

@@ -9,6 +9,7 @@ from scipy import stats
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from skprae._estimators.columns import check_columns
 from skprae._estimators.orienter import read_center, read_transformed
 from skprae._estimators.with_distribution import BaseWithDistribution
 from skprae._proof.constraints import read_constraints
@@ -16,6 +17,8 @@ from skprae._typing import Floats
 from skprae.distributions._folded import Folded, point_scores
 from skprae.distributions._inputs import Inputs
 from skprae.distributions._marginal import Marginal
+
+_SCORE_DOUBT = 1e-6  # Less than this moves no tail by more than 4e-5 of itself.
 
 
 class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
@@ -103,8 +106,8 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
         self
         """
         self.__dict__.pop("center_", None)
-        rows = validate_data(self, X, dtype=np.float64)
         self._remember_distribution()
+        rows = validate_data(self, self._numeric(X), dtype=np.float64)
         self._cache = inputs = self._read_inputs()
         if inputs.marginals is None:
             raise ValueError(
@@ -122,6 +125,8 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
         self._correlation = self._check_columns(inputs)
         medians = np.array([marginal.median for marginal in inputs.marginals])
         self.center_ = read_center(self.center, medians, names)
+        given, named = self.distribution is not None, hasattr(self, "feature_names_in_")
+        check_columns(rows, inputs, given=given, named=named)
         return self
 
     @property
@@ -144,11 +149,13 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
             Scores.
         """
         check_is_fitted(self, "center_")
-        rows = validate_data(self, X, dtype=np.float64, reset=False)
+        rows = validate_data(self, self._numeric(X), dtype=np.float64, reset=False)
         rows = self._inputs().check_rows(rows)
         for j, sign, column in self._columns():
             if column is not None:
-                rows[:, j] = point_scores(*column.score_interval(rows[:, j]))
+                lo, hi = column.score_interval(rows[:, j])
+                self._check_tail(j, rows[lo > hi + _SCORE_DOUBT, j])
+                rows[:, j] = point_scores(lo, hi)
             rows[:, j] *= sign
         return rows[:, self._varying]
 
@@ -195,6 +202,17 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
         if not hasattr(self, "_cache"):
             self._cache = self._read_inputs()
         return self._cache
+
+    def _check_tail(self, j: int, uncertain: Floats) -> None:
+        if len(uncertain):
+            marginal = (self._inputs().marginals or ())[j]
+            warnings.warn(
+                f"The tail of {marginal.label}, {marginal}, is uncertain at "
+                f"{uncertain[0]:.6g}, and one score cannot carry that doubt. Bounds "
+                "from these scores may miss. Give the distribution to "
+                "DominatingPointMixtureIS directly, which widens its bounds for it.",
+                stacklevel=4,
+            )
 
     def _columns(self) -> list[tuple[int, int, Marginal | Folded | None]]:
         """For each output: its input, its sign, and its map if it needs one."""

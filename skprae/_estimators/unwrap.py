@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,7 @@ def _fit_side(estimator: Any, side: str, X: Any, y: Any, seed: int) -> Any:
     if not frozen:
         if is_network and classifier.random_state is None:
             classifier.set_params(random_state=seed)
-        return fitted.fit(X, y)
+        return fitted.fit(X.copy(), y)  # A scaler with copy=False writes over it.
     # A frozen step would otherwise never look at X, nor notice its columns.
     first = flatten(fitted)[0][0]
     X = X if hasattr(first, "feature_names_in_") else np.asarray(X)
@@ -105,6 +106,18 @@ def read_region(fitted: Any, side: str) -> Region:
     if side == "outer":
         return OuterHull(view, classifier._safe_points)
     return InnerHull(view, classifier._failure_points)
+
+
+def default_centers(fitted: Any) -> Floats:
+    """For each input 0, or NaN if an orienter was told where its centre is."""
+    steps = [step for step, _ in flatten(fitted)]
+    centers = np.zeros(steps[0].n_features_in_)
+    for step in steps:
+        if isinstance(step, MonotoneOrienter):
+            stated = not isinstance(step.center, Real) or step.center != 0
+            folds = [stated and kind in ("abs", "outward") for kind in step._kinds]
+            centers[folds] = np.nan
+    return centers
 
 
 def _read_view(fitted: Any) -> View:

@@ -4,6 +4,7 @@ import copy
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 from sklearn.base import BaseEstimator
 
@@ -11,6 +12,7 @@ from skprae.distributions._inputs import Inputs, read_distribution
 from skprae.distributions._laws import Gaussian
 from skprae.distributions._marginal import Marginal
 from skprae.distributions._portable import portable
+from skprae.distributions._tables import as_pandas
 
 
 class BaseWithDistribution(BaseEstimator):
@@ -37,6 +39,16 @@ class BaseWithDistribution(BaseEstimator):
 
     def _remember_distribution(self) -> None:
         self._distribution = copy.deepcopy(portable(self.distribution))
+
+    def _numeric(self, X: Any) -> Any:
+        """The table as scikit-learn can read it, with categories as their codes."""
+        X = as_pandas(X)
+        if not isinstance(X, pd.DataFrame) or self._distribution is None:
+            return X
+        if all(map(pd.api.types.is_numeric_dtype, X.dtypes)):
+            return X
+        inputs = read_distribution(self._distribution).in_order(list(X.columns))
+        return pd.DataFrame(inputs.check_rows(X), index=X.index, columns=X.columns)
 
     def _read_inputs(self) -> Inputs:
         """The fitted distribution, with its inputs in the order of the features."""

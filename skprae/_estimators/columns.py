@@ -1,0 +1,135 @@
+"""Warnings about a table whose columns plainly do not follow its distribution.
+
+Runs may be placed anywhere, so no test of fit applies. These look for the marks that
+common slips leave, and their silence proves nothing.
+"""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from skprae._proof.constraints import Kind
+from skprae._typing import Floats
+from skprae.distributions._inputs import Inputs
+from skprae.distributions._marginal import MAX_SCORE, Marginal
+from skprae.distributions._tilt import tilted_covariance
+
+# Explored tables come this near the centre, even where failure is 30 deviations out.
+_FAR_FROM_DEFAULT = 8.0
+_ROUNDING = 1e-6  # Scalers reach their targets to this, in float32 too.
+_LEAST_DISTINCT = 5  # Fewer values can be a design in coded units.
+_BETTER_ORDER = 0.8  # Another order must save a fifth of the squared scores,
+_LEAST_SAVING = 2.0  # and make each row e times likelier.
+_OFF_CENTER = 0.1  # Standard deviations. A fitted mean misses 0 by less.
+
+
+def check_columns(X: Floats, inputs: Inputs, *, given: bool, named: bool) -> None:
+    """`given` is False for the default distribution. `named` is whether X had names."""
+    doubt = _scaled(X, inputs)
+    if doubt is None and inputs.names and not named:
+        doubt = _reordered(X, inputs)
+    doubt = doubt or _far_away(X, inputs, given)
+    if doubt:
+        warnings.warn(
+            f"The columns of X do not seem to follow the distribution. {doubt} Bounds "
+            "are for the distribution as stated.",
+            stacklevel=3,
+        )
+
+
+def check_centers(kinds: Sequence[Kind], centers: Floats, inputs: Inputs) -> None:
+    """Warn of a centre that is not the one that `certify` would take. NaN is skipped."""
+    scores = _scores(np.nan_to_num(centers)[None], inputs)[0]
+    for j, kind in enumerate(kinds):
+        by_default = kind in ("abs", "outward") and not np.isnan(centers[j])
+        if by_default and abs(scores[j]) > _OFF_CENTER:
+            warnings.warn(
+                f"The {_label(inputs, j)} is {kind!r}, which the classifier "
+                "measures from 0, but its distribution is not centred there. certify "
+                "measures from the median. Say which centre you mean: put "
+                "MonotoneOrienter(monotonic_cst, center=[...]) before the classifier, "
+                "inside estimator.",
+                stacklevel=3,
+            )
+
+
+def _scaled(X: Floats, inputs: Inputs) -> str | None:
+    for j, x in enumerate(X.T):
+        gaps = np.diff(np.unique(x))
+        # A grid, or an input whose own range is the unit one, can leave the same marks.
+        if len(gaps) + 1 < _LEAST_DISTINCT or np.ptp(gaps) < _ROUNDING:
+            continue
+        if inputs.marginals and np.abs(inputs.marginals[j].support).max() <= 1:
+            continue
+        first, median, third = np.quantile(x, [0.25, 0.5, 0.75])
+        misses = {
+            "StandardScaler": [x.mean(), x.std() - 1],
+            "MinMaxScaler": [x.min(), x.max() - 1],
+            "RobustScaler": [median, third - first - 1],
+            "MaxAbsScaler": [1e6 * (np.abs(x).max() - 1)],  # One mark must be exact.
+        }
+        for scaler, miss in misses.items():
+            if np.abs(miss).max() < _ROUNDING:
+                return (
+                    f"The values of {_label(inputs, j)} look like the output of a "
+                    f"{scaler}, whose scale comes from where the runs lie. Put scalers "
+                    "inside the estimator of DominatingPointMixtureIS, not in front."
+                )
+    return None
+
+
+def _reordered(X: Floats, inputs: Inputs) -> str | None:
+    if inputs.marginals is None or inputs.names is None:
+        return None
+    levels = (np.arange(20) + 0.5) / 20
+    typical = np.quantile(X, levels, axis=0, method="nearest")
+    costs = np.array([(_score(m, typical) ** 2).mean(axis=0) for m in inputs.marginals])
+    own, columns = linear_sum_assignment(costs)
+    stated, best = np.trace(costs), costs[own, columns].sum()
+    if best > min(_BETTER_ORDER * stated, stated - _LEAST_SAVING):
+        return None
+    order = [inputs.names[j] for j in np.argsort(columns)]
+    return (
+        f"They have no names, so they are read as {list(inputs.names)}, but they look "
+        f"like {order}. Keep the names, as with set_output(transform='pandas')."
+    )
+
+
+def _far_away(X: Floats, inputs: Inputs, given: bool) -> str | None:
+    ends = _scores(np.array([X.min(axis=0), X.max(axis=0)]), inputs)
+    nearest = np.abs(np.clip(0.0, *ends))
+    j = int(nearest.argmax())
+    if nearest[j] < (MAX_SCORE if given else _FAR_FROM_DEFAULT):
+        return None
+    advice = "Check its units."
+    if not given:
+        advice = "distribution=None means standard normal: give the real one."
+    return (
+        f"Every run has {_label(inputs, j)} at least {nearest[j]:.3g} standard "
+        f"deviations from its centre. {advice}"
+    )
+
+
+def _scores(X: Floats, inputs: Inputs) -> Floats:
+    """About how many standard deviations each value lies from its centre."""
+    if inputs.marginals is not None:
+        pairs = zip(inputs.marginals, X.T, strict=True)
+        return np.column_stack([_score(marginal, x) for marginal, x in pairs])
+    assert inputs.law is not None
+    zero = np.zeros(inputs.n_features)
+    mean = np.asarray(inputs.law.tilted_mean(zero), dtype=np.float64)
+    variance = np.diag(tilted_covariance(inputs.law, zero, mean))
+    return (X - mean) / np.sqrt(np.maximum(variance, 1e-200))
+
+
+def _score(marginal: Marginal, x: Floats) -> Floats:
+    lo, hi = np.sort(marginal.score_interval(x), axis=0)
+    scores = np.clip(0.0, lo, hi).clip(-MAX_SCORE, MAX_SCORE)
+    # The end of a bounded input is a natural place for a run, though its score is huge.
+    return np.where(np.isin(x, marginal.support), scores.clip(-3, 3), scores)
+
+
+def _label(inputs: Inputs, j: int) -> str:
+    return f"input {inputs.names[j] if inputs.names else j!r}"
