@@ -1,17 +1,62 @@
-"""The one set of options for compiled loops."""
+"""The options for compiled loops.
+
+The first study after an install waits for the compiler. Most of that wait goes on
+allocation, array expressions and wrappers for Python, so the loops of a study leave
+the first two to NumPy, and only their entry points have the third.
+"""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# One thread, and IEEE arithmetic because bounds use it.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+
 
 def compiled(function: F) -> F:
-    """Compile with numba: one thread, and IEEE arithmetic because bounds use it."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # Nowhere to write the cache, as in a read-only container.
-        return cast(F, numba.njit(**options)(function))
+    """Compile with numba, and keep the result on disk if possible."""
+    return _cached(function)
+
+
+def kernel(function: F) -> F:
+    """As `compiled`, and sooner, for a loop that neither makes nor returns arrays."""
+    return _cached(function, _nrt=False)
+
+
+def subroutine(function: F) -> F:
+    """Compile a part of a kernel, which only compiled code may call."""
+    options = {"_nrt": False, "no_cpython_wrapper": True, **_OPTIONS}
+    return cast(F, numba.njit(**options)(function))
+
+
+def _cached(function: F, **options: Any) -> F:
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    # There may be nowhere to write, as in a read-only container.
+    with suppress(RuntimeError, OSError):
+        dispatcher._cache = _OptionalCache(function)
+    return cast(F, dispatcher)
+
+
+class _OptionalCache(FunctionCache):
+    """numba's cache, which would let a disk's error out of a function's first call."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(OSError):
+            return super().load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except OSError:
+            # The index is written first, and may point at an older version's code.
+            with suppress(OSError):
+                self.flush()

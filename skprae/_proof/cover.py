@@ -1,20 +1,36 @@
 """Disjoint boxes that cover what the runs leave open, with exact normal masses.
 
-Start from all of space. Take the heaviest cell, find the run that decides most of
-it, and cut the rest of the cell into slabs. Stopping at any point leaves a cover,
-so the limits on work can only make it heavier.
+Start from all of space. Take a heavy cell, find the run that decides most of it, and
+cut the rest of the cell into slabs. Stopping at any point leaves a cover, so the
+limits on work, and the choice of cells, runs and slabs, can only make it heavier.
 """
 
-import heapq
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from skprae._jit import compiled
+from skprae._jit import kernel, subroutine
 from skprae._typing import Bools, Floats, Ints
 
 MAX_CRITERIA = 60  # Each takes one bit of an integer.
+_TINY = 1e-308  # In place of a probability of 0, to keep scores and ratios finite.
+# A sweep splits the cells with this share of the heaviest one's mass, or more. That is
+# nearly the order of a priority queue, which would take long to compile.
+_HEAVY = 0.8
+
+# The loops hold a box as four rows: its two ends, then their tails. A tail is the cdf,
+# less 1 where the end is above 0, so it keeps its precision on both sides.
+_LO, _HI, _LO_TAIL, _HI_TAIL = range(4)
+_CELL_FIELDS = [
+    ("priority", float),  # The mass, or _DONE.
+    ("unsettled", np.int64),  # A bit for each criterion that may fail or not.
+    ("start", np.intp),  # Only runs in candidates[start:stop] can settle more.
+    ("stop", np.intp),
+    ("failing", bool),
+]
+_CELL = np.dtype((np.record, np.dtype(_CELL_FIELDS, align=True)))
+_DONE = -1.0
 
 
 class Boxes(NamedTuple):
@@ -28,10 +44,10 @@ class Boxes(NamedTuple):
 
     def _sides(self) -> Floats:
         # The difference of the two small tails, never of two numbers near 1.
-        upper = ndtr(-self.lo) - ndtr(-self.hi)
-        return np.maximum(
-            np.where(self.lo > 0, upper, ndtr(self.hi) - ndtr(self.lo)), 0
-        )
+        from_above = ndtr(-self.lo) - ndtr(-self.hi)
+        from_below = ndtr(self.hi) - ndtr(self.lo)
+        sides = np.where(self.lo > 0, from_above, from_below)
+        return np.maximum(sides, 0)
 
 
 class BoxSampler:
@@ -53,6 +69,21 @@ class BoxSampler:
         return np.copysign(ndtri(np.abs(tails)), tails)
 
 
+@kernel
+def _to_tails(
+    u: Floats, counts: Ints, below: Floats, above: Floats, sides: Floats
+) -> None:
+    """Turn uniforms into the nearer tail probability, negative on the lower side."""
+    i = 0
+    for box in range(len(counts)):
+        for _ in range(counts[box]):
+            for j in range(u.shape[1]):
+                lower = below[box, j] + u[i, j] * sides[box, j]
+                upper = above[box, j] + (1 - u[i, j]) * sides[box, j]
+                u[i, j] = -max(lower, _TINY) if lower < upper else max(upper, _TINY)
+            i += 1
+
+
 def cover(
     runs: Boxes,
     failed: Bools,
@@ -66,151 +97,152 @@ def cover(
     ``runs`` holds the box that each run decides, and ``criteria`` the number of the
     failure criterion that it speaks of. A cell fails if any failed box holds it, and
     is safe if, for each criterion, a safe box does. ``max_work`` limits how many
-    pairs of a cell and a run are compared.
+    pairs of a cell and a run are compared, and each pair may take 4 bytes.
     """
+    n_runs, d = runs.lo.shape
     if criteria is None:
-        criteria = np.zeros(len(failed), np.intp)
+        criteria = np.zeros(n_runs, np.intp)
     if not 1 <= n_criteria <= MAX_CRITERIA:
         raise ValueError(f"Expected 1 to {MAX_CRITERIA} criteria, got {n_criteria}.")
     if not np.isin(criteria, np.arange(n_criteria)).all():
         raise ValueError(f"Criteria must be numbered from 0 to {n_criteria - 1}.")
-    every = (1 << int(n_criteria)) - 1
-    settles = np.where(failed, every, 1 << np.asarray(criteria, np.int64))
-    solid = (runs.lo < runs.hi).all(axis=1)
-    ends = np.stack([runs.lo, runs.hi], axis=1)[solid]
-    tails = np.copysign(ndtr(-np.abs(ends)), np.where(ends > 0, -1.0, 1.0))
-    cells, state = _split(
-        ends, tails, failed[solid], settles[solid], every, max_boxes, max_work
-    )
-    left, failing = cells[state == _OPEN], cells[state == _FAILING]
-    return Boxes(left[:, 0], left[:, 1]), Boxes(failing[:, 0], failing[:, 1])
+    every_criterion = (1 << int(n_criteria)) - 1
+    settles = np.where(failed, every_criterion, 1 << np.asarray(criteria, np.int64))
+    not_empty = np.flatnonzero((runs.lo < runs.hi).all(axis=1))
+
+    # The last split may pass either limit, by 2 d slabs and one list of runs.
+    size = max_boxes + 2 * d + 1
+    boxes, cells = np.empty((size, 4, d)), np.empty(size, _CELL)
+    most_pairs = min(max_work, n_runs * size * n_criteria)
+    candidates = np.empty(most_pairs + 2 * n_runs, np.int32)
+    candidates[: len(not_empty)] = not_empty
+    boxes[:1] = _with_tails(Boxes(np.full((1, d), -np.inf), np.full((1, d), np.inf)))
+    cells[0] = (1.0, every_criterion, 0, len(not_empty), False)
+    failed = np.array(failed, bool)
+    limits = int(max_boxes), int(max_work)
+    n = _split(boxes, cells, candidates, _with_tails(runs), failed, settles, limits)
+
+    lo, hi = boxes[:n, _LO], boxes[:n, _HI]
+    left, failing = cells["unsettled"][:n] != 0, cells["failing"][:n]
+    return Boxes(lo[left], hi[left]), Boxes(lo[failing], hi[failing])
 
 
-_OPEN, _FAILING, _SAFE = 0, 1, 2
+def _with_tails(boxes: Boxes) -> Floats:
+    ends = np.stack(boxes, axis=1)
+    tails = np.where(ends > 0, -1.0, 1.0) * ndtr(-np.abs(ends))
+    return np.ascontiguousarray(np.concatenate([ends, tails], axis=1))
 
 
-@compiled
-def _to_tails(
-    u: Floats, counts: np.ndarray, below: Floats, above: Floats, sides: Floats
-) -> None:
-    """Turn uniforms into the nearer tail probability, negative on the lower side."""
-    i = 0
-    for box in range(len(counts)):
-        for _ in range(counts[box]):
-            for j in range(u.shape[1]):
-                lower = below[box, j] + u[i, j] * sides[box, j]
-                upper = above[box, j] + (1 - u[i, j]) * sides[box, j]
-                u[i, j] = -max(lower, 1e-308) if lower < upper else max(upper, 1e-308)
-            i += 1
+@kernel
+def _split(
+    boxes: Floats,
+    cells: np.ndarray,
+    candidates: np.ndarray,
+    runs: Floats,
+    failed: Bools,
+    settles: Ints,
+    limits: tuple[int, int],
+) -> int:
+    """Split the first cell and then its parts, heavy ones first, and count them."""
+    max_boxes, max_work = limits
+    n, work, n_listed = 1, 0, cells[0].stop
+    heaviest = 1.0
+    while heaviest != _DONE:
+        heavy, heaviest, at = _HEAVY * heaviest, _DONE, 0
+        while at < n:
+            cell, box = cells[at], boxes[at]
+            if cell.priority < heavy:
+                heaviest = max(heaviest, cell.priority)
+                at += 1
+                continue
+            if n >= max_boxes or work >= max_work:
+                return n
+            work += cell.stop - cell.start
+            run = _best_run(box, cell, runs, settles, candidates, n_listed)
+            n_listed = cell.stop
+            if run < 0:
+                cell.priority = _DONE
+                continue
+            while _cut_slab(box, runs[run], boxes[n]):
+                cells[n] = cell
+                cells[n].priority = _mass(boxes[n])
+                n += 1
+            # What is left of the cell lies in the run's box.
+            cell.failing = failed[run]
+            cell.unsettled &= ~settles[run]
+            cell.priority = _mass(box) if cell.unsettled else _DONE
+    return n
 
 
-@compiled
-def _between(a: float, tail_a: float, b: float, tail_b: float) -> float:
-    """Mass of [a, b]. A tail is the cdf, less 1 where the end is above 0."""
-    return tail_b - tail_a + (a <= 0 < b)
+@subroutine
+def _best_run(
+    box: Floats,
+    cell: Any,
+    runs: Floats,
+    settles: Ints,
+    candidates: np.ndarray,
+    end: int,
+) -> int:
+    """The run that settles a criterion on most of the cell, or -1.
+
+    Those that do so on any of it become the cell's candidates, listed from ``end``.
+    """
+    before = candidates[cell.start : cell.stop]
+    cell.start = end
+    best, most = -1, -1.0
+    for run in before:
+        mass, meets = 1.0, (settles[run] & cell.unsettled) != 0
+        for j in range(box.shape[1]):
+            a, tail_a = box[_LO, j], box[_LO_TAIL, j]
+            b, tail_b = box[_HI, j], box[_HI_TAIL, j]
+            if runs[run, _LO, j] > a:
+                a, tail_a = runs[run, _LO, j], runs[run, _LO_TAIL, j]
+            if runs[run, _HI, j] < b:
+                b, tail_b = runs[run, _HI, j], runs[run, _HI_TAIL, j]
+            mass *= _between(a, tail_a, b, tail_b)
+            meets &= a < b
+        candidates[end] = run
+        end += meets
+        if meets and mass > most:
+            best, most = run, mass
+    cell.stop = end
+    return best
 
 
-@compiled
-def _mass(ends: Floats, tails: Floats) -> float:
+@subroutine
+def _cut_slab(box: Floats, run: Floats, slab: Floats) -> bool:
+    """Move the heaviest slab that sticks out of the run's box to ``slab``, if any."""
+    column, upper, most = -1, False, -1.0
+    for j in range(box.shape[1]):
+        a, tail_a = box[_LO, j], box[_LO_TAIL, j]
+        b, tail_b = box[_HI, j], box[_HI_TAIL, j]
+        whole = max(_between(a, tail_a, b, tail_b), _TINY)
+        below = _between(a, tail_a, run[_LO, j], run[_LO_TAIL, j]) / whole
+        above = _between(run[_HI, j], run[_HI_TAIL, j], b, tail_b) / whole
+        if a < run[_LO, j] and below > most:
+            column, upper, most = j, False, below
+        if run[_HI, j] < b and above > most:
+            column, upper, most = j, True, above
+        for row in range(4):
+            slab[row, j] = box[row, j]
+    if column < 0:
+        return False
+    # The run's end becomes that end of the box, and the opposite end of the slab.
+    for row in (_LO, _LO_TAIL):
+        end, opposite = row + upper, row + 1 - upper
+        box[end, column] = slab[opposite, column] = run[end, column]
+    return True
+
+
+@subroutine
+def _mass(box: Floats) -> float:
     mass = 1.0
-    for j in range(ends.shape[1]):
-        mass *= _between(ends[0, j], tails[0, j], ends[1, j], tails[1, j])
+    for j in range(box.shape[1]):
+        mass *= _between(box[_LO, j], box[_LO_TAIL, j], box[_HI, j], box[_HI_TAIL, j])
     return mass
 
 
-@compiled
-def _overlaps(
-    cell: Floats,
-    cell_tails: Floats,
-    ends: Floats,
-    tails: Floats,
-    candidates: np.ndarray,
-    settles: Ints,
-    unsettled: int,
-) -> tuple[np.ndarray, int]:
-    """The candidates that reach into the cell, and the one that covers most."""
-    kept = np.empty(len(candidates), np.int32)
-    n_kept, best, best_mass = 0, -1, -1.0
-    for run in candidates:
-        mass, meets = 1.0, settles[run] & unsettled != 0
-        for j in range(cell.shape[1]):
-            a, b = max(cell[0, j], ends[run, 0, j]), min(cell[1, j], ends[run, 1, j])
-            tail_a = cell_tails[0, j] if a == cell[0, j] else tails[run, 0, j]
-            tail_b = cell_tails[1, j] if b == cell[1, j] else tails[run, 1, j]
-            mass *= _between(a, tail_a, b, tail_b)
-            meets &= a < b
-        kept[n_kept] = run
-        n_kept += meets
-        if meets and mass > best_mass:
-            best, best_mass = run, mass
-    return kept[:n_kept].copy(), best
-
-
-@compiled
-def _heaviest_slab(
-    cell: Floats, cell_tails: Floats, run: Floats, run_tails: Floats
-) -> tuple[int, int]:
-    """The column and end at which most of the cell sticks out of the run's box."""
-    column, end, most = -1, 0, -1.0
-    for j in range(cell.shape[1]):
-        a, b = cell[0, j], cell[1, j]
-        whole = max(_between(a, cell_tails[0, j], b, cell_tails[1, j]), 1e-308)
-        if a < run[0, j]:
-            share = _between(a, cell_tails[0, j], run[0, j], run_tails[0, j]) / whole
-            if column < 0 or share > most:
-                column, end, most = j, 0, share
-        if run[1, j] < b:
-            share = _between(run[1, j], run_tails[1, j], b, cell_tails[1, j]) / whole
-            if column < 0 or share > most:
-                column, end, most = j, 1, share
-    return column, end
-
-
-@compiled
-def _split(
-    ends: Floats,
-    tails: Floats,
-    failed: Bools,
-    settles: Ints,
-    every: int,
-    max_boxes: int,
-    max_work: int,
-) -> tuple[Floats, np.ndarray]:
-    d = ends.shape[2]
-    size = max_boxes + 2 * d + 1
-    cells, cell_tails = np.empty((size, 2, d)), np.zeros((size, 2, d))
-    state, source = np.zeros(size, np.int8), np.zeros(size, np.intp)
-    unsettled = np.full(size, every)
-    cells[0, 0], cells[0, 1] = -np.inf, np.inf
-    lists = [np.arange(len(ends)).astype(np.int32)]
-    heap, n, work = [(-1.0, 0)], 1, 0
-    while heap and n < max_boxes and work < max_work:
-        at = heapq.heappop(heap)[1]
-        cell, tail = cells[at], cell_tails[at]
-        work += len(lists[source[at]])
-        inside, run = _overlaps(
-            cell, tail, ends, tails, lists[source[at]], settles, unsettled[at]
-        )
-        if run < 0:
-            continue
-        lists.append(inside)
-        while True:
-            j, end = _heaviest_slab(cell, tail, ends[run], tails[run])
-            if j < 0:
-                break
-            for side in range(2):
-                for k in range(d):
-                    cells[n, side, k] = cell[side, k]
-                    cell_tails[n, side, k] = tail[side, k]
-            cells[n, 1 - end, j] = cell[end, j] = ends[run, end, j]
-            cell_tails[n, 1 - end, j] = tail[end, j] = tails[run, end, j]
-            source[n], unsettled[n] = len(lists) - 1, unsettled[at]
-            heapq.heappush(heap, (-_mass(cells[n], cell_tails[n]), n))
-            n += 1
-        unsettled[at] &= ~settles[run]
-        if unsettled[at]:
-            source[at] = len(lists) - 1
-            heapq.heappush(heap, (-_mass(cell, tail), at))
-        else:
-            state[at] = _FAILING if failed[run] else _SAFE
-    return cells[:n], state[:n]
+@subroutine
+def _between(a: float, tail_a: float, b: float, tail_b: float) -> float:
+    """The mass of [a, b], roughly: it only chooses what to cut."""
+    return abs(tail_b - tail_a + (a <= 0 < b))

@@ -2,12 +2,16 @@
 
 import numpy as np
 
-from skprae._jit import compiled
+from skprae._jit import kernel, subroutine
 from skprae._typing import Bools, Floats, Ints
 
-_WORDS = 8  # A block of 512 points fills one cache line.
-_TABLE_BYTES = 2**25
-_ONE = np.uint64(1)
+# More cuts leave fewer candidates to compare, and take more memory.
+_MIN_CUTS, _MAX_CUTS = 16, 256
+_TABLE_BITS = 2**28  # 32 MB.
+# Words of 64 points that are intersected at a time. Most searches end in the first few.
+_FIRST_WORDS, _LATER_WORDS = 16, 128
+# Unsigned indices spare numba its test for negative ones, which blocks SIMD.
+_ZERO, _ONE, _WORD = np.uint64(0), np.uint64(1), np.uint64(64)
 
 
 class DominanceIndex:
@@ -20,27 +24,26 @@ class DominanceIndex:
 
     def __init__(self, points: Floats) -> None:
         self.points = np.ascontiguousarray(points, dtype=np.float64)
-        n, d = self.points.shape
-        n_cuts = min(256, max(16, 8 * _TABLE_BYTES // max(n * d, 1)), max(n, 1))
-        n_cuts = 1 << (n_cuts.bit_length() - 1)
-        self._cuts = np.full((d, n_cuts), -np.inf)
-        ranks = np.arange(1, n_cuts) * n // n_cuts
-        self._cuts[:, 1:] = np.sort(self.points, axis=0)[ranks].T
+        self._cuts = _quantile_cuts(self.points)
         self._bits = _bitsets(self.points, self._cuts)
 
     def find(self, X: Floats) -> Ints:
         """For each row, the first point at or above it, or -1."""
-        return self._search(X, False)
+        return self._search(X, only_earlier=False)
 
     def covers(self, X: Floats) -> Bools:
         """For each row, whether some point is at or above it."""
         return self.find(X) >= 0
 
-    def _search(self, X: Floats, skip_self: bool) -> Ints:
+    def _search(self, X: Floats, only_earlier: bool) -> Ints:
         X = np.ascontiguousarray(X, dtype=np.float64)
         if X.shape[1:] != self.points.shape[1:]:
             raise ValueError(f"Expected {self.points.shape[1]} columns: {X.shape}.")
-        return _find(X, self.points, self._cuts, self._bits, skip_self)
+        rows = _bitset_rows(X, self._cuts)
+        found = np.full(len(X), -1, np.intp)
+        scratch = np.empty(_LATER_WORDS, np.uint64)
+        _find(X, rows, self.points, self._bits, only_earlier, scratch, found)
+        return found
 
 
 def maximal_rows(points: Floats) -> Ints:
@@ -51,94 +54,143 @@ def maximal_rows(points: Floats) -> Ints:
     # In descending lexicographic order, only an earlier row can dominate a row.
     order = np.lexsort(-points.T[::-1]) if points.shape[1] else np.arange(len(points))
     index = DominanceIndex(points[order])
-    return np.sort(order[index._search(index.points, True) < 0])
+    above = index._search(index.points, only_earlier=True)
+    return np.sort(order[above < 0])
 
 
 def conflicting_pairs(points: Floats, safe: Bools, failed: Bools) -> Ints:
     """For each failed row with a safe row at or above it, the two rows, safe first."""
     safe_rows, failed_rows = np.flatnonzero(safe), np.flatnonzero(failed)
     above = DominanceIndex(points[safe_rows]).find(points[failed_rows])
-    return np.column_stack([safe_rows[above[above >= 0]], failed_rows[above >= 0]])
+    conflict = above >= 0
+    return np.column_stack([safe_rows[above[conflict]], failed_rows[conflict]])
 
 
-@compiled
-def _cut_rows(X: Floats, i: int, cuts: Floats, rows: np.ndarray) -> None:
-    """For each column, the bitset of the last cut at or below row i."""
-    d, n_cuts = cuts.shape
-    for j in range(d):
-        rows[j] = 0
-    step = np.uint64(n_cuts >> 1)
-    while step:  # All columns in step, so that their loads overlap.
-        for j in range(d):
-            rows[j] += step * np.uint64(cuts[j, rows[j] + step] <= X[i, j])
-        step >>= _ONE
-    for j in range(d):
-        rows[j] += np.uint64(j * n_cuts)
+def _quantile_cuts(points: Floats) -> Floats:
+    """For each column, -inf and then quantiles: a power of two in all, to bisect."""
+    n, d = points.shape
+    affordable = max(_MIN_CUTS, _TABLE_BITS // max(n * d, 1))
+    most = min(_MAX_CUTS, affordable, max(n, 1))
+    n_cuts = 1 << (most.bit_length() - 1)
+    ranks = np.arange(1, n_cuts) * n // n_cuts
+    cuts = np.full((d, n_cuts), -np.inf)
+    cuts[:, 1:] = np.sort(points, axis=0)[ranks].T
+    return cuts
 
 
-@compiled
 def _bitsets(points: Floats, cuts: Floats) -> np.ndarray:
-    d, n_cuts = cuts.shape
-    n_blocks = -(-len(points) // (64 * _WORDS))
-    bits = np.zeros((d * n_cuts, n_blocks * _WORDS), np.uint64)
-    rows = np.empty(d, np.uint64)
-    for i in range(len(points)):
-        _cut_rows(points, i, cuts, rows)
-        for j in range(d):
-            bits[rows[j], i >> 6] |= _ONE << np.uint64(i & 63)
-    for j in range(d):
-        for row in range((j + 1) * n_cuts - 2, j * n_cuts - 1, -1):
-            for word in range(bits.shape[1]):
-                bits[row, word] |= bits[row + 1, word]
+    """A row for each column and cut, whose bit i says if point i is at or above it."""
+    bits = np.zeros((cuts.size, -(-len(points) // 64)), np.uint64)
+    _set_bits(_bitset_rows(points, cuts), cuts.shape[1], bits)
     return bits
 
 
-@compiled
-def _find(
-    X: Floats, points: Floats, cuts: Floats, bits: np.ndarray, skip_self: bool
-) -> Ints:
-    # Unsigned indices spare numba its test for negative ones, which blocks SIMD.
-    d, n_words = len(cuts), np.uint64(bits.shape[1])
-    found = np.full(len(X), -1, np.intp)
-    rows, live = np.empty(d, np.uint64), np.empty(128, np.uint64)
+def _bitset_rows(X: Floats, cuts: Floats) -> np.ndarray:
+    """For each entry of X, the row of the bitset of the last cut at or below it."""
+    d, n_cuts = cuts.shape
+    rows = np.empty(X.shape, np.uint32)
+    rows[:] = np.arange(d) * n_cuts
+    _bisect(X, cuts.ravel(), n_cuts, rows)
+    return rows
+
+
+@kernel
+def _bisect(X: Floats, cuts: Floats, n_cuts: int, rows: np.ndarray) -> None:
     for i in range(len(X)):
-        _cut_rows(X, i, cuts, rows)
-        n = np.uint64(i if skip_self else len(points))
-        start, width = np.uint64(0), np.uint64(2 * _WORDS)
-        while start * np.uint64(64) < n and found[i] < 0:
+        step = np.uint64(n_cuts >> 1)
+        while step:  # All columns in step, so that their loads overlap.
+            for j in range(X.shape[1]):
+                at = rows[i, j] + step
+                rows[i, j] += step * np.uint64(cuts[at] <= X[i, j])
+            step >>= _ONE
+
+
+@kernel
+def _set_bits(rows: np.ndarray, n_cuts: int, bits: np.ndarray) -> None:
+    for i in range(len(rows)):
+        for j in range(rows.shape[1]):
+            bits[rows[i, j], i >> 6] |= _ONE << np.uint64(i & 63)
+    # A point above one cut is above the column's lower cuts too.
+    for row in range(len(bits) - 1, 0, -1):
+        if row % n_cuts:
+            for word in range(bits.shape[1]):
+                bits[row - 1, word] |= bits[row, word]
+
+
+@kernel
+def _find(
+    X: Floats,
+    rows: np.ndarray,
+    points: Floats,
+    bits: np.ndarray,
+    only_earlier: bool,
+    candidates: np.ndarray,
+    found: Ints,
+) -> None:
+    for i in range(len(X)):
+        n_points = i if only_earlier else len(points)
+        n_words = np.uint64((n_points + 63) // 64)
+        start, width = _ZERO, np.uint64(_FIRST_WORDS)
+        while start < n_words and found[i] < 0:
             width = min(width, n_words - start)
-            for word in range(width):
-                live[word] = ~np.uint64(0)
-            for j in range(d):
-                row = rows[j]
-                for word in range(width):
-                    live[word] &= bits[row, start + word]
-            for word in range(width):
-                candidates = live[word]
-                while candidates and found[i] < 0:
-                    lowest = candidates & (~candidates + _ONE)
-                    candidates ^= lowest
-                    k = (start + word) * np.uint64(64) + _count_bits(lowest - _ONE)
-                    j = 0
-                    while k < n and j < d and points[k, j] >= X[i, j]:
-                        j += 1
-                    if k < n and j == d:
-                        found[i] = k
-            start, width = start + width, np.uint64(len(live))
-    return found
+            _intersect(bits, rows[i], start, width, candidates)
+            first = _first_above(X[i], points, start, width, candidates)
+            if first < n_points:
+                found[i] = first
+            start, width = start + width, np.uint64(_LATER_WORDS)
 
 
-@compiled
+@subroutine
+def _intersect(
+    bits: np.ndarray,
+    rows: np.ndarray,
+    start: np.uint64,
+    width: np.uint64,
+    out: np.ndarray,
+) -> None:
+    """The AND of these rows, over ``width`` words from ``start``."""
+    for word in range(width):
+        out[word] = ~_ZERO
+    for row in rows:
+        for word in range(width):
+            out[word] &= bits[row, start + word]
+
+
+@subroutine
+def _first_above(
+    x: Floats,
+    points: Floats,
+    start: np.uint64,
+    width: np.uint64,
+    candidates: np.ndarray,
+) -> int:
+    """The first candidate at or above x, or else the number of points."""
+    for word in range(width):
+        left = candidates[word]
+        while left:
+            lowest = left & (~left + _ONE)
+            left ^= lowest
+            k = (start + word) * _WORD + _count_bits(lowest - _ONE)
+            j = 0
+            while j < len(x) and points[k, j] >= x[j]:
+                j += 1
+            if j == len(x):
+                return np.intp(k)
+    return len(points)
+
+
+@subroutine
 def _count_bits(word: np.uint64) -> np.uint64:
-    count = np.uint64(0)
+    count = _ZERO
     while word:  # LLVM turns this loop into one instruction.
         word &= word - _ONE
         count += _ONE
     return count
 
 
-@compiled
+@subroutine
 def _cut_below(cuts: Floats, value: float) -> int:
+    """The last of one column's cuts that is at or below the value."""
     at, step = 0, len(cuts) >> 1
     while step:
         at += step * (cuts[at + step] <= value)

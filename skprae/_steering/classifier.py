@@ -12,13 +12,34 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.special import expit
 
-from skprae._jit import compiled
+from skprae._jit import kernel, subroutine
 from skprae._typing import Floats
 
-_KNOTS = 10
-_FIRST_KNOT = -3.5
+_KNOTS = 10  # Splines an input: few enough to fit from the first runs.
+_FIRST_KNOT = -3.5  # Below it lies too little mass to need a curve.
 _BEND = 0.5  # Half the width over which a unit turns from flat to straight.
-_MAX_ROWS = 2000
+_LOG_STEEPNESS = (-3.0, 9.0)  # A step's range, from nearly straight to nearly a jump.
+_SHARPNESS, _PRIOR_RUNS = 0.7, 10  # Logits a score are 0.7 sqrt(runs + 10).
+
+# Runs far on their own side of the boundary hardly move the fit, so the rest will do.
+_MAX_ROWS = 6000
+_MAX_JACOBIAN_ROWS = 2000
+_MIN_CURVATURE = 1e-5
+
+# Levenberg-Marquardt: damp less after a gain, and more after a loss.
+_MIN_DAMPING, _MAX_DAMPING = 1e-2, 1e8
+_DAMPING_DOWN, _DAMPING_UP = 4, 6
+_MAX_TRIALS = 6
+_TOLERANCE = 1e-3  # The relative gain that ends a fit.
+_LIGHT_DAMPING = 10  # Under more, a small gain only shows that the step was short.
+
+# A unit or a step smaller than this does nothing, and starts again at a misfitted run.
+_DEAD_UNIT, _DEAD_STEP = 2e-3, 0.02
+_N_WORST = 30
+_NEW_UNIT_NORM = 0.7  # So that it bends over about one and a half scores.
+
+_MIN_MARGINS = 4  # Fewer real outcomes give no scale.
+_SOFT_RUNS = 3  # Times the root of the number of runs: how many get soft labels.
 
 
 class Weights(NamedTuple):
@@ -35,9 +56,13 @@ class Weights(NamedTuple):
 
 class Surrogate:
     def __init__(self, d: int, last_knot: float, rng: np.random.Generator) -> None:
-        self._d, self._units = d, 16 if d <= 12 else 8 if d <= 40 else 4
+        self._d = d
+        # Fewer units for more inputs, as a fit costs the cube of the parameters.
+        self._units = 16 if d <= 12 else 8 if d <= 40 else 4
         self._spacing = (last_knot - _FIRST_KNOT) / (_KNOTS - 2)
-        self._theta = np.zeros(1 + d * (4 + _KNOTS) + (d + 2) * self._units)
+        sizes = [1, d, d * _KNOTS, (d + 1) * self._units, self._units, 3 * d]
+        self._theta = np.zeros(sum(sizes))
+        self._starts = np.cumsum(sizes[:-1])
         self._rng = rng
         self._damping = 1.0
         self._prior = self._prior_precision()
@@ -49,49 +74,53 @@ class Surrogate:
         return self._unpack(self._theta)
 
     def __call__(self, Z: Floats) -> Floats:
-        return _values(np.ascontiguousarray(Z), self.weights)
+        return _values(Z, self.weights)
 
     def fit(self, Z: Floats, failed: Floats, margin: Floats, n_steps: int) -> None:
         """Take Levenberg-Marquardt steps on the penalised logistic loss."""
         # With more runs the boundary is known better, so the fit may be sharper.
-        self.sharpness = 0.7 * np.sqrt(len(Z) + 10)
+        self.sharpness = _SHARPNESS * np.sqrt(len(Z) + _PRIOR_RUNS)
         target = _targets(failed, margin)
-        doubt = (2 * target - 1) * self(Z)
-        keep = np.sort(np.argsort(doubt, kind="stable")[: 3 * _MAX_ROWS])
+        agreement = (2 * target - 1) * self(Z)
+        keep = np.sort(np.argsort(agreement, kind="stable")[:_MAX_ROWS])
         Z, target = Z[keep], target[keep]
-        self._revive(Z, doubt[keep])
+        self._restart_dead_units(Z, agreement[keep])
         loss = self._loss(self._theta, Z, target)
         for _ in range(n_steps):
-            gradient, hessian = self._quadratic_model(Z, target)
-            for _ in range(6):
-                damped = hessian + self._damping * np.eye(len(hessian))
-                trial = self._theta - cho_solve(
-                    cho_factor(damped, check_finite=False), gradient, check_finite=False
-                )
-                gain = loss - self._loss(trial, Z, target)
-                if gain > 0:
-                    self._theta, loss = trial, loss - gain
-                    self._damping = max(self._damping / 4, 1e-2)
-                    break
-                self._damping = min(self._damping * 6, 1e8)
-            if gain < 1e-3 * loss and gain > 0 and self._damping < 10:
+            gain = self._descend(Z, target, loss)
+            loss -= gain
+            if 0 < gain < _TOLERANCE * loss and self._damping < _LIGHT_DAMPING:
                 break
 
+    def _descend(self, Z: Floats, target: Floats, loss: float) -> float:
+        """Take one step, damped until it lowers the loss, and return by how much."""
+        gradient, hessian = self._quadratic_model(Z, target)
+        for _ in range(_MAX_TRIALS):
+            damped = hessian + self._damping * np.eye(len(hessian))
+            factor = cho_factor(damped, check_finite=False)
+            trial = self._theta - cho_solve(factor, gradient, check_finite=False)
+            gain = loss - self._loss(trial, Z, target)
+            if gain > 0:
+                self._theta = trial
+                self._damping = max(self._damping / _DAMPING_DOWN, _MIN_DAMPING)
+                return gain
+            self._damping = min(self._damping * _DAMPING_UP, _MAX_DAMPING)
+        return 0.0
+
     def _unpack(self, theta: Floats) -> Weights:
-        d, units = self._d, self._units
-        ends = np.cumsum([1, d, d * _KNOTS, (d + 1) * units, units])
-        bias, linear, spline, inner, outer, steps = np.split(theta, ends)
+        bias, linear, spline, inner, outer, steps = np.split(theta, self._starts)
         return Weights(
             bias,
             linear,
-            spline.reshape(d, -1),
-            inner.reshape(-1, units),
+            spline.reshape(self._d, _KNOTS),
+            inner.reshape(self._d + 1, self._units),
             outer,
-            steps.reshape(3, d),
+            steps.reshape(3, self._d),
             self._spacing,
         )
 
     def _prior_precision(self) -> Floats:
+        """A ridge, light on offsets and heavy on curves, and a roughness penalty."""
         diagonal = np.zeros_like(self._theta)
         weights = self._unpack(diagonal)
         weights.bias[:] = 1e-3
@@ -101,29 +130,26 @@ class Surrogate:
         weights.outer[:] = 2.0
         weights.steps[:] = [[0.5], [0.02], [0.2]]
         precision = np.diag(diagonal)
-        bends = np.diff(np.eye(_KNOTS), 2, axis=0)
-        wiggles = np.diff(bends, axis=0)
-        block = (
-            (2 * bends.T @ bends + 10 * wiggles.T @ wiggles)
-            * self._d
-            / self._spacing**3
-        )
+        second = np.diff(np.eye(_KNOTS), 2, axis=0)
+        third = np.diff(second, axis=0)
+        roughness = 2 * second.T @ second + 10 * third.T @ third
+        block = roughness * self._d / self._spacing**3
         splines = slice(1 + self._d, 1 + self._d * (1 + _KNOTS))
         precision[splines, splines] += np.kron(np.eye(self._d), block)
         return precision
 
-    def _revive(self, Z: Floats, doubt: Floats) -> None:
+    def _restart_dead_units(self, Z: Floats, agreement: Floats) -> None:
         """Move units that the penalty has switched off to the worst-fitted runs."""
         weights = self.weights
         size = np.abs(weights.outer) * np.linalg.norm(weights.inner[:-1], axis=0)
-        worst = np.argsort(doubt, kind="stable")[:30]
-        for unit in np.flatnonzero(size < 2e-3):
+        worst = np.argsort(agreement, kind="stable")[:_N_WORST]
+        for unit in np.flatnonzero(size < _DEAD_UNIT):
             direction = self._rng.standard_normal(self._d)
-            direction *= 0.7 / np.linalg.norm(direction)
+            direction *= _NEW_UNIT_NORM / np.linalg.norm(direction)
             weights.inner[:-1, unit] = direction
             weights.inner[-1, unit] = -direction @ Z[self._rng.choice(worst)]
             weights.outer[unit] = 0.0
-        for j in np.flatnonzero(weights.steps[0] < 0.02):
+        for j in np.flatnonzero(weights.steps[0] < _DEAD_STEP):
             weights.steps[:, j] = 0.0, Z[self._rng.choice(worst), j], 0.0
 
     def _loss(self, theta: Floats, Z: Floats, target: Floats) -> float:
@@ -136,11 +162,10 @@ class Surrogate:
         chance = expit(logit)
         residual = chance - target
         # A run far on the wrong side has no curvature; lend it some, to damp steps.
-        curvature = np.maximum(
-            chance * (1 - chance), np.abs(residual) / (2 + np.abs(logit))
-        )
-        rows = np.argsort(-curvature, kind="stable")[:_MAX_ROWS]
-        rows = rows[curvature[rows] > 1e-5]
+        lent = np.abs(residual) / (2 + np.abs(logit))
+        curvature = np.maximum(chance * (1 - chance), lent)
+        rows = np.argsort(-curvature, kind="stable")[:_MAX_JACOBIAN_ROWS]
+        rows = rows[curvature[rows] > _MIN_CURVATURE]
         J = self.sharpness * _jacobian(Z[rows], self.weights, len(self._theta))
         gradient = residual[rows] @ J + self._prior @ self._theta
         J *= np.sqrt(curvature[rows])[:, None]
@@ -151,16 +176,29 @@ def _targets(failed: Floats, margin: Floats) -> Floats:
     """Labels, with a crash as a failure. Real outcomes near 0 make soft labels."""
     target = np.where(failed == 0, 0.0, 1.0)
     real = np.isfinite(margin) & (margin != 0) & ~np.isnan(failed)
-    if real.sum() >= 4:
+    if real.sum() >= _MIN_MARGINS:
         size = np.abs(margin[real])
-        scale = np.quantile(size, min(0.5, 3 / np.sqrt(len(size))))
+        soft_share = min(0.5, _SOFT_RUNS / np.sqrt(len(size)))
+        scale = np.quantile(size, soft_share)
         # Outcomes that jump at the boundary say nothing about distance from it.
         if size.min() < scale / 2:
             target[real] = expit(2 * margin[real] / scale)
     return target
 
 
-@compiled
+def _values(Z: Floats, w: Weights) -> Floats:
+    out = np.empty(len(Z))
+    _fill_values(np.ascontiguousarray(Z), w, np.empty(len(w.outer)), out)
+    return out
+
+
+def _jacobian(Z: Floats, w: Weights, n_parameters: int) -> Floats:
+    J = np.zeros((len(Z), n_parameters))
+    _fill_jacobian(np.ascontiguousarray(Z), w, np.empty(len(w.outer)), J)
+    return J
+
+
+@subroutine
 def _basis(z: float, spacing: float) -> tuple[int, float, float]:
     """The first of three quadratic B-splines, the place in it, and d place / dz."""
     at = (z - _FIRST_KNOT) / spacing
@@ -169,37 +207,38 @@ def _basis(z: float, spacing: float) -> tuple[int, float, float]:
     return first, inside - first, (at == inside) / spacing
 
 
-@compiled
-def _activate(z: Floats, w: Weights, sums: Floats) -> None:
+@subroutine
+def _activate(z: Floats, inner: Floats, sums: Floats) -> None:
     d = len(z)
     for unit in range(len(sums)):
-        sums[unit] = w.inner[d, unit]
+        sums[unit] = inner[d, unit]
     for j in range(d):
         for unit in range(len(sums)):
-            sums[unit] += z[j] * w.inner[j, unit]
+            sums[unit] += z[j] * inner[j, unit]
 
 
-@compiled
+@subroutine
 def _slope(u: float) -> float:
     return min(max((u + _BEND) / (2 * _BEND), 0.0), 1.0)
 
 
-@compiled
+@subroutine
 def _ramp(u: float) -> float:
     return _BEND * _slope(u) ** 2 + max(u - _BEND, 0.0)
 
 
-@compiled
-def _step(z: float, w: Weights, j: int) -> tuple[float, float, float]:
-    """A smooth step from -1 to 1, its slope, and the scaled distance from its place."""
-    log_rate = min(max(w.steps[2, j], -3.0), 9.0)
-    rate = (1 + log_rate / 8) ** 8  # Close enough to exp, and much faster.
-    u = rate * (z - w.steps[1, j])
+@subroutine
+def _step(offset: float, log_steepness: float) -> tuple[float, float, float]:
+    """A smooth step from -1 to 1, its slope, and its derivative in the steepness."""
+    least, most = _LOG_STEEPNESS
+    root = 1 + min(max(log_steepness, least), most) / 8
+    rate = root**8  # Close enough to exp, and much faster.
+    u = rate * offset
     soft = 1 / np.sqrt(1 + u * u)
-    return u * soft, rate * soft**3, u * soft**3 / (1 + log_rate / 8)
+    return u * soft, rate * soft**3, u * soft**3 / root
 
 
-@compiled
+@subroutine
 def value_at(z: Floats, w: Weights, sums: Floats) -> float:
     """f at one point. ``sums`` is left holding the units' inputs."""
     f = w.bias[0]
@@ -207,14 +246,14 @@ def value_at(z: Floats, w: Weights, sums: Floats) -> float:
         k, t, _ = _basis(z[j], w.spacing)
         a, b, c = w.spline[j, k], w.spline[j, k + 1], w.spline[j, k + 2]
         f += w.linear[j] * z[j] + (a + b) / 2 + t * (b - a + t * (a - 2 * b + c) / 2)
-        f += w.steps[0, j] * _step(z[j], w, j)[0]
-    _activate(z, w, sums)
+        f += w.steps[0, j] * _step(z[j] - w.steps[1, j], w.steps[2, j])[0]
+    _activate(z, w.inner, sums)
     for unit in range(len(sums)):
         f += w.outer[unit] * _ramp(sums[unit])
     return f
 
 
-@compiled
+@subroutine
 def gradient_at(z: Floats, w: Weights, sums: Floats, out: Floats) -> None:
     """The gradient of f at the point that `value_at` saw last."""
     for j in range(len(z)):
@@ -223,32 +262,30 @@ def gradient_at(z: Floats, w: Weights, sums: Floats, out: Floats) -> None:
         slope = w.linear[j] + rate * (b - a + t * (a - 2 * b + c))
         for unit in range(len(sums)):
             slope += w.outer[unit] * _slope(sums[unit]) * w.inner[j, unit]
-        out[j] = slope + w.steps[0, j] * _step(z[j], w, j)[1]
+        out[j] = slope + w.steps[0, j] * _step(z[j] - w.steps[1, j], w.steps[2, j])[1]
 
 
-@compiled
-def _values(Z: Floats, w: Weights) -> Floats:
-    out, sums = np.empty(len(Z)), np.empty(len(w.outer))
+@kernel
+def _fill_values(Z: Floats, w: Weights, sums: Floats, out: Floats) -> None:
     for i in range(len(Z)):
         out[i] = value_at(Z[i], w, sums)
-    return out
 
 
-@compiled
-def _jacobian(Z: Floats, w: Weights, n_parameters: int) -> Floats:
+@kernel
+def _fill_jacobian(Z: Floats, w: Weights, sums: Floats, J: Floats) -> None:
+    """The derivatives of f in the parameters, in the order of `Weights`."""
     d, units = Z.shape[1], len(w.outer)
-    J, sums = np.zeros((len(Z), n_parameters)), np.empty(units)
     inner = 1 + d + d * _KNOTS
     for i in range(len(Z)):
         J[i, 0] = 1.0
-        _activate(Z[i], w, sums)
+        _activate(Z[i], w.inner, sums)
         for unit in range(units):
             J[i, inner + (d + 1) * units + unit] = _ramp(sums[unit])
             sums[unit] = w.outer[unit] * _slope(sums[unit])
             J[i, inner + d * units + unit] = sums[unit]
         for j in range(d):
             J[i, 1 + j] = Z[i, j]
-            step, slope, widening = _step(Z[i, j], w, j)
+            step, slope, widening = _step(Z[i, j] - w.steps[1, j], w.steps[2, j])
             J[i, j - 3 * d] = step
             J[i, j - 2 * d] = -w.steps[0, j] * slope
             J[i, j - d] = w.steps[0, j] * widening
@@ -258,4 +295,3 @@ def _jacobian(Z: Floats, w: Weights, n_parameters: int) -> Floats:
             J[i, at + 1] = 1 - J[i, at] - J[i, at + 2]
             for unit in range(units):
                 J[i, inner + j * units + unit] = sums[unit] * Z[i, j]
-    return J

@@ -10,14 +10,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skprae._jit import compiled
+from skprae._jit import kernel, subroutine
 from skprae._steering.classifier import Weights, gradient_at, value_at
 from skprae._typing import Bools, Floats, Ints
 
-_SHORTLIST = 512
-_NUDGE = (
-    1e-6  # Past a draw, so that rounding through the user's units keeps it covered.
-)
+# Past a draw, so that rounding through the user's units keeps it covered.
+_NUDGE = 1e-6
+
+# The reach is how far all scores can move at once. It only ranks moves, so it is rough.
+_BISECTIONS = 7
+_MAX_REACH, _MAX_LAST_REACH = 4.0, 2.0  # Before and after draws are taken in.
+_MIN_SLOPE = 0.02  # Of the steepest, so that no move looks free.
+
+# Prices are linear guesses, so a draw that costs a little over the reach may still fit.
+_SHORTLIST_SLACK, _SLACK = 1.2, 1.05
+_SHORTLIST = 512  # Draws that one test weighs again after each move.
+_MAX_REFUSALS = 8  # Draws that did not fit, after which the rest seldom do.
+
+# Steps along one score grow while they fit, and shrink when they do not.
+_FIRST_STEP, _MIN_STEP, _MAX_STEP = 0.25, 0.004, 1.0
+_GROW, _SHRINK = 1.5, 4
+_BASE_STEPS, _STEPS_PER_INPUT = 20, 12
 
 
 class Moves(NamedTuple):
@@ -37,10 +50,12 @@ class _Goal(NamedTuple):
     limit: float
     way: Floats
     weights: Weights
-    sums: Floats  # Scratch space for the surrogate.
+    # Scratch space.
+    sums: Floats
+    trial: Floats
+    slopes: Floats
 
 
-@compiled
 def group_tests(
     Z: Floats,
     f: Floats,
@@ -55,103 +70,116 @@ def group_tests(
     ``f`` is the surrogate at each draw, ``room`` how far a test that starts there
     may take it towards 0, and ``worth`` how much covering the draw saves.
     """
+    Z = np.ascontiguousarray(Z)
     n, d = Z.shape
-    columns = _transposed(Z)
-    waiting = np.ones(n, np.bool_)
-    sides = np.where(room > 0, np.where(f < 0, 1.0, -1.0), 0.0)
-    seeds, tests, made = np.empty(n_tests, np.intp), np.empty((n_tests, d)), 0
-    way, stop, price = np.empty(d), np.empty(d), np.empty(n, np.float32)
-    slopes, sums = np.empty(d), np.empty(len(weights.outer))
-    for seed in range(n):
-        if made == n_tests:
-            break
-        if not waiting[seed]:
-            continue
+    columns = np.ascontiguousarray(Z.T, np.float32)
+    sides = np.where(f < 0, 1.0, -1.0) * (room > 0)
+    # A run only decides draws on its side of each pivot, and with its free scores.
+    orthants = (moves.pivot > Z)[:, moves.outward]
+    kinds = np.column_stack([orthants, Z[:, moves.free]])
+    waiting, price = np.ones(n, bool), np.empty(n, np.float32)
+    sums, trial, slopes = np.empty(len(weights.outer)), np.empty(d), np.empty(d)
+    seeds: list[int] = []
+    tests = np.empty((n_tests, d))
+    while len(seeds) < n_tests and waiting.any():
+        seed, test = int(waiting.argmax()), tests[len(seeds)]
+        seeds.append(seed)
         waiting[seed] = False
-        test = tests[made]
-        for j in range(d):
-            test[j] = Z[seed, j]
-        seeds[made] = seed
-        made += 1
-        if room[seed] <= 0:
-            continue
+        test[:] = Z[seed]
         side = sides[seed]
-        _directions(test, side, moves, way, stop)
-        goal = _Goal(side, side * f[seed] + room[seed], way, weights, sums)
-        left = _room(test, goal, 4.0, slopes)
+        if not side:
+            continue
+        way, stop = _directions(test, side, moves)
+        limit = side * f[seed] + room[seed]
+        goal = _Goal(side, limit, way, weights, sums, trial, slopes)
+
+        reach = _reach(test, goal, _MAX_REACH)
         _prices(columns, test, way, slopes, price)
-        wanted = waiting & (sides == side) & (price <= 1.2 * left)
-        nearby = _shortlist(Z, test, price, worth, wanted, way, moves)
-        _take_draws(test, Z[nearby], worth[nearby], left, goal)
-        _take_mass(test, Z[seed], stop, goal)
+        wanted = waiting & (sides == side) & (price <= _SHORTLIST_SLACK * reach)
+        near = _shortlist(wanted.nonzero()[0], price, worth)
+        near = _comparable(near, seed, kinds)
+        near_columns = columns.take(near, axis=1)
+        _take_draws(
+            test,
+            Z.take(near, axis=0),
+            near_columns,
+            worth[near],
+            price[near],
+            reach,
+            goal,
+        )
+
+        test += way * _NUDGE
+        _reach(test, goal, _MAX_LAST_REACH)
+        _take_mass(test, Z[seed], stop, np.full(d, _FIRST_STEP), goal)
+
         _prices(columns, test, way, np.ones(d), price)
-        for i in range(n):
-            if price[i] == 0 and waiting[i] and _comparable(Z[i], Z[seed], way, moves):
-                waiting[i] = False
-    return seeds[:made], tests[:made]
+        covered = (waiting & (price == 0)).nonzero()[0]
+        waiting[_comparable(covered, seed, kinds)] = False
+    return np.array(seeds, np.intp), tests[: len(seeds)]
 
 
-@compiled
-def _directions(
-    z: Floats, side: float, moves: Moves, way: Floats, stop: Floats
-) -> None:
+def _directions(z: Floats, side: float, moves: Moves) -> tuple[Floats, Floats]:
     """The way that each score moves, and where it has to stop."""
-    for j in range(len(z)):
-        below = moves.outward[j] and z[j] < moves.pivot[j]
-        way[j] = 0.0 if moves.free[j] else -side if below else side
-        stop[j] = moves.hi[j] if way[j] > 0 else moves.lo[j]
-        if moves.outward[j] and side < 0:
-            stop[j] = moves.pivot[j]
+    way = np.where(moves.outward & (z < moves.pivot), -side, side)
+    way[moves.free] = 0.0
+    stop = np.where(way > 0, moves.hi, moves.lo)
+    if side < 0:
+        stop = np.where(moves.outward, moves.pivot, stop)
+    return way, stop
 
 
-@compiled
-def _comparable(z: Floats, seed: Floats, way: Floats, moves: Moves) -> bool:
-    for j in range(len(z)):
-        if moves.outward[j] and (z[j] < moves.pivot[j]) != (seed[j] < moves.pivot[j]):
-            return False
-        if way[j] == 0 and z[j] != seed[j]:
-            return False
-    return True
+def _shortlist(rows: Ints, price: np.ndarray, worth: Floats) -> Ints:
+    """At most _SHORTLIST of these draws, the best value for their price."""
+    while len(rows) > _SHORTLIST:
+        cost = price[rows] / worth[rows]
+        rows = rows.compress(cost < cost.mean())
+    return rows
 
 
-@compiled
+def _comparable(rows: Ints, seed: int, kinds: Floats) -> Ints:
+    """Those of these draws that are of the seed's kind."""
+    return rows[(kinds[rows] == kinds[seed]).all(axis=1)] if kinds.size else rows
+
+
+@subroutine
 def _fits(z: Floats, goal: _Goal) -> bool:
     return goal.side * value_at(z, goal.weights, goal.sums) <= goal.limit
 
 
-@compiled
-def _slopes(z: Floats, goal: _Goal, out: Floats) -> None:
+@subroutine
+def _update_slopes(z: Floats, goal: _Goal) -> None:
     """Each move's share of the use of room, at the point that `_fits` saw last."""
-    gradient_at(z, goal.weights, goal.sums, out)
-    steepest = 0.0
+    slopes = goal.slopes
+    gradient_at(z, goal.weights, goal.sums, slopes)
+    steepest, total = 0.0, 0.0
     for j in range(len(z)):
-        out[j] = max(goal.side * goal.way[j] * out[j], 0.0)
-        steepest = max(steepest, out[j])
-    total = 0.0
+        slopes[j] = max(goal.side * goal.way[j] * slopes[j], 0.0)
+        steepest = max(steepest, slopes[j])
     for j in range(len(z)):
-        out[j] += 0.02 * steepest + 1e-12
-        total += out[j]
+        slopes[j] += _MIN_SLOPE * steepest + 1e-12
+        total += slopes[j]
     for j in range(len(z)):
-        out[j] /= total
+        slopes[j] /= total
 
 
-@compiled
-def _room(z: Floats, goal: _Goal, most: float, slopes: Floats) -> float:
-    """How far all scores can move at once, and the slopes there.
+@kernel
+def _reach(z: Floats, goal: _Goal, most: float) -> float:
+    """How far all scores can move at once. The slopes are taken there.
 
     The surrogate is fitted near the boundary, so its slopes elsewhere mean little.
     """
-    near, far, trial = 0.0, most, np.empty(len(z))
-    for _ in range(7):
+    near, far = 0.0, most
+    for _ in range(_BISECTIONS):
         middle = (near + far) / 2
         for j in range(len(z)):
-            trial[j] = z[j] + goal.way[j] * middle
-        near, far = (middle, far) if _fits(trial, goal) else (near, middle)
-    _slopes(trial, goal, slopes)
+            goal.trial[j] = z[j] + goal.way[j] * middle
+        near, far = (middle, far) if _fits(goal.trial, goal) else (near, middle)
+    _update_slopes(goal.trial, goal)
     return far
 
 
-@compiled
+@kernel
 def _prices(
     columns: np.ndarray, z: Floats, way: Floats, slopes: Floats, out: np.ndarray
 ) -> None:
@@ -166,97 +194,64 @@ def _prices(
             out[i] += step if step > zero else zero
 
 
-@compiled
-def _shortlist(
-    Z: Floats,
-    z: Floats,
-    price: np.ndarray,
-    worth: Floats,
-    wanted: Bools,
-    way: Floats,
-    moves: Moves,
-) -> Ints:
-    """About _SHORTLIST affordable draws, the best value for their price."""
-    rows, keys, n = np.empty(len(Z), np.intp), np.empty(len(Z)), 0
-    for i in range(len(Z)):
-        rows[n], keys[n] = i, price[i] / worth[i]
-        n += wanted[i]
-    cut, kept = np.inf, 0
-    while n > _SHORTLIST:
-        cut, kept = keys[:n].mean(), 0
-        for k in range(n):
-            rows[kept], keys[kept] = rows[k], keys[k]
-            kept += keys[kept] < cut
-        n = kept
-    kept = 0
-    for k in range(n):
-        rows[kept] = rows[k]
-        kept += _comparable(Z[rows[k]], z, way, moves)
-    return rows[:kept]
-
-
-@compiled
+@kernel
 def _take_draws(
-    test: Floats, Z: Floats, worth: Floats, left: float, goal: _Goal
+    test: Floats,
+    Z: Floats,
+    columns: np.ndarray,
+    worth: Floats,
+    price: np.ndarray,
+    reach: float,
+    goal: _Goal,
 ) -> None:
     """Greedily cover the draw that gives most worth for the room that it uses."""
-    (n, d), way = Z.shape, goal.way
-    columns, price = _transposed(Z), np.empty(n, np.float32)
-    trial, slopes, refusals = np.empty(d), np.empty(d), 0
-    left = _room(test, goal, left, slopes)
-    while refusals < 8:
-        _prices(columns, test, way, slopes, price)
+    way, trial = goal.way, goal.trial
+    refusals, moved = 0, True
+    while refusals < _MAX_REFUSALS:
+        if moved:
+            reach = _reach(test, goal, reach)
+            _prices(columns, test, way, goal.slopes, price)
         best, best_ratio = -1, 0.0
-        for i in range(n):
-            if 0 < price[i] <= 1.05 * left and worth[i] > best_ratio * price[i]:
+        for i in range(len(Z)):
+            if 0 < price[i] <= _SLACK * reach and worth[i] > best_ratio * price[i]:
                 best, best_ratio = i, worth[i] / price[i]
         if best < 0:
             return
         worth[best] = 0.0
-        for j in range(d):
+        for j in range(len(test)):
             beyond = way[j] * (Z[best, j] - test[j]) + _NUDGE
             trial[j] = test[j] + way[j] * max(beyond, 0.0)
-        if not _fits(trial, goal):
+        moved = _fits(trial, goal)
+        if moved:
+            for j in range(len(test)):
+                test[j] = trial[j]
+        else:
             refusals += 1
-            continue
-        for j in range(d):
-            test[j] = trial[j]
-        left = _room(test, goal, left, slopes)
 
 
-@compiled
-def _take_mass(test: Floats, seed: Floats, stop: Floats, goal: _Goal) -> None:
+@kernel
+def _take_mass(
+    test: Floats, seed: Floats, stop: Floats, steps: Floats, goal: _Goal
+) -> None:
     """Step along the score that gains most mass near the seed for the room used."""
-    d, way = len(test), goal.way
-    slopes, steps = np.empty(d), np.full(d, 0.25)
-    for j in range(d):
-        test[j] += way[j] * _NUDGE
-    _room(test, goal, 2.0, slopes)
-    for _ in range(20 + 12 * d):
-        best, best_ratio = -1, -np.inf
-        for j in range(d):
-            if way[j] * (stop[j] - test[j]) > 1e-9 and steps[j] > 0.004:
+    way = goal.way
+    for _ in range(_BASE_STEPS + _STEPS_PER_INPUT * len(test)):
+        best, best_log_ratio = -1, -np.inf
+        for j in range(len(test)):
+            if way[j] * (stop[j] - test[j]) > 1e-9 and steps[j] > _MIN_STEP:
                 # The log of a normal hazard, roughly, from a little below the seed.
                 start, at = max(way[j] * seed[j] - 1.0, 0.0), way[j] * test[j]
-                gain = (start**2 - max(at, 0.0) ** 2 + max(-at, 0.0)) / 2
-                if gain - math.log(slopes[j]) > best_ratio:
-                    best, best_ratio = j, gain - math.log(slopes[j])
+                log_gain = (start**2 - max(at, 0.0) ** 2 + max(-at, 0.0)) / 2
+                log_ratio = log_gain - math.log(goal.slopes[j])
+                if log_ratio > best_log_ratio:
+                    best, best_log_ratio = j, log_ratio
         if best < 0:
             return
         before = test[best]
         test[best] += way[best] * min(steps[best], way[best] * (stop[best] - before))
         if _fits(test, goal):
-            steps[best] = min(1.5 * steps[best], 1.0)
-            _slopes(test, goal, slopes)
+            steps[best] = min(_GROW * steps[best], _MAX_STEP)
+            _update_slopes(test, goal)
         else:
             test[best] = before
-            steps[best] /= 4
-
-
-@compiled
-def _transposed(Z: Floats) -> np.ndarray:
-    columns = np.empty((Z.shape[1], len(Z)), np.float32)
-    for i in range(len(Z)):
-        for j in range(Z.shape[1]):
-            columns[j, i] = Z[i, j]
-    return columns
+            steps[best] /= _SHRINK
