@@ -1,8 +1,8 @@
 """Maps between one input in the user's units and its score.
 
-A score is standard normal, or nearly so, and never falls as the input moves
-towards failure. A value stands for an interval of scores, which is a point unless
-the value is an atom or lies where floating point cannot tell values apart.
+A score is standard normal, or nearly so, and never falls as the input rises. A value
+stands for an interval of scores, which is a point unless the value is an atom. Where
+its score is uncertain the interval is reversed, so that a run there decides less.
 """
 
 from typing import Protocol
@@ -16,6 +16,7 @@ from skprae.distributions._marginal import Marginal
 from skprae.distributions._tilt import check_offset
 
 FARTHEST = 36.0  # Its tail, 4e-284, leaves room for intensities in float64.
+_BLUR_WITHIN, _BLUR_BEYOND = 1e-10, 1e-6  # Of scores, in and past a table of rates.
 
 
 class Axis(Protocol):
@@ -27,19 +28,18 @@ class Axis(Protocol):
 
 
 class MarginalAxis:
-    """The normal score of a marginal, times a sign."""
+    """The normal score of a marginal."""
 
     limits = (-FARTHEST, FARTHEST)
 
-    def __init__(self, marginal: Marginal, sign: int) -> None:
-        self._marginal, self._sign = marginal, sign
+    def __init__(self, marginal: Marginal) -> None:
+        self._marginal = marginal
 
     def interval(self, x: Floats) -> tuple[Floats, Floats]:
-        lo, hi = self._marginal.score_interval(x)
-        return (lo, hi) if self._sign > 0 else (-hi, -lo)
+        return self._marginal.score_interval(x)
 
     def value(self, z: Floats, rng: np.random.Generator) -> Floats:
-        return self._marginal.from_scores(np.clip(self._sign * z, -37, 37))
+        return self._marginal.from_scores(np.clip(z, -FARTHEST - 1, FARTHEST + 1))
 
 
 class FoldedAxis:
@@ -72,37 +72,24 @@ class RateAxis:
     No bound depends on how near to normal it comes.
     """
 
-    def __init__(self, law: TiltableDistribution, column: int, sign: int) -> None:
+    def __init__(self, law: TiltableDistribution, column: int) -> None:
         check_offset(law)
-        draws = law.sample_tilted(
-            np.zeros(law.n_features), 2000, np.random.default_rng(0)
-        )
-        if len(np.unique(draws[:, column])) < 1995:
-            raise ValueError(
-                f"Input {column} of the distribution repeats its values, and runs are "
-                "placed between draws. Give discrete inputs as scipy.stats marginals, "
-                "in a GaussianCopula if they are dependent."
-            )
         down, up = (_rate_table(law, column, way) for way in (-1, 1))
         self._x, self._z = np.array(down[:0:-1] + up).T.copy()
-        self._sign = sign
-        lo, hi = sorted(sign * self._z[[0, -1]])
-        self.limits = (max(lo, -FARTHEST), min(hi, FARTHEST))
+        self.limits = (max(self._z[0], -FARTHEST), min(self._z[-1], FARTHEST))
 
     def score(self, x: Floats) -> Floats:
-        return self._sign * _extend(x, self._x, self._z)
+        return _extend(x, self._x, self._z)
 
     def unscore(self, z: Floats) -> Floats:
-        return _extend(self._sign * z, self._z, self._x)
+        return _extend(z, self._z, self._x)
 
     def interval(self, x: Floats) -> tuple[Floats, Floats]:
         # Reversed, so that a run never decides a value that only rounds to its score.
         # Beyond the table much mass may do so, and a run stands for no draw at all.
         z = self.score(x)
-        within = (self._z[0] + 1e-6 < self._sign * z) & (
-            self._sign * z < self._z[-1] - 1e-6
-        )
-        margin = np.where(within, 1e-10, 1e-6)
+        within = (self._z[0] + _BLUR_BEYOND < z) & (z < self._z[-1] - _BLUR_BEYOND)
+        margin = np.where(within, _BLUR_WITHIN, _BLUR_BEYOND)
         return z + margin, z - margin
 
     def value(self, z: Floats, rng: np.random.Generator) -> Floats:

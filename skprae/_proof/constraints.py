@@ -23,42 +23,56 @@ def read_constraints(
     """
     if monotonic_cst is None:
         return [1] * n_features
-    if hasattr(monotonic_cst, "to_dict") and names is not None:
-        monotonic_cst = monotonic_cst.to_dict()  # A Series goes by label, not by place.
-    if isinstance(monotonic_cst, Mapping):
-        entries = _by_name({**dict.fromkeys(constants, 1), **monotonic_cst}, names)
-    elif isinstance(monotonic_cst, str) or not np.iterable(monotonic_cst):
-        raise ValueError(
-            "monotonic_cst must be a list with one entry a feature, or a dict by "
-            f"feature name. Got {monotonic_cst!r}."
-        )
-    else:
-        entries = list(monotonic_cst)
-    if len(entries) != n_features:
-        raise ValueError(
-            f"monotonic_cst has {len(entries)} entries, but there are "
-            f"{n_features} features."
-        )
+    defaults = dict.fromkeys(constants, 1)
+    entries = one_for_each_feature(
+        "monotonic_cst", monotonic_cst, n_features, names, defaults
+    )
     labels: list[int | str] = [
         *(range(n_features) if names is None else map(str, names))
     ]
     return [_read_entry(e, label) for e, label in zip(entries, labels, strict=True)]
 
 
-def _by_name(entries: Mapping[Any, Any], names: Sequence[str] | None) -> list[Any]:
+def one_for_each_feature(
+    argument: str,
+    given: Any,
+    n_features: int,
+    names: Sequence[str] | None,
+    defaults: Mapping[str, Any],
+) -> list[Any]:
+    """The entries of a list, or of a dict by name, in the order of the features."""
+    if hasattr(given, "to_dict") and names is not None:
+        given = given.to_dict()  # A Series goes by label, not by place.
+    if isinstance(given, Mapping):
+        return _by_name(argument, {**defaults, **given}, names)
+    if isinstance(given, str) or not np.iterable(given):
+        raise ValueError(
+            f"{argument} must be a list with one entry a feature, or a dict by "
+            f"feature name. Got {given!r}."
+        )
+    if len(entries := list(given)) != n_features:
+        raise ValueError(
+            f"{argument} has {len(entries)} entries, but there are "
+            f"{n_features} features."
+        )
+    return entries
+
+
+def _by_name(
+    argument: str, entries: Mapping[Any, Any], names: Sequence[str] | None
+) -> list[Any]:
     if names is None:
         raise ValueError(
-            "monotonic_cst is a dict, but the inputs have no feature names. "
+            f"{argument} is a dict, but the inputs have no feature names. "
             "Name the inputs, or give a list."
         )
     known = [str(name) for name in names]
     if unknown := [name for name in entries if name not in known]:
-        raise ValueError(f"monotonic_cst names {unknown}, but the inputs are {known}.")
+        raise ValueError(f"{argument} names {unknown}, but the inputs are {known}.")
     # A silent default would either assume too much or make the bounds useless.
     if missing := [name for name in known if name not in entries]:
-        raise ValueError(
-            f"monotonic_cst has no entry for {missing}. Use 0 to assume nothing."
-        )
+        hint = " Use 0 to assume nothing." if argument == "monotonic_cst" else ""
+        raise ValueError(f"{argument} has no entry for {missing}.{hint}")
     return [entries[name] for name in known]
 
 

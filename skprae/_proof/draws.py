@@ -1,20 +1,17 @@
-"""Poisson draws from the region that the runs leave open."""
+"""Poisson draws from all that may fail. They cost no simulator calls."""
 
-import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster.vq import kmeans2
 
-from skprae._proof.envelope import Envelope, Tilts
-from skprae._proof.runs import SAFE, UNDECIDED, Hull
-from skprae._proof.space import Space
+from skprae._proof.envelope import Envelope
+from skprae._proof.knowledge import SAFE, UNDECIDED, Knowledge
+from skprae._proof.tilts import Tilts
 from skprae._typing import Bools, Floats
-from skprae.distributions._tilt import best_tilt
 
-_BOOST_SHARE = 0.15
 _CHUNK = 500_000  # Numbers held at a time.
+_MAX_INTENSITY = 1e305  # Keeps sums finite. Such a weight is under the least bound.
 
 
 class Draws(NamedTuple):
@@ -25,63 +22,58 @@ class Draws(NamedTuple):
     undecided: Bools  # The others are known to fail.
 
 
-class Process:
-    """The sum of two Poisson processes, with about ``size`` points in all.
+class PoissonProcess:
+    """The sum of two processes, with `n_envelope` and `n_proposal` points on average.
 
-    One follows the envelope, so that its intensity is at least ``floor`` wherever
-    failure is possible. The other, the boost, is importance sampling where failure
-    is expected. Its points are dropped unless they are undecided.
+    The first follows the envelope, so that the intensity is at least `floor` wherever
+    failure is possible. The second is importance sampling where failure is expected.
     """
 
     def __init__(
-        self, envelope: Envelope, boost: Tilts | None, hull: Hull, size: float
+        self,
+        knowledge: Knowledge,
+        envelope: Envelope,
+        n_envelope: float,
+        proposal: Tilts | None = None,
+        n_proposal: float = 0.0,
     ) -> None:
-        self._envelope, self._boost, self._hull = envelope, boost, hull
-        self._n_boost = 0.0 if boost is None else _BOOST_SHARE * size
-        self._n_base = size - self._n_boost
-        self.floor = self._n_base / envelope.mass
+        if not (0 < n_envelope < np.inf and 0 <= n_proposal < np.inf):
+            raise ValueError("The numbers of draws must be positive and finite.")
+        self._knowledge, self._envelope, self._proposal = knowledge, envelope, proposal
+        self._n_envelope = n_envelope
+        self._n_proposal = 0.0 if proposal is None else n_proposal
+        self.floor = n_envelope / envelope.mass
+        self.sure = envelope.sure
 
     def intensity(self, Z: Floats, undecided: Bools) -> Floats:
         with np.errstate(over="ignore"):
-            out = self.floor * self._envelope.height(Z)
-            if self._boost is not None:
-                rate = self._n_boost / self._boost.mass
-                out[undecided] += rate * self._boost.height(Z[undecided])
-        return np.minimum(out, 1e305)
+            total = self.floor * self._envelope.height(Z)
+            if self._proposal is not None and self._n_proposal:
+                kept = self._keeps_proposed(undecided)
+                rate = self._n_proposal / self._proposal.mass
+                total[kept] += rate * self._proposal.height(Z[kept])
+        return np.minimum(total, _MAX_INTENSITY)
+
+    def _keeps_proposed(self, undecided: Bools) -> Bools:
+        """A failing draw could lie in a box that `sure` has counted already."""
+        return undecided | (self.sure == 0)
 
     def chunks(self, rng: np.random.Generator) -> Iterator[Draws]:
         """One realisation, in independent parts to keep memory flat."""
-        d = self._hull.boxes.lo.shape[1]
-        n_parts = 1 + int((self._n_base + self._n_boost) * d // _CHUNK)
+        d = self._envelope.sample(0, rng).shape[1]
+        n_parts = 1 + int((self._n_envelope + self._n_proposal) * d // _CHUNK)
         for _ in range(n_parts):
-            Z = self._envelope.sample(rng.poisson(self._n_base / n_parts), rng)
-            labels = self._hull.label(Z)
-            Z, undecided = Z[labels != SAFE], labels[labels != SAFE] == UNDECIDED
-            if self._boost is not None:
-                more = self._boost.sample(rng.poisson(self._n_boost / n_parts), rng)
-                more = more[self._hull.label(more) == UNDECIDED]
-                Z = np.vstack([Z, more])
-                undecided = np.append(undecided, np.ones(len(more), bool))
+            Z = self._envelope.sample(rng.poisson(self._n_envelope / n_parts), rng)
+            first_proposed = len(Z)
+            if self._proposal is not None:
+                n = rng.poisson(self._n_proposal / n_parts)
+                Z = np.vstack([Z, self._proposal.sample(n, rng)])
+            labels = self._knowledge.label(Z)
+            undecided, kept = labels == UNDECIDED, labels != SAFE
+            kept[first_proposed:] &= self._keeps_proposed(undecided[first_proposed:])
+            Z, undecided = Z[kept], undecided[kept]
             yield Draws(Z, self.intensity(Z, undecided), undecided)
 
     def sample(self, rng: np.random.Generator) -> Draws:
         """One whole realisation."""
         return Draws(*map(np.concatenate, zip(*self.chunks(rng), strict=True)))
-
-
-def fit_boost(
-    space: Space, Z: Floats, weights: Floats, rng: np.random.Generator
-) -> Tilts:
-    """Tilts whose means are cluster centres of a weighted sample of likely failures."""
-    # The root keeps a minor mode, and one heavy draw cannot take every centre.
-    cap = weights.sum() / 20
-    chance = np.minimum(weights, cap) / cap
-    picked = space.to_law(Z[rng.choice(len(Z), 600, p=chance / chance.sum())])
-    distinct = np.unique(picked, axis=0)
-    start = rng.permutation(distinct)[: int(np.clip(len(distinct) // 15, 1, 10))]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "One of the clusters is empty")
-        centres, members = kmeans2(picked, start, iter=5, minit="matrix")
-    tilts = np.array([best_tilt(space.law, centre, centre)[0] for centre in centres])
-    sizes = np.bincount(members, minlength=len(centres)) + 20
-    return Tilts(space, tilts, np.log(sizes / sizes.sum()))

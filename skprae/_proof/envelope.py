@@ -1,7 +1,7 @@
-"""Measures of known mass that lie above the input density wherever failure is open.
+"""Measures of known mass that lie above the inputs' density wherever failure is open.
 
 An envelope's ``height`` is its density over that of the inputs. It is at least 1 at
-every point outside the safe hull and the failing boxes that ``sure`` counts.
+every point that may fail, outside the failing boxes that ``sure`` counts.
 """
 
 from typing import Protocol
@@ -10,12 +10,18 @@ import numpy as np
 from scipy.special import logsumexp
 
 from skprae._proof.cover import Boxes, BoxSampler, cover
-from skprae._proof.runs import Hull
+from skprae._proof.knowledge import Knowledge
 from skprae._proof.space import Space
+from skprae._proof.tilts import Tilts
 from skprae._typing import Floats
 from skprae.distributions._tilt import best_tilt
 
-_MAX_TILTS = 64
+# Limits on work. Each can only make an envelope heavier.
+_DRAWS_PER_BOX, _LEAST_BOXES, _MAX_NUMBERS = 8, 1000, 600_000
+_WORK_PER_DRAW, _WORK_PER_RUN, _LEAST_WORK = 10, 30, 100_000
+_MAX_TILTS, _MAX_TILTED_BOXES = 64, 5000
+_LEAST_GAIN = 0.5  # In log mass, for a further tilt to be worth its cost.
+_LOG_ROUNDING = 1e-9
 
 
 class Envelope(Protocol):
@@ -28,17 +34,27 @@ class Envelope(Protocol):
     def height(self, Z: Floats) -> Floats: ...
 
 
-def build_envelope(space: Space, hull: Hull, effort: int) -> Envelope:
+def build_envelope(space: Space, knowledge: Knowledge, effort: int) -> Envelope:
     """``effort`` is about the number of draws that the envelope will serve."""
-    max_boxes = int(np.clip(effort // 8, 1000, 600_000 // (space.d + 2)))
-    max_work = max(100_000, 10 * effort, 30 * len(hull.failed))
-    if space.independent:
-        return BoxEnvelope(*cover(hull.boxes, hull.failed, max_boxes, max_work))
-    safe = Boxes(*(end[~hull.failed] for end in hull.boxes))
-    none_failed = np.zeros(len(safe.lo), bool)
-    return TiltEnvelope(
-        space, cover(safe, none_failed, min(max_boxes, 5000), max_work)[0]
+    parts = knowledge.boxes()
+    proved = sum(parts[1:], parts[0])
+    criteria = np.repeat(np.arange(len(parts)), [len(part.failed) for part in parts])
+    most = _MAX_NUMBERS // (space.d + 2) if space.independent else _MAX_TILTED_BOXES
+    max_boxes = min(max(effort // _DRAWS_PER_BOX, _LEAST_BOXES), most)
+    max_work = max(_LEAST_WORK, _WORK_PER_DRAW * effort, _WORK_PER_RUN * len(criteria))
+    # With dependent inputs a failing box has no known mass, and stays in the envelope.
+    used = ~proved.failed | space.independent
+    open_boxes, failing = cover(
+        Boxes(proved.lo[used], proved.hi[used]),
+        proved.failed[used],
+        max_boxes,
+        max_work,
+        criteria[used],
+        len(parts),
     )
+    if space.independent:
+        return BoxEnvelope(open_boxes, failing)
+    return TiltEnvelope(space, open_boxes)
 
 
 class BoxEnvelope(BoxSampler):
@@ -54,30 +70,6 @@ class BoxEnvelope(BoxSampler):
         return np.ones(len(Z))
 
 
-class Tilts:
-    """A weighted sum of exponential tilts of the inputs' law."""
-
-    def __init__(self, space: Space, tilts: Floats, log_weights: Floats) -> None:
-        self._space, self._tilts, self._weights = space, tilts, np.exp(log_weights)
-        self._offsets = log_weights - [space.law.cgf(s) for s in tilts]
-        self.mass = float(self._weights.sum())
-
-    def sample(self, n: int, rng: np.random.Generator) -> Floats:
-        parts = [np.empty((0, self._space.d))]
-        if n:
-            counts = rng.multinomial(n, self._weights / self.mass)
-            pairs = zip(self._tilts, counts, strict=True)
-            parts += [
-                self._space.law.sample_tilted(s, int(k), rng) for s, k in pairs if k
-            ]
-        return self._space.from_law(np.vstack(parts))
-
-    def height(self, Z: Floats) -> Floats:
-        exponents = self._space.to_law(Z) @ self._tilts.T + self._offsets
-        with np.errstate(over="ignore"):  # An infinite height is a weight of 0.
-            return np.exp(exponents).sum(axis=1)
-
-
 class TiltEnvelope(Tilts):
     """Dependent inputs: tilts whose sum is at least 1 on each box of a cover.
 
@@ -88,8 +80,7 @@ class TiltEnvelope(Tilts):
     sure = 0.0
 
     def __init__(self, space: Space, boxes: Boxes) -> None:
-        ends = space.to_law(boxes.lo), space.to_law(boxes.hi)
-        tilts, levels = _choose_tilts(space, np.minimum(*ends), np.maximum(*ends))
+        tilts, levels = _choose_tilts(space, *map(space.to_law, boxes))
         best, owner = levels.max(axis=0), levels.argmax(axis=0)
         used = np.unique(owner)
         log_weights = np.array([-best[owner == k].min() for k in used])
@@ -97,7 +88,7 @@ class TiltEnvelope(Tilts):
             log_weights -= logsumexp(levels[used].T + log_weights, axis=1).min()
         if len(used) and logsumexp(log_weights) > 0:  # Plain sampling does better.
             used, log_weights = np.zeros(1, int), np.zeros(1)
-        super().__init__(space, tilts[used], log_weights + 1e-9)
+        super().__init__(space, tilts[used], log_weights + _LOG_ROUNDING)
         self.outer = min(self.mass, float(np.exp(-best).sum()))
 
 
@@ -108,7 +99,7 @@ def _choose_tilts(space: Space, lo: Floats, hi: Floats) -> tuple[Floats, Floats]
     while len(lo) and len(tilts) < _MAX_TILTS:
         worst = best.argmin()
         s, level = best_tilt(space.law, lo[worst], hi[worst])
-        if not level > best[worst] + 0.5:
+        if not level > best[worst] + _LEAST_GAIN:
             break
         corners = np.where(s > 0, lo, np.where(s < 0, hi, 0.0))
         tilts.append(s)

@@ -1,92 +1,80 @@
-"""The runs so far, and the labels that follow from them by monotonicity."""
-
-from functools import cached_property
+"""The runs so far, and the `Knowledge` that the claims draw from them."""
 
 import numpy as np
 
-from skprae._proof.cover import Boxes
-from skprae._proof.dominance import DominanceIndex
+from skprae._proof.claim import Claim
+from skprae._proof.convexity import ConvexCoordinates, ConvexHull, ConvexKnowledge
+from skprae._proof.criteria import AnyCriterion
+from skprae._proof.knowledge import FAILED, UNDECIDED, Knowledge
+from skprae._proof.order import Order
 from skprae._proof.space import Space
-from skprae._typing import Bools, Floats
+from skprae._typing import Floats
 
-SAFE, FAILED, UNDECIDED = 0, 1, -1
-
-
-class Hull:
-    """The union of the boxes that some runs decide."""
-
-    def __init__(self, space: Space, boxes: Boxes, failed: Bools) -> None:
-        self.boxes, self.failed = boxes, failed
-        self._two_sided = space.outward | space.free
-
-    @cached_property
-    def _indexes(self) -> tuple[DominanceIndex, DominanceIndex]:
-        # A point z is in a box when (z, -z) is at or below (hi, -lo). One of the
-        # two is infinite in a one-sided column, and is left out.
-        lo, hi = self.boxes
-        safe = np.hstack([hi, -lo[:, self._two_sided]])[~self.failed]
-        failing = np.hstack([-lo, hi[:, self._two_sided]])[self.failed]
-        return DominanceIndex(safe), DominanceIndex(failing)
-
-    def label(self, Z: Floats) -> np.ndarray:
-        """SAFE, FAILED or UNDECIDED for each row."""
-        if self._two_sided.any():
-            Z = np.hstack([Z, -Z[:, self._two_sided]])
-        safe, failing = self._indexes
-        labels = np.full(len(Z), SAFE, np.int8)
-        rest = np.flatnonzero(~safe.covers(Z))
-        labels[rest] = np.where(failing.covers(-Z[rest]), FAILED, UNDECIDED)
-        return labels
+_MAX_CONES = 2  # Each costs a linear programme, and a third seldom adds much.
 
 
 class Runs:
-    """Every run, with ``failed`` as 1, 0, or NaN where the simulator crashed."""
+    """Every run. ``failed`` and ``margins`` have a column for each criterion.
+
+    ``failed`` is 1, 0, or NaN where the simulator crashed. A margin is the real
+    outcome less its threshold, signed so that failures are above 0, or else NaN.
+    """
 
     def __init__(self, space: Space) -> None:
-        self._space = space
-        self.Z = np.empty((0, space.d))
-        self.failed, self.margin = np.empty(0), np.empty(0)
-        self.hull = Hull(space, Boxes(self.Z, self.Z), np.empty(0, bool))
-        self.contradicted = False
-        self._oriented = space.oriented(np.empty((0, space.inputs.n_features)))
-        self._outcomes: dict[bytes, float] = {}
+        self.space = space
+        self.orders = [Order(space, claim) for claim in space.claims]
+        self.X = np.empty((0, space.inputs.n_features))
+        self.failed = self.margins = np.empty((0, len(space.claims)))
+        self.own_boxes = [
+            order.decided_by(self.X, np.empty(0, bool)) for order in self.orders
+        ]
+        self._boxes = list(self.own_boxes)  # And those of `add_implied`.
+        self._infer()
 
-    def add(self, X: Floats, failed: Floats, margin: Floats | None) -> Hull:
-        """Keep more runs, and return what they decide by themselves."""
-        own = self._space.intervals(X)
-        ran = ~np.isnan(failed) & self._space.keeps_constants(X)
-        boxes = self._space.decided_by(X, own, failed == 1)
-        new = Hull(self._space, Boxes(boxes.lo[ran], boxes.hi[ran]), failed[ran] == 1)
-        both = zip(self.hull.boxes, new.boxes, strict=True)
-        self.hull = Hull(
-            self._space,
-            Boxes(*(np.vstack(pair) for pair in both)),
-            np.append(self.hull.failed, new.failed),
-        )
-        self.Z = np.vstack([self.Z, _representative(own)])
-        self.failed = np.append(self.failed, failed)
-        margin = np.full(len(X), np.nan) if margin is None else margin
-        self.margin = np.append(self.margin, margin)
-        self._outcomes.update(zip(map(bytes, X + 0.0), failed, strict=True))
-        U = self._space.oriented(X)
-        self._oriented = np.vstack([self._oriented, U])
-        for label, sign in ((SAFE, 1.0), (FAILED, -1.0)):
-            others = sign * self._oriented[self.failed == 1 - label]
-            if DominanceIndex(sign * U[failed == label]).covers(others).any():
-                self.contradicted = True
-        return new
+    def __len__(self) -> int:
+        return len(self.X)
 
-    def unseen(self, X: Floats) -> Floats:
-        """The distinct rows that were never run."""
-        first = {bytes(x): x for x in X if bytes(x) not in self._outcomes}
-        return np.array(list(first.values())).reshape(-1, X.shape[1])
+    def add(self, X: Floats, failed: Floats, margins: Floats) -> None:
+        self.X = np.vstack([self.X, X])
+        self.failed = np.vstack([self.failed, failed])
+        self.margins = np.vstack([self.margins, margins])
+        usable = self.space.keeps_constants(X)
+        for k, claim in enumerate(self.space.claims):
+            rows = usable & claim.decisive(failed[:, k], margins[:, k])
+            boxes = self.orders[k].decided_by(X[rows], failed[rows, k] == 1)
+            self.own_boxes[k] += boxes
+            self._boxes[k] += boxes
+        self._infer()
 
-    def outcomes(self, X: Floats) -> Floats:
-        """What ``failed`` was for rows that were run."""
-        return np.array([self._outcomes[bytes(x)] for x in X])
+    def add_implied(self, criterion: int, X: Floats) -> None:
+        """Give a box to each row that convexity decides, as if it had been run."""
+        part, order = self.knowledge.parts[criterion], self.orders[criterion]
+        if not isinstance(part, ConvexKnowledge):
+            return
+        labels = part.hull.label(X)
+        rows = self.space.keeps_constants(X) & (labels != UNDECIDED)
+        if self.space.claims[criterion].tolerance and order.outward.any():
+            rows &= labels != FAILED  # Its box would chain two moves.
+        self._boxes[criterion] += order.decided_by(X[rows], labels[rows] == FAILED)
+        self._infer()
+
+    def _infer(self) -> None:
+        parts: list[Knowledge] = list(self._boxes)
+        for k, claim in enumerate(self.space.claims):
+            if claim.convex:
+                rows = self.space.keeps_constants(self.X)
+                rows &= claim.decisive(self.failed[:, k], self.margins[:, k])
+                safe, failed = (self.X[rows & (self.failed[:, k] == y)] for y in (0, 1))
+                hull = convex_hull(self.space, claim, safe, failed)
+                parts[k] = ConvexKnowledge(self.space, self._boxes[k], hull)
+        self.knowledge = AnyCriterion(parts)
 
 
-def _representative(own: Boxes) -> Floats:
-    """One finite score in each interval, for the surrogate to learn from."""
-    lo, hi = (np.where(np.isinf(end), 7 * np.sign(end), end) for end in own)
-    return np.clip(np.clip(0.0, lo + (hi - lo) / 4, hi - (hi - lo) / 4), -40, 40)
+def convex_hull(space: Space, claim: Claim, safe: Floats, failed: Floats) -> ConvexHull:
+    """A discrete input with no order may be a code, and is never mixed."""
+    categories = space.atomic & [kind == 0 for kind in claim.kinds]
+    categories[np.delete(np.arange(len(categories)), space.columns)] = (
+        True  # Constants.
+    )
+    coordinates = ConvexCoordinates(claim, space.center)
+    return ConvexHull(coordinates, safe, failed, categories, _MAX_CONES)

@@ -1,85 +1,69 @@
-"""The problem in scores: its inputs, their order, and what one run decides."""
+"""The coordinates of the proof: one normal score for each input that varies."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from skprae._proof.axes import Axis, FoldedAxis, MarginalAxis, RateAxis
-from skprae._proof.constraints import orient, read_constraints
+from skprae._proof.claim import Claim
 from skprae._proof.cover import Boxes
-from skprae._proof.dominance import conflicting_pairs
 from skprae._typing import Bools, Floats, Ints
 from skprae.distributions import TiltableDistribution
 from skprae.distributions._inputs import Inputs
 from skprae.distributions._laws import Gaussian
 
-MAX_INPUTS = 100
+# A row this near a draw, in scores, stands for that draw. Bounds are padded for it.
+RESOLUTION = 2e-8
+_BEYOND_ALL_SCORES = 40
 
 
 class Space:
-    """Scores ``Z`` have one column for each input that is not a constant.
+    """Maps rows ``X`` in the user's units to scores ``Z`` and back.
 
-    Failure grows with each column, except that it grows away from ``pivot`` in
-    ``outward`` columns, and that nothing is known of ``free`` ones.
+    Attributes
+    ----------
+    claims
+        One for each failure criterion.
+    columns
+        The inputs that have a score. The others are constants.
+    folded
+        Scores that measure the distance from `center`, whatever the side.
+    law
+        The distribution of ``to_law(Z)``.
     """
 
-    def __init__(self, inputs: Inputs, monotonic_cst: Any, center: Any = None) -> None:
-        self.inputs = inputs
-        self.kinds = read_constraints(
-            monotonic_cst, inputs.n_features, inputs.names, inputs.named_constants
-        )
-        marginals = inputs.marginals
-        varying = [m.constant is None for m in marginals or ()]
-        self.columns = np.flatnonzero(
-            varying if marginals else np.ones(len(self.kinds))
-        )
-        if len(self.columns) > MAX_INPUTS:
-            raise ValueError(
-                f"At most {MAX_INPUTS} inputs may be random. Got {len(self.columns)}."
-            )
-        if not len(self.columns):
-            self.columns = np.arange(1)  # A constant is an atom: one run decides it.
+    def __init__(
+        self, inputs: Inputs, claims: Sequence[Claim], center: Any = None
+    ) -> None:
+        self.inputs, self.claims = inputs, tuple(claims)
+        self.columns = _varying_columns(inputs)
         self.d = len(self.columns)
-        self.independent = marginals is not None and inputs.correlation is None
-        self._typical = self._typical_values()
-        self.center = _read_center(center, self._typical, inputs.names)
+        self.independent = inputs.marginals is not None and inputs.correlation is None
+        self.typical = _typical_values(inputs)
+        self.center = _read_center(center, self.typical, inputs.names)
+        self.atomic = np.zeros(inputs.n_features, bool)
+        if inputs.marginals is not None:
+            self.atomic[:] = [marginal.discrete for marginal in inputs.marginals]
         self.axes = [self._axis(j) for j in self.columns.tolist()]
         self.limits = np.array([axis.limits for axis in self.axes]).T
-
-        kinds = [self.kinds[j] for j in self.columns]
         self.folded = np.array([isinstance(axis, FoldedAxis) for axis in self.axes])
-        self.free = np.array([kind == 0 for kind in kinds])
-        # "abs" implies "outward", which serves where the input cannot be folded.
-        self.outward = (
-            np.array([kind in ("abs", "outward") for kind in kinds]) & ~self.folded
-        )
-        # With a continuous input left free, a run says nothing about any other point.
-        atoms = [m.discrete or m.constant is not None for m in marginals or ()]
-        self.runs_decide_others = all(
-            bool(atoms) and atoms[j] for j in self.columns[self.free]
-        )
-        self._middle = self.intervals(self.center[None])
-        middle = np.clip(self._middle, -8, 8).mean(axis=0)[0]
-        self.pivot = np.where(self.outward, middle, 0.0)
         self.law = self._law()
 
-    def _typical_values(self) -> Floats:
-        if self.inputs.marginals is not None:
-            return np.array([m.median for m in self.inputs.marginals], dtype=float)
-        assert self.inputs.law is not None
-        return np.array(self.inputs.law.tilted_mean(np.zeros(len(self.kinds))), float)
-
     def _axis(self, j: int) -> Axis:
-        sign = -1 if self.kinds[j] == -1 else 1
         if self.inputs.marginals is None:
             assert self.inputs.law is not None
-            return RateAxis(self.inputs.law, j, sign)
-        marginal = self.inputs.marginals[j]
-        continuous = not marginal.discrete and marginal.constant is None
-        if self.kinds[j] == "abs" and self.independent and continuous:
-            return FoldedAxis(marginal, self.center[j])
-        return MarginalAxis(marginal, sign)
+            return RateAxis(self.inputs.law, j)
+        # Folding picks a side at will, which is harmless only under exact symmetry.
+        symmetric = all(
+            claim.kinds[j] == "abs"
+            and not claim.tolerance
+            and not (claim.convex and claim.convex[j] == "log")
+            for claim in self.claims
+        )
+        if symmetric and self.independent and not self.atomic[j]:
+            return FoldedAxis(self.inputs.marginals[j], self.center[j])
+        return MarginalAxis(self.inputs.marginals[j])
 
     def _law(self) -> TiltableDistribution:
         if self.inputs.marginals is None:
@@ -87,9 +71,8 @@ class Space:
             return self.inputs.law
         if self.inputs.correlation is None:
             return Gaussian(np.zeros(self.d), np.eye(self.d))
-        signs = np.array([-1.0 if self.kinds[j] == -1 else 1.0 for j in self.columns])
         correlation = self.inputs.correlation[np.ix_(self.columns, self.columns)]
-        return Gaussian(np.zeros(self.d), correlation * np.outer(signs, signs))
+        return Gaussian(np.zeros(self.d), correlation)
 
     def to_law(self, Z: Floats) -> Floats:
         """Scores in the coordinates of ``law``."""
@@ -105,7 +88,7 @@ class Space:
 
     def rows(self, Z: Floats, rng: np.random.Generator) -> Floats:
         """Scores as rows in the user's units."""
-        X = np.tile(self._typical, (len(Z), 1))
+        X = np.tile(self.typical, (len(Z), 1))
         for j, axis, z in zip(self.columns, self.axes, Z.T, strict=True):
             X[:, j] = axis.value(z, rng)
         return X + 0.0  # No negative zeros: rows are told apart by their bytes.
@@ -117,54 +100,39 @@ class Space:
             lo[:, k], hi[:, k] = axis.interval(X[:, j])
         return Boxes(lo, hi)
 
+    def stands_for(self, X: Floats, Z: Floats) -> Bools:
+        """Whether each row is its draw, up to rounding through the user's units."""
+        lo, hi = self.intervals(X)
+        near = (lo - RESOLUTION <= Z) & (hi + RESOLUTION >= Z)
+        return near.all(axis=1) & self.keeps_constants(X)
+
     def keeps_constants(self, X: Floats) -> Bools:
         """Whether each row has the constants' values. Earlier runs need not."""
-        return np.delete(self._typical == X, self.columns, axis=1).all(axis=1)
-
-    def decided_by(self, X: Floats, own: Boxes, failed: Bools) -> Boxes:
-        """The box of scores that each run decides, given its own ``intervals``.
-
-        It is worked out from the values that were simulated, not from the scores
-        that were asked for, so that no rounding on the way can enlarge it.
-        """
-        failed = failed[:, None]
-        offset = (X - self.center)[:, self.columns]
-        lo, hi = np.where(failed, own.lo, -np.inf), np.where(failed, np.inf, own.hi)
-        safe_lo = np.where(offset < 0, own.lo, self._middle.lo)
-        safe_hi = np.where(offset > 0, own.hi, self._middle.hi)
-        failed_lo = np.where(offset > 0, own.lo, -np.inf)
-        failed_hi = np.where(offset < 0, own.hi, np.inf)
-        lo = np.where(self.outward, np.where(failed, failed_lo, safe_lo), lo)
-        hi = np.where(self.outward, np.where(failed, failed_hi, safe_hi), hi)
-        # A rare atom of a free input can be narrower than the rounding of its
-        # neighbours' scores, so they must leave a sliver between them.
-        inner_lo = own.lo + 4e-15 * np.clip(np.abs(own.lo), 1, 40)
-        inner_hi = own.hi - 4e-15 * np.clip(np.abs(own.hi), 1, 40)
-        return Boxes(
-            np.where(self.free, inner_lo, lo), np.where(self.free, inner_hi, hi)
-        )
-
-    def worse(self, Z: Floats) -> Floats:
-        """For each score, the way towards failure: 1, -1, or 0 if none is known."""
-        return np.where(self.outward & (self.pivot > Z), -1.0, 1.0) * ~self.free
-
-    def oriented(self, X: Floats) -> Floats:
-        """Rows in columns where larger is worse, with no rounding through scores."""
-        return orient(X, self.kinds, self.center, exact=True)
-
-    def conflicts(self, X: Floats, failed: Floats) -> Ints:
-        """Pairs of a safe row and a failed row that should have been no worse."""
-        return conflicting_pairs(self.oriented(X), failed == 0, failed == 1)
+        return np.delete(self.typical == X, self.columns, axis=1).all(axis=1)
 
     def likeliest(self, X: Floats) -> Ints:
         """Order of the rows by the distance of their scores from the centre."""
-        Z = np.clip(0.0, *np.clip(self.intervals(X), -40, 40))
-        if isinstance(self.law, Gaussian) and self.inputs.marginals is not None:
-            slopes = np.array([self.law.tilted_mean(s) for s in np.eye(self.d)])
-            return np.argsort(
-                (Z * np.linalg.solve(slopes, Z.T).T).sum(1), kind="stable"
-            )
-        return np.argsort((Z**2).sum(axis=1), kind="stable")
+        lo, hi = np.clip(self.intervals(X), -_BEYOND_ALL_SCORES, _BEYOND_ALL_SCORES)
+        Z = whitened = np.clip(0.0, lo, hi)
+        if self.inputs.correlation is not None:
+            assert isinstance(self.law, Gaussian)
+            whitened = np.linalg.solve(self.law.cov, Z.T).T
+        return np.argsort((Z * whitened).sum(axis=1), kind="stable")
+
+
+def _varying_columns(inputs: Inputs) -> Ints:
+    columns = np.arange(inputs.n_features)
+    if inputs.marginals is not None:
+        columns = np.flatnonzero([m.constant is None for m in inputs.marginals])
+    # A constant is an atom: one run decides it.
+    return columns if len(columns) else np.arange(1)
+
+
+def _typical_values(inputs: Inputs) -> Floats:
+    if inputs.marginals is not None:
+        return np.array([m.median for m in inputs.marginals], dtype=float)
+    assert inputs.law is not None
+    return np.array(inputs.law.tilted_mean(np.zeros(inputs.n_features)), float)
 
 
 def _read_center(center: Any, default: Floats, names: tuple[str, ...] | None) -> Floats:

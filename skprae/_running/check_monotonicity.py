@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from skprae._proof.constraints import Kind
+from skprae._proof.space import Space
 from skprae._random import as_generator
 from skprae._running.runner import Run, Runner
-from skprae._steering import Search, Space
-from skprae._steering.audit import all_round
+from skprae._steering import Goal, Search
+from skprae._steering.probes import all_round
 from skprae._steering.signs import one_input_moves, reconcile, suggest_kind
-from skprae._study.arguments import read_budget, read_criterion
+from skprae._study.arguments import read_budget, read_criterion, read_space
 from skprae._study.conclusion import find_conflicts
 from skprae._study.tables import as_labels, as_rows, attach_runs, column_names
 from skprae._typing import Floats, Ints
@@ -130,8 +131,8 @@ def check_monotonicity(
     {'load': 1, 'strength': -1}
     """
     inputs, budget = read_distribution(distribution), read_budget(budget)
-    free = Space(inputs, [0] * inputs.n_features, center)
-    claim = None if monotonic_cst is None else Space(inputs, monotonic_cst, center)
+    free = read_space(inputs, [0] * inputs.n_features, center)
+    claim = None if monotonic_cst is None else read_space(inputs, monotonic_cst, center)
     runner = Runner(
         simulator,
         inputs.names,
@@ -145,7 +146,7 @@ def check_monotonicity(
     try:
         if claim is not None:
             log.follow(claim, budget // 4, rng)
-        rarity = log.follow(free, (budget + 1) // 2 - len(log.X), rng).scout.rarity()
+        rarity = log.follow(free, (budget + 1) // 2 - len(log.X), rng).survey.rarity()
         log.run(free.rows(all_round(budget // 10, free, rarity, rng), rng))
         pairs = _probe(log, free, rarity, budget, rng)
         conflicts = np.empty((0, 2, inputs.n_features))
@@ -208,11 +209,14 @@ class _Log:
 
     def follow(self, space: Space, budget: int, rng: np.random.Generator) -> Search:
         """Explore the boundary under the constraints of ``space``."""
-        seed, runs = int(rng.integers(2**53)), (self.X, self.failed, self.margin)
-        search = Search(space, *runs, budget=budget, seed=seed, explore_only=True)
+        seed, runs = (
+            int(rng.integers(2**53)),
+            (self.X, self.failed[:, None], self.margin[:, None]),
+        )
+        search = Search(space, *runs, Goal(budget, seed, explore_only=True))
         while len(X := search.propose()):
             places = self.run(X)
-            search.observe(self.failed[places], self.margin[places])
+            search.observe(self.failed[places, None], self.margin[places, None])
         return search
 
 
@@ -246,7 +250,9 @@ def _evidence(log: _Log, pairs: Ints, free: Space, claim: Space | None) -> pd.Da
     for j in range(inputs.n_features):
         better, worse = log.X[pairs[pairs[:, 0] == j, 1:], j].T
         kind = suggest_kind(better, worse, free.center[j])
-        kinds.append(kind if kind is not None else claim.kinds[j] if claim else 1)
+        kinds.append(
+            kind if kind is not None else claim.claims[0].kinds[j] if claim else 1
+        )
         counts.append([(worse > better).sum(), (worse < better).sum()])
     kinds = reconcile(kinds, np.sum(counts, axis=1), log.X, log.failed, free.center)
     table = pd.DataFrame(

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from skprae._proof.space import Space
 from skprae._running.checkpoint import Checkpoint, Contents
 from skprae._running.progress import ProgressBar
 from skprae._running.runner import Run, Runner
-from skprae._steering import Space
 from skprae._study.engine import Engine
 from skprae._study.record import NO_BOUNDS, Record
 from skprae._study.tables import attach_runs

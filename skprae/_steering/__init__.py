@@ -1,6 +1,6 @@
-"""What to simulate next, and the bounds that follow. Nothing here does I/O."""
+"""Where the calls go. All of it may be wrong, which costs width and never coverage."""
 
-from skprae._proof.space import Space
-from skprae._steering.search import MAX_BUDGET, Bounds, Search
+from skprae._steering.goal import MAX_BUDGET, Bounds, Goal
+from skprae._steering.search import Search
 
-__all__ = ["MAX_BUDGET", "Bounds", "Search", "Space"]
+__all__ = ["MAX_BUDGET", "Bounds", "Goal", "Search"]

@@ -1,6 +1,6 @@
 """How the surrogate's past predictions turned out, and what labels have cost.
 
-Everything is kept in bins of the surrogate's logit. It shapes the next round's
+Everything is kept in strata of the surrogate's logit. It shapes the next round's
 plan, so that a poor surrogate is given little weight. No bound's validity rests on it.
 """
 
@@ -11,7 +11,7 @@ from scipy.special import expit, log_expit, softmax
 from skprae._typing import Bools, Floats, Ints
 
 _HALF, _STEP = 24, 0.25
-N_BINS = 2 * _HALF + 1
+N_STRATA = 2 * _HALF + 1
 _CENTRES = np.sinh(_STEP * np.arange(-_HALF, _HALF + 1))
 _SLOPES, _SHIFTS = np.reshape(
     np.meshgrid(np.geomspace(2e-3, 0.7, 20), np.linspace(-7, 4, 23)), (2, -1)
@@ -20,30 +20,30 @@ _CURVES = _SLOPES[:, None] * _CENTRES + _SHIFTS[:, None]
 _LOG_PRIOR = 1.5 * np.log(_SLOPES) - np.abs(_SHIFTS)
 
 
-def logit_bins(logit: Floats) -> Ints:
+def logit_strata(logit: Floats) -> Ints:
     steps = np.rint(np.arcsinh(logit) / _STEP)
     return np.clip(steps, -_HALF, _HALF).astype(np.intp) + _HALF
 
 
-class TrackRecord:
+class Calibration:
     def __init__(self) -> None:
-        self._counts = np.zeros((4, N_BINS))
+        self._counts = np.zeros((4, N_STRATA))
         self._draws, self._not_safe, self._unlabelled, self._calls = self._counts
 
     def fade(self) -> None:
         """Count the past for less, since the surrogate has moved on."""
         self._counts *= 0.5
 
-    def add_calls(self, bins: Ints) -> None:
-        self._calls += np.bincount(bins, minlength=N_BINS)
+    def add_calls(self, strata: Ints) -> None:
+        self._calls += np.bincount(strata, minlength=N_STRATA)
 
-    def add_labels(self, bins: Ints, failed: Bools, unlabelled: Bools) -> None:
-        self._draws += np.bincount(bins, minlength=N_BINS)
-        self._not_safe += np.bincount(bins[failed | unlabelled], minlength=N_BINS)
-        self._unlabelled += np.bincount(bins[unlabelled], minlength=N_BINS)
+    def add_labels(self, strata: Ints, failed: Bools, unlabelled: Bools) -> None:
+        self._draws += np.bincount(strata, minlength=N_STRATA)
+        self._not_safe += np.bincount(strata[failed | unlabelled], minlength=N_STRATA)
+        self._unlabelled += np.bincount(strata[unlabelled], minlength=N_STRATA)
 
     def chances(self) -> Floats:
-        """For each bin, the chance that a draw fails, and that it is not shown safe."""
+        """For each stratum, the chance that a draw fails, and that it is not shown safe."""
         # A few imagined draws from a fitted curve stand in where real ones are few.
         imagined = 3 + 0.05 * self._draws
         weights = self._draws + imagined
@@ -67,7 +67,7 @@ class TrackRecord:
         )
 
     def costs(self) -> Floats:
-        """For each bin, simulator calls for each draw labelled."""
+        """For each stratum, simulator calls for each draw labelled."""
         kernel = np.array([0.1, 0.4, 1, 0.4, 0.1])
         calls = np.convolve(self._calls, kernel, "same")
         draws = np.convolve(self._draws, kernel, "same")

@@ -1,22 +1,12 @@
-"""How much to bet in a round, and which of its draws to label.
-
-A draw's value is ``guess + (label - guess) / share`` if it is picked for labelling,
-which happens with probability ``share``, and ``guess`` otherwise. Its mean is the
-label whatever the guess, and a good guess leaves little variance. A draw's ``rate``
-is its share times the intensity of the draws: the intensity of the labelled ones.
-
-Validity needs only `labelling_rates` and the cap on the upper bet. The rest of this
-module decides how narrow the interval comes out.
-"""
+"""How much to bet in a round, and at what rate to label each stratum of its draws."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from skprae._steering.calibration import N_BINS, TrackRecord
+from skprae._proof.labelling import STAKE, Plan, safe_rates
+from skprae._steering.calibration import N_STRATA, Calibration
 from skprae._typing import Floats, Ints
-
-STAKE = 0.9  # No single label may take more than this share of a bet's wealth.
 
 # A candidate splits calls in the ratio lower bet : upper bet : 1 for doubtful draws.
 _GRID = np.geomspace(1e-3, 30, 19)
@@ -25,18 +15,21 @@ _SPLITS = np.stack(np.meshgrid(_GRID, _GRID), axis=-1).reshape(-1, 1, 2)
 _SPLIT_FOR_HULL = np.array([[[10.0, 20.0]]])
 
 
-class Plan(NamedTuple):
-    """Bets for the two sides; and for each bin of the logit, guesses and a rate."""
+_UNSEEN_DRAWS = 1e-3  # In each stratum, for what the pilot was too small to see.
+_MISSED_SHARE = 0.1  # Of p: failures that the surrogate is taken to have missed.
 
-    bets: Floats  # (2,)
-    guesses: Floats  # (bins, 2)
-    wanted: Floats  # (bins,)
+
+class Aim(NamedTuple):
+    """What to narrow: weights on the log-distances below and above p, and their goal."""
+
+    weights: Floats
+    enough: float  # The study stops once the weighted sum is this small.
 
 
 class Outlook(NamedTuple):
     """What a pilot sample says of the coming round."""
 
-    bins: Ints  # Of the undecided pilot draws.
+    strata: Ints  # Of the undecided pilot draws.
     masses: Floats  # The probability that each stands for.
     intensity: Floats  # Of the round, at each.
     floor: float  # The least intensity of the round.
@@ -44,35 +37,32 @@ class Outlook(NamedTuple):
     probability: float  # A guess at p; 0 if there is none.
 
 
-def labelling_rates(plan: Plan, intensity: Floats) -> Floats:
-    """The wanted rates, raised until no factor of either bet is below 1 - STAKE."""
-    bets, guesses, wanted = plan
-    lower = bets[..., 0] * guesses[:, 0] / STAKE
-    room = STAKE - bets[..., 1] * guesses[:, 1] / intensity
-    upper = bets[..., 1] * (1 - guesses[:, 1]) / room
-    return np.clip(np.hypot(np.maximum(lower, upper), wanted), 1e-300, intensity)
-
-
 class Planner:
     """Chooses the candidate plan with the narrowest forecast interval."""
 
-    def __init__(self, threshold: float, rtol: float | None, for_hull: bool) -> None:
-        self._threshold, self._rtol = threshold, rtol
+    def __init__(self, threshold: float, for_hull: bool) -> None:
+        self._threshold = threshold
         self._splits = _SPLIT_FOR_HULL if for_hull else _SPLITS
         self._bets, self._owed = np.zeros(2), np.full(2, threshold)
 
     def plan(
-        self, outlook: Outlook, record: TrackRecord, n_calls: float, horizon: float
+        self,
+        outlook: Outlook,
+        calibration: Calibration,
+        aim: Aim,
+        n_calls: float,
+        horizon: float,
     ) -> Plan:
         """A round of ``n_calls``, as the first of ``horizon`` such rounds."""
-        mass, intensity = _binned(outlook)
+        mass, intensity = _by_stratum(outlook)
         # A larger bet would lose more to the noise of the free draws than it gains.
         spread = outlook.inner_error * np.sqrt(min(horizon, 10) / (2 * self._threshold))
         most = 1 / max(spread, 1 / intensity.max())
         caps = np.minimum(most, [np.inf, 0.99 * STAKE * outlook.floor])
-        # Failures that the surrogate has missed are taken to be a small part of p.
-        risks = record.risks(0.1 * outlook.probability / mass.sum())
-        plans = _candidates(self._splits, mass, intensity, caps, record, risks, n_calls)
+        risks = calibration.risks(_MISSED_SHARE * outlook.probability / mass.sum())
+        plans = _candidates(
+            self._splits, mass, intensity, caps, calibration, risks, n_calls
+        )
         bets = plans.bets[:, 0]
         losses = _losses(plans, mass, intensity, risks)
         losses += (bets * outlook.inner_error) ** 2 / 2
@@ -81,22 +71,22 @@ class Planner:
             total = np.maximum((self._bets + horizon * bets) * probability, 1e-100)
             below, above = ((self._owed + horizon * losses) / total).T
             # The second term is -log(1 - below) to second order, and stays finite.
-            widths = np.log1p(above) + np.log1p(below + below**2)
-            if horizon <= 1 or widths.min() >= 0.9 * np.log1p(self._rtol or 0):
+            widths = aim.weights @ np.log1p([below + below**2, above])
+            if horizon <= 1 or widths.min() >= 0.9 * aim.enough:
                 break
-            horizon = max(horizon / 1.5, 1)  # rtol will end the study sooner.
+            horizon = max(horizon / 1.5, 1)  # The study will end sooner.
         best = widths.argmin()
         self._bets += bets[best]
         self._owed += losses[best]
-        return Plan(bets[best], plans.guesses, plans.wanted[best])
+        return Plan(bets[best], plans.guesses, plans.rates[best])
 
 
-def _binned(outlook: Outlook) -> tuple[Floats, Floats]:
-    """The mass of each bin, and the harmonic mean of the intensity over it."""
-    unseen = 1e-3 / outlook.floor  # For what the pilot was too small to see.
-    mass = np.bincount(outlook.bins, outlook.masses, N_BINS) + unseen
+def _by_stratum(outlook: Outlook) -> tuple[Floats, Floats]:
+    """The mass of each stratum, and the harmonic mean of the intensity over it."""
+    unseen = _UNSEEN_DRAWS / outlook.floor
+    mass = np.bincount(outlook.strata, outlook.masses, N_STRATA) + unseen
     thinned = outlook.masses * (outlook.floor / outlook.intensity)
-    gain = mass / (np.bincount(outlook.bins, thinned, N_BINS) + unseen)
+    gain = mass / (np.bincount(outlook.strata, thinned, N_STRATA) + unseen)
     return mass.astype(float), outlook.floor * gain
 
 
@@ -105,12 +95,12 @@ def _candidates(
     mass: Floats,
     intensity: Floats,
     caps: Floats,
-    record: TrackRecord,
+    calibration: Calibration,
     risks: Floats,
     n_calls: float,
 ) -> Plan:
     """A plan for each split, stacked, each scaled to cost about ``n_calls``."""
-    guesses, costs = record.guesses(), record.costs()
+    guesses, costs = calibration.guesses(), calibration.costs()
     price = mass * costs
     doubt = np.sqrt((risks * (1 - risks)).mean(axis=1) / costs)  # As Neyman's.
     floors = [price @ guesses[:, 0] + mass.min(), price @ (1 - guesses[:, 1])]
@@ -119,14 +109,14 @@ def _candidates(
     for _ in range(3):
         bets, wanted = np.minimum(bets * scale[..., None], caps), wanted * scale
         plans = Plan(bets, guesses, wanted)
-        cost = labelling_rates(plans, intensity) @ price
+        cost = safe_rates(plans, intensity) @ price
         scale = np.clip(n_calls / cost, 0.1, 3)[:, None]
     return plans
 
 
 def _losses(plans: Plan, mass: Floats, intensity: Floats, chances: Floats) -> Floats:
     """For each plan and side, the nats of log wealth that variance should cost."""
-    rates, drawn = labelling_rates(plans, intensity)[..., None], intensity[:, None]
+    rates, drawn = safe_rates(plans, intensity)[..., None], intensity[:, None]
     signed = plans.bets * [1, -1]
     unpicked = signed * plans.guesses / drawn
     safe, failed = (unpicked + signed * (y - plans.guesses) / rates for y in (0, 1))

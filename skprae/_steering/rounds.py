@@ -1,74 +1,99 @@
-"""Rounds of fresh draws: their size, their plan, and their entry in the ledger."""
+"""Rounds of fresh draws: when to open one, how large, and with what plan."""
 
 import numpy as np
 
-from skprae._proof.confidence_sequence import Ledger
-from skprae._proof.labelling import N_SLICES, Pool
-from skprae._steering.plan import Outlook, Planner
-from skprae._steering.survey import Scout
+from skprae._proof.draws import PoissonProcess
+from skprae._steering.goal import Goal
+from skprae._steering.plan import Aim, Outlook, Planner
+from skprae._steering.survey import Survey
+
+_BATCHES_IN_HAND = 1.5  # A round opens when fewer than this are waiting.
+_GROWTH = 0.4  # A round's calls, as a share of the runs so far.
+_MOST_OF_THE_REST = 0.6
+_LAST_ROUND = 0.12  # Of the budget: less than this is spent in one round.
+_SPARE = 1.05  # Too many draws cost less than a further small round.
+_LEAST_CALLS = 20
+_IMPROVEMENT = 0.7  # Later rounds start from a better hull: the power of their calls.
+# Free draws for each call. Without boxes of known mass they must weigh the inner set.
+_DRAWS, _DRAWS_IF_DEPENDENT, _FULL_DRAWS_UP_TO = 250, 800, 12  # The last is in inputs.
+_PROPOSAL_SHARE = 0.15
+# Under convexity a run labels many more draws, and each draw costs a programme.
+CONVEX_DRAWS, CONVEX_PROPOSED, LABELS_PER_CALL = 1000, 150, 20
+_OTHER_SIDE = 0.1  # The weight of the bound that does not decide a target.
 
 
 class Rounds:
-    def __init__(
-        self,
-        scout: Scout,
-        confidence: float,
-        rtol: float | None,
-        for_hull: bool,
-        rng: np.random.Generator,
-    ) -> None:
-        self._scout, self._rng = scout, rng
-        self.ledger = Ledger(confidence)
-        self._planner = Planner(self.ledger.threshold, rtol, for_hull)
-        self.pool = Pool(scout.space.d, self.ledger, scout.record)
+    def __init__(self, survey: Survey, goal: Goal) -> None:
+        self._survey, self._proof, self._goal = survey, survey.proof, goal
+        self._planner = Planner(
+            self._proof.picked.sequence.threshold, goal.explore_only
+        )
         self._planned_calls = 0.0
 
     def fruitless(self, budget: int) -> bool:
         """Whether draws need runs so seldom that our own time is the limit."""
-        return self._planned_calls > 3 * budget + 500
+        return self._planned_calls > (1.5 if self._survey.convex else 3) * budget + 500
 
     def refill(self, width: int, n_calls: int, budget: int) -> None:
-        """Open a round if the pool would not fill the next batch of ``width``."""
-        scout, waiting = self._scout, self.pool.cost()
+        """Open a round if the waiting draws would not fill the next batch."""
+        survey = self._survey
+        waiting = survey.calibration.costs()[self._proof.picked.info["stratum"]].sum()
         left = budget - n_calls - waiting
-        if waiting >= 1.5 * width or left <= 0:
+        if waiting >= _BATCHES_IN_HAND * width or left <= 0:
             return
-        if left < max(0.12 * budget, 3 * width):
-            calls = 1.05 * left + 2  # Too many costs less than a further small round.
+        if left < max(_LAST_ROUND * budget, 3 * width):
+            calls = _SPARE * left + 2
         else:
-            calls = min(max(0.4 * len(scout.runs.Z), 2 * width), 0.6 * left)
-        self._planned_calls += max(calls, 20)
-        # Without boxes of known mass, the free draws also have to weigh the inner set.
-        per_call = (250 if scout.space.independent else 800) * min(
-            1, 12 / scout.space.d
-        )
-        size = per_call * max(calls, 20)
-        scout.survey(int(size))
-        if not scout.resolved():
-            # Later rounds start from a better hull, so bet as if more calls were left.
-            horizon = max(left / calls, 1) * max(budget / (n_calls + calls), 1) ** 0.7
-            self._open(size, calls, horizon)
+            calls = max(_GROWTH * len(self._proof.runs), 2 * width)
+            calls = min(calls, _MOST_OF_THE_REST * left)
+        sizing = max(calls, _LEAST_CALLS)
+        self._planned_calls += sizing
+        per_call = _DRAWS if survey.space.independent else _DRAWS_IF_DEPENDENT
+        size = per_call * min(1, _FULL_DRAWS_UP_TO / survey.space.d) * sizing
+        survey.refresh(int(size))
+        if not survey.resolved():
+            improvement = max(budget / (n_calls + calls), 1) ** _IMPROVEMENT
+            self._open(
+                self._process(size, sizing), calls, max(left / calls, 1) * improvement
+            )
 
-    def _open(self, size: float, calls: float, horizon: float) -> None:
-        scout = self._scout
-        process, (Z, pilot_intensity, undecided) = scout.process(size), scout.pilot
+    def _process(self, size: float, calls: float) -> PoissonProcess:
+        survey = self._survey
+        n_proposal = _PROPOSAL_SHARE * size
+        n_envelope = size - n_proposal
+        if survey.convex:
+            afford = calls * min(1, _FULL_DRAWS_UP_TO / survey.space.d)
+            open_safe = max(
+                survey.open_safe_masses().sum(), survey.mass_at_stake() / 10
+            )
+            wanted = LABELS_PER_CALL * calls * self._proof.envelope.mass / open_safe
+            n_envelope = float(np.clip(wanted, n_envelope / 4, CONVEX_DRAWS * afford))
+            n_proposal = CONVEX_PROPOSED * afford
+        return self._proof.process(n_envelope, survey.proposal, n_proposal)
+
+    def _open(self, process: PoissonProcess, calls: float, horizon: float) -> None:
+        survey = self._survey
+        Z, pilot_intensity, undecided = survey.pilot
         masses, intensity = 1 / pilot_intensity, process.intensity(Z, undecided)
+        errors = np.sqrt(masses) / np.sqrt(intensity)
         outlook = Outlook(
-            scout.bins(Z[undecided]),
+            survey.strata(Z[undecided]),
             masses[undecided],
             intensity[undecided],
             process.floor,
-            float(
-                np.hypot.reduce((masses**0.5 / intensity**0.5)[~undecided], initial=0)
-            ),
-            scout.probability,
+            float(np.hypot.reduce(errors[~undecided], initial=0)),
+            survey.probability,
         )
-        plan = self._planner.plan(outlook, scout.record, calls, horizon)
-        scout.record.fade()
+        plan = self._planner.plan(
+            outlook, survey.calibration, self._aim(), calls, horizon
+        )
+        survey.calibration.fade()
+        self._proof.draw_round(process, plan, survey.strata)
 
-        # Everything about the round is now fixed. Only then is it drawn.
-        first = self.ledger.open_round(plan.bets, scout.sure, N_SLICES)
-        for draws in process.chunks(self._rng):
-            bins = scout.bins(draws.Z[draws.undecided])
-            self.pool.admit(draws, bins, plan, first, self._rng)
-        self.pool.sort(self._rng)
+    def _aim(self) -> Aim:
+        target, probability = self._goal.target, self._survey.probability
+        if target is None:
+            return Aim(np.ones(2), np.log1p(self._goal.rtol or 0))
+        gap = np.log(target / max(probability, 1e-300))
+        weights = [_OTHER_SIDE, 1.0] if gap > 0 else [1.0, _OTHER_SIDE]
+        return Aim(np.array(weights), abs(gap) / 2)

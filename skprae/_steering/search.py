@@ -2,199 +2,288 @@
 
 import hashlib
 from collections.abc import Generator
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from skprae._proof.runs import Runs
+from skprae._proof.axes import FARTHEST
+from skprae._proof.claim import Claim
+from skprae._proof.proof import Proof
 from skprae._proof.space import Space
+from skprae._steering import sensitivity
 from skprae._steering.audit import Auditor
-from skprae._steering.labeller import Labeller
-from skprae._steering.line_search import find_boundary, to_boundary
+from skprae._steering.goal import MAX_BUDGET, Bounds, Goal
+from skprae._steering.labeller import Labeller, Questions
+from skprae._steering.limits import check_searchable
+from skprae._steering.line_search import find_boundary
 from skprae._steering.rounds import Rounds
-from skprae._steering.survey import Scout
-from skprae._typing import Floats
+from skprae._steering.survey import Survey
+from skprae._typing import Floats, Ints
 
-MAX_BUDGET = 200_000
-# Relative. Moving 100 scores by the labeller's resolution changes even 1e-284 by less.
-_PADDING = 1e-5
-_SMALLEST = 1e-300
 _MAX_IDLE = 20  # Batches in a row with nothing new to run.
-
-
-class Bounds(NamedTuple):
-    lower: float
-    upper: float
-    estimate: float
-    hull_lower: float
-    hull_upper: float
+_NEAR_TOP = 7.0  # In scores: the climb's end, unless going on could prove something.
+_EFFORT_PER_RUN, _LEAST_EFFORT, _FINAL_EFFORT = 100, 2000, 100_000  # In free draws.
+# Exploring takes a share of the budget, or a larger one while it halves the open mass.
+_EXPLORING, _EXPLORING_WHILE_FAST = 0.15, 0.4
+EXPLORING_CONVEX = 0.35
+_FIRST_HORIZON, _HORIZON_GROWTH = 100, 2  # The calls planned for, given a target.
 
 
 class Search:
     """Chooses runs and bounds p. The same seed and answers give the same questions.
 
-    ``X``, ``failed`` and ``margin`` are earlier runs. ``failed`` is 1, 0, or NaN for
-    a crash. ``margin`` is a real outcome that is above 0 on failure, or NaN.
+    ``X``, ``failed`` and ``margins`` are earlier runs, as `Runs` takes them.
     """
 
     def __init__(
-        self,
-        space: Space,
-        X: Floats,
-        failed: Floats,
-        margin: Floats | None,
-        *,
-        budget: int,
-        confidence: float = 0.95,
-        rtol: float | None = None,
-        batch_size: int | None = None,
-        seed: int,
-        explore_only: bool = False,
+        self, space: Space, X: Floats, failed: Floats, margins: Floats, goal: Goal
     ) -> None:
-        self._space, self._budget, self._rtol = space, budget, rtol
-        self._least_width = batch_size or 1
+        check_searchable(space)
+        self._goal = goal
         # Earlier runs may stem from this very seed, and draws must not depend on them.
         digest = hashlib.sha256(np.ascontiguousarray(X, "<f8").tobytes()).digest()
-        rng = self._rng = np.random.default_rng([seed, int.from_bytes(digest[:16])])
-        self._runs = Runs(space)
-        self._runs.add(X, failed, margin)
-        self.scout = Scout(space, self._runs, rng)
-        self._rounds = Rounds(self.scout, confidence, rtol, explore_only, rng)
-        self._labeller = Labeller(self.scout, self._rounds.pool)
-        self._auditor = Auditor(self.scout, not explore_only, rng)
-        self._questions = self._all_questions()
-        self._asked: Floats | None = None
-        self._exploring = True
-        self._queue, self._n_calls = X[:0], 0
+        self._rng = np.random.default_rng([goal.seed, int.from_bytes(digest[:16])])
+        self._n_calls = 0
         self.stop_reason: str | None = None
-        self.scout.tighten(50 * len(X))
+        self.refuted = False
+        self._start(space, X, failed, margins)
+        self._meet_contradiction()
+
+    def _start(self, space: Space, X: Floats, failed: Floats, margins: Floats) -> None:
+        goal, rng = self._goal, self._rng
+        self.proof = Proof(space, goal.confidence, rng)
+        self.proof.add_runs(X, failed, margins)
+        self.proof.enclose(_EFFORT_PER_RUN * len(X) // 2)
+        self.survey = Survey(self.proof, rng)
+        self._rounds = Rounds(self.survey, goal)
+        self._labeller = Labeller(self.survey, rng)
+        self._auditor = Auditor(self.survey, goal.audits and not self.refuted, rng)
+        self._questions = self._all_questions()
+        self._numbers = {bytes(x): run for run, x in enumerate(X + 0.0)}
+        self._asked: Ints | None = None  # The runs that answer the last questions.
+        self._queue, self._exploring, self._begun = X[:0], True, False
+
+    def _meet_contradiction(self) -> None:
+        if not self.proof.contradicted:
+            return
+        self.refuted = True
+        if self._goal.on_conflict == "continue":
+            # Nothing drawn or proved so far is kept. The runs only train surrogates.
+            space, runs = self.proof.space, self.proof.runs
+            claims = [Claim.nothing(space.inputs.n_features)] * len(space.claims)
+            unclaimed = Space(space.inputs, claims, space.center)
+            self._start(unclaimed, runs.X, runs.failed, runs.margins)
 
     def propose(self) -> Floats:
         """The next rows to run; none when the search has stopped."""
         while not self.stop_reason:
-            if self._runs.contradicted:
+            if self.proof.contradicted:
                 self.stop_reason = "contradiction"
-            elif self._n_calls >= self._budget:
+            elif self._n_calls >= self._goal.budget:
                 self.stop_reason = "budget"
             elif len(self._queue):
-                return self._queue[: self._budget - self._n_calls]
+                return self._queue[: self._goal.budget - self._n_calls]
             else:
                 self._advance()
         return self._queue[:0]
 
-    def observe(self, failed: Floats, margin: Floats | None) -> None:
+    def observe(self, failed: Floats, margins: Floats) -> None:
         """Take the outcomes of the rows last proposed."""
         X, self._queue = np.split(self._queue, [len(failed)])
-        self._labeller.learn(self._runs.add(X, failed, margin))
+        self.proof.add_runs(X, failed, margins)
         self._n_calls += len(X)
-        if self._runs.contradicted:
+        self._meet_contradiction()
+        if self.proof.contradicted:
             return
-        if not len(self._queue) and self._asked is not None:
-            self._labeller.settle(self._asked)
-        if self._n_calls >= self._budget:
-            self.scout.learn()
-            self.scout.survey(100 * len(self._runs.Z))
-        elif not self.scout.begun:
-            self.scout.tighten(0)
+        spent = self._n_calls >= self._goal.budget
+        self._labeller.settle(everything=spent)
+        if spent:
+            self._last_look()
+        elif not self._begun:
+            self.proof.enclose(0)
 
     def extend(self, budget: int) -> None:
         """Go on under a larger budget."""
-        self._budget = budget
+        self._goal = replace(self._goal, budget=budget)
         if self.stop_reason == "budget":
             self.stop_reason = None
 
     def bounds(self) -> Bounds:
-        if self._runs.contradicted:
+        if self.proof.contradicted:
             return Bounds(0.0, 1.0, np.nan, 0.0, 1.0)
-        padding = [1 - _PADDING, 1 + _PADDING]
-        sure = np.multiply([self.scout.sure_lower, self.scout.sure_upper], padding)
-        sure = np.clip(sure, [0, _SMALLEST], 1)
-        # Bounds cross only when one of them is wrong, and sorting loses no coverage.
-        ends = np.clip(np.sort(self._rounds.ledger.interval()) * padding, *sure)
-        lower = ends[0] if (self._runs.failed == 1).any() else 0.0
-        upper = max(ends[1], _SMALLEST)
-        estimate = self._rounds.ledger.estimate()
-        if np.isnan(estimate):
-            estimate = self.scout.probability
-        estimate = np.clip(estimate if self._runs.failed.any() else 0, lower, upper)
-        return Bounds(*map(float, (lower, upper, estimate, *sure)))
+        lower, upper = self.proof.confidence_bounds()
+        estimate = np.clip(self._estimate(lower), lower, upper)
+        return Bounds(*map(float, (lower, upper, estimate, *self.proof.sure_bounds())))
+
+    def _estimate(self, lower: float) -> float:
+        """The draws' estimate and the regression's, weighted by their rough variances."""
+        survey, counted = self.survey, self.proof.picked.estimate()
+        if not self.proof.runs.failed.any():
+            return 0.0
+        if not all(boundary.regresses for boundary in survey.boundaries):
+            return survey.probability if np.isnan(counted) else counted
+        fitted = survey.surrogate_estimate()
+        if not (counted > lower > 0 and fitted > 0):
+            return fitted or survey.probability
+        count_error = np.log(counted / lower) / 3
+        fit_error = (
+            max(boundary.regression.error for boundary in survey.boundaries) + 0.02
+        )
+        weight = count_error**2 / (count_error**2 + fit_error**2)
+        return float(fitted**weight * counted ** (1 - weight))
 
     def importances(self) -> Floats:
         """For each input, the estimated share of failures that redrawing it undoes."""
-        out = np.full(self._space.inputs.n_features, np.nan)
-        if (self._runs.failed == 1).any() and not self._runs.contradicted:
-            out[:] = 0.0
-            out[self._space.columns] = self.scout.importances()
-        return out
+        if self.proof.contradicted or not (self.proof.runs.failed == 1).any():
+            return np.full(self.proof.space.inputs.n_features, np.nan)
+        return sensitivity.importances(self.survey)
+
+    def shares(self) -> Floats:
+        """For each criterion, the estimated share of failures in which it fails."""
+        if self.proof.contradicted or not (self.proof.runs.failed == 1).any():
+            return np.full(len(self.survey.boundaries), np.nan)
+        return sensitivity.shares(self.survey)
+
+    def forecast(self) -> int | None:
+        """About how many more calls would decide the target. None if none is in sight."""
+        target, (lower, upper, estimate, *_) = self._goal.target, self.bounds()
+        if target is None or not lower <= target < upper or not estimate > 0:
+            return None
+        if estimate < target:
+            shrinkage = (upper - estimate) / (target - estimate)
+        else:
+            shrinkage = (estimate - lower) / max(estimate - target, 1e-300)
+        # A bound's distance from p falls about as fast as the calls grow.
+        calls = 1.2 * shrinkage * len(self.proof.runs) - len(self.proof.runs)
+        return int(calls) + 1 if calls < MAX_BUDGET else None
 
     def _advance(self) -> None:
+        """Turn the next questions into rows, and queue those that need a run."""
         try:
-            if self._asked is None:
-                Z = next(self._questions)
-            else:
-                Z = self._questions.send(self._runs.outcomes(self._asked))
+            Z, owners, repeat = self._questions.send(self._asked)  # type: ignore[arg-type]
         except StopIteration as stop:
             self.stop_reason = stop.value
             return
-        self._asked = self._space.rows(Z, self._rng)
-        self._queue = self._runs.unseen(self._asked)
-        if not len(self._queue):
-            self._labeller.settle(self._asked)
+        X, queue, asked = self.proof.space.rows(Z, self._rng), [], []
+        anew = np.broadcast_to(repeat | self.proof.needs_fresh_runs, len(X))
+        for x, is_repeat in zip(X, anew, strict=True):
+            if is_repeat or bytes(x) not in self._numbers:
+                self._numbers[bytes(x)] = len(self.proof.runs) + len(queue)
+                queue.append(x)
+            asked.append(self._numbers[bytes(x)])
+        self._asked = np.array(asked, np.intp)
+        self._queue = np.reshape(queue, (-1, X.shape[1]))
+        if owners is not None:
+            own = np.flatnonzero(owners >= 0)
+            self.proof.reserve(owners[own], self._asked[own])
+        if not queue:
+            self._labeller.settle()
+
+    def _horizon(self) -> int:
+        """The calls to plan for. A target is usually decided long before the budget."""
+        if self._goal.target is None:
+            return self._goal.budget
+        return min(
+            self._goal.budget, max(_FIRST_HORIZON, _HORIZON_GROWTH * self._n_calls)
+        )
 
     def _width(self) -> int:
         """Batches grow with the runs so far, in eights to fill a pool of workers."""
-        width = min(len(self._runs.Z) // 8, max(self._budget // 64, 16))
+        width = min(len(self.proof.runs) // 8, max(self._horizon() // 64, 16))
         if width > 4:
             width = -(-width // 8) * 8
-        return max(1, min(max(width, self._least_width), self._budget - self._n_calls))
+        width = max(width, self._goal.batch_size or 1)
+        return max(1, min(width, self._goal.budget - self._n_calls))
 
-    def _all_questions(self) -> Generator[Floats, Floats, str]:
-        def along_a_line() -> int:  # More runs on one line would only waste budget.
-            return min(self._width(), 16 if self._least_width > 1 else 1)
-
-        def extra_checks() -> Floats:
-            return self._auditor.extra(self._budget)
-
-        height = yield from find_boundary(
-            self._space, self._runs, along_a_line, extra_checks, self._rng
-        )
-        self.scout.begin(height)
+    def _all_questions(self) -> Generator[Questions, Ints, str]:
+        yield from self._find_boundaries()
+        self._begun = True
+        self.survey.learn()
+        self.survey.refresh(_LEAST_EFFORT)
         idle = 0
         while not (reason := self._finished()) and idle < _MAX_IDLE:
             before, width = self._n_calls, self._width()
-            checks = self._auditor.due(before, self._budget, width // 2)
-            yield np.vstack([self._next_tests(width - len(checks)), checks])
+            self.survey.learn()
+            checks = self._auditor.due(before, self._horizon(), width // 2)
+            tests, owners, _ = self._next_tests(width - len(checks))
+            runs = yield Questions(np.vstack([tests, checks]), owners)
+            for placement in self._labeller.placements:
+                own, runs = np.split(runs, [placement.n_pending])
+                placement.adapt(own)
             idle = idle + 1 if self._n_calls - before <= len(checks) else 0
-        yield self._auditor.last(self._budget)
+        self.survey.learn()
+        yield self._auditor.closing(self._horizon())
+        self._last_look()
         return reason or "resolved"
 
-    def _next_tests(self, n: int) -> Floats:
-        scout = self.scout
-        scout.learn()
-        if self._exploring:
-            before = scout.undecided
-            scout.survey(max(100 * n, 2000))
-            # Plans go stale while one batch can still halve the undecided mass.
-            enough = min(0.15 * self._budget, 30 * self._space.d + 40)
-            if scout.undecided < before / 2:
-                enough = 0.4 * self._budget
-            if len(self._runs.Z) < enough and len(seeds := scout.seeds(n)):
-                return to_boundary(
-                    seeds,
-                    self._space,
-                    scout.moves(),
-                    self._runs,
-                    scout.surrogate,
-                    self._rng,
+    def _find_boundaries(self) -> Generator[Questions, Ints, None]:
+        def along_a_line() -> int:  # More runs on one line would only waste budget.
+            return min(self._width(), 16 if (self._goal.batch_size or 1) > 1 else 1)
+
+        def extra_checks() -> Floats:
+            self.survey.learn()
+            return self._auditor.extra(self._goal.budget)
+
+        boundaries = self.survey.boundaries
+        # One criterion that never fails must not lead the runs far out for nothing.
+        for top in [_NEAR_TOP, FARTHEST][len(boundaries) == 1 :]:
+            for boundary in boundaries:
+                if self.refuted and (boundary.failed == 1).any():
+                    continue
+                # A free input is never bounded by a run.
+                own_top = _NEAR_TOP if boundary.order.free.any() else top
+                climb = find_boundary(
+                    boundary, own_top, along_a_line, extra_checks, self._rng
                 )
-            self._exploring = False
-        self._rounds.refill(n, self._n_calls, self._budget)
+                try:
+                    Z = next(climb)
+                    while True:
+                        Z = climb.send((yield Questions(Z)))
+                except StopIteration as stop:
+                    boundary.begin(stop.value)
+            if (self.proof.runs.failed != 0).any():
+                return
+
+    def _next_tests(self, n: int) -> Questions:
+        if self._exploring and self._still_exploring(n):
+            placements = self._labeller.placements
+            turns = (self._n_calls + np.arange(n)) % len(placements)
+            counts = np.bincount(turns, minlength=len(placements))
+            pairs = zip(placements, counts, strict=True)
+            Z = np.vstack([one.explore(count) for one, count in pairs if count])
+            if len(Z):
+                return Questions(Z)
+        self._exploring = False
+        self._rounds.refill(n, self._n_calls, self._horizon())
         return self._labeller.tests(n)
 
+    def _still_exploring(self, n: int) -> bool:
+        survey, budget = self.survey, self._horizon()
+        before = survey.undecided
+        survey.refresh(max(_EFFORT_PER_RUN * n, _LEAST_EFFORT))
+        share = EXPLORING_CONVEX if survey.convex else _EXPLORING
+        enough = min(
+            share * budget, len(survey.boundaries) * (30 * survey.space.d + 40)
+        )
+        if survey.undecided < before / 2:  # Plans would go stale at once.
+            enough = max(enough, _EXPLORING_WHILE_FAST * budget)
+        if survey.convex and self._goal.explore_only:
+            enough = np.inf
+        return len(self.proof.runs) < enough
+
+    def _last_look(self) -> None:
+        """Bring the sure bounds and the estimate up to date."""
+        self.survey.learn()
+        effort = _EFFORT_PER_RUN * len(self.proof.runs)
+        regresses = all(boundary.regresses for boundary in self.survey.boundaries)
+        self.survey.refresh(max(effort, _FINAL_EFFORT * regresses))
+
     def _finished(self) -> str | None:
-        bounds = self.bounds()
-        if self._rtol and bounds.upper <= (1 + self._rtol) * bounds.lower:
+        goal, (lower, upper) = self._goal, self.proof.confidence_bounds()
+        if goal.target is not None and not lower <= goal.target < upper:
+            return "target"
+        if goal.rtol and upper <= (1 + goal.rtol) * lower:
             return "rtol"
-        if self.scout.resolved() or self._rounds.fruitless(self._budget):
+        if self.survey.resolved() or self._rounds.fruitless(self._horizon()):
             return "resolved"
         return None

@@ -5,7 +5,7 @@ import numpy as np
 from skprae._proof.constraints import Kind, orient
 from skprae._proof.dominance import conflicting_pairs
 from skprae._proof.space import Space
-from skprae._steering.audit import within_reach
+from skprae._steering.probes import within_reach
 from skprae._typing import Floats, Ints
 
 _MIRROR_SHARE = 0.15

@@ -1,147 +1,174 @@
-"""The current picture of the open region: its envelope, a pilot sample, a surrogate.
-
-Only ``sure_lower`` and ``sure_upper`` are claims. The rest steers the search.
-"""
+"""The current picture of the open region: surrogates, and a pilot sample of it."""
 
 import numpy as np
-from scipy.special import expit, ndtri
+from scipy.special import expit
 
-from skprae._proof.axes import FARTHEST
-from skprae._proof.draws import Draws, Process, fit_boost
-from skprae._proof.envelope import BoxEnvelope, Envelope, Tilts, build_envelope
-from skprae._proof.runs import Runs
-from skprae._proof.space import Space
-from skprae._steering.calibration import TrackRecord, logit_bins
-from skprae._steering.classifier import Surrogate
-from skprae._steering.group_tests import Moves
-from skprae._steering.line_search import DEEPEST
+from skprae._proof.cover import Boxes
+from skprae._proof.draws import Draws
+from skprae._proof.envelope import BoxEnvelope
+from skprae._proof.proof import Proof
+from skprae._proof.tilts import Tilts
+from skprae._steering.boundary import Boundary
+from skprae._steering.calibration import Calibration, logit_strata
+from skprae._steering.proposal import fit_proposal
+from skprae._steering.simplex_search import SimplexSearch
+from skprae._steering.units import Units
 from skprae._typing import Floats, Ints
 
 _NEGLIGIBLE = 1e-280
+_RESOLVED = 1e-5  # The undecided share of p that is not worth a run.
+_LEAST_PILOT, _MAX_PILOT, _DRAWS_PER_PILOT_DRAW = 2000, 40_000, 8
+_PROPOSAL_SHARE = 0.3
+_N_ELITE = 50  # Where expected failures are fewer, the proposal aims at near misses.
+_MAX_AIMS = 4
+_N_IMPLIED, _MAX_IMPLIED = 300, 10_000  # Free boxes from convexity: a survey, in all.
+_BOXES_IN_REACH = 10  # Times the mass of the lightest envelope.
+_N_FAILURES = 4000  # For importances and shares.
 
 
-class Scout:
-    def __init__(self, space: Space, runs: Runs, rng: np.random.Generator) -> None:
-        self.space, self.runs, self._rng = space, runs, rng
-        self.record = TrackRecord()
-        self.surrogate = Surrogate(space.d, 5.0, rng)
-        self.sure_lower, self.sure_upper = 0.0, 1.0
+class Survey:
+    def __init__(self, proof: Proof, rng: np.random.Generator) -> None:
+        self.proof, self.space, self._rng = proof, proof.space, rng
+        self.calibration = Calibration()
+        units, criteria = Units(self.space), range(len(self.space.claims))
+        self.boundaries = [Boundary(proof.runs, k, units, rng) for k in criteria]
+        self.convex = any(claim.convex for claim in self.space.claims)
+        self._simplices = [SimplexSearch(boundary, rng) for boundary in self.boundaries]
         self.probability, self.undecided = 0.0, 1.0
-        self._no_draws = Draws(np.empty((0, space.d)), np.empty(0), np.empty(0, bool))
-        self.pilot = self._no_draws
-        self._envelope: Envelope | None = None
-        self._boost: Tilts | None = None
-        self._n_learnt = 0
-        self._height, self.begun = 0.0, False
-
-    def begin(self, height: float) -> None:
-        """Start the surrogate, knowing where the diagonal meets the boundary."""
-        self._height, self.begun = height, True
-        self.surrogate = Surrogate(self.space.d, max(5.0, height + 2.5), self._rng)
-        self._n_learnt = 0
-        self.learn()
-        self.survey(2000)
+        self.Z = np.empty((0, self.space.d))  # A score for each run.
+        self._no_draws = self.pilot = Draws(self.Z, np.empty(0), np.empty(0, bool))
+        self._logits = np.empty(0)  # At the pilot draws.
+        self.proposal: Tilts | None = None
+        self._n_implied = 0
 
     def learn(self) -> None:
-        """Refit the surrogate, if enough runs are new."""
-        runs = self.runs
-        news = 1 - self._n_learnt / max(len(runs.Z), 1)
-        if len(runs.Z) and news > max(0.04, self.space.d / 400):  # Wide fits are slow.
-            n_steps = int(2 + 25 * news)
-            self.surrogate.fit(runs.Z, runs.failed, runs.margin, n_steps)
-            self._n_learnt = len(runs.Z)
+        new = self.space.intervals(self.proof.runs.X[len(self.Z) :])
+        self.Z = np.vstack([self.Z, _representative(new)])
+        for boundary in self.boundaries:
+            boundary.learn(self.Z)
 
-    def tighten(self, effort: int) -> Envelope:
-        """Build an envelope for about ``effort`` draws, and note its sure bounds."""
-        envelope = build_envelope(self.space, self.runs.hull, effort)
-        self.sure_lower = max(self.sure_lower, envelope.sure)
-        self.sure_upper = min(self.sure_upper, envelope.outer)
-        return envelope
+    def logit(self, Z: Floats) -> Floats:
+        return np.max([boundary.logit(Z) for boundary in self.boundaries], axis=0)
 
-    def survey(self, effort: int) -> None:
-        """Rebuild the envelope, and draw a pilot sample from it."""
-        envelope = self._envelope = self.tighten(effort)
+    def strata(self, Z: Floats) -> Ints:
+        return logit_strata(self.logit(Z))
+
+    def refresh(self, effort: int) -> None:
+        """Have the envelope rebuilt for about `effort` draws, and draw a pilot sample."""
+        self._enclose(effort)
+        envelope = self.proof.envelope
         if envelope.mass < _NEGLIGIBLE:
             self.probability, self.undecided = envelope.sure, 0.0
-            self.pilot = self._no_draws
+            self.pilot, self._logits = self._no_draws, np.empty(0)
             return
-        self.pilot = self.process(np.clip(effort // 8, 2000, 40_000)).sample(self._rng)
+        size = np.clip(effort // _DRAWS_PER_PILOT_DRAW, _LEAST_PILOT, _MAX_PILOT)
+        for _ in range(_MAX_AIMS):
+            self._draw_pilot(size)
+            if self._aim():
+                break
         masses = 1 / self.pilot.intensity
-        self.probability = envelope.sure + float(masses @ self._guesses())
-        self.undecided = masses[self.pilot.undecided].sum()
-        self._aim_boost()
+        self.probability = envelope.sure + float(masses @ self.guesses())
+        self.undecided = float(masses[self.pilot.undecided].sum())
 
-    @property
-    def sure(self) -> float:
-        assert self._envelope is not None
-        return self._envelope.sure
+    def _enclose(self, effort: int) -> None:
+        proof, simplices = self.proof, []
+        if all(claim.convex for claim in self.space.claims) and self.space.independent:
+            found = [search.improve(self.mass_at_stake()) for search in self._simplices]
+            simplices = [simplex for simplex in found if simplex is not None]
+        boxes_matter = proof.box_envelope.mass < _BOXES_IN_REACH * proof.envelope.mass
+        if self.convex and boxes_matter and self._n_implied < _MAX_IMPLIED:
+            self._feed_boxes(max(_N_IMPLIED, effort // 50))
+        proof.enclose(effort if boxes_matter else 0, simplices)
 
-    def process(self, size: float) -> Process:
-        assert self._envelope is not None
-        return Process(self._envelope, self._boost, self.runs.hull, size)
+    def _feed_boxes(self, n: int) -> None:
+        """Points of the open boxes that convexity decides are as good as runs."""
+        if self.proof.box_envelope.mass > _NEGLIGIBLE:
+            X = self.space.rows(self.proof.box_envelope.sample(n, self._rng), self._rng)
+            for boundary in self.boundaries:
+                self.proof.runs.add_implied(boundary.criterion, X)
+            self._n_implied += n
 
-    def bins(self, Z: Floats) -> Ints:
-        return logit_bins(self.surrogate.sharpness * self.surrogate(Z))
+    def _draw_pilot(self, size: float) -> None:
+        n_proposal = _PROPOSAL_SHARE * size
+        process = self.proof.process(size - n_proposal, self.proposal, n_proposal)
+        self.pilot = process.sample(self._rng)
+        self._logits = np.full(len(self.pilot.Z), np.inf)
+        self._logits[self.pilot.undecided] = self.logit(
+            self.pilot.Z[self.pilot.undecided]
+        )
 
-    def _guesses(self) -> Floats:
-        guesses = self.record.guesses()[self.bins(self.pilot.Z), 1]
+    def guesses(self) -> Floats:
+        """The chance that each pilot draw fails."""
+        guesses = self.calibration.guesses()[logit_strata(self._logits), 1]
         return np.where(self.pilot.undecided, guesses, 1.0)
 
-    def _aim_boost(self) -> None:
-        Z, intensity = (part[self.pilot.undecided] for part in self.pilot[:2])
-        if len(Z) < 100 or not (self.runs.failed == 1).any():
-            return
-        # Where expected failures are few, aim at the nearest misses, round by round.
-        logit = self.surrogate.sharpness * self.surrogate(Z)
-        logit -= min(np.sort(logit)[-50], 0.0)
-        weights = np.where(logit > -3, expit(logit), 0.0) * (
+    def _aim(self) -> bool:
+        """Refit the proposal. False if it has only got nearer to the failures."""
+        # The process drops proposed draws that are known to fail, unless it needs them.
+        used = self.pilot.undecided | (self.proof.envelope.sure == 0)
+        Z, intensity = self.pilot.Z[used], self.pilot.intensity[used]
+        if len(Z) < 2 * _N_ELITE or not (self.proof.runs.failed == 1).any():
+            return True
+        shortfall = min(np.sort(self._logits[used])[-_N_ELITE], 0.0)
+        logits = self._logits[used] - shortfall
+        weights = np.where(logits > -3, expit(logits), 0.0) * (
             intensity.min() / intensity
         )
         if weights.sum() > 0:
-            self._boost = fit_boost(self.space, Z, weights, self._rng)
+            self.proposal = fit_proposal(self.space, Z, weights, self._rng)
+        regresses = all(boundary.regresses for boundary in self.boundaries)
+        return shortfall == 0 or not regresses
 
-    def seeds(self, n: int) -> Floats:
-        """Undecided points, by mass; a third by the mass that is expected to fail."""
+    def seeds(self, n: int, failing_share: float) -> Floats:
+        """Undecided points, by mass; a share by the mass that is expected to fail."""
         masses = self.pilot.undecided / self.pilot.intensity
         if not masses.any():
             return self.pilot.Z[:0]
-        failing = masses * self._guesses()
-        chances = 2 * masses / masses.sum() + failing / max(failing.sum(), 1e-300)
+        failing = masses * self.guesses()
+        chances = (1 - failing_share) * masses / masses.sum()
+        chances += failing_share * failing / max(failing.sum(), 1e-300)
         return self._rng.choice(self.pilot.Z, n, p=chances / chances.sum())
+
+    def open_safe_masses(self) -> Floats:
+        """The mass that each pilot draw stands for, if it should yet be proved safe."""
+        return (self._logits < 0) / self.pilot.intensity
+
+    def mass_at_stake(self) -> float:
+        """What runs could still decide, or a small part of p if that is more."""
+        return max(self.undecided, 1e-2 * self.probability, _NEGLIGIBLE)
 
     def rarity(self) -> float:
         """The scale of probability that matters now."""
-        rarity = max(self.probability, self.sure_lower) or self.sure_upper
-        return float(np.clip(rarity, _NEGLIGIBLE, 0.05))
-
-    def moves(self) -> Moves:
-        """Runs stay where the mass farther out is a small part of what is open."""
-        space = self.space
-        scale = max(self.undecided, 1e-2 * self.probability, _NEGLIGIBLE)
-        far = max(-ndtri(scale * 1e-3 / space.d), min(self._height + 0.5, FARTHEST))
-        lo = np.where(space.outward | space.free, -far, DEEPEST)
-        lo, hi = np.maximum(lo, space.limits[0]), np.minimum(far, space.limits[1])
-        return Moves(lo, hi, space.pivot, space.outward, space.free)
+        lower, upper = self.proof.sure_bounds()
+        return float(np.clip(max(self.probability, lower) or upper, _NEGLIGIBLE, 0.05))
 
     def resolved(self) -> bool:
         """Whether the sure bounds all but meet, so that no run is worth its cost."""
-        assert self._envelope is not None
-        return self._envelope.mass < max(1e-5 * self.sure_lower, _NEGLIGIBLE)
+        lower = self.proof.sure_bounds()[0]
+        return self.proof.envelope.mass < max(_RESOLVED * lower, _NEGLIGIBLE)
 
-    def importances(self) -> Floats:
-        """The share of expected failures that redrawing one score undoes."""
-        rng = np.random.default_rng(0)  # Asking must not change the later questions.
-        Z, weights = self.pilot.Z, self._guesses() / self.pilot.intensity
-        if isinstance(self._envelope, BoxEnvelope) and self.sure > 0:
-            Z = np.vstack([Z, self._envelope.failing.sample(4000, rng)])
-            weights = np.append(weights, np.full(4000, self.sure / 4000))
-        weights = weights * (self.surrogate(Z) > 0)
+    def surrogate_estimate(self) -> float:
+        """The mass that the surrogates expect to fail."""
+        masses = (self._logits > 0) / self.pilot.intensity
+        return self.proof.envelope.sure + float(masses.sum())
+
+    def expected_failures(self, rng: np.random.Generator) -> Floats:
+        """A sample of the failures, as far as the surrogates know them."""
+        Z, weights = self.pilot.Z, self.guesses() / self.pilot.intensity
+        envelope = self.proof.envelope
+        if isinstance(envelope, BoxEnvelope) and envelope.sure > 0:
+            Z = np.vstack([Z, envelope.failing.sample(_N_FAILURES, rng)])
+            weights = np.append(
+                weights, np.full(_N_FAILURES, envelope.sure / _N_FAILURES)
+            )
+        weights = weights * (self.logit(Z) > 0)
         if not weights.any():
-            return np.full(self.space.d, np.nan)
-        Z = rng.choice(Z, 4000, p=weights / weights.sum())
-        origin = np.zeros(self.space.d)
-        fresh = self.space.from_law(self.space.law.sample_tilted(origin, len(Z), rng))
-        swaps = np.eye(self.space.d, dtype=bool)
-        return np.array(
-            [np.mean(self.surrogate(np.where(s, fresh, Z)) <= 0) for s in swaps]
-        )
+            return Z[:0]
+        return rng.choice(Z, _N_FAILURES, p=weights / weights.sum())
+
+
+def _representative(own: Boxes) -> Floats:
+    """One finite score in each interval, for the surrogates to learn from."""
+    lo, hi = (np.where(np.isinf(end), 7 * np.sign(end), end) for end in own)
+    quarter = (hi - lo) / 4
+    return np.clip(np.clip(0.0, lo + quarter, hi - quarter), -40, 40)

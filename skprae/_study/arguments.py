@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from skprae._proof.claim import Claim
+from skprae._proof.constraints import read_constraints
+from skprae._proof.space import Space
 from skprae._random import as_generator
-from skprae._steering import MAX_BUDGET, Space
+from skprae._steering import MAX_BUDGET
 from skprae._study.outcomes import Criterion
 from skprae._study.record import Progress, Record, Setup
 from skprae._typing import Floats
@@ -21,7 +24,10 @@ def read_space(distribution: Any, monotonic_cst: Any, center: Any) -> Space:
             "monotonic_cst is needed, since the bounds rest on it: 1, -1, 'abs', "
             "'outward' or 0 (nothing is assumed) for each input."
         )
-    return Space(inputs, monotonic_cst, center=center)
+    kinds = read_constraints(
+        monotonic_cst, inputs.n_features, inputs.names, inputs.named_constants
+    )
+    return Space(inputs, [Claim(tuple(kinds))], center)
 
 
 def new_record(
@@ -57,7 +63,7 @@ def new_record(
         names=inputs.names,
         descriptions=inputs.describe(),
         fingerprint=np.array(inputs.fingerprint()),
-        monotonic_cst=list(space.kinds),
+        monotonic_cst=list(space.claims[0].kinds),
         center=np.array(space.center),
         criterion=criterion,
         confidence=confidence,

@@ -4,7 +4,8 @@ import warnings
 
 import numpy as np
 
-from skprae._steering import Space
+from skprae._proof.contradictions import find_contradictions
+from skprae._proof.space import Space
 from skprae._study.outcomes import NO_OUTCOME
 from skprae._study.record import NO_BOUNDS, Record
 from skprae._study.result import Result, history_frame, importance_series
@@ -17,11 +18,12 @@ _N_LIKELIEST = 10
 
 def find_conflicts(space: Space, X: Floats, failed: Floats, stacklevel: int) -> Floats:
     """Pairs of runs (safe, failed) that contradict the constraints, with a warning."""
-    pairs = X[space.conflicts(X, failed)]
+    found = find_contradictions(space, X, failed[:, None], np.nan * failed[:, None])
+    pairs = np.reshape([(one.safe, one.failed) for one in found], (-1, 2, X.shape[1]))
     if len(pairs):
         safe, failure = show_conflict(pairs[0], space.inputs.names)
         warnings.warn(
-            f"Two runs contradict monotonic_cst={list(space.kinds)}, so no bound that "
+            f"Two runs contradict monotonic_cst={list(space.claims[0].kinds)}, so no bound that "
             f"rests on it holds. This run failed:\n    {failure}\n"
             f"yet this one, declared to be no safer, did not:\n    {safe}\n"
             "Correct the entry that is wrong, or set entries to 0 to assume nothing. "

@@ -10,11 +10,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from skprae._steering import Bounds, Search, Space
+from skprae._proof.space import Space
+from skprae._steering import Bounds, Goal, Search
 from skprae._study.record import Record
 from skprae._typing import Floats
-
-_MARGIN_BITS = 20
 
 
 class Engine:
@@ -84,14 +83,16 @@ class Engine:
         return Search(
             self.space,
             X,
-            failed,
+            failed[:, None],
             self._margin(outcomes),
-            budget=self.record.progress.budget_at(self._start) - self._start,
-            confidence=setup.confidence,
-            rtol=setup.rtol,
-            batch_size=setup.batch_size,
-            seed=setup.seed,
-            explore_only=setup.explore_only,
+            Goal(
+                budget=self.record.progress.budget_at(self._start) - self._start,
+                confidence=setup.confidence,
+                rtol=setup.rtol,
+                batch_size=setup.batch_size,
+                seed=setup.seed,
+                explore_only=setup.explore_only,
+            ),
         )
 
     def _replay(self) -> Search | None:
@@ -106,17 +107,12 @@ class Engine:
 
     def _observe(self, search: Search, begin: int, end: int) -> None:
         record, outcomes = self.record, self.record.outcomes[begin:end]
-        search.observe(record.setup.criterion.failed(outcomes), self._margin(outcomes))
+        search.observe(
+            record.setup.criterion.failed(outcomes)[:, None], self._margin(outcomes)
+        )
         budget = record.progress.budget_at(end)
         if budget > record.progress.budget_at(begin):
             search.extend(budget - self._start)
 
     def _margin(self, outcomes: Floats) -> Floats:
-        """Margins that guide the search. Labels come from the exact outcomes.
-
-        The last bits of a vectorised outcome depend on how many rows went into the
-        call. Rounding them off keeps the questions the same however a batch is split.
-        """
-        fraction, exponent = np.frexp(self.record.setup.criterion.margin(outcomes))
-        margin = np.ldexp(np.round(fraction * 2**_MARGIN_BITS), exponent - _MARGIN_BITS)
-        return np.where(np.isfinite(margin), margin, np.nan)
+        return self.record.setup.criterion.margin(outcomes)[:, None]

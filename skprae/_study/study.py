@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprae._steering import Space
+from skprae._proof.claim import Claim
+from skprae._proof.space import Space
 from skprae._study import stored
 from skprae._study.answers import read_answers
 from skprae._study.arguments import check_on_error, new_record, read_budget, read_space
@@ -255,7 +256,9 @@ class Study:
         ):
             raise ValueError(f"The saved study is of another problem: {difference}.")
         self._on_error = on_error
-        self._engine = Engine(Space(inputs, setup.monotonic_cst, setup.center), record)
+        self._engine = Engine(
+            Space(inputs, [Claim(tuple(setup.monotonic_cst))], setup.center), record
+        )
 
 
 def _read(file: Path) -> tuple[Record, str]:

@@ -1,0 +1,139 @@
+"""Proposes mixtures of points that reach a target. The proof checks each one.
+
+A study solves some 100,000 small linear programmes that differ only in their right
+side. HiGHS takes longer to start on one than this dual simplex takes to solve it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skprae._jit import compiled
+from skprae._typing import Bools, Floats, Ints
+
+_FEASIBLE = 1e-11  # Columns are scaled to a spread of about 1.
+_LEAST_PIVOT = 1e-9
+_TIE = 1e-11  # Added to reduced costs, so that the largest pivot wins a tie.
+_PIVOTS_PER_ROW = 40  # Far more than is usual: it only ends a cycle.
+
+
+class Mixtures(NamedTuple):
+    """For each target: the weights of at most d points, their sum, and the duals."""
+
+    points: Ints
+    weights: Floats
+    total: Floats
+    normal: Floats
+
+
+def lightest_mixtures(
+    points: Floats, targets: Floats, exact: Bools, limit: float = np.inf
+) -> Mixtures:
+    """Minimise ``sum(w)`` subject to ``w @ points >= target`` and ``w >= 0``.
+
+    Columns that are `exact` must be met with equality. The total is infinite where
+    there is no solution, or none under `limit`. Then, as at an optimum, `normal`
+    is a direction in which the target sticks out.
+    """
+    n, d = points.shape
+    found = Mixtures(
+        np.empty(targets.shape, np.intp),
+        np.empty(targets.shape),
+        np.empty(len(targets)),
+        np.zeros(targets.shape),
+    )
+    columns = np.ascontiguousarray(np.hstack([points.T, -np.diag(~exact * 1.0)]))
+    scratch = np.empty((d, d)), np.empty(n + d), np.empty(n + d), np.empty(d)
+    targets = np.ascontiguousarray(targets)
+    _dual_simplex(columns, targets, np.array(exact), float(limit), *found, *scratch)
+    surplus = found.points >= n
+    found.points[surplus], found.weights[surplus] = 0, 0.0
+    return found
+
+
+@compiled
+def _dual_simplex(
+    columns: Floats,
+    targets: Floats,
+    exact: Bools,
+    limit: float,
+    bases: Ints,
+    values: Floats,
+    totals: Floats,
+    duals: Floats,
+    inverse: Floats,
+    reduced: Floats,
+    row: Floats,
+    column: Floats,
+) -> None:
+    """Start from the surplus variables, which are the last d columns."""
+    d, width = columns.shape
+    n = width - d
+    for i in range(len(targets)):
+        for j in range(d):
+            bases[i, j], values[i, j] = n + j, -targets[i, j]
+            for k in range(d):
+                inverse[j, k] = -1.0 if j == k else 0.0
+        for k in range(width):
+            reduced[k] = 1.0 if k < n else 0.0
+        total, totals[i] = 0.0, np.inf
+        for _ in range(_PIVOTS_PER_ROW * d):
+            # The leaving row, by the steepest edge.
+            leaving, steepest = -1, 0.0
+            for j in range(d):
+                value = values[i, j]
+                pinned = bases[i, j] >= n and exact[bases[i, j] - n]
+                if value < -_FEASIBLE or (pinned and value > _FEASIBLE):
+                    length = 0.0
+                    for k in range(d):
+                        length += inverse[j, k] * inverse[j, k]
+                    if value * value > steepest * length:
+                        leaving, steepest = j, value * value / length
+            if leaving < 0:
+                totals[i] = total
+                break
+
+            # The entering column, by the ratio test.
+            sign = 1.0 if values[i, leaving] > 0 else -1.0
+            for k in range(width):
+                row[k] = 0.0
+            for j in range(d):
+                factor = sign * inverse[leaving, j]
+                if factor != 0:
+                    for k in range(width):
+                        row[k] += factor * columns[j, k]
+            entering, step = -1, 1e300
+            for k in range(width):
+                if reduced[k] + _TIE < step * (row[k] - _LEAST_PIVOT):
+                    entering = k
+                    step = (max(reduced[k], 0.0) + _TIE) / (row[k] - _LEAST_PIVOT)
+            if entering < 0:
+                for j in range(d):
+                    duals[i, j] = sign * inverse[leaving, j]
+                break
+
+            step = max(reduced[entering], 0.0) / row[entering]
+            for k in range(width):
+                reduced[k] = max(reduced[k] - step * row[k], 0.0)
+            for j in range(d):
+                duals[i, j] += sign * step * inverse[leaving, j]
+            total += step * abs(values[i, leaving])
+            if total > limit:
+                break
+
+            for j in range(d):
+                entry = 0.0
+                for k in range(d):
+                    entry += inverse[j, k] * columns[k, entering]
+                column[j] = entry
+            pivot = column[leaving]
+            values[i, leaving] /= pivot
+            for k in range(d):
+                inverse[leaving, k] /= pivot
+            for j in range(d):
+                factor = column[j]
+                if j != leaving and factor != 0:
+                    values[i, j] -= factor * values[i, leaving]
+                    for k in range(d):
+                        inverse[j, k] -= factor * inverse[leaving, k]
+            bases[i, leaving] = entering

@@ -1,0 +1,255 @@
+"""Convexity: what lies at or below a mixture of safe runs is safe.
+
+The same fact proves failure. If a failed run lies at or below a mixture of a point
+and safe runs, that point cannot be safe. So each failed run is the tip of a cone.
+
+A linear programme proposes the weights of a mixture, and `_reaches` alone decides.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from skprae._mixture_weights import lightest_mixtures
+from skprae._proof.claim import Claim
+from skprae._proof.constraints import Kind, orient, source_features
+from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED, Labels, ProvedBoxes
+from skprae._proof.space import Space
+from skprae._typing import Bools, Floats, Ints
+
+_ROUNDING = 1e-13  # Relative: more than a logarithm and a sum of 200 terms can lose.
+_MISMATCH = 1e-11  # Of a column's spread: what an exact match may be off by.
+_OVERSHOOT = 1e-8  # Of a column's spread: asked of the solver, to clear the rounding.
+_LEAST_WEIGHT = 1e-13  # Smaller ones are the rounding of the solver.
+_FIRST_TRY = 256  # Vertices. Most points need no more, and the cost grows with them.
+_CHUNK = 2**21  # Numbers held at a time.
+
+
+class ConvexCoordinates:
+    """Columns in which runs are mixed: the user's units or their logs, never scores.
+
+    Larger is worse in each, except in `exact` ones, which a mixture must match.
+    ``"outward"`` gives two columns, as the run may first be moved in to the centre.
+    """
+
+    def __init__(self, claim: Claim, center: Floats) -> None:
+        assert claim.convex is not None
+        self.logged = np.array([scale == "log" for scale in claim.convex])
+        self._center = center
+        kinds: list[Kind] = list(claim.kinds)
+        for j in np.flatnonzero([kind in ("abs", "outward") for kind in kinds]):
+            if (
+                claim.tolerance
+            ):  # Moving a run and then mixing it would chain two moves.
+                kinds[j] = 0
+            elif self.logged[j]:  # Logs do not keep a mirror.
+                kinds[j] = "outward" if center[j] > 0 else 1
+        self._kinds = [kind or 1 for kind in kinds]
+        self.source = source_features(self._kinds)
+        self.exact = np.array([kind == 0 for kind in kinds])[self.source]
+
+    def scaled(self, X: Floats) -> Floats:
+        """Logs where they are declared, and NaN where nothing is claimed."""
+        return np.where(self.logged, np.log(np.where(X > 0, X, np.nan)), X)
+
+    def unscaled(self, V: Floats) -> Floats:
+        return np.where(self.logged, np.exp(V * self.logged), V)
+
+    def __call__(self, X: Floats) -> Floats:
+        return orient(self.scaled(X), self._kinds, self.scaled(self._center))
+
+
+class ConvexHull:
+    """What safe and failed runs prove under a convex claim, in the user's units.
+
+    `categories` are inputs that must be equal in all runs of a mixture. At most
+    `max_cones` cones, the likeliest, are tried for a point.
+    """
+
+    def __init__(
+        self,
+        coordinates: ConvexCoordinates,
+        safe: Floats,
+        failed: Floats,
+        categories: Bools | None = None,
+        max_cones: int | None = None,
+    ) -> None:
+        self.coordinates, self._max_cones = coordinates, max_cones
+        self.safe, self.failed = safe, failed
+        unset = np.zeros(safe.shape[1], bool)
+        self.categories = unset if categories is None else categories
+        self._mixed = ~self.categories[coordinates.source]
+        self._polytopes: dict[bytes, tuple[Ints, Polytope]] = {}
+
+    def label(self, X: Floats) -> Labels:
+        """SAFE, FAILED or UNDECIDED for each row."""
+        labels = np.full(len(X), UNDECIDED, np.int8)
+        for rows, U, _, polytope in self._by_category(X):
+            labels[rows] = polytope.label(U, self._max_cones)
+        return labels
+
+    def witnesses(self, X: Floats) -> Iterator[tuple[int, Ints, Floats]]:
+        """Each row that is proved safe, with the safe runs and weights that do it."""
+        for rows, U, runs, polytope in self._by_category(X):
+            inside, vertices, weights = polytope.mixtures_above(U)
+            for i in np.flatnonzero(inside):
+                used = weights[i] > 0
+                yield int(rows[i]), runs[vertices[i, used]], weights[i, used]
+
+    def _by_category(
+        self, X: Floats
+    ) -> Iterator[tuple[Ints, Floats, Ints, "Polytope"]]:
+        keys = X[:, self.categories] + 0.0
+        for key in np.unique(keys, axis=0) if keys.shape[1] else keys[:1]:
+            if bytes(key) not in self._polytopes:
+                safe, failed = (
+                    self._members(runs, key) for runs in (self.safe, self.failed)
+                )
+                exact = self.coordinates.exact[self._mixed]
+                self._polytopes[bytes(key)] = (
+                    safe[0],
+                    Polytope(safe[1], failed[1], exact),
+                )
+            runs, polytope = self._polytopes[bytes(key)]
+            if len(runs) and self._mixed.any():
+                rows, U = self._members(X, key)
+                size = _CHUNK // U.shape[1] ** 2 + 1
+                for start in range(0, len(U), size):
+                    chunk = slice(start, start + size)
+                    yield rows[chunk], U[chunk], runs, polytope
+
+    def _members(self, X: Floats, key: Floats) -> tuple[Ints, Floats]:
+        """The rows of one category of which something is claimed, and their columns."""
+        U = self.coordinates(X)[:, self._mixed]
+        alike = (X[:, self.categories] == key).all(axis=1)
+        rows = np.flatnonzero(alike & np.isfinite(U).all(axis=1))
+        return rows, U[rows]
+
+
+class Polytope:
+    """The hull of safe `vertices`, and the cones at failed `tips`."""
+
+    def __init__(self, vertices: Floats, tips: Floats, exact: Bools) -> None:
+        self._vertices, self._tips, self._exact = vertices, tips, exact
+
+    def label(self, U: Floats, max_cones: int | None) -> Labels:
+        labels = np.full(len(U), UNDECIDED, np.int8)
+        if self._coarse is not None:
+            labels = self._coarse.label(U, max_cones)
+        rest = np.flatnonzero(labels == UNDECIDED)
+        inside = self.mixtures_above(U[rest])[0]
+        labels[rest[inside]] = SAFE
+        rest = rest[~inside]
+        labels[rest[self._in_a_cone(U[rest], max_cones)]] = FAILED
+        return labels
+
+    def mixtures_above(self, U: Floats) -> tuple[Bools, Ints, Floats]:
+        """Whether a mixture is at or above each row, and its vertices and weights."""
+        anchor = np.abs((self._vertices - self._mean) / self._spread).sum(1).argmin()
+        origin = self._vertices[anchor]
+        # At a column's top no mixture can overshoot, and none needs to.
+        has_room = ~self._exact & (self._vertices.max(axis=0) > U)
+        found = lightest_mixtures(
+            (self._vertices - origin) / self._spread,
+            (U - origin) / self._spread + _OVERSHOOT * has_room,
+            self._exact,
+            limit=1 + _MISMATCH,
+        )
+        vertices = np.column_stack([found.points, np.full(len(U), anchor)])
+        weights = np.column_stack([found.weights, 1 - found.weights.sum(axis=1)])
+        weights[weights < _LEAST_WEIGHT] = 0.0
+        inside = np.isfinite(found.total)
+        points = self._vertices[vertices[inside]]
+        inside[inside] = self._reaches(points, weights[inside], U[inside])
+        return inside, vertices, weights
+
+    def _in_a_cone(self, U: Floats, max_cones: int | None) -> Bools:
+        failing = np.zeros(len(U), bool)
+        if not len(self._tips) or not len(U):
+            return failing
+        for rows, tip in self._likely_cones(U, max_cones):
+            rows = rows[~failing[rows]]
+            has_room = (U[rows] != tip) | (self._vertices.max(axis=0) > tip)
+            found = lightest_mixtures(
+                (self._vertices - tip) / self._spread,
+                (tip - U[rows]) / self._spread + _OVERSHOOT * (has_room & ~self._exact),
+                self._exact,
+            )
+            solved = np.isfinite(found.total)
+            rows, vertices = rows[solved], self._vertices[found.points[solved]]
+            points = np.concatenate([vertices, U[rows, None]], axis=1)
+            weights = np.column_stack([found.weights[solved], np.ones(len(rows))])
+            failing[rows] = self._reaches(points, weights.clip(min=0), tip[None])
+        return failing
+
+    def _reaches(self, points: Floats, weights: Floats, targets: Floats) -> Bools:
+        """Whether each mixture of `points` is at or above its target, despite rounding.
+
+        The weights need not sum to 1, since only the signs of the sums count.
+        """
+        gaps = points - targets[:, None]
+        sizes = (np.abs(points) + np.abs(targets[:, None])) * (gaps != 0)
+        excess = np.einsum("ik,ikj->ij", weights, gaps)
+        error = _ROUNDING * np.einsum("ik,ikj->ij", weights, sizes)
+        matches = np.abs(excess) <= _MISMATCH * self._spread
+        reached = np.where(self._exact, matches, excess >= error).all(axis=1)
+        return reached & (weights >= 0).all(axis=1) & (weights.sum(axis=1) > 0.5)
+
+    def _likely_cones(
+        self, U: Floats, max_cones: int | None
+    ) -> Iterator[tuple[Ints, Floats]]:
+        """Tips, each with rows to try. A cone lies beyond its tip's separating plane."""
+        tips, normals = self._planes
+        lead = ((U - self._mean) / self._spread) @ normals.T
+        lead -= (tips * normals).sum(axis=1)
+        for _ in range(min(max_cones or len(tips), len(tips))):
+            best = lead.argmax(axis=1)
+            hopeful = lead[np.arange(len(U)), best] > -_OVERSHOOT
+            for k in np.unique(best[hopeful]):
+                yield np.flatnonzero(hopeful & (best == k)), self._tips[k]
+            lead[np.arange(len(U)), best] = -np.inf
+
+    @cached_property
+    def _planes(self) -> tuple[Floats, Floats]:
+        vertices = (self._vertices - self._mean) / self._spread
+        tips = (self._tips - self._mean) / self._spread
+        below = 1.0 * ~self._exact  # Puts the origin well inside the hull.
+        normals = lightest_mixtures(vertices + below, tips + below, self._exact).normal
+        lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+        return tips, normals / np.where(lengths > 0, lengths, 1.0)
+
+    @cached_property
+    def _coarse(self) -> "Polytope | None":
+        if len(self._vertices) <= 2 * _FIRST_TRY:
+            return None
+        stride = len(self._vertices) // _FIRST_TRY
+        return Polytope(self._vertices[::stride], self._tips[::stride], self._exact)
+
+    @cached_property
+    def _mean(self) -> Floats:
+        return self._vertices.mean(axis=0)
+
+    @cached_property
+    def _spread(self) -> Floats:
+        spread = np.abs(self._vertices - self._mean).mean(axis=0)
+        return np.maximum(spread, _OVERSHOOT * np.abs(self._mean) + 1e-300)
+
+
+class ConvexKnowledge:
+    """The `Knowledge` of a convex criterion: its boxes first, since they are cheap."""
+
+    def __init__(self, space: Space, boxes: ProvedBoxes, hull: ConvexHull) -> None:
+        self._space, self._boxes, self.hull = space, boxes, hull
+
+    def boxes(self) -> list[ProvedBoxes]:
+        return [self._boxes]
+
+    def label(self, Z: Floats) -> Labels:
+        labels = self._boxes.label(Z)
+        rest = np.flatnonzero(labels == UNDECIDED)
+        # The hull treats both sides of a folded input alike, so any generator will do.
+        X = self._space.rows(Z[rest], np.random.default_rng(0))
+        faithful = self._space.stands_for(X, Z[rest])
+        labels[rest[faithful]] = self.hull.label(X[faithful])
+        return labels

@@ -1,0 +1,132 @@
+"""The current guess at where one criterion starts to fail."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from skprae._proof.axes import FARTHEST
+from skprae._proof.knowledge import Labels
+from skprae._proof.runs import Runs
+from skprae._steering.classifier import Surrogate
+from skprae._steering.group_tests import Moves
+from skprae._steering.regression import Regression
+from skprae._steering.units import Units
+from skprae._typing import Floats
+
+DEEPEST = -5.5  # Below it lies 2e-8 of an input's mass.
+_NEGLIGIBLE_SHARE = 1e-3  # Of the undecided mass: runs go no farther out than that.
+_MARGIN_BITS = 20
+_LEAST_NEWS = 0.04  # The share of new runs that is worth a refit.
+_MEMORY = 0.99  # For each run, in the count of wrong guesses.
+
+
+class Boundary:
+    """A classifier of the runs and, with real outcomes, a regression that may beat it.
+
+    Called on scores, it gives roughly their distance beyond the boundary. The
+    classifier sees ``scores * order.sign``, in which larger is worse.
+    """
+
+    def __init__(
+        self, runs: Runs, criterion: int, units: Units, rng: np.random.Generator
+    ) -> None:
+        self.runs, self.criterion, self.units, self._rng = runs, criterion, units, rng
+        self.space = space = runs.space
+        self.claim, self.order = space.claims[criterion], runs.orders[criterion]
+        middle = np.clip(self.order.middle, -8, 8).mean(axis=0)[0]
+        self.pivot = np.where(self.order.outward, middle, 0.0)
+        # With a continuous input left free, no run lies above another point.
+        atoms = units.atomic[self.order.free].all()
+        self.has_boxes = bool(atoms and np.isfinite(self.claim.tolerance))
+        self.regression = Regression(space, self.claim, units, rng)
+        self._mistakes = np.zeros(2)  # Of the classifier, and of the regression.
+        self.Z = np.empty((0, space.d))
+        self.begin(0.0)
+
+    def begin(self, height: float) -> None:
+        """Start the classifier, knowing where the diagonal meets the boundary."""
+        self.height, self._n_learnt = height, 0
+        self.classifier = Surrogate(self.space.d, max(5.0, height + 2.5), self._rng)
+
+    @property
+    def failed(self) -> Floats:
+        return self.runs.failed[:, self.criterion]
+
+    @property
+    def margins(self) -> Floats:
+        """Rounded, since their last bits depend on how a batch was split into calls."""
+        fraction, exponent = np.frexp(self.runs.margins[:, self.criterion])
+        return np.ldexp(np.round(fraction * 2**_MARGIN_BITS), exponent - _MARGIN_BITS)
+
+    def label(self, Z: Floats) -> Labels:
+        return self.runs.knowledge.parts[self.criterion].label(Z)
+
+    def learn(self, Z: Floats) -> None:
+        """Refit, if enough is new. `Z` has a score for every run."""
+        self.Z, fresh = Z, slice(self._n_learnt, None)
+        news = 1 - self._n_learnt / max(len(Z), 1)
+        if not len(Z) or news <= _LEAST_NEWS:
+            return
+        margins = self.margins
+        if self.regression.fitted:
+            guesses = self.classify(Z[fresh]) > 0, self.regression(Z[fresh]) > 0
+            self._mistakes *= _MEMORY ** len(Z[fresh])
+            self._mistakes += (guesses != (self.failed[fresh] != 0)).sum(axis=1)
+        self.regression.score(Z[fresh], margins[fresh])
+        self.regression.fit(Z, margins)
+        finite = np.where(np.isfinite(margins), margins, np.nan)
+        self.classifier.fit(
+            Z * self.order.sign, self.failed, finite, int(2 + 25 * news)
+        )
+        self._n_learnt = len(Z)
+
+    @property
+    def regresses(self) -> bool:
+        """Whether the regression leads. It does until the classifier is plainly better."""
+        classifier, regression = self._mistakes
+        return self.regression.fitted and regression < 1.25 * classifier + 3
+
+    def classify(self, Z: Floats) -> Floats:
+        return self.classifier(Z * self.order.sign)
+
+    def __call__(self, Z: Floats) -> Floats:
+        return self.regression(Z) if self.regresses else self.classify(Z)
+
+    def deviation(self, Z: Floats) -> Floats:
+        if self.regresses:
+            return self.regression.deviation(Z)
+        return np.full(len(Z), 1 / self.classifier.sharpness)
+
+    def logit(self, Z: Floats) -> Floats:
+        if self.regresses:
+            return 2 * self.regression(Z) / self.regression.error
+        return self.classifier.sharpness * self.classify(Z)
+
+    def band(self, by_classifier: bool) -> float:
+        """How far from the boundary a run must be to lie beyond the tolerance."""
+        if not (self.claim.tolerance and self.regression.fitted):
+            return 0.0
+        if not by_classifier:
+            return self.regression.distance(self.claim.tolerance)
+        margins = self.margins[: len(self.Z)]
+        near = np.abs(margins) < 3 * self.claim.tolerance
+        if near.sum() < 10:
+            return self.regression.distance(self.claim.tolerance)
+        ratio = np.abs(self.classify(self.Z[near])).sum() / np.abs(margins[near]).sum()
+        return float(self.claim.tolerance * ratio)
+
+    def worse(self, Z: Floats) -> Floats:
+        """For each score, the way towards failure: 1, -1, or 0 if none is known."""
+        inverted = self.order.outward & (self.pivot > Z)
+        return np.where(inverted, -1.0, self.order.sign) * ~self.order.free
+
+    def reach(self, mass: float) -> float:
+        """The score beyond which lies a negligible part of `mass`."""
+        far = -ndtri(mass * _NEGLIGIBLE_SHARE / self.space.d)
+        return float(max(far, min(self.height + 0.5, FARTHEST)))
+
+    def moves(self, mass: float) -> Moves:
+        """Where runs may go, in the classifier's scores."""
+        order, far = self.order, self.reach(mass)
+        least, most = np.sort(self.space.limits * order.sign, axis=0)
+        lo = np.maximum(np.where(order.outward | order.free, -far, DEEPEST), least)
+        return Moves(lo, np.minimum(far, most), self.pivot, order.outward, order.free)

@@ -1,0 +1,102 @@
+"""Kriging: a plane, a parabola for each input, and a Matern field.
+
+scikit-learn's regressor builds a tensor for each gradient of the likelihood, and is
+too slow to be tuned dozens of times in a study.
+"""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
+from scipy.optimize import minimize
+
+from skprae._typing import Floats
+
+# Log variances of the slopes, parabolas, field, noise, and of the noise that grows
+# away from the threshold. Outcomes are scaled to about 1 at the centre.
+_START = np.log([1e-2, 1e-5, 1e-2, 1e-5, 1e-2])
+_BOUNDS = np.log([[1e-5, 10], [1e-13, 1], [1e-11, 1e3], [1e-10, 1], [1e-9, 10]])
+_LOG_LENGTH, _LENGTH_SPREAD = np.log(15.0), 1.0  # A prior, in standard deviations.
+_OFFSET_VARIANCE = 10.0
+_JITTER = 1e-12  # Of the diagonal.
+_TUNING_STEPS = 25
+_CHUNK = 200_000  # Kernel entries held at a time.
+
+
+class GaussianProcess:
+    def __init__(self, d: int) -> None:
+        self._theta = np.append(_START, np.full(d, _LOG_LENGTH))
+
+    def fit(self, F: Floats, y: Floats, tune: bool) -> None:
+        self._F, self._y = F, y
+        self._terms = [F @ F.T, F**2 @ F.T**2]
+        if tune:
+            lengths = np.tile(_LOG_LENGTH + np.array([-4, 4]), (F.shape[1], 1))
+            self._theta = minimize(
+                self._misfit,
+                self._theta,
+                jac=True,
+                bounds=np.vstack([_BOUNDS, lengths]),
+                method="L-BFGS-B",
+                options={"maxfun": _TUNING_STEPS, "ftol": 1e-4},
+            ).x
+        self._factorise(self._theta)
+
+    def __call__(self, F: Floats) -> Floats:
+        slopes, parabolas, field = np.exp(self._theta[:3])
+        mean = F @ (slopes * self._alpha @ self._F)
+        mean += F**2 @ (parabolas * self._alpha @ self._F**2)
+        mean += _OFFSET_VARIANCE * self._alpha.sum()
+        size = _CHUNK // len(self._F)
+        for start in range(0, len(F), size):
+            rows = slice(start, start + size)
+            mean[rows] += field * (self._matern(F[rows])[0] @ self._alpha)
+        return mean
+
+    def deviation(self, F: Floats) -> Floats:
+        slopes, parabolas, field, noise = np.exp(self._theta[:4])
+        cross = slopes * F @ self._F.T + parabolas * F**2 @ self._F.T**2
+        cross += _OFFSET_VARIANCE + field * self._matern(F)[0]
+        prior = slopes * (F**2).sum(axis=1) + parabolas * (F**4).sum(axis=1)
+        known = solve_triangular(self._factor, cross.T, lower=True, check_finite=False)
+        variance = prior + _OFFSET_VARIANCE + field - (known**2).sum(axis=0)
+        return np.sqrt(variance.clip(min=0) + noise)
+
+    def _matern(self, F: Floats) -> tuple[Floats, Floats, Floats]:
+        """The kernel with the runs, its scaled distance r, and exp(-r)."""
+        a, b = F * self._rates, self._F * self._rates
+        squares = (a**2).sum(axis=1)[:, None] + (b**2).sum(axis=1) - 2 * a @ b.T
+        r = np.sqrt(squares.clip(min=0, out=squares))
+        decay = np.exp(-r)
+        return (1 + r + squares / 3) * decay, r, decay
+
+    def _factorise(self, theta: Floats) -> tuple[list[Floats], Floats]:
+        """Return each term of the covariance, and the field's slope in log lengths."""
+        self._rates = np.sqrt(5) * np.exp(-theta[5:])
+        field, r, decay = self._matern(self._F)
+        shapes = [*self._terms, field, np.eye(len(r)), np.diag(self._y**4)]
+        terms = [v * shape for v, shape in zip(np.exp(theta), shapes, strict=False)]
+        covariance = sum(terms, np.full(r.shape, _OFFSET_VARIANCE))
+        for jitter in _JITTER * 1e3 ** np.arange(5):
+            padded = covariance + np.diag(jitter * covariance.diagonal())
+            try:
+                self._factor = cho_factor(padded, lower=True, check_finite=False)[0]
+                break
+            except np.linalg.LinAlgError:
+                continue
+        self._alpha = cho_solve((self._factor, True), self._y, check_finite=False)
+        return terms, np.exp(theta[2]) * (1 + r) * decay / 3
+
+    def _misfit(self, theta: Floats) -> tuple[float, Floats]:
+        """Minus the log posterior of `theta`, and its gradient."""
+        terms, slope = self._factorise(theta)
+        inverse = cho_solve(
+            (self._factor, True), np.eye(len(slope)), check_finite=False
+        )
+        pull = (inverse - np.outer(self._alpha, self._alpha)) / 2
+        scaled, weights = self._F * self._rates, pull * slope
+        by_length = 2 * weights.sum(axis=1) @ scaled**2
+        by_length -= 2 * (scaled * (weights @ scaled)).sum(axis=0)
+        stretch = (theta[5:] - _LOG_LENGTH) / _LENGTH_SPREAD
+        misfit = self._y @ self._alpha / 2 + np.log(self._factor.diagonal()).sum()
+        by_variance = [np.vdot(pull, term) for term in terms]
+        gradient = np.append(by_variance, by_length + stretch / _LENGTH_SPREAD)
+        return float(misfit + stretch @ stretch / 2), gradient

@@ -1,0 +1,32 @@
+"""What a search is asked for, and what it answers."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+MAX_BUDGET = 200_000
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The settings of `skprae.certify` that steer the search."""
+
+    budget: int
+    seed: int
+    confidence: float = 0.95
+    rtol: float | None = None
+    batch_size: int | None = None
+    explore_only: bool = False
+    target: float | None = None
+    on_conflict: str = "stop"
+
+    @property
+    def audits(self) -> bool:
+        return not self.explore_only
+
+
+class Bounds(NamedTuple):
+    lower: float
+    upper: float
+    estimate: float
+    hull_lower: float
+    hull_upper: float

@@ -1,0 +1,176 @@
+"""A surrogate that regresses real outcomes. It steers runs and never labels one."""
+
+from itertools import product
+from typing import Protocol
+
+import numpy as np
+
+from skprae._proof.claim import Claim
+from skprae._proof.space import Space
+from skprae._steering.gaussian_process import GaussianProcess
+from skprae._steering.planes import Planes
+from skprae._steering.units import Units
+from skprae._typing import Floats
+
+_MAX_RUNS = 320  # Fitting is cubic in them.
+_RETUNE_GROWTH = 1.3
+_LARGEST_OUTCOME = 30.0  # In units of the outcome at the centre.
+_LARGEST_FEATURE = 300.0
+_WARPS = (0.0, 0.5, 0.9, 0.999)  # Up to the logarithm of an outcome that ends at 0.
+_MEMORY = 0.95  # For each run, in the record of errors.
+_RUNS_PER_INPUT = 3  # Before planes are tried.
+
+
+class Model(Protocol):
+    def fit(self, F: Floats, y: Floats, tune: bool) -> None: ...
+
+    def __call__(self, F: Floats) -> Floats: ...
+
+    def deviation(self, F: Floats) -> Floats: ...
+
+
+class Regression:
+    """Predicts roughly the distance beyond the boundary, in scores.
+
+    It picks a scale for the inputs and a warp of the outcome on which a plane fits
+    best, and then follows the model that has predicted fresh runs best.
+    """
+
+    def __init__(
+        self, space: Space, claim: Claim, units: Units, rng: np.random.Generator
+    ) -> None:
+        self._space, self._claim, self._units, self._rng = space, claim, units, rng
+        self._models: list[Model] = []
+        self._log_errors = np.zeros(2)
+        self._n_tuned, self._best = 0, 0
+        self._choice = (-1, -1)
+        self.error = 1.0  # Typical, on fresh runs.
+
+    @property
+    def fitted(self) -> bool:
+        return bool(self._models)
+
+    def __call__(self, Z: Floats) -> Floats:
+        return self._models[self._best](self._features(Z)) / self._slope
+
+    def deviation(self, Z: Floats) -> Floats:
+        return self._models[self._best].deviation(self._features(Z)) / self._slope
+
+    def distance(self, margin: float) -> float:
+        """How far from the boundary a small margin lies."""
+        return margin / (self._scale * self._slope)
+
+    def score(self, Z: Floats, margins: Floats) -> None:
+        """Note each model's errors on runs that it has not seen."""
+        real = np.isfinite(margins)
+        if not (self.fitted and real.any()):
+            return
+        F, y = self._features(Z[real]), self._target(margins[real])
+        weight = 1 - _MEMORY ** (1 / (1 + (4 * y) ** 2)).sum()
+        for k, model in enumerate(self._models):
+            errors = np.abs(model(F) - y) / self._slope + 1e-4
+            # The root lets neither one miss nor a few exact hits decide.
+            typical = np.average(np.sqrt(errors), weights=1 / (1 + (4 * y) ** 2))
+            self._log_errors[k] += weight * (2 * np.log(typical) - self._log_errors[k])
+        self._best = int(self._log_errors[: len(self._models)].argmin())
+        self.error = float(np.exp(self._log_errors[self._best]))
+
+    def fit(self, Z: Floats, margins: Floats) -> None:
+        real = ~np.isnan(margins)
+        Z, margins, n = Z[real], margins[real], real.sum()
+        finite = np.isfinite(margins)
+        if len(np.unique(margins[finite])) < 4:
+            return
+        if tune := n > _RETUNE_GROWTH * self._n_tuned:
+            sizes = np.abs(margins[finite])
+            central = sizes[(Z[finite] ** 2).sum(axis=1).argmin()]
+            self._scale = max(central, np.median(sizes[sizes > 0]))
+            self._n_tuned = n
+        if n > _MAX_RUNS:
+            # The first runs show the outcome's scale, and the last ones its boundary.
+            rows = np.r_[: _MAX_RUNS // 4, n - 3 * _MAX_RUNS // 4 : n]
+            Z, margins = Z[rows], margins[rows]
+        if tune:
+            self._choose_scales(Z, margins)
+        F, y = self._features(Z), self._target(margins)
+        many = n > _RUNS_PER_INPUT * self._space.d
+        if self._claim.convex and many and len(self._models) == 1:
+            self._models.append(Planes(self._space.d, self._rng))
+            self._log_errors[1] = self._log_errors[0]
+        for model in self._models:
+            model.fit(F, y, tune)
+        self._measure_slope(Z[np.argsort(np.abs(y), kind="stable")[: 3 + len(y) // 4]])
+
+    def _features(self, Z: Floats) -> Floats:
+        return self._units.look_up(self._table, Z)
+
+    def _target(self, margins: Floats) -> Floats:
+        return _warp(margins / self._scale, self._curvature)[0]
+
+    def _choose_scales(self, Z: Floats, margins: Floats) -> None:
+        tables = self._tables()
+        relative = (margins / self._scale).clip(-_LARGEST_OUTCOME, _LARGEST_OUTCOME)
+        curvatures = np.array(_WARPS) / max(-relative.min(), 1.0)
+        choices = list(product(range(len(tables)), range(len(curvatures))))
+        features = [self._units.look_up(table, Z) for table in tables]
+        errors = [
+            _plane_error(features[i], relative, curvatures[j]) for i, j in choices
+        ]
+        choice = choices[int(np.argmin(errors))]
+        self._table, self._curvature = tables[choice[0]], curvatures[choice[1]]
+        if choice[0] != self._choice[0]:
+            self._models, self._best = [GaussianProcess(self._space.d)], 0
+        self._choice = choice
+
+    def _tables(self) -> list[Floats]:
+        """Standardised inputs at the grid of `Units`, on each scale worth a try."""
+        columns = self._space.columns
+        plain = self._units.table[:, columns]
+        logs = np.log(plain.clip(min=1e-300))
+        positive = self._units.look_up(plain, np.full((1, len(columns)), -6.0))[0] > 0
+        if self._claim.convex:
+            logged = np.array([scale == "log" for scale in self._claim.convex])[columns]
+            tables = [np.where(logged & positive, logs, plain)]
+        else:
+            scores = self._units.scores(self._units.table)
+            tables = [scores, plain, np.where(positive, logs, plain)]
+        probes = np.outer([-2.0, 0.0, 2.0], np.ones(len(columns)))
+        for k, table in enumerate(tables):
+            low, middle, high = self._units.look_up(table, probes)
+            spread = np.where(
+                high > low, (high - low) / 4, np.ptp(table, axis=0) + 1e-300
+            )
+            tables[k] = ((table - middle) / spread).clip(
+                -_LARGEST_FEATURE, _LARGEST_FEATURE
+            )
+        return tables
+
+    def _measure_slope(self, Z: Floats) -> None:
+        Z, d = Z[-20:], self._space.d
+        steps = np.vstack([np.eye(d), -np.eye(d)]) / 2
+        values = self._models[self._best](
+            self._features((Z[:, None] + steps).reshape(-1, d))
+        )
+        up, down = values.reshape(len(Z), 2, d).transpose(1, 0, 2)
+        self._slope = float(np.median(np.linalg.norm(up - down, axis=1))) + 1e-9
+
+
+def _warp(relative: Floats, curvature: float) -> tuple[Floats, Floats]:
+    """A logarithm with slope 1 at the threshold, and its slope everywhere."""
+    if not curvature:
+        return relative.clip(-_LARGEST_OUTCOME, _LARGEST_OUTCOME), np.ones(
+            len(relative)
+        )
+    inner = (1 + curvature * relative).clip(1e-4, 1e12)
+    return np.log(inner) / curvature, 1 / inner
+
+
+def _plane_error(F: Floats, relative: Floats, curvature: float) -> float:
+    """The leave-one-out error of a plane, in the outcome's own units."""
+    y, slopes = _warp(relative, curvature)
+    weights = 1 / (slopes * (0.1 + relative**2))
+    A = np.column_stack([np.ones(len(F)), F]) * weights[:, None]
+    gram = A.T @ A
+    hat = A @ np.linalg.solve(gram + 1e-6 * np.diag(gram.diagonal() + 1), A.T)
+    errors = (y * weights - hat @ (y * weights)) / (1 - hat.diagonal()).clip(min=1e-3)
+    return float(np.abs(errors).mean())
