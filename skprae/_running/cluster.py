@@ -6,14 +6,21 @@ cancels calls that are already running.
 
 import time
 import uuid
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from skprae._running.simulator import Reply
-from skprae._running.workers import Job, attempt, deliver, patient_interrupt
+from skprae._running.workers import (
+    Job,
+    Lost,
+    attempt,
+    deliver,
+    patient_interrupt,
+    work_and_blame,
+)
 from skprae._typing import Ints
 
 
@@ -40,27 +47,39 @@ class OnDask:
         return 4 * max(self._n_threads(), 8)
 
     def work(self, job: Job) -> None:
+        with patient_interrupt(job):
+            work_and_blame(job, self._drain)
+
+    def _drain(self, job: Job, queue: Iterator[Ints]) -> list[Lost]:
         sent: dict[Any, Ints] = {}
         done: SimpleQueue[Any] = SimpleQueue()
-        with patient_interrupt(job):
-            try:
-                self._submit(job, sent, done)
-                while sent:
-                    with suppress(Empty):
-                        futures = [done.get(timeout=0.2)]
-                        futures += [done.get() for _ in range(done.qsize())]
-                        self._collect(job, {f: sent.pop(f) for f in futures})
-                    self._submit(job, sent, done)
-            finally:
-                if sent:
-                    self.client.cancel(list(sent))
+        lost: list[Lost] = []
+        try:
+            self._submit(job, queue, sent, done)
+            while sent:
+                with suppress(Empty):
+                    futures = [done.get(timeout=0.2)]
+                    futures += [done.get() for _ in range(done.qsize())]
+                    lost += self._collect(job, {f: sent.pop(f) for f in futures})
+                if not lost:  # Else find the guilty row first: it may end the study.
+                    self._submit(job, queue, sent, done)
+        finally:
+            if sent:
+                self.client.cancel(list(sent))
+        return lost
 
-    def _submit(self, job: Job, sent: dict[Any, Ints], done: SimpleQueue[Any]) -> None:
+    def _submit(
+        self,
+        job: Job,
+        queue: Iterator[Ints],
+        sent: dict[Any, Ints],
+        done: SimpleQueue[Any],
+    ) -> None:
         """Keep two to three calls a thread on the cluster, so that a stop is soon."""
         try:
             if job.stopping or len(sent) > 2 * (n_threads := self._n_threads()):
                 return
-            if calls := list(islice(job.calls(), 3 * n_threads - len(sent))):
+            if calls := list(islice(queue, 3 * n_threads - len(sent))):
                 futures = self.client.map(
                     partial(attempt, job.simulator),
                     [job.X[rows] for rows in calls],
@@ -74,17 +93,17 @@ class OnDask:
         except Exception as error:
             job.stop(error)
 
-    def _collect(self, job: Job, finished: dict[Any, Ints]) -> None:
+    def _collect(self, job: Job, finished: dict[Any, Ints]) -> list[Lost]:
         try:
             replies = self.client.gather(list(finished))
         except Exception as error:
             if len(finished) > 1:
-                for future, rows in finished.items():
-                    self._collect(job, {future: rows})
-            elif type(error).__name__ == "KilledWorker":  # Dask has retried it already.
-                job.receive(finished.popitem()[1], Reply.crash(error))
-            else:  # The cluster's fault, and no property of these inputs.
-                job.stop(error)
+                singly = [self._collect(job, {f: rows}) for f, rows in finished.items()]
+                return [call for lost in singly for call in lost]
+            if type(error).__name__ == "KilledWorker":
+                return [Lost(finished.popitem()[1], error)]
+            job.stop(error)  # The cluster's fault, and no property of these inputs.
         else:
             for rows, reply in zip(finished.values(), replies, strict=True):
                 deliver(job, rows, reply)
+        return []

@@ -8,14 +8,15 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import LokyBackend, get_active_backend
 
 from skprae._running.simulator import Reply, Simulator
 from skprae._typing import Floats, Ints
@@ -38,6 +39,13 @@ class Workers(Protocol):
 
     def work(self, job: Job) -> None:
         """Work on the queue. Rows that come back meanwhile may be left in it."""
+
+
+class Lost(NamedTuple):
+    """A call that was in flight when a worker died."""
+
+    rows: Ints
+    error: BaseException
 
 
 class InProcess:
@@ -65,36 +73,49 @@ class OnJoblib:
 
     def work(self, job: Job) -> None:
         with patient_interrupt(job):
-            suspects = self._drain(job, job.calls())[0]
-            # A dead worker takes the pool with it. Alone, the guilty row shows itself.
-            for rows in suspects:
-                lost, error = self._drain(job, [] if job.stopping else [rows])
-                if lost and error is not None:
-                    job.receive(rows, Reply.crash(error))
+            work_and_blame(job, self._drain)
 
-    def _drain(
-        self, job: Job, queue: Iterable[Ints]
-    ) -> tuple[list[Ints], BrokenExecutor | None]:
-        """Returns the calls that were lost if a worker died, and the error."""
+    def _drain(self, job: Job, queue: Iterator[Ints]) -> list[Lost]:
         sent: dict[int, Ints] = {}
 
         def calls() -> Iterator[Any]:
             for rows in queue:
                 sent[int(rows[0])] = rows
-                yield delayed(_keyed)(int(rows[0]), job.simulator, job.X[rows])
+                yield delayed(_keyed)(int(rows[0]), _QueuedCall(job, rows))
 
         parallel = Parallel(
             self.n_jobs,
             return_as="generator_unordered",
             batch_size=1,
             pre_dispatch="n_jobs",
+            **_pool_options(),
         )
         try:
             for key, reply in parallel(calls()):
                 deliver(job, sent.pop(key), reply)
-        except BrokenExecutor as error:
-            return list(sent.values()), error
-        return [], None
+        except BrokenExecutor as error:  # A dead worker takes the pool with it.
+            return [Lost(rows, error) for rows in sent.values()]
+        return []
+
+
+def _pool_options() -> dict[str, Any]:
+    backend = get_active_backend()[0]
+    if not isinstance(backend, LokyBackend):
+        return {}
+    chosen = backend.backend_kwargs
+    arguments = (chosen.get("initializer"), chosen.get("initargs", ()))
+    return {"initializer": _start_worker, "initargs": arguments}
+
+
+def _start_worker(initializer: Callable[..., Any] | None, arguments: Any) -> None:
+    """Leave Ctrl-C to the study, then call the initializer that the user configured.
+
+    A terminal signals every worker, and every program that one has started. Even an
+    idle worker must ignore it, since its death would end the runs of the others.
+    """
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if initializer is not None:
+        initializer(*arguments)
 
 
 class OnExecutor:
@@ -135,8 +156,7 @@ class OnExecutor:
         room = 2 * (self.n_workers or len(job.X)) - len(sent)
         try:
             for rows in islice(job.calls(), room):
-                call = partial(attempt, job.simulator, job.X[rows])
-                sent[self.executor.submit(call)] = rows
+                sent[self.executor.submit(_QueuedCall(job, rows))] = rows
         except Exception as error:
             job.stop(error)
 
@@ -149,6 +169,35 @@ class OnExecutor:
             job.stop(error)
 
 
+class _QueuedCall:
+    """A call that is dropped if the job stops before it is started, or sent away."""
+
+    def __init__(self, job: Job, rows: Ints) -> None:
+        self.job, self.X = job, job.X[rows]
+
+    def __call__(self) -> Reply | None:
+        return None if self.job.stopping else attempt(self.job.simulator, self.X)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.job.stopping:
+            return partial, (_dropped,)
+        return partial, (attempt, self.job.simulator, self.X)
+
+
+def _dropped() -> None:
+    """What a worker runs in place of a call that was dropped."""
+
+
+def work_and_blame(
+    job: Job, drain: Callable[[Job, Iterator[Ints]], list[Lost]]
+) -> None:
+    """A dead worker loses innocent calls too. Alone, the guilty one shows itself."""
+    for suspect in drain(job, job.calls()):
+        if not job.stopping:
+            for rows, error in drain(job, iter([suspect.rows])):
+                job.receive(rows, Reply.crash(error))
+
+
 def attempt(simulator: Simulator, X: Floats) -> Reply | None:
     """One call on a worker. None if Ctrl-C ended it."""
     try:
@@ -157,15 +206,15 @@ def attempt(simulator: Simulator, X: Floats) -> Reply | None:
         return None
 
 
-def _keyed(key: int, simulator: Simulator, X: Floats) -> tuple[int, Reply | None]:
-    return key, attempt(simulator, X)
+def _keyed(key: int, call: Callable[[], Reply | None]) -> tuple[int, Reply | None]:
+    return key, call()
 
 
 def deliver(job: Job, rows: Ints, reply: Reply | None) -> None:
-    if reply is None:
-        job.stop(KeyboardInterrupt())
-    else:
+    if reply is not None:
         job.receive(rows, reply)
+    elif not job.stopping:
+        job.stop(KeyboardInterrupt())
 
 
 @contextmanager

@@ -1,11 +1,15 @@
 """Workers change how fast runs finish, and nothing else."""
 
+import json
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 
 import joblib
 import numpy as np
@@ -126,6 +130,32 @@ def test_dask_survives_a_worker_killed_mid_run(client, tmp_path):
     assert_same(result, run(np.sum, vectorized=False))
 
 
+def test_dask_blames_only_the_run_that_kills_its_worker():
+    distributed = pytest.importorskip("distributed")
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    scheduler = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+
+    def simulator(x):
+        if x[0] == 1:
+            os.kill(os.getpid(), signal.SIGKILL)
+        time.sleep(0.02)
+        return x[0]
+
+    with (
+        distributed.LocalCluster(
+            n_workers=1,
+            threads_per_worker=2,
+            scheduler_kwargs=scheduler | {"allowed_failures": 0},
+            worker_dashboard_address="127.0.0.1:0",
+            **loopback,
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        runs = batch(simulator, {}, vectorized=False, on_error="bound", executor=client)
+    assert np.isnan(runs.pop(1))
+    assert runs == {i: i for i in range(24) if i != 1}
+
+
 def test_last_bits_of_an_outcome_do_not_reach_the_search(monkeypatch):
     margins, observe = [], Search.observe
 
@@ -210,6 +240,89 @@ def test_ctrl_c_keeps_runs_in_flight_but_not_the_crashes_it_causes(workers, requ
     assert set(runs) == finished
     assert len(runs) < 10
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+AT_A_TERMINAL = """
+import json, pathlib, signal, subprocess, sys, time
+import joblib, numpy as np
+from skprae._outcomes.criterion import Criterion
+from skprae._running.runner import Runner
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+program = 'touch "$0/started-$1"; until [ -e "$0/go" ]; do sleep 0.05; done'
+
+def study(folder):
+    def simulator(x):
+        if x[0] > 0:  # The first run ends at once, so that joblib fetches more rows.
+            subprocess.run(["sh", "-c", program, folder, str(int(x[0]))], check=True)
+        return x[0]
+
+    runs, options = [], {"vectorized": False, "n_jobs": 2}
+    runner = Runner(simulator, None, Criterion(fails_above=0), **options)
+    try:
+        runner.run(np.arange(9.0)[:, None], runs.extend)
+    except KeyboardInterrupt:
+        return sorted(run.outcome for run in runs)
+
+mark, *folders = map(pathlib.Path, sys.argv[1:])
+with joblib.parallel_config("loky", initializer=pathlib.Path.touch, initargs=(mark,)):
+    print(json.dumps([study(folder) for folder in folders]))
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="process groups")
+def test_first_ctrl_c_at_a_terminal_spares_joblibs_runs_and_starts_none(tmp_path):
+    def started(folder):
+        return sorted(file.name for file in folder.glob("started-*"))
+
+    def press_once_both_workers_run(folder):
+        while len(started(folder)) < 2 and study.poll() is None:
+            time.sleep(0.05)
+        os.killpg(study.pid, signal.SIGINT)
+        assert "Waiting" in study.stderr.readline()
+
+    mark, once, twice = (tmp_path / name for name in ["initialised", "once", "twice"])
+    once.mkdir()
+    twice.mkdir()
+    command = [sys.executable, "-c", AT_A_TERMINAL, mark, once, twice]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, start_new_session=True, **pipes) as study:
+        try:
+            press_once_both_workers_run(once)
+            (once / "go").touch()
+            press_once_both_workers_run(twice)
+            os.killpg(study.pid, signal.SIGINT)
+            output, _ = study.communicate(timeout=120)
+        finally:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(study.pid, signal.SIGKILL)
+    assert json.loads(output) == [[0, 1, 2], [0]]
+    assert started(once) == started(twice) == ["started-1", "started-2"]
+    assert mark.exists()
+
+
+def test_queued_calls_are_dropped_after_a_stop():
+    class Late(Executor):
+        """Starts each call once the one before has crashed, and cannot cancel."""
+
+        def submit(self, function):
+            future = Future()
+            future.set_running_or_notify_cancel()
+            queue.append((future, function))
+            if len(queue) == 1:
+                future.set_result(function())
+            return future
+
+    def keep(runs):
+        for future, function in queue[1:]:
+            future.set_result(function())
+
+    queue, calls = [], []
+    options = {"vectorized": False, "executor": Late()}
+    runner = Runner(calls.append, None, Criterion(fails_above=0), **options)
+    with pytest.raises(SimulatorError):
+        runner.run(ROWS, keep)
+    assert (len(queue), len(calls)) == (len(ROWS), 1)
 
 
 def test_run_that_kills_a_joblib_worker_is_the_only_crash():
