@@ -6,29 +6,35 @@ import numpy as np
 
 from skprae._study.outcomes import read_values
 from skprae._study.record import Record
+from skprae._study.rounding import warn_if_rounded
 from skprae._study.rows import align, identify, read_rows
 from skprae._study.tables import BOUND_ADVICE, crash_error
+from skprae.distributions._inputs import Inputs
 
 
 def read_answers(
-    record: Record, rows: Any, outcomes: Any, on_error: str
+    record: Record, law: Inputs, rows: Any, outcomes: Any, on_error: str
 ) -> dict[int, float]:
     """The outcomes that are new, by id."""
     setup = record.setup
     single = isinstance(outcomes, str) or not np.iterable(outcomes)
-    ids, inputs = read_rows(rows, setup.names, record.X.shape[1], single)
+    ids, inputs = read_rows(
+        rows, setup.names, record.X.shape[1], single, law.categories
+    )
     columns = np.column_stack([part for part in (ids, inputs) if part is not None])
     values, boolean = read_values(align(rows, outcomes), len(columns), "outcomes")
     setup.criterion.check(values, boolean, "outcomes")
     # Spreadsheets export lines that are wholly empty.
     filled = ~(np.isnan(columns).all(axis=1) & np.isnan(values))
+    told = record.told()
     found = identify(
         None if ids is None else ids[filled],
         None if inputs is None else inputs[filled],
         record.X,
         setup.names,
+        told,
+        law.categories,
     )
-    told = record.told()
     answers: dict[int, float] = {}
     for run, value in zip(found.tolist(), values[filled].tolist(), strict=True):
         # A crashed run may be tried again, as long as the search has not seen it.
@@ -46,6 +52,8 @@ def read_answers(
             )
         else:
             answers[run] = value
+    if inputs is not None:
+        warn_if_rounded(record, law, found, inputs[filled], stacklevel=4)
     return answers
 
 

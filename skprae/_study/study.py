@@ -1,6 +1,8 @@
 """Ask and tell, for simulators that Python cannot call."""
 
 import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from skprae._study.outcomes import NO_OUTCOME
 from skprae._study.record import Record
 from skprae._study.result import Result
 from skprae._study.rows import id_name
+from skprae._study.spreadsheet import read_sheet
 from skprae._study.tables import as_rows, attach_runs, column_names
 from skprae.distributions._inputs import Inputs, read_distribution
 from skprae.exceptions import SimulatorError
@@ -149,7 +152,8 @@ class Study:
         ----------
         rows : array-like or DataFrame
             Rows from :meth:`ask`, or their ids. A DataFrame is matched by its "id"
-            column or index, else by its values. Other columns are ignored.
+            column or index, else by its values. Other columns are ignored. Values
+            that are rounded by enough to move the bounds give a warning.
         outcomes : array-like of shape (n_rows,)
             Booleans or 0 and 1, or real numbers if there is a threshold. Text such as
             "TRUE" is read too. Leave out rows that have not been run: NaN, None and a
@@ -157,14 +161,68 @@ class Study:
         on_error : {"raise", "bound"}, default=None
             Overrides the study's setting for these rows.
         """
+        with self._telling(on_error) as on_error:
+            self._record(rows, outcomes, on_error)
+
+    def tell_csv(
+        self,
+        path: str | os.PathLike[str],
+        outcome: str | Mapping[str, str] | None = None,
+        *,
+        on_error: str | None = None,
+    ) -> None:
+        """Record the finished runs in a file, as a spreadsheet saves it.
+
+        A blank outcome is a run that is still to be done. NaN and errors such as
+        ``#N/A`` are crashes. The encoding, the separator, the decimal mark and the
+        header are found in the file. If a cell could mean two things, the error names
+        it and nothing is recorded.
+
+        Parameters
+        ----------
+        path : str or path-like
+            A table with the column "id", the inputs, or both, as in :meth:`tell`.
+        outcome : str or dict, default=None
+            The column of outcomes. With named criteria, a dict of the columns that do
+            not bear their criterion's name.
+        on_error : {"raise", "bound"}, default=None
+            Overrides the study's setting for this file.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> from scipy import stats
+        >>> from skprae import Study
+        >>> inputs = {"load": stats.norm(100, 10)}
+        >>> study = Study(inputs, monotonic_cst=[1], budget=50, fails_above=3,
+        ...               batch_size=4, random_state=0)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     file = pathlib.Path(folder, "done.csv")
+        ...     _ = file.write_text("ID;Sag\\n0;2,5\\n1;\\n")
+        ...     study.tell_csv(file, outcome="sag")
+        >>> study.result().outcomes
+        array([2.5])
+        """
+        record, categories = self._engine.record, self._engine.space.inputs.categories
+        with self._telling(on_error) as on_error:
+            rows, outcomes = read_sheet(path, outcome, record, categories, on_error)
+            self._record(rows, outcomes, on_error)
+
+    @contextmanager
+    def _telling(self, on_error: str | None) -> Iterator[str]:
+        """Gives the setting in force, and lets a crash carry the finished runs."""
         on_error = self._on_error if on_error is None else on_error
         check_on_error(on_error)
         record = self._engine.record
         try:
-            answers = read_answers(record, rows, outcomes, on_error)
+            yield on_error
         except SimulatorError as error:
             attach_runs(error, record.setup.names, *record.runs())
             raise
+
+    def _record(self, rows: Any, outcomes: Any, on_error: str) -> None:
+        record, inputs = self._engine.record, self._engine.space.inputs
+        answers = read_answers(record, inputs, rows, outcomes, on_error)
         for run, outcome in answers.items():
             record.tell(run, outcome, NO_OUTCOME)
 
