@@ -22,8 +22,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # What spreadsheets save in on Windows, DOS and old Macs. The last reads any byte.
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp850")
-_CODE_PAGES += ("mac_roman",)
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp850", "mac_roman")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # Where a header is looked for. A title is never as long.
 _MAX_TITLE_LINES = 200

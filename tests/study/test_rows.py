@@ -75,7 +75,7 @@ def test_rounding_that_is_let_pass_hardly_moves_the_sure_bounds(law, rounded):
 
 
 def test_rounding_is_judged_for_a_joint_distribution():
-    study = start(MultivariateLaplace(2))
+    study = start(MultivariateLaplace(2), batch_size=6)
     rows = study.ask(as_frame=True)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -112,8 +112,9 @@ def test_old_or_repeated_line_never_passes_for_a_new_run(values):
 def test_tables_of_other_libraries_are_read_by_name(library, columns):
     module = pytest.importorskip(library)
     make = module.DataFrame if library == "polars" else module.table
-    study = start({"a": stats.norm(), "b": stats.norm(5)}, fails_above=9)
+    study = start({"a": stats.norm(), "b": stats.norm(5)}, fails_above=9, batch_size=6)
     rows = study.ask().reset_index().iloc[::-1]
+    assert len(rows) > 2
     table = make({name: rows[name].tolist() for name in columns})
     study.tell(table, rows["a"].to_numpy())
     record = study._engine.record
