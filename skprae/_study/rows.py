@@ -198,7 +198,9 @@ def identify(
                 raise ValueError(
                     f"The row with id {found[i]} has {show(values[i])}, but "
                     f"{show(asked[found[i]])} was asked. Were ids sorted "
-                    "apart from their rows, or are they from another study?"
+                    "apart from their rows, or are they from another study? If the "
+                    "values were rounded or changed before the run, its outcome says "
+                    "nothing of the asked row: give such runs to a new study as X=."
                 )
     return found
 

@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 from skprae import Study
+from skprae._study.rounding import warn_if_rounded
 from skprae._study.rows import identify, read_rows
 from skprae.distributions import MultivariateLaplace
 
@@ -76,12 +77,19 @@ def test_rounding_that_is_let_pass_hardly_moves_the_sure_bounds(law, rounded):
 
 def test_rounding_is_judged_for_a_joint_distribution():
     study = start(MultivariateLaplace(2), batch_size=6)
-    rows = study.ask(as_frame=True)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        study.tell(rows.iloc[:1].round(4), [False])
-    with pytest.warns(UserWarning, match="has x0="):
-        study.tell(rows.iloc[1:].round({"x0": 0}), [False] * (len(rows) - 1))
+    record, inputs = study._engine.record, study._engine.space.inputs
+    ids = record.open_ids()
+    assert warn_if_rounded(record, inputs, ids, record.X.round(4), 1) == 0
+    with pytest.warns(UserWarning, match="has x1="):
+        assert warn_if_rounded(
+            record, inputs, ids, record.X + np.array([0, 0.1]), 1
+        ) == len(ids)
+
+
+def test_value_far_from_the_asked_one_is_refused_with_its_causes():
+    study = start([stats.norm()])
+    with pytest.raises(ValueError, match="rounded or changed before the run"):
+        study.tell(rows := study.ask(as_frame=True) + 50, [False] * len(rows))
 
 
 ASKED = np.array([[1.23456], [2.0], [1.23456], [1.23456], [1.23456], [3.0], [3.0]])
