@@ -6,11 +6,11 @@ __all__ = ["CheckpointError", "MonotonicityWarning", "SimulatorError"]
 
 
 class MonotonicityWarning(UserWarning):
-    """Two runs contradict ``monotonic_cst``, so bounds that rest on it are void."""
+    """Runs contradict ``monotonic_cst`` or ``convex``, which voids bounds on them."""
 
 
 class SimulatorError(RuntimeError):
-    """A run raised an exception, or gave NaN or None.
+    """A run raised an exception, exited, or gave no real number such as NaN or None.
 
     Attributes
     ----------

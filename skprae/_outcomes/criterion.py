@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skprae._outcomes.values import read_values
 from skprae._typing import Bools, Floats
 
 Threshold = float | dict[str, float] | None
@@ -63,9 +62,19 @@ class Criterion:
                     limits.append(Limit(label, column, sign, threshold))
         return tuple(limits)
 
+    def shape(self, n_runs: int) -> tuple[int, ...]:
+        """Of the outcomes of so many runs."""
+        return (n_runs, len(self.names)) if self.names else (n_runs,)
+
+    def as_values(self, outcome: Any) -> Any:
+        """One run's outcome, with a dict by name put in the order of the columns."""
+        if isinstance(outcome, dict):
+            return np.array([outcome[name] for name in self.names or ()])
+        return outcome
+
     def blank(self, n_runs: int) -> Floats:
         """The outcomes of runs that have none."""
-        return np.full((n_runs, len(self.names)) if self.names else n_runs, np.nan)
+        return np.full(self.shape(n_runs), np.nan)
 
     def check(self, values: Floats, boolean: bool, source: str) -> None:
         """Refuse outcomes whose meaning would have to be guessed."""
@@ -121,22 +130,6 @@ class Criterion:
         failures = self.failures(values)
         return np.where((failures == 1).any(axis=1), 1.0, failures.max(axis=1))
 
-    def read_earlier(self, y: Any, n_rows: int) -> tuple[Floats, Floats]:
-        """Labels, and real outcomes if any: earlier runs may come as either."""
-        values, boolean = read_values(y, n_rows, "y", names=self.names)
-        if self.names is None and are_labels(values):
-            if boolean or np.array_equal(self.failed(values), values, equal_nan=True):
-                return values, self.blank(n_rows)
-            raise ValueError(
-                f"y holds only 0 and 1, which with {self} could be labels or real "
-                "outcomes. Give booleans, True for a failed run: for labels, "
-                "pandas.array(y, dtype='boolean')."
-            )
-        if boolean:
-            raise ValueError("y mixes booleans with real numbers.")
-        self.check(values, boolean, "y")
-        return self.failed(values), values
-
     def _columns(self, values: Floats) -> Floats:
         return as_columns(values)[:, [limit.column for limit in self.limits]]
 
@@ -147,7 +140,7 @@ def as_columns(values: Floats) -> Floats:
 
 def has_outcome(values: Floats) -> Bools:
     """Whether each run gave any value at all."""
-    return ~np.isnan(as_columns(values)).all(axis=1)
+    return np.asarray(~np.isnan(as_columns(values)).all(axis=1))
 
 
 def are_labels(values: Floats) -> bool:

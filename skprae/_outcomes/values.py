@@ -72,7 +72,7 @@ def _by_name(outcomes: Any, n_rows: int) -> dict[str, Any]:
     if one_row or isinstance(outcomes, (Mapping, pd.DataFrame)):
         return {name: part for name, part in outcomes.items() if isinstance(name, str)}
     if isinstance(outcomes, (list, tuple, pd.Series)):
-        rows = [{} if row is None else row for row in outcomes]
+        rows: list[Any] = [{} if row is None else row for row in outcomes]
         if all(isinstance(row, Mapping) for row in rows):
             names = {name: None for row in rows for name in row}
             return {name: [row.get(name) for row in rows] for name in names}

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skprae._outcomes.criterion import read_one_limit
+from skprae._proof.claim import Claim
 from skprae._proof.constraints import Kind
 from skprae._proof.space import Space
 from skprae._random import as_generator
@@ -14,8 +16,9 @@ from skprae._running.runner import Run, Runner
 from skprae._steering import Goal, Search
 from skprae._steering.probes import all_round
 from skprae._steering.signs import one_input_moves, reconcile, suggest_kind
-from skprae._study.arguments import read_budget, read_criterion, read_space
-from skprae._study.conclusion import find_conflicts
+from skprae._study.arguments import read_budget
+from skprae._study.assumptions import read_claims
+from skprae._study.contradiction import as_pairs, warn_of_contradictions
 from skprae._study.tables import as_labels, as_rows, attach_runs, column_names
 from skprae._typing import Floats, Ints
 from skprae.distributions._inputs import read_distribution
@@ -131,12 +134,17 @@ def check_monotonicity(
     {'load': 1, 'strength': -1}
     """
     inputs, budget = read_distribution(distribution), read_budget(budget)
-    free = read_space(inputs, [0] * inputs.n_features, center)
-    claim = None if monotonic_cst is None else read_space(inputs, monotonic_cst, center)
+    criterion = read_one_limit(fails_above, fails_below, "check_monotonicity")
+    free, claim = Space(inputs, [Claim((0,) * inputs.n_features)], center), None
+    if monotonic_cst is not None:
+        claims = read_claims(inputs, criterion, monotonic_cst, False, 0)
+        claim = Space(inputs, claims, center)
     runner = Runner(
         simulator,
         inputs.names,
-        read_criterion(fails_above, fails_below),
+        criterion,
+        integers=inputs.integers,
+        categories=inputs.categories,
         vectorized=vectorized,
         n_jobs=n_jobs,
         executor=executor,
@@ -151,7 +159,10 @@ def check_monotonicity(
         pairs = _probe(log, free, rarity, budget, rng)
         conflicts = np.empty((0, 2, inputs.n_features))
         if claim is not None:
-            conflicts = find_conflicts(claim, log.X, log.failed, stacklevel=2)
+            runs = (log.X, log.failed[:, None], log.margin[:, None])
+            restart = "Every run is kept: pass the report's X and y as X= and y=."
+            found = warn_of_contradictions(claim, criterion, *runs, restart, 2)
+            conflicts = as_pairs(found, inputs.n_features)
     except BaseException as error:
         done = log.finished
         attach_runs(
@@ -167,7 +178,7 @@ def check_monotonicity(
         if inputs.names
         else kinds,
         evidence=evidence,
-        X=as_rows(log.X, inputs.names),
+        X=as_rows(log.X, inputs.names, inputs.categories),
         y=as_labels(log.failed),
     )
 

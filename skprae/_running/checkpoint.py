@@ -21,7 +21,7 @@ from skprae._running.lock import FileLock
 from skprae._running.runner import Run
 from skprae._running.simulator import MAX_ERROR_LENGTH
 from skprae._study import stored
-from skprae._study.record import Progress, Record, Setup
+from skprae._study.record import Record, read_parts
 from skprae.exceptions import CheckpointError
 
 _APPLICATION_ID = int.from_bytes(b"prae")
@@ -31,6 +31,7 @@ _TABLES = {
     "runs": "id INTEGER PRIMARY KEY, outcome REAL, error TEXT, accepted INTEGER",
 }
 _PAGE = 4096
+_NUMBER_SIZE = 32  # The most bytes that a float and its punctuation take in JSON.
 _LOG_PAGES = 128
 _SYNC_SECONDS = 5.0
 _IN_USE = "is in use by another process."
@@ -61,6 +62,7 @@ class Checkpoint:
         self._label = f"The checkpoint {self.path}"
         self._lock = FileLock(self.path)
         self._db: sqlite3.Connection | None = None
+        self._version = stored.FORMAT_VERSION
         self._writing = False
         self._log_pages = 0
         self._synced_at = -np.inf
@@ -106,36 +108,50 @@ class Checkpoint:
             self._db.execute(f"PRAGMA page_size = {_PAGE}")
             self._db.execute("PRAGMA auto_vacuum = INCREMENTAL")
         with self._transaction() as db:
-            db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-            db.execute(f"PRAGMA user_version = {stored.FORMAT_VERSION}")
-            for name, columns in _TABLES.items():
-                db.execute(
-                    f"CREATE TABLE IF NOT EXISTS {name} ({columns}, crc INTEGER)"
-                )
-            db.execute("CREATE TABLE IF NOT EXISTS spare (zeros BLOB)")
-            _put(db, "parts", [("setup", json.dumps(record.setup.to_plain()))])
-            self._put_progress(db, record)
+            self._put_setup(db, record)
+
+    def start_over(self, record: Record) -> None:
+        """Replace all that the file holds by a study that has no runs."""
+        with self._transaction() as db:
+            db.execute("DELETE FROM runs")
+            db.execute("DELETE FROM batches")
+            self._put_setup(db, record)
 
     def save_progress(self, record: Record) -> None:
         """Write a new batch, and set aside the disk space that its runs will need."""
+        if self._version < stored.FORMAT_VERSION:
+            self.save_setup(record)
         self._start_log()
         with self._transaction() as db:
             self._put_progress(db, record)
         if n_open := len(record.open_ids()):
-            self._reserve(_LOG_PAGES + 16 + 2 * MAX_ERROR_LENGTH * n_open // _PAGE)
+            names = record.setup.criterion.names or ()
+            run_size = MAX_ERROR_LENGTH + sum(
+                len(name) + _NUMBER_SIZE for name in names
+            )
+            self._reserve(_LOG_PAGES + 16 + 2 * run_size * n_open // _PAGE)
 
     def save_runs(self, runs: list[Run]) -> None:
         self._start_log()
         with self._transaction() as db:
-            # SQLite reads NaN back as NULL, and minus zero as zero.
             rows = [
-                (i, outcome + 0.0 if outcome == outcome else None, error, int(accepted))
+                (i, _as_cell(outcome), error, int(accepted))
                 for i, outcome, error, accepted in runs
             ]
             _put(db, "runs", rows)
         # A commit survives a kill; only a flush, which is slow, survives a power cut.
         if time.monotonic() > self._synced_at + _SYNC_SECONDS:
             self._sync()
+
+    def _put_setup(self, db: sqlite3.Connection, record: Record) -> None:
+        db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+        db.execute(f"PRAGMA user_version = {stored.FORMAT_VERSION}")
+        for name, columns in _TABLES.items():
+            db.execute(f"CREATE TABLE IF NOT EXISTS {name} ({columns}, crc INTEGER)")
+        db.execute("CREATE TABLE IF NOT EXISTS spare (zeros BLOB)")
+        _put(db, "parts", [("setup", json.dumps(record.setup.to_plain()))])
+        self._put_progress(db, record)
+        self._version = stored.FORMAT_VERSION
 
     def _put_progress(self, db: sqlite3.Connection, record: Record) -> None:
         ends = [0, *record.progress.batch_ends]
@@ -186,22 +202,21 @@ class Checkpoint:
     def _read(self, db: sqlite3.Connection) -> Contents:
         if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
             raise ValueError(f"{self._label} is a database that skprae did not write.")
-        (version,) = db.execute("PRAGMA user_version").fetchone()
-        stored.check_version(version, self._label)
+        (self._version,) = db.execute("PRAGMA user_version").fetchone()
+        stored.check_version(self._version, self._label)
         with stored.reading(self._label):
             db.execute("PRAGMA trusted_schema = OFF")
             if db.execute("PRAGMA integrity_check(1)").fetchone()[0] != "ok":
                 raise ValueError("SQLite's integrity check fails")
             parts = {name: json.loads(text) for name, text in _get(db, "parts")}
-            setup = Setup.from_plain(parts["setup"])
+            setup, progress = read_parts(parts, self._version)
             d = len(setup.center)
             data = b"".join(rows for _, rows in _get(db, "batches"))
             X = np.frombuffer(data, "<f8").reshape(-1, d).astype(np.float64)
-            progress = Progress.from_plain(parts["progress"], d)
-            record = Record(setup, progress, X, np.full(len(X), np.nan), {})
+            record = Record(setup, progress, X, setup.criterion.blank(len(X)), {})
             refused = []
             for i, outcome, error, accepted in _get(db, "runs"):
-                run = Run(i, np.nan if outcome is None else outcome, error, accepted)
+                run = Run(i, _from_cell(outcome), error, accepted)
                 if accepted:
                     record.tell(*run[:3])
                 else:
@@ -261,6 +276,19 @@ def _uri(path: PurePath) -> str:
     """Unlike `Path.as_uri`, this makes no host of a Windows share: SQLite has none."""
     text = quote(os.fsencode(path.as_posix()), safe="/:")
     return f"file://{text}" if text.startswith("/") else f"file:///{text}"
+
+
+def _as_cell(outcome: Any) -> float | str | None:
+    """Named outcomes are JSON text. SQLite reads NaN as NULL, and minus zero as 0."""
+    if isinstance(outcome, dict):
+        return json.dumps({name: stored.to_plain(x) for name, x in outcome.items()})
+    return outcome + 0.0 if outcome == outcome else None
+
+
+def _from_cell(cell: float | str | None) -> Any:
+    if isinstance(cell, str):
+        return {k: float(stored.from_plain(x)) for k, x in json.loads(cell).items()}
+    return np.nan if cell is None else cell
 
 
 def _is_blank(db: sqlite3.Connection) -> bool:

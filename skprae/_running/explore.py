@@ -1,13 +1,12 @@
 """Runs along the boundary of the failure set, for the estimators to learn from."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from skprae._running.drive import finished_study
-from skprae._study.arguments import new_record, read_space
-from skprae._study.conclusion import find_conflicts
-from skprae._study.tables import as_labels, as_rows
+from skprae._running.loop import finished_study, how_to_restate
+from skprae._study.conclusion import check_runs
+from skprae._study.tables import as_labels, as_outcomes, as_rows
 
 
 def explore(
@@ -16,8 +15,10 @@ def explore(
     *,
     monotonic_cst: Any,
     budget: int,
-    fails_above: float | None = None,
-    fails_below: float | None = None,
+    fails_above: float | Mapping[str, float] | None = None,
+    fails_below: float | Mapping[str, float] | None = None,
+    convex: Any = False,
+    tolerance: float | Mapping[str, float] = 0,
     vectorized: bool = True,
     X: Any = None,
     y: Any = None,
@@ -29,7 +30,8 @@ def explore(
     on_error: str = "raise",
     progress: bool = True,
     random_state: Any = None,
-) -> tuple[Any, Any]:
+    return_outcomes: bool = False,
+) -> tuple[Any, ...]:
     """Spend a budget where it best narrows the gap between safe and failed runs.
 
     This is Stage 1 of Deep-PrAE, made active. The runs are not a sample of
@@ -46,8 +48,12 @@ def explore(
         1, -1, "abs", "outward" or 0 for each input.
     budget : int
         The most runs to make.
-    fails_above, fails_below : float, default=None
-        The threshold, if outcomes are real numbers.
+    fails_above, fails_below : float or dict, default=None
+        The thresholds, if outcomes are real numbers.
+    convex : bool, "log", list or dict, default=False
+        Whether the safe set is convex.
+    tolerance : float or dict, default=0
+        How far the outcome may break the assumptions.
     vectorized : bool, default=True
         If False, the simulator takes one row at a time.
     X, y : array-like, default=None
@@ -68,6 +74,8 @@ def explore(
         Show a bar on long runs.
     random_state : int, RandomState or Generator, default=None
         One integer gives the same runs every time.
+    return_outcomes : bool, default=False
+        Return the real outcomes too.
 
     Returns
     -------
@@ -76,6 +84,9 @@ def explore(
     y : ndarray of shape (n_runs,)
         True where a run failed. If any crashed: 1.0, 0.0, and NaN for those, which
         must be dropped before fitting.
+    outcomes : ndarray of shape (n_runs,) or DataFrame
+        Only with `return_outcomes`. As ``y=``, they tell :func:`certify` more than
+        labels do.
 
     Examples
     --------
@@ -86,31 +97,14 @@ def explore(
     >>> len(X) <= 100, sorted(set(y.tolist()))
     (True, [False, True])
     """
-    space = read_space(distribution, monotonic_cst, center)
-    record = new_record(
-        space,
-        explore_only=True,
-        budget=budget,
-        fails_above=fails_above,
-        fails_below=fails_below,
-        X=X,
-        y=y,
-        batch_size=batch_size,
-        on_error=on_error,
-        random_state=random_state,
-    )
-    with finished_study(
-        space,
-        record,
-        simulator,
-        vectorized=vectorized,
-        n_jobs=n_jobs,
-        executor=executor,
-        checkpoint=checkpoint,
-        on_error=on_error,
-        progress=progress,
-        random_state=random_state,
-    ) as record:
-        rows, failed, _ = record.runs()
-        find_conflicts(space, rows, failed, stacklevel=2)
-        return as_rows(rows, record.setup.names), as_labels(failed)
+    settings: dict[str, Any] = dict(locals(), explore_only=True)
+    del settings["return_outcomes"]
+    with finished_study(**settings) as study:
+        setup = study.record.setup
+        y = "outcomes (see return_outcomes)" if setup.criterion.is_real else "y"
+        check_runs(study, how_to_restate(checkpoint, "X", y), stacklevel=2)
+        rows, failed, outcomes = study.record.runs()
+        runs = as_rows(rows, setup.names, setup.categories), as_labels(failed)
+        if return_outcomes:
+            return *runs, as_outcomes(outcomes, setup.criterion.names)
+        return runs

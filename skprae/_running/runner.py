@@ -155,11 +155,11 @@ class _Job:
         outcomes, names = values.tolist(), criterion.names
         if names:
             outcomes = [dict(zip(names, row, strict=True)) for row in outcomes]
-        incomplete = np.isnan(as_columns(values)).any(axis=1)
+        n_missing = np.isnan(as_columns(values)).sum(axis=1)
         crashed = np.isnan(criterion.failed(values))
         runs = []
         for i, row in enumerate(rows.tolist()):
-            error_text = _reason(reply, outcomes[i]) if incomplete[i] else ""
+            error_text = _reason(reply, outcomes[i]) if n_missing[i] else ""
             if not crashed[i]:
                 runs.append(Run(row, outcomes[i], error_text, readable))
             # Ctrl-C also kills the programs that a simulator started: no real crash.

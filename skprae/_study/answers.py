@@ -1,67 +1,92 @@
 """Checking a table of outcomes in full, before any of it enters the record."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from skprae._study.outcomes import read_values
+from skprae._outcomes.criterion import has_outcome
+from skprae._outcomes.values import read_values
 from skprae._study.record import Record
 from skprae._study.rounding import warn_if_rounded
 from skprae._study.rows import align, identify, read_rows
 from skprae._study.tables import BOUND_ADVICE, crash_error
 from skprae.distributions._inputs import Inputs
 
+_SINGLE_PRECISION = 1e-6  # An outcome told again may have passed through a file.
+
 
 def read_answers(
-    record: Record, law: Inputs, rows: Any, outcomes: Any, on_error: str
-) -> dict[int, float]:
-    """The outcomes that are new, by id."""
-    setup = record.setup
-    single = isinstance(outcomes, str) or not np.iterable(outcomes)
-    ids, inputs = read_rows(
-        rows, setup.names, record.X.shape[1], single, law.categories
+    record: Record, inputs: Inputs, rows: Any, outcomes: Any, on_error: str
+) -> tuple[dict[int, Any], int]:
+    """The outcomes that are new, by id, and how many of their rows were rounded."""
+    setup, criterion = record.setup, record.setup.criterion
+    single = _is_single(outcomes, criterion.names)
+    if single and criterion.names:
+        outcomes = [dict(outcomes) if hasattr(outcomes, "keys") else outcomes]
+    ids, X = read_rows(rows, setup.names, inputs.n_features, single, setup.categories)
+    columns = np.column_stack([part for part in (ids, X) if part is not None])
+    values, boolean = read_values(
+        align(rows, outcomes), len(columns), "outcomes", names=criterion.names
     )
-    columns = np.column_stack([part for part in (ids, inputs) if part is not None])
-    values, boolean = read_values(align(rows, outcomes), len(columns), "outcomes")
-    setup.criterion.check(values, boolean, "outcomes")
+    criterion.check(values, boolean, "outcomes")
     # Spreadsheets export lines that are wholly empty.
-    filled = ~(np.isnan(columns).all(axis=1) & np.isnan(values))
-    told = record.told()
+    filled = ~np.isnan(columns).all(axis=1) | has_outcome(values)
+    told, crashed = record.told(), np.isnan(criterion.failed(values[filled]))
     found = identify(
         None if ids is None else ids[filled],
-        None if inputs is None else inputs[filled],
+        None if X is None else X[filled],
         record.X,
         setup.names,
         told,
-        law.categories,
+        setup.categories,
     )
-    answers: dict[int, float] = {}
-    for run, value in zip(found.tolist(), values[filled].tolist(), strict=True):
-        # A crashed run may be tried again, as long as the search has not seen it.
-        retried = run in record.errors and run >= record.n_seen and not np.isnan(value)
-        if run in answers or (told[run] and not retried):
+    answers: dict[int, Any] = {}
+    for run, value, crash in zip(found.tolist(), values[filled], crashed, strict=True):
+        if run in answers or (told[run] and not _is_retry(record, run, value)):
             _check_repeat(record, run, answers.get(run, record.outcomes[run]), value)
-        elif np.isnan(value) and on_error == "raise":
+        elif crash and on_error == "raise" and not told[run]:
             raise crash_error(
                 record.X[run],
                 setup.names,
-                (),
+                setup.categories,
                 f"The outcome for id {run} is blank, NaN or None",
                 "Nothing was recorded. Leave out rows that have not been run yet. "
                 + BOUND_ADVICE,
             )
         else:
             answers[run] = value
-    if inputs is not None:
-        warn_if_rounded(record, law, found, inputs[filled], stacklevel=4)
-    return answers
+    if X is None:
+        return answers, 0
+    return answers, warn_if_rounded(record, inputs, found, X[filled], stacklevel=4)
 
 
-def _check_repeat(record: Record, run: int, old: float, new: float) -> None:
-    labels = record.setup.criterion.failed(np.array([old, new]))
-    same_label = np.array_equal(labels[0], labels[1], equal_nan=True)
-    if not (same_label and np.isclose(old, new, rtol=1e-6, atol=0, equal_nan=True)):
-        before, now = ("a crash" if np.isnan(x) else repr(float(x)) for x in (old, new))
+def _is_single(outcomes: Any, names: tuple[str, ...] | None) -> bool:
+    """Whether this is one run's outcome, and not a column or a table of them."""
+    if names and isinstance(outcomes, (Mapping, pd.Series)) and names[0] in outcomes:
+        outcomes = outcomes[names[0]]
+    return isinstance(outcomes, str) or not np.iterable(outcomes)
+
+
+def _is_retry(record: Record, run: int, new: Any) -> bool:
+    """A crashed run may be tried again, as long as the search has not seen it."""
+    old, new = np.atleast_1d(record.outcomes[run], new)
+    known = ~np.isnan(old)
+    adds = bool((~known & ~np.isnan(new)).any())
+    return adds and run >= record.n_seen and _agree(old[known], new[known])
+
+
+def _agree(old: Any, new: Any) -> bool:
+    return np.allclose(old, new, rtol=_SINGLE_PRECISION, atol=0, equal_nan=True)
+
+
+def _check_repeat(record: Record, run: int, old: Any, new: Any) -> None:
+    labels = record.setup.criterion.failures(np.array([old, new]))
+    if not (np.array_equal(labels[0], labels[1], equal_nan=True) and _agree(old, new)):
+        before, now = (
+            "a crash" if np.isnan(x).all() else repr(x.tolist()) for x in (old, new)
+        )
         raise ValueError(
             f"The row with id {run} was told as {before}, and now as {now}. An outcome "
             "cannot be changed. Nothing was recorded."

@@ -1,38 +1,38 @@
-"""Checking the arguments that start a study, before any call is spent."""
+"""Reading the settings that start a study, before any call is spent."""
 
-from numbers import Integral, Real
+import warnings
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from skprae._proof.claim import Claim
-from skprae._proof.constraints import read_constraints
-from skprae._proof.space import Space
+from skprae._outcomes.criterion import (
+    Criterion,
+    are_labels,
+    has_outcome,
+    read_criterion,
+    read_number,
+)
+from skprae._outcomes.values import read_values
 from skprae._random import as_generator
 from skprae._steering import MAX_BUDGET
-from skprae._study.outcomes import Criterion
-from skprae._study.record import Progress, Record, Setup
+from skprae._study.assumptions import read_claims, space_of
+from skprae._study.engine import Engine
+from skprae._study.record import Progress, Record
+from skprae._study.rows import align
+from skprae._study.settings import Setup
 from skprae._typing import Floats
 from skprae._version import __version__
 from skprae.distributions._inputs import Inputs, read_distribution
 
 
-def read_space(distribution: Any, monotonic_cst: Any, center: Any) -> Space:
-    inputs = read_distribution(distribution)
-    if monotonic_cst is None:
-        raise ValueError(
-            "monotonic_cst is needed, since the bounds rest on it: 1, -1, 'abs', "
-            "'outward' or 0 (nothing is assumed) for each input."
-        )
-    kinds = read_constraints(
-        monotonic_cst, inputs.n_features, inputs.names, inputs.named_constants
-    )
-    return Space(inputs, [Claim(tuple(kinds))], center)
-
-
-def new_record(
-    space: Space,
+def new_study(
     *,
+    distribution: Any,
+    monotonic_cst: Any,
+    convex: Any,
+    tolerance: Any,
+    center: Any,
     budget: Any,
     fails_above: Any,
     fails_below: Any,
@@ -43,31 +43,39 @@ def new_record(
     random_state: Any,
     confidence: Any = 0.95,
     rtol: Any = None,
+    target: Any = None,
+    on_conflict: Any = "stop",
     explore_only: bool = False,
-) -> Record:
-    inputs = space.inputs
+) -> Engine:
+    """A study with no calls yet. `certify`, `explore` and `Study` share these names."""
+    inputs = read_distribution(distribution)
+    criterion = read_criterion(fails_above, fails_below)
+    claims = read_claims(inputs, criterion, monotonic_cst, convex, tolerance)
+    space = space_of(inputs, criterion, claims, center)
     budget = read_budget(budget)
     check_on_error(on_error)
+    check_on_conflict(on_conflict)
     if batch_size is not None:
         batch_size = _read_count(batch_size, "batch_size")
-    if not 0 < (confidence := _read_number(confidence, "confidence")) < 1:
-        raise ValueError(
-            f"confidence must lie between 0 and 1, such as 0.95. Got {confidence}."
-        )
-    if rtol is not None and (rtol := _read_number(rtol, "rtol")) <= 0:
+    confidence = _read_probability(confidence, "confidence", 0.95)
+    if target is not None:
+        target = _read_probability(target, "target", 1e-4)
+    if rtol is not None and (rtol := read_number(rtol, "rtol")) <= 0:
         raise ValueError(f"rtol must be positive, or None. Got {rtol}.")
-    criterion = read_criterion(fails_above, fails_below)
     rows, failed, outcomes = _read_earlier(inputs, criterion, X, y, on_error)
     rng = as_generator(random_state)
     setup = Setup(
         names=inputs.names,
+        categories=inputs.categories if any(inputs.categories) else (),
         descriptions=inputs.describe(),
         fingerprint=np.array(inputs.fingerprint()),
-        monotonic_cst=list(space.claims[0].kinds),
+        claims=claims,
         center=np.array(space.center),
+        on_conflict=on_conflict,
         criterion=criterion,
         confidence=confidence,
         rtol=rtol,
+        target=target,
         batch_size=batch_size,
         explore_only=explore_only,
         # Other languages read JSON integers exactly only up to 2**53.
@@ -79,7 +87,19 @@ def new_record(
         earlier_failed=failed,
         earlier_outcomes=outcomes,
     )
-    return Record(setup, Progress([(0, budget)]), rows[:0], np.empty(0), {})
+    record = Record(setup, Progress([(0, budget)]), rows[:0], criterion.blank(0), {})
+    return Engine(inputs, record)
+
+
+def warn_of_idle_labels(setup: Setup, stacklevel: int) -> None:
+    labelled = ~np.isnan(setup.earlier_failed) & ~has_outcome(setup.earlier_outcomes)
+    if labelled.any() and any(claim.tolerance for claim in setup.claims):
+        warnings.warn(
+            "y holds pass/fail labels, which prove nothing under a tolerance. Give the "
+            "real outcomes, such as y=result.outcomes.",
+            UserWarning,
+            stacklevel=stacklevel + 1,
+        )
 
 
 def read_budget(budget: Any) -> int:
@@ -88,33 +108,28 @@ def read_budget(budget: Any) -> int:
     return count
 
 
-def read_criterion(fails_above: Any, fails_below: Any) -> Criterion:
-    if fails_above is not None and fails_below is not None:
-        raise ValueError(
-            "Give fails_above or fails_below, not both. For a band, let the simulator "
-            "return the distance from its middle."
-        )
-    return Criterion(
-        None if fails_above is None else _read_number(fails_above, "fails_above"),
-        None if fails_below is None else _read_number(fails_below, "fails_below"),
-    )
-
-
 def check_on_error(on_error: Any) -> None:
     if on_error not in ("raise", "bound"):
         raise ValueError(f"on_error must be 'raise' or 'bound'. Got {on_error!r}.")
 
 
-def _read_number(value: Any, name: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise ValueError(f"{name} must be a number. Got {value!r}.")
-    if not np.isfinite(number := float(value)):
-        raise ValueError(f"{name} must be finite. Got {value!r}.")
+def check_on_conflict(on_conflict: Any) -> None:
+    if on_conflict not in ("stop", "continue"):
+        raise ValueError(
+            f"on_conflict must be 'stop' or 'continue'. Got {on_conflict!r}."
+        )
+
+
+def _read_probability(value: Any, name: str, example: float) -> float:
+    if not 0 < (number := read_number(value, name)) < 1:
+        raise ValueError(
+            f"{name} must lie between 0 and 1, such as {example}. Got {number}."
+        )
     return number
 
 
 def _read_count(value: Any, name: str) -> int:
-    if (number := _read_number(value, name)) < 1 or not number.is_integer():
+    if (number := read_number(value, name)) < 1 or not number.is_integer():
         raise ValueError(f"{name} must be a positive integer. Got {value!r}.")
     return int(number)
 
@@ -125,12 +140,34 @@ def _read_earlier(
     if (X is None) != (y is None):
         raise ValueError("Earlier runs need both X and y.")
     if X is None:
-        return np.empty((0, inputs.n_features)), np.empty(0), np.empty(0)
+        return np.empty((0, inputs.n_features)), np.empty(0), criterion.blank(0)
     rows = inputs.check_rows(X)
-    failed, outcomes = criterion.read_earlier(y, len(rows))
+    failed, outcomes = _read_y(criterion, align(X, y), len(rows))
     if on_error == "raise" and len(missing := np.flatnonzero(np.isnan(failed))):
         raise ValueError(
             f"y is NaN or missing in row {missing[0]}. Drop such rows, or pass "
             "on_error='bound' to keep them as crashed runs."
         )
     return rows, failed, outcomes
+
+
+def _read_y(criterion: Criterion, y: Any, n_rows: int) -> tuple[Floats, Floats]:
+    """Labels, and real outcomes if any: earlier runs may come as either."""
+    values, boolean = read_values(y, n_rows, "y", names=criterion.names)
+    if criterion.names is not None or not are_labels(values):
+        if boolean and criterion.names is None:
+            raise ValueError("y mixes booleans with real numbers.")
+        criterion.check(values, boolean, "y")
+        return criterion.failed(values), values
+    if len(criterion.limits) > 1 and (values == 1).any():
+        raise ValueError(
+            "y holds labels, which do not say at which of two limits a run failed. "
+            "Give the real outcomes, such as y=result.outcomes."
+        )
+    if boolean or np.array_equal(criterion.failed(values), values, equal_nan=True):
+        return values, criterion.blank(n_rows)
+    raise ValueError(
+        f"y holds only 0 and 1, which with {criterion} could be labels or real "
+        "outcomes. Give booleans, True for a failed run: for labels, "
+        "pandas.array(y, dtype='boolean')."
+    )

@@ -1,79 +1,130 @@
-"""From a record to a result."""
+"""From a record to what the user gets: a result, warnings, or an error with runs."""
 
 import warnings
+from collections.abc import Mapping
+from copy import copy
 
 import numpy as np
+import pandas as pd
 
-from skprae._proof.contradictions import find_contradictions
-from skprae._proof.space import Space
-from skprae._study.outcomes import NO_OUTCOME
+from skprae._outcomes.values import NO_OUTCOME
+from skprae._proof.contradictions import Contradiction
+from skprae._study.contradiction import as_pairs, evidence_lines, warn_of_contradictions
+from skprae._study.engine import Engine
 from skprae._study.record import NO_BOUNDS, Record
-from skprae._study.result import Result, history_frame, importance_series
-from skprae._study.tables import as_labels, as_rows, column_names, show_conflict
-from skprae._typing import Floats
-from skprae.exceptions import MonotonicityWarning
+from skprae._study.result import (
+    Result,
+    criteria_frame,
+    history_frame,
+    importance_series,
+)
+from skprae._study.tables import (
+    as_labels,
+    as_outcomes,
+    as_rows,
+    attach_runs,
+    column_names,
+)
 
 _N_LIKELIEST = 10
 
 
-def find_conflicts(space: Space, X: Floats, failed: Floats, stacklevel: int) -> Floats:
-    """Pairs of runs (safe, failed) that contradict the constraints, with a warning."""
-    found = find_contradictions(space, X, failed[:, None], np.nan * failed[:, None])
-    pairs = np.reshape([(one.safe, one.failed) for one in found], (-1, 2, X.shape[1]))
-    if len(pairs):
-        safe, failure = show_conflict(pairs[0], space.inputs.names)
-        warnings.warn(
-            f"Two runs contradict monotonic_cst={list(space.claims[0].kinds)}, so no bound that "
-            f"rests on it holds. This run failed:\n    {failure}\n"
-            f"yet this one, declared to be no safer, did not:\n    {safe}\n"
-            "Correct the entry that is wrong, or set entries to 0 to assume nothing. "
-            "Every run is kept: pass them as X= and y= so that none is paid for twice.",
-            MonotonicityWarning,
-            stacklevel=stacklevel + 1,
-        )
-    return pairs
+def check_runs(engine: Engine, restart: str, stacklevel: int) -> list[Contradiction]:
+    """Warn of what the runs put in doubt. `restart` says how to keep them."""
+    record, criterion = engine.record, engine.record.setup.criterion
+    if doubt := criterion.doubt(record.runs()[2]):
+        warnings.warn(doubt, UserWarning, stacklevel=stacklevel + 1)
+    return warn_of_contradictions(
+        engine.space, criterion, *record.evidence(), restart, stacklevel + 1
+    )
 
 
-def conclude(space: Space, record: Record) -> Result:
+def conclude(engine: Engine, restart: str) -> Result:
     """The result so far. Warns on behalf of its caller's caller."""
-    setup, progress = record.setup, record.progress
+    record = engine.record
+    setup, progress, criterion = record.setup, record.progress, record.setup.criterion
+    if setup.on_conflict == "stop":
+        restart += " With on_conflict='continue', a study goes on without assumptions."
+    found = check_runs(engine, restart, stacklevel=3)
+    certified = not found and not progress.refuted
+    # Until the search has seen a contradiction, its numbers rest on what is refuted.
+    stands = certified or (progress.refuted and setup.on_conflict == "continue")
     X, failed, outcomes = record.runs()
     names = column_names(setup.names, X.shape[1])
-    conflicts = find_conflicts(space, X, failed, stacklevel=3)
-    certified = not len(conflicts) and progress.stop_reason != "contradiction"
     likeliest = np.flatnonzero(failed == 1)
     if len(likeliest):
-        likeliest = likeliest[space.likeliest(X[likeliest])[:_N_LIKELIEST]]
-    reasons = [NO_OUTCOME] * int(np.isnan(setup.earlier_failed).sum())
-    reasons += [text for _, text in sorted(record.errors.items())]
-    crashed = np.flatnonzero(np.isnan(failed)).tolist()
+        likeliest = likeliest[engine.space.likeliest(X[likeliest])[:_N_LIKELIEST]]
+    errors = _errors(record)
     return Result(
-        **(progress.bounds if certified else NO_BOUNDS)._asdict(),
+        **(progress.bounds if stands else NO_BOUNDS)._asdict(),
+        **setup.assumptions(),
         confidence=setup.confidence,
         certified=certified,
-        conflicts=conflicts,
+        conflicts=as_pairs(found, X.shape[1]),
         n_calls=len(X) - len(setup.earlier_X),
-        n_errors=len(crashed),
-        errors=dict(zip(crashed, reasons, strict=True)),
+        n_errors=len(errors),
+        errors=errors,
         stop_reason=progress.stop_reason,
-        X=as_rows(X, setup.names),
+        X=as_rows(X, setup.names, setup.categories),
         y=as_labels(failed),
-        outcomes=outcomes,
-        likeliest_failures=as_rows(X, names).take(likeliest),
+        outcomes=as_outcomes(outcomes, criterion.names),
+        likeliest_failures=as_rows(X, names, setup.categories).take(likeliest),
         importances=importance_series(
             progress.importances if certified else None, names
         ),
+        criteria=criteria_frame(
+            progress.shares if stands else None, criterion, outcomes
+        ),
         history=history_frame([(calls, *bounds) for calls, bounds in progress.history]),
+        forecast=progress.forecast if certified else None,
+        notes=_notes(engine, found),
         feature_names=names,
+        categories=tuple(setup.categories),
         distribution=tuple(setup.descriptions),
-        monotonic_cst=list(setup.monotonic_cst),
         center=setup.center.copy(),
         budget=progress.budget,
         batch_size=setup.batch_size,
         rtol=setup.rtol,
-        fails_above=setup.criterion.fails_above,
-        fails_below=setup.criterion.fails_below,
+        target=setup.target,
+        fails_above=copy(criterion.fails_above),
+        fails_below=copy(criterion.fails_below),
         seed=setup.seed,
         restarts=tuple(progress.restarts),
         version=setup.version,
     )
+
+
+def _errors(record: Record) -> dict[int, str]:
+    """Why each run without a label has none, by its place among all runs."""
+    n_earlier = len(record.setup.earlier_X)
+    ids = [*range(-n_earlier, 0), *np.flatnonzero(record.told()).tolist()]
+    crashed = np.flatnonzero(np.isnan(record.runs()[1])).tolist()
+    return {place: record.errors.get(ids[place], NO_OUTCOME) for place in crashed}
+
+
+def _notes(engine: Engine, found: list[Contradiction]) -> tuple[tuple[str, str], ...]:
+    record, criterion = engine.record, engine.record.setup.criterion
+    notes = evidence_lines(engine.space, criterion, found[0]) if found else []
+    if doubt := criterion.doubt(record.runs()[2]):
+        notes.append(("Warning", doubt))
+    if n_rounded := record.progress.n_rounded:
+        text = "came back rounded; the bounds hold only if the asked values were run"
+        notes.append(("Warning", f"{n_rounded:,} rows {text}"))
+    if places := record.progress.restatements:
+        notes.append(("Assumptions restated", f"after {places[-1]:,} calls"))
+    return tuple(notes)
+
+
+def attach_record(
+    error: BaseException, record: Record, misnamed: Mapping[int, dict[str, float]]
+) -> None:
+    """Let `error` carry every finished run, also those whose names did not fit."""
+    setup = record.setup
+    X, failed, values = record.runs()
+    outcomes = as_outcomes(values, setup.criterion.names)
+    if misnamed:
+        kept = pd.DataFrame(outcomes).to_dict("records")
+        outcomes = pd.DataFrame([*kept, *misnamed.values()])
+        X = np.concatenate([X, record.X[list(misnamed)]])
+        failed = np.append(failed, np.full(len(misnamed), np.nan))
+    attach_runs(error, setup.names, X, failed, outcomes, setup.categories)

@@ -6,21 +6,28 @@ release, another processor), a new search takes all runs as earlier ones. Those 
 shape its regions and never count as random draws, so its bounds hold by themselves.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from skprae._proof.space import Space
+from skprae._proof.claim import Claim
 from skprae._steering import Bounds, Goal, Search
+from skprae._study.assumptions import space_of
 from skprae._study.record import Record
 from skprae._typing import Floats
+from skprae.distributions._inputs import Inputs
 
 
 class Engine:
-    """Adds a batch to `record` whenever the last one is complete."""
+    """Adds a batch to `record` whenever the last one is complete.
 
-    def __init__(self, space: Space, record: Record) -> None:
-        self.space = space
+    Only `_new_search` knows what is searched for. The rest stores what it answers.
+    """
+
+    def __init__(self, inputs: Inputs, record: Record) -> None:
+        setup = record.setup
+        self.space = space_of(inputs, setup.criterion, setup.claims, setup.center)
         self.record = record
         self._search: Search | None = None
 
@@ -41,16 +48,33 @@ class Engine:
             progress.restarts.append(calls)
             search = self._new_search()
         rows = search.propose()
+        newly_refuted = search.refuted and not progress.refuted
+        if newly_refuted and record.setup.on_conflict == "continue":
+            progress.forget_bounds()  # What follows is another kind of number.
+        progress.refuted = bool(search.refuted)
         if not record.setup.explore_only:
-            progress.bounds = Bounds(*map(float, search.bounds()))
-            earlier = [entry for entry in progress.history if entry[0] < calls]
-            progress.history = [*earlier, (calls, progress.bounds)] if calls else []
-            progress.importances = None if len(rows) else search.importances()
+            self._note_bounds(search, finished=not len(rows))
         if len(rows):
             record.add_batch(rows)
             self._search = search
         else:
             progress.stop_reason = search.stop_reason
+
+    def restate(
+        self, claims: tuple[Claim, ...], center: Floats, on_conflict: str
+    ) -> None:
+        """Change the assumptions. A new search starts from every run, open ones too."""
+        record, progress = self.record, self.record.progress
+        space = space_of(self.space.inputs, record.setup.criterion, claims, center)
+        setup = replace(
+            record.setup, claims=claims, center=space.center, on_conflict=on_conflict
+        )
+        if not record.setup.other_assumptions(setup):
+            return  # A new search would drop the draws so far, for nothing.
+        self.space, record.setup = space, setup
+        progress.restatements.append(len(record.X))
+        progress.forget_bounds()
+        progress.stop_reason = self._search = None
 
     def extend(self, budget: int) -> None:
         """Raise the budget, from the end of the last batch on."""
@@ -67,33 +91,45 @@ class Engine:
             if progress.stop_reason == "budget":
                 progress.stop_reason = None
 
-    def note_importances(self) -> None:
-        """Bring the record's importances up to date. Too costly for every batch."""
+    def note_estimates(self) -> None:
+        """Bring the importances and shares up to date. Too costly for every batch."""
         if self._search is not None and self.record.progress.importances is None:
-            self.record.progress.importances = self._search.importances()
+            self._note_estimates(self._search)
+
+    def _note_estimates(self, search: Search) -> None:
+        self.record.progress.importances = search.importances()
+        self.record.progress.shares = search.shares()
+
+    def _note_bounds(self, search: Search, finished: bool) -> None:
+        progress, calls = self.record.progress, len(self.record.X)
+        progress.bounds = Bounds(*map(float, search.bounds()))
+        earlier = [entry for entry in progress.history if entry[0] < calls]
+        progress.history = [*earlier, (calls, progress.bounds)] if calls else []
+        progress.importances = progress.shares = progress.forecast = None
+        if finished:
+            self._note_estimates(search)
+        if search.stop_reason == "budget" and (more := search.forecast()):
+            progress.forecast = int(more)
 
     @property
     def _start(self) -> int:
         """The calls made before the present search began."""
-        return max(self.record.progress.restarts, default=0)
+        progress = self.record.progress
+        return max(progress.restarts + progress.restatements, default=0)
 
     def _new_search(self) -> Search:
         setup = self.record.setup
-        X, failed, outcomes = self.record.runs(until=self._start)
-        return Search(
-            self.space,
-            X,
-            failed[:, None],
-            self._margin(outcomes),
-            Goal(
-                budget=self.record.progress.budget_at(self._start) - self._start,
-                confidence=setup.confidence,
-                rtol=setup.rtol,
-                batch_size=setup.batch_size,
-                seed=setup.seed,
-                explore_only=setup.explore_only,
-            ),
+        goal = Goal(
+            budget=self.record.progress.budget_at(self._start) - self._start,
+            seed=setup.seed,
+            confidence=setup.confidence,
+            rtol=setup.rtol,
+            batch_size=setup.batch_size,
+            explore_only=setup.explore_only,
+            target=setup.target,
+            on_conflict=setup.on_conflict,
         )
+        return Search(self.space, *self.record.evidence(until=self._start), goal)
 
     def _replay(self) -> Search | None:
         """A search that has seen every batch, or None if it asks for other rows."""
@@ -107,12 +143,8 @@ class Engine:
 
     def _observe(self, search: Search, begin: int, end: int) -> None:
         record, outcomes = self.record, self.record.outcomes[begin:end]
-        search.observe(
-            record.setup.criterion.failed(outcomes)[:, None], self._margin(outcomes)
-        )
+        criterion = record.setup.criterion
+        search.observe(criterion.failures(outcomes), criterion.margins(outcomes))
         budget = record.progress.budget_at(end)
         if budget > record.progress.budget_at(begin):
             search.extend(budget - self._start)
-
-    def _margin(self, outcomes: Floats) -> Floats:
-        return self.record.setup.criterion.margin(outcomes)[:, None]

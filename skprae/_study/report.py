@@ -2,19 +2,21 @@
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 from html import escape
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-from skprae._study.tables import show_conflict
+from skprae._study.advice import advice
+from skprae._study.findings import Findings
+from skprae._study.tables import by_criterion, show_conflict
 
-if TYPE_CHECKING:
-    from skprae._study.result import Result
+Lines = list[tuple[str, str]]
 
 _STOPS = {
     None: "not finished",
     "budget": "the budget is spent",
     "rtol": "the bounds are within rtol",
+    "target": "the target is decided",
     "resolved": "nothing worth a run is left",
     "contradiction": "stopped at a contradiction",
 }
@@ -44,29 +46,27 @@ def show_interval(lower: float, upper: float) -> str:
     return f"{low} to {show_probability(upper, ROUND_CEILING)}"
 
 
-def as_text(result: "Result") -> str:
+def as_text(result: Findings) -> str:
     title, lines = _summary(result)
     width = max(len(label) for label, _ in lines)
     return "\n".join([title, *(f"  {label:{width}}  {text}" for label, text in lines)])
 
 
-def as_html(result: "Result") -> str:
+def as_html(result: Findings) -> str:
     title, lines = _summary(result)
-    header = ["Input", "Distribution", "Assumed"]
-    columns = [
-        list(result.feature_names),
-        list(result.distribution),
-        [
-            _KINDS[kind].format(center)
-            for kind, center in zip(result.monotonic_cst, result.center, strict=True)
-        ],
-    ]
+    header = ["Input", "Distribution"]
+    columns = [list(result.feature_names), list(result.distribution)]
+    for name, kinds in by_criterion(result.monotonic_cst).items():
+        header.append(f"Assumed for {name}" if name else "Assumed")
+        pairs = zip(kinds, result.center, strict=True)
+        columns.append([_KINDS[kind].format(center) for kind, center in pairs])
     if result.importances.notna().any():
         header.append("Importance (estimate)")
         columns.append([f"{share:.2f}" for share in result.importances])
     if len(result.likeliest_failures):
         header.append("Likeliest failure found")
-        columns.append([f"{x:.5g}" for x in result.likeliest_failures.iloc[0]])
+        likeliest = result.likeliest_failures.iloc[0]
+        columns.append([x if isinstance(x, str) else f"{x:.5g}" for x in likeliest])
     summary = "".join(f"<tr>{_cell('th', a)}{_cell('td', b)}</tr>" for a, b in lines)
     inputs = "".join(
         f"<tr>{''.join(_cell('td', text) for text in row)}</tr>"
@@ -86,21 +86,127 @@ def _cell(tag: str, text: str) -> str:
     return f'<{tag} style="text-align: left">{escape(text)}</{tag}>'
 
 
-def _summary(result: "Result") -> tuple[str, list[tuple[str, str]]]:
+def _summary(result: Findings) -> tuple[str, Lines]:
+    title = "Probability of failure"
+    if result.target is not None:
+        title = (
+            f"Verdict: {result.verdict}. {title}, against a target of {result.target:g}"
+        )
     if result.certified:
-        title, lines = "Probability of failure", _bounds(result)
+        lines = _certified(result) + _decision(result) + _shares(result)
+        lines += [*_assumptions(result), *_effort(result), *result.notes]
+        return title, lines + advice(result)
+    title += ": NOT CERTIFIED, runs contradict monotonic_cst"
+    if any(by_criterion(result.convex).values()):
+        title += " or convex"
+    lines = _refuted(result) + _shares(result) + (list(result.notes) or _pair(result))
+    return title, lines + _effort(result)
+
+
+def _confidence_bounds(result: Findings) -> tuple[str, str]:
+    label = f"{100 * result.confidence:.12g}% confidence bounds"
+    return label, show_interval(result.lower, result.upper)
+
+
+def _estimate(result: Findings) -> tuple[str, str]:
+    text = "none" if np.isnan(result.estimate) else show_probability(result.estimate)
+    return "Estimate, no guarantee", text
+
+
+def _certified(result: Findings) -> Lines:
+    sure = show_interval(result.hull_lower, result.hull_upper)
+    return [
+        _confidence_bounds(result),
+        _estimate(result),
+        ("Sure bounds (hulls)", sure),
+    ]
+
+
+def _refuted(result: Findings) -> Lines:
+    if result.on_conflict != "continue" or (result.lower, result.upper) == (0, 1):
+        return [("Bounds", "0 to 1")]
+    label, interval = _confidence_bounds(result)
+    return [
+        ("Certified bounds", "none"),
+        (
+            "Assuming nothing",
+            f"{interval} ({label}, from draws after the contradiction)",
+        ),
+        _estimate(result),
+    ]
+
+
+def _pair(result: Findings) -> Lines:
+    """For results of the first format, which have no notes."""
+    if not len(result.conflicts):
+        return []
+    names = result.feature_names if hasattr(result.X, "columns") else None
+    safe, failed = show_conflict(result.conflicts[0], names)
+    return [("This run failed", failed), ("Yet this was safe", safe)]
+
+
+def _decision(result: Findings) -> Lines:
+    if result.target is None:
+        return []
+    low, high = result.reliability_index
+    low, high = np.floor(100 * low) / 100, np.ceil(100 * high) / 100
+    lines = [("Reliability index", f"{low:.2f} to {high:.2f}")]
+    if result.verdict != "undecided":
+        return lines
+    if result.upper <= result.target:
+        return [*lines, ("Still to do", "the audit of the assumptions")]
+    if result.forecast is not None:
+        text = f"about {result.forecast:,} more calls would decide it"
+    elif result.stop_reason == "budget":
+        text = "none: the runs do not show how many more calls would decide it"
     else:
-        title = "Probability of failure: NOT CERTIFIED, runs contradict monotonic_cst"
-        lines = [("Bounds", show_interval(result.lower, result.upper))]
-        for pair in result.conflicts[:1]:
-            names = result.feature_names if hasattr(result.X, "columns") else None
-            safe, failed = show_conflict(pair, names)
-            lines += [("This run failed", failed), ("Yet this was safe", safe)]
+        return lines
+    return [*lines, ("Forecast, no guarantee", text)]
+
+
+def _shares(result: Findings) -> Lines:
+    if result.criteria is None or result.criteria["share"].isna().all():
+        return []
+    shares = result.criteria["share"].sort_values(ascending=False, kind="stable")
+    text = ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
+    return [("Share of failures, estimated", text)]
+
+
+def _assumptions(result: Findings) -> Lines:
+    declared = [result.monotonic_cst, result.convex, result.tolerance]
+    names = next((list(one) for one in declared if isinstance(one, dict)), [""])
+    lines = []
+    for name in names:
+        claim = (one[name] if isinstance(one, dict) else one for one in declared)
+        label = f"Assuming, of {name}" if name else "Assuming"
+        lines.append((label, _claim(result, *claim)))
+    return lines
+
+
+def _claim(result: Findings, kinds: Any, convex: Any, tolerance: float) -> str:
+    parts = [] if tolerance else ["a deterministic simulator"]
+    parts.append("monotone as declared" if any(kinds) else "no monotonicity")
+    if convex:
+        each = "" if result.criteria is None else " (each limit's own)"
+        parts.append(f"a safe set{each} that is convex{_scales(result, convex)}")
+    if tolerance:
+        parts.append(f"to within a tolerance of {tolerance:g}")
+    return ", ".join(parts) + (" (not proved)" if any(kinds) or convex else "")
+
+
+def _scales(result: Findings, convex: Any) -> str:
+    if not isinstance(convex, list):
+        return " in the logarithms of the inputs" if convex == "log" else ""
+    pairs = zip(result.feature_names, convex, strict=True)
+    return f" with {', '.join(n for n, scale in pairs if scale == 'log')} in logarithms"
+
+
+def _effort(result: Findings) -> Lines:
     calls = f"{result.n_calls:,} of {result.budget:,}"
     if earlier := len(result.y) - result.n_calls:
         calls += f", and {earlier:,} earlier runs"
     stop = _STOPS.get(result.stop_reason, result.stop_reason)
-    lines.append(("Simulator calls", f"{calls}; {stop}"))
+    lines = [("Simulator calls", f"{calls}; {stop}")]
     if result.n_errors:
         crashes = "counted as failed for the upper bound, as safe for the lower"
         lines.append(("Crashed runs", f"{result.n_errors:,}, {crashes}"))
@@ -108,21 +214,4 @@ def _summary(result: "Result") -> tuple[str, list[tuple[str, str]]]:
     if result.restarts:
         restart = f"after {result.restarts[-1]:,} calls, as it could not be replayed"
         lines.append(("Search restarted", restart))
-    return title, lines
-
-
-def _bounds(result: "Result") -> list[tuple[str, str]]:
-    estimate = show_probability(result.estimate)
-    if not any(result.monotonic_cst):
-        assumed = "a deterministic simulator, and no monotonicity"
-    else:
-        assumed = "a deterministic simulator, monotone as declared (not proved)"
-    return [
-        (
-            f"{100 * result.confidence:.12g}% confidence bounds",
-            show_interval(result.lower, result.upper),
-        ),
-        ("Estimate, no guarantee", "none" if np.isnan(result.estimate) else estimate),
-        ("Sure bounds (hulls)", show_interval(result.hull_lower, result.hull_upper)),
-        ("Assuming", assumed),
-    ]
+    return lines

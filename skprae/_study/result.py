@@ -8,26 +8,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprae._proof.constraints import Kind, read_constraints
+from skprae._outcomes.criterion import Criterion, read_criterion
 from skprae._steering import Bounds
 from skprae._study import report, stored
+from skprae._study.findings import Findings
+from skprae._study.migration import upgrade_result
 from skprae._study.stored import from_plain, to_plain
-from skprae._study.tables import as_labels, as_rows, free_name
+from skprae._study.tables import (
+    as_labels,
+    as_numbers,
+    as_outcomes,
+    as_rows,
+    categories_from_plain,
+    free_name,
+)
 from skprae._typing import Floats
 
 _OPENINGS = ("{", "[", "", stored.BOM)
 _AS_IS = (
     *("confidence", "certified", "n_calls", "n_errors", "stop_reason", "budget"),
     *("rtol", "batch_size", "fails_above", "fails_below", "seed", "version"),
+    *("monotonic_cst", "convex", "tolerance", "on_conflict", "target", "forecast"),
 )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
+class Result(Findings):
     """Bounds on the probability of failure, with the runs and assumptions behind them.
 
-    :func:`certify` and :meth:`Study.result` make these. All bounds assume that the
-    simulator is deterministic, and monotone as `monotonic_cst` declares.
+    :func:`certify` and :meth:`Study.result` make these. Certified bounds assume what
+    `monotonic_cst`, `convex` and `tolerance` declare.
 
     Attributes
     ----------
@@ -40,40 +50,58 @@ class Result:
     confidence : float
         As given.
     certified : bool
-        False if runs contradict `monotonic_cst`. The bounds are then 0 and 1.
+        False if runs contradict the assumptions. The bounds are then 0 and 1, except
+        that with ``on_conflict="continue"`` `lower`, `upper` and `estimate` are
+        numbers that need no assumption.
     conflicts : ndarray of shape (n_conflicts, 2, n_features)
         Such pairs of runs, in the user's units: the safe one, then the failed one.
+        With `convex`, the safe one may be a weighted average of safe runs.
+    forecast : int or None
+        If the budget left `target` undecided, how many more calls might decide it.
+        It has no guarantee.
     n_calls : int
         Runs of the simulator, crashed ones included and earlier ones not.
     n_errors : int
         Runs in `X` that crashed.
     errors : dict
         What each of them reported, by its position in `X`.
-    stop_reason : {"budget", "rtol", "resolved", "contradiction"} or None
+    stop_reason : {"budget", "rtol", "target", "resolved", "contradiction"} or None
         "resolved" means that nothing worth a run is left, and None that the study
         has not finished.
     X : ndarray or DataFrame of shape (n_runs, n_features)
         Every run, earlier ones first. A DataFrame if the inputs have names.
     y : ndarray of shape (n_runs,)
         True where a run failed. If any crashed: 1.0, 0.0, and NaN for those.
-    outcomes : ndarray of shape (n_runs,)
-        The real outcome of each run, or NaN where it had none.
+    outcomes : ndarray of shape (n_runs,) or DataFrame
+        The real outcome of each run, or NaN where it had none. With named criteria,
+        a column for each.
     likeliest_failures : DataFrame
         Up to ten failed runs, likeliest first, indexed by position in `X`.
     importances : Series
         By input, the estimated share of failures that redrawing it alone undoes.
         NaN if no failure is known.
+    criteria : DataFrame or None
+        With two limits or named criteria, a row for each: ``share``, the estimated
+        share of failures in which it fails (they may overlap); its threshold; and
+        ``n_failed``, the runs that failed it.
+    notes : tuple of (str, str)
+        Labelled remarks on the runs, which the report shows.
     history : DataFrame
         `n_calls`, the four bounds and the estimate after each batch.
     feature_names : tuple of str
         The inputs' names, or "x0", "x1" and so on.
+    categories : tuple
+        For each input None, or the names of its categories, whose positions stand for
+        them in `conflicts` and `center`. Empty if no input has any.
     distribution : tuple of str
         A description of each input.
-    monotonic_cst : list
-        One entry an input.
+    monotonic_cst : list or dict
+        One entry an input. Where criteria differ, a dict of such lists by criterion.
+    convex, tolerance : object
+        As declared, and likewise a dict by criterion where they differ.
     center : ndarray of shape (n_features,)
         What "abs" and "outward" measure from.
-    budget, batch_size, rtol, fails_above, fails_below : number or None
+    budget, batch_size, rtol, target, on_conflict, fails_above, fails_below : object
         As given.
     seed : int
         The `random_state` that repeats the study.
@@ -94,36 +122,8 @@ class Result:
     ['x0', 'failed']
     """
 
-    lower: float
-    upper: float
-    estimate: float
-    hull_lower: float
-    hull_upper: float
-    confidence: float
-    certified: bool
-    conflicts: Floats
-    n_calls: int
-    n_errors: int
-    errors: dict[int, str]
-    stop_reason: str | None
-    X: Any
-    y: Any
-    outcomes: Floats
-    likeliest_failures: pd.DataFrame
-    importances: pd.Series
-    history: pd.DataFrame
-    feature_names: tuple[str, ...]
-    distribution: tuple[str, ...]
-    monotonic_cst: list[Kind]
-    center: Floats
-    budget: int
-    batch_size: int | None
-    rtol: float | None
-    fails_above: float | None
-    fails_below: float | None
-    seed: int
-    restarts: tuple[int, ...]
-    version: str
+    # Tools that list a class's fields read its annotations, which are not inherited.
+    __annotations__ = dict(Findings.__annotations__)
 
     def __repr__(self) -> str:
         return report.as_text(self)
@@ -137,18 +137,21 @@ class Result:
         Returns
         -------
         DataFrame
-            The inputs and ``failed``; also ``outcome`` if outcomes are real, and
-            ``error`` if a run crashed. Where an input has such a name, ours gets a
-            trailing underscore.
+            The inputs and ``failed``; also ``outcome`` if outcomes are real, or a
+            column for each named one, and ``error`` if a run crashed. Where a name is
+            taken, the later column gets a trailing underscore.
         """
         names = self.feature_names
-        frame = as_rows(np.asarray(self.X), names)
+        frame = as_rows(as_numbers(self.X, self.categories), names, self.categories)
         failed = pd.array(self.y, dtype="boolean") if self.n_errors else self.y
         frame[free_name("failed", names)] = failed
-        if self.fails_above is not None or self.fails_below is not None:
+        if isinstance(self.outcomes, pd.DataFrame):
+            for name, column in self.outcomes.items():
+                frame[free_name(name, list(frame))] = column
+        elif self.fails_above is not None or self.fails_below is not None:
             frame[free_name("outcome", names)] = self.outcomes
         if self.n_errors:
-            frame[free_name("error", names)] = pd.Series(self.errors)
+            frame[free_name("error", list(frame))] = pd.Series(self.errors)
         return frame
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
@@ -164,14 +167,19 @@ class Result:
         str
             The JSON text.
         """
-        arrays = ["center", "conflicts", "X", "y", "outcomes", "importances", "history"]
+        arrays = ["center", "conflicts", "y", "outcomes", "importances", "history"]
         content = {
             **{name: to_plain(getattr(self, name)) for name in Bounds._fields},
             **{name: getattr(self, name) for name in _AS_IS},
             "feature_names": self.feature_names,
             "named": isinstance(self.X, pd.DataFrame),
             "distribution": self.distribution,
-            "monotonic_cst": self.monotonic_cst,
+            "categories": self.categories,
+            "notes": self.notes,
+            "shares": None
+            if self.criteria is None
+            else to_plain(self.criteria["share"]),
+            "X": to_plain(as_numbers(self.X, self.categories)),
             "restarts": self.restarts,
             "errors": list(self.errors.items()),
             "likeliest_failures": self.likeliest_failures.index.tolist(),
@@ -204,24 +212,31 @@ class Result:
             text = Path(source).expanduser().read_bytes()
             plain = stored.loads("result", text, label)
         with stored.reading(label):
+            plain = upgrade_result(plain, plain["format_version"])
             names = tuple(plain["feature_names"])
+            categories = categories_from_plain(plain["categories"])
+            criterion = read_criterion(plain["fails_above"], plain["fails_below"])
             n, d = len(plain["X"]), len(names)
             X = from_plain(plain["X"], n, d)
+            outcomes = from_plain(plain["outcomes"], *criterion.shape(n))
+            table = as_rows(X, names, categories)
             bounds = from_plain([plain[name] for name in Bounds._fields], 5)
             return cls(
                 **Bounds(*bounds.tolist())._asdict(),
                 **{name: plain[name] for name in _AS_IS},
                 conflicts=from_plain(plain["conflicts"], -1, 2, d),
                 errors={int(row): str(text) for row, text in plain["errors"]},
-                X=as_rows(X, names if plain["named"] else None),
+                X=table if plain["named"] else as_rows(X, None, categories),
                 y=as_labels(from_plain(plain["y"], n)),
-                outcomes=from_plain(plain["outcomes"], n),
-                likeliest_failures=as_rows(X, names).take(plain["likeliest_failures"]),
+                outcomes=as_outcomes(outcomes, criterion.names),
+                criteria=criteria_frame(plain["shares"], criterion, outcomes),
+                notes=tuple((str(label), str(text)) for label, text in plain["notes"]),
+                categories=categories,
+                likeliest_failures=table.take(plain["likeliest_failures"]),
                 importances=importance_series(plain["importances"], names),
                 history=history_frame(plain["history"]),
                 feature_names=names,
                 distribution=tuple(plain["distribution"]),
-                monotonic_cst=read_constraints(plain["monotonic_cst"], d),
                 center=from_plain(plain["center"], d),
                 restarts=tuple(plain["restarts"]),
             )
@@ -231,6 +246,22 @@ def importance_series(values: Any, names: tuple[str, ...]) -> pd.Series:
     """A Series by input, all NaN if `values` is None."""
     shares = np.nan if values is None else from_plain(values, len(names))
     return pd.Series(shares, index=list(names), name="importance")
+
+
+def criteria_frame(
+    shares: Any, criterion: Criterion, outcomes: Floats
+) -> pd.DataFrame | None:
+    """A row for each limit, or None for a single one that has no name."""
+    limits = criterion.limits
+    if criterion.names is None and len(limits) < 2:
+        return None
+    columns = {
+        "share": np.nan if shares is None else from_plain(shares, len(limits)),
+        "fails_above": [x.threshold if x.sign == 1 else np.nan for x in limits],
+        "fails_below": [x.threshold if x.sign == -1 else np.nan for x in limits],
+        "n_failed": (criterion.failures(outcomes) == 1).sum(axis=0),
+    }
+    return pd.DataFrame(columns, pd.Index([x.name for x in limits], name="criterion"))
 
 
 def history_frame(rows: Any) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import numpy as np
 
 from skprae._typing import Floats
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 BOM = "\ufeff"  # Windows editors put it in front. json skips it in bytes only.
 
 
@@ -53,7 +53,7 @@ def loads(kind: str, text: str | bytes, source: str) -> dict[str, Any]:
         held = f" It holds a {found}." if str(found).startswith("skprae") else ""
         raise ValueError(f"{source} is not a saved {kind}.{held}")
     with reading(source):
-        version = int(content["format_version"])
+        version = content["format_version"] = int(content["format_version"])
     check_version(version, source)
     return content
 

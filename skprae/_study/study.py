@@ -9,21 +9,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprae._proof.claim import Claim
-from skprae._proof.space import Space
+from skprae._float_errors import own_float_errors
+from skprae._outcomes.values import NO_OUTCOME
 from skprae._study import stored
 from skprae._study.answers import read_answers
-from skprae._study.arguments import check_on_error, new_record, read_budget, read_space
-from skprae._study.conclusion import conclude
+from skprae._study.arguments import (
+    check_on_conflict,
+    check_on_error,
+    new_study,
+    read_budget,
+    warn_of_idle_labels,
+)
+from skprae._study.assumptions import read_claims
+from skprae._study.conclusion import attach_record, conclude
 from skprae._study.engine import Engine
-from skprae._study.outcomes import NO_OUTCOME
 from skprae._study.record import Record
 from skprae._study.result import Result
 from skprae._study.rows import id_name
 from skprae._study.spreadsheet import read_sheet
-from skprae._study.tables import as_rows, attach_runs, column_names
+from skprae._study.tables import as_rows, column_names
 from skprae.distributions._inputs import Inputs, read_distribution
 from skprae.exceptions import SimulatorError
+
+_HOW_TO_RESTATE = (
+    "Every run is kept: give the new assumptions to study.restate, also after "
+    "Study.load."
+)
 
 
 class Study:
@@ -43,8 +54,17 @@ class Study:
         The most rows to ask for.
     confidence : float, default=0.95
         The probability that both bounds hold.
-    fails_above, fails_below : float, default=None
-        The threshold, if outcomes are real numbers.
+    fails_above, fails_below : float or dict, default=None
+        The thresholds, if outcomes are real numbers. Dicts give named criteria.
+    convex : bool, "log", list or dict, default=False
+        Whether the safe set is convex.
+    tolerance : float or dict, default=0
+        How far the outcome may break the assumptions. A row may then be asked more
+        than once, and needs a run of its own each time.
+    on_conflict : {"stop", "continue"}, default="stop"
+        Whether to go on without assumptions, once runs contradict them.
+    target : float, default=None
+        Stop once it is clear whether the probability is at most this.
     rtol : float, default=None
         Stop once ``upper <= (1 + rtol) * lower``.
     X, y : array-like, default=None
@@ -79,8 +99,12 @@ class Study:
         monotonic_cst: Any,
         budget: int,
         confidence: float = 0.95,
-        fails_above: float | None = None,
-        fails_below: float | None = None,
+        fails_above: float | Mapping[str, float] | None = None,
+        fails_below: float | Mapping[str, float] | None = None,
+        convex: Any = False,
+        tolerance: float | Mapping[str, float] = 0,
+        on_conflict: str = "stop",
+        target: float | None = None,
         rtol: float | None = None,
         X: Any = None,
         y: Any = None,
@@ -89,23 +113,13 @@ class Study:
         on_error: str = "raise",
         random_state: Any = None,
     ) -> None:
-        space = read_space(distribution, monotonic_cst, center)
-        record = new_record(
-            space,
-            budget=budget,
-            confidence=confidence,
-            rtol=rtol,
-            fails_above=fails_above,
-            fails_below=fails_below,
-            X=X,
-            y=y,
-            batch_size=batch_size,
-            on_error=on_error,
-            random_state=random_state,
-        )
+        settings = dict(locals())
+        del settings["self"]
         self._on_error = on_error
-        self._engine = Engine(space, record)
-        self._engine.advance()
+        with own_float_errors():
+            self._engine = new_study(**settings)
+            warn_of_idle_labels(self._engine.record.setup, stacklevel=2)
+            self._engine.advance()
 
     def __repr__(self) -> str:
         record = self._engine.record
@@ -116,11 +130,13 @@ class Study:
         )
 
     @property
+    @own_float_errors()
     def done(self) -> bool:
         """Whether there is nothing more to ask."""
         self._engine.advance()
         return self._engine.record.progress.stop_reason is not None
 
+    @own_float_errors()
     def ask(self, *, as_frame: bool = False) -> Any:
         """The rows to simulate next: those of the present batch not yet told.
 
@@ -139,8 +155,9 @@ class Study:
         record = self._engine.record
         ids, names = record.open_ids(), record.setup.names
         if names is None and not as_frame:
-            return record.X[ids]
-        frame = as_rows(record.X[ids], column_names(names, record.X.shape[1]))
+            return as_rows(record.X[ids], None, record.setup.categories)
+        columns = column_names(names, record.X.shape[1])
+        frame = as_rows(record.X[ids], columns, record.setup.categories)
         return frame.set_axis(pd.Index(ids, name=id_name(names)))
 
     def tell(self, rows: Any, outcomes: Any, *, on_error: str | None = None) -> None:
@@ -157,7 +174,8 @@ class Study:
         outcomes : array-like of shape (n_rows,)
             Booleans or 0 and 1, or real numbers if there is a threshold. Text such as
             "TRUE" is read too. Leave out rows that have not been run: NaN, None and a
-            blank mean that the run crashed.
+            blank mean that the run crashed. With named criteria, a DataFrame or a dict
+            a row.
         on_error : {"raise", "bound"}, default=None
             Overrides the study's setting for these rows.
         """
@@ -215,14 +233,16 @@ class Study:
         check_on_error(on_error)
         record = self._engine.record
         try:
-            yield on_error
+            with own_float_errors():
+                yield on_error
         except SimulatorError as error:
-            attach_runs(error, record.setup.names, *record.runs())
+            attach_record(error, record, {})
             raise
 
     def _record(self, rows: Any, outcomes: Any, on_error: str) -> None:
         record, inputs = self._engine.record, self._engine.space.inputs
-        answers = read_answers(record, inputs, rows, outcomes, on_error)
+        answers, n_rounded = read_answers(record, inputs, rows, outcomes, on_error)
+        record.progress.n_rounded += n_rounded
         for run, outcome in answers.items():
             record.tell(run, outcome, NO_OUTCOME)
 
@@ -236,6 +256,36 @@ class Study:
         """
         self._engine.extend(read_budget(budget))
 
+    def restate(
+        self,
+        *,
+        monotonic_cst: Any = None,
+        convex: Any = None,
+        tolerance: float | Mapping[str, float] | None = None,
+        center: Any = None,
+        on_conflict: str | None = None,
+    ) -> None:
+        """Change the assumptions, as after a contradiction, and keep every run.
+
+        A new search starts from all runs and their real outcomes, once the open rows
+        are told. It has the rest of the budget, which :meth:`extend` can raise.
+
+        Parameters
+        ----------
+        monotonic_cst, convex, tolerance, center, on_conflict : object, default=None
+            As for a new study. None keeps what was declared.
+        """
+        given = {name: value for name, value in locals().items() if value is not None}
+        del given["self"]
+        engine, setup = self._engine, self._engine.record.setup
+        new: dict[str, Any] = setup.assumptions() | {"center": setup.center} | given
+        check_on_conflict(new["on_conflict"])
+        declared = (new["monotonic_cst"], new["convex"], new["tolerance"])
+        with own_float_errors():
+            claims = read_claims(engine.space.inputs, setup.criterion, *declared)
+            engine.restate(claims, new["center"], new["on_conflict"])
+        warn_of_idle_labels(engine.record.setup, stacklevel=2)
+
     def result(self) -> Result:
         """The result so far.
 
@@ -247,10 +297,12 @@ class Study:
         Result
             Its `stop_reason` is None until the study is done.
         """
-        self._engine.advance()
-        self._engine.note_importances()
-        return conclude(self._engine.space, self._engine.record)
+        with own_float_errors():
+            self._engine.advance()
+            self._engine.note_estimates()
+            return conclude(self._engine, _HOW_TO_RESTATE)
 
+    @own_float_errors()
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the study as JSON, which every later release reads.
 
@@ -276,6 +328,7 @@ class Study:
         stored.write_whole(file, self._to_json())
 
     @classmethod
+    @own_float_errors()
     def load(cls, path: str | os.PathLike[str], distribution: Any) -> "Study":
         """Read what :meth:`save` wrote. No code is executed.
 
@@ -295,14 +348,16 @@ class Study:
         study._restore(*_read(Path(path).expanduser()), read_distribution(distribution))
         return study
 
+    @own_float_errors()
     def __getstate__(self) -> dict[str, Any]:
         return {"json": self._to_json(), "inputs": self._engine.space.inputs}
 
+    @own_float_errors()
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._restore(*_parse(state["json"], "The pickled study"), state["inputs"])
 
     def _to_json(self) -> str:
-        self._engine.note_importances()
+        self._engine.note_estimates()
         content = {"on_error": self._on_error} | self._engine.record.to_plain()
         return stored.dumps("study", content)
 
@@ -314,9 +369,7 @@ class Study:
         ):
             raise ValueError(f"The saved study is of another problem: {difference}.")
         self._on_error = on_error
-        self._engine = Engine(
-            Space(inputs, [Claim(tuple(setup.monotonic_cst))], setup.center), record
-        )
+        self._engine = Engine(inputs, record)
 
 
 def _read(file: Path) -> tuple[Record, str]:

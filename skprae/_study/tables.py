@@ -56,6 +56,15 @@ def as_numbers(rows: Any, categories: Categories) -> Floats:
     return cells.astype(np.float64)
 
 
+def categories_from_plain(plain: Any) -> tuple[tuple[str, ...] | None, ...]:
+    return tuple(None if listed is None else tuple(listed) for listed in plain)
+
+
+def by_criterion(declared: Any) -> dict[str, Any]:
+    """An assumption of a result as a dict. The name "" stands for all criteria."""
+    return declared if isinstance(declared, dict) else {"": declared}
+
+
 def as_outcomes(values: Floats, names: Sequence[str] | None) -> Any:
     """A DataFrame if the outcomes have names."""
     return values if names is None else pd.DataFrame(values, columns=list(names))

@@ -115,7 +115,7 @@ def test_unreadable_output_is_refused_at_the_first_call(
         ({"confidence": np.nan}, "confidence"),
         ({"rtol": 0}, "rtol"),
         ({"batch_size": 0}, "batch_size"),
-        ({"fails_above": 1, "fails_below": 0}, "not both"),
+        ({"fails_above": 0, "fails_below": 1}, "every run would fail"),
         ({"fails_above": np.nan}, "fails_above"),
         ({"on_error": "ignore"}, "on_error"),
         ({"monotonic_cst": None}, "monotonic_cst"),

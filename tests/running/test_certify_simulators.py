@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from skprae import certify
+from skprae import Result, Study, certify
 from skprae._running.runner import MAX_CRASHES_AT_START
 from skprae.exceptions import SimulatorError
 
@@ -113,3 +113,56 @@ def test_a_sorted_series_costs_one_run_more():
     result = run(simulator, [stats.norm()] * 2, batch_size=8)
     assert np.allclose(result.outcomes, result.X.sum(axis=1))
     assert sum(calls) == result.n_calls + 1
+
+
+def test_tables_have_categories_by_name():
+    inputs = {"a": stats.norm(), "soil": SOIL}
+    result = run(lambda X: X["a"] + X["soil"].map(WEAKNESS), inputs)
+    copy = Result.from_json(result.to_json())
+    for table in [result.X, copy.X, copy.to_frame(), copy.likeliest_failures]:
+        assert set(table["soil"]) <= set(WEAKNESS)
+    assert "Likeliest failure" in copy._repr_html_()
+    study = Study(
+        inputs, monotonic_cst=[1, 1], fails_above=3, budget=5, X=copy.X, y=copy.outcomes
+    )
+    assert set(study.ask()["soil"]) <= set(WEAKNESS)
+
+
+def test_crashes_of_a_broken_simulator_do_not_stay_in_its_checkpoint(tmp_path):
+    options = {"on_error": "bound", "checkpoint": tmp_path / "runs"}
+    with pytest.raises(SimulatorError, match="All 16 runs"):
+        run(lambda X: X["A"], **options)
+    assert run(lambda X: X["a"], **options).n_errors == 0
+
+
+def test_labels_with_a_threshold_that_they_cannot_pass_are_doubted():
+    with pytest.warns(UserWarning, match="can never fail") as caught:
+        result = run(lambda X: (X["a"] > 3).astype(int), fails_above=1)
+    assert caught[0].filename == __file__
+    assert "can never fail" in str(result)
+
+
+def test_our_arithmetic_ignores_the_users_floating_point_setting():
+    seen = []
+
+    def simulator(X):
+        seen.append(np.geterr()["under"])
+        return X["a"] + X["b"]
+
+    with np.errstate(all="raise"):
+        result = run(simulator, fails_above=20)
+        study = Study(NAMED, monotonic_cst=[1, 1], fails_above=20, budget=30)
+        while not study.done:
+            study.tell(study.ask(), simulator(study.ask()))
+        assert "confidence" in str(study.result())
+    assert set(seen) == {"raise"}
+    assert result.to_json() == run(simulator, fails_above=20).to_json()
+
+
+def test_a_useless_result_says_what_to_do():
+    wide = run(lambda X: X.sum(axis=1) > 12, [stats.norm()] * 6, fails_above=None)
+    assert all(word in str(wide) for word in ["budget", "real outcomes", "convex"])
+    swapped = run(
+        lambda X: X["a"], fails_above=None, fails_below=3, monotonic_cst=[-1, -1]
+    )
+    assert "direction of the threshold" in str(swapped)

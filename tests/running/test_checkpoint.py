@@ -6,6 +6,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from dataclasses import replace
 from pathlib import PureWindowsPath
 
 import numpy as np
@@ -70,8 +71,8 @@ def path(tmp_path):
 def other_search(monkeypatch):
     """Call it to become a release whose search asks other questions."""
 
-    def search(*args, seed, **options):
-        return Search(*args, seed=seed + 1, **options)
+    def search(space, X, failed, margins, goal):
+        return Search(space, X, failed, margins, replace(goal, seed=goal.seed + 1))
 
     return lambda: monkeypatch.setattr(engine, "Search", search)
 
@@ -379,7 +380,7 @@ def test_log_of_a_killed_process_is_left_untouched(path, tmp_path):
 @pytest.mark.parametrize(
     ("statement", "message"),
     [
-        ("PRAGMA user_version = 2", "newer format"),
+        ("PRAGMA user_version = 3", "newer format"),
         ("PRAGMA application_id = 0", "did not write"),
         ("UPDATE runs SET outcome = 1 - outcome WHERE id = 2", "damaged"),
         ("DELETE FROM runs WHERE id = 2", "damaged"),

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -254,9 +255,10 @@ def test_search_that_ctrl_c_left_halfway_is_rebuilt(expected, monkeypatch):
 
 
 def test_open_rows_outlive_a_change_of_search(study, monkeypatch):
-    monkeypatch.setattr(
-        engine, "Search", lambda *a, seed, **k: Search(*a, seed=seed + 1, **k)
-    )
+    def search(space, X, failed, margins, goal):
+        return Search(space, X, failed, margins, replace(goal, seed=goal.seed + 1))
+
+    monkeypatch.setattr(engine, "Search", search)
     rows = study.ask()
     assert study.result().upper < 1
     study.tell(rows, fails(rows))
@@ -291,7 +293,7 @@ def test_failed_save_leaves_the_old_file(study, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda plain: plain.update(format_version=2), "newer format"),
+        (lambda plain: plain.update(format_version=3), "newer format"),
         (lambda plain: plain.update(format="skprae result"), "holds a skprae result"),
         (lambda plain: plain.pop("outcomes"), "damaged"),
         (lambda plain: plain["X"].pop(), "damaged"),
