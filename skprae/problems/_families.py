@@ -239,7 +239,8 @@ def _free_input(rng: np.random.Generator, d: int, p: float) -> Problem:
 
 
 def _ripples(rng: np.random.Generator, d: int, p: float) -> Problem:
-    amplitude, frequency = rng.uniform(0.02, 0.3), rng.uniform(10, 60)
+    amplitude = rng.uniform(0.05, 0.3)
+    frequency = rng.uniform(4, 12) / amplitude  # Steeper than any weight, so it shows.
     return rippled_sum(_weights(rng, d), -ndtri(p), amplitude, frequency)
 
 

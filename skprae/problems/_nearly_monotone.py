@@ -11,7 +11,8 @@ from skprae._random import as_generator
 from skprae._typing import Floats
 from skprae.problems._problem import Problem
 
-_CRUISE_PROBABILITY = 1.609e-5  # Importance sampling, which the tests repeat.
+# By importance sampling, with a standard error of 0.3%. The tests repeat it.
+_CRUISE_PROBABILITY = 1.60e-5
 _DT, _N_STEPS = 0.05, 240
 _STANDSTILL_GAP, _LEAST_GAP, _TOP_ACCELERATION = 4.0, 3.0, 2.0
 

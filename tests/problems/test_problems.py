@@ -198,3 +198,50 @@ def test_bad_arguments_are_named():
         problems.ball().simulator(np.zeros((3, 4)))
     with pytest.raises(ValueError, match="NaN"):
         problems.gamma().simulator([[np.nan]])
+
+
+def test_folded_ball_is_the_ball_of_absolute_values():
+    ball, folded = problems.ball(), problems.ball(folded=True)
+    assert (ball.monotonic_cst, folded.monotonic_cst) == (["abs"] * 5, [1] * 5)
+    assert folded.distribution[0].sf(3) == pytest.approx(2 * ball.distribution[0].sf(3))
+    assert folded.probability == ball.probability
+
+
+@pytest.mark.parametrize(
+    ("name", "row", "outcome", "threshold"),
+    [
+        ("walk", [3, 4, -5, 1, 0, 0, 0, 0, 0, 0], 7, 11),
+        ("rp107", [0.5] * 10, 5, 5 * np.sqrt(10)),
+        ("rp54", [0.5] * 20, -10, -8.951),
+        ("ball", [3, 0, 0, -4, 0], 5, 4.75),
+        ("two_modes", [6, 0, 0], 6, 5),
+    ],
+)
+def test_margin_is_the_outcome_less_its_threshold(name, row, outcome, threshold):
+    margin = getattr(problems, name)().margin([row])
+    assert margin == pytest.approx([outcome - threshold])
+
+
+def test_a_problem_declares_nothing_more_by_default():
+    problem = problems.Problem("own", [stats.norm()], [1], None, np.ravel)
+    assert (problem.convex, problem.tolerance) == (False, 0)
+
+
+@pytest.mark.parametrize(
+    "row", [[25, 4.5, 7, 0.35, 1.5, 0.35, 0.9], [27, 6.5, 5.5, 0.5, 1.2, 0.3, 0.8]]
+)
+def test_cruise_matches_a_differential_equation_solver(row):
+    speed, braking, limit, lag, headway, kp, kd = row
+
+    def slope(t, state):
+        gap, v, a = state
+        lead = max(speed - braking * t, 0)
+        command = np.clip(kp * (gap - 4 - headway * v) + kd * (lead - v), -limit, 2)
+        return [lead - v, a, (command - a) / lag]
+
+    path = integrate.solve_ivp(
+        slope, (0, 12), [4 + headway * speed, speed, 0], max_step=0.05
+    )
+    assert problems.cruise().margin([row]) == pytest.approx(
+        3 - path.y[0].min(), abs=0.03
+    )

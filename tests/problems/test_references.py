@@ -10,7 +10,9 @@ from skprae import problems
 def shifted_scores(shift, power, seed=0):
     """2**power quasi-random normal scores around a shift, and their weights."""
     shift = np.asarray(shift)
-    cube = stats.qmc.Sobol(len(shift), bits=52, seed=seed).random_base2(power)
+    cube = stats.qmc.Sobol(
+        len(shift), bits=52, seed=np.random.default_rng(seed)
+    ).random_base2(power)
     Z = special.ndtri(cube) + shift
     return Z, np.exp(shift @ shift / 2 - Z @ shift) / len(Z)
 
@@ -95,3 +97,45 @@ def noisy_in_closed_form():
 def test_probability_matches_a_separate_computation(name, reference, rel):
     stored = getattr(problems, name)().probability
     assert stored == pytest.approx(reference(), rel=rel, abs=0)
+
+
+def by_importance_sampling(problem, shifts, power, seed=0):
+    """The share of failures, from as many draws around each of the shifts."""
+    shifts = np.asarray(shifts)
+    Z = np.vstack(
+        [shifted_scores(s, power, [seed, k])[0] for k, s in enumerate(shifts)]
+    )
+    ratio = np.exp(Z @ shifts.T - (shifts**2).sum(axis=1) / 2).mean(axis=1)
+    laws = problem.distribution
+    laws = laws.values() if isinstance(laws, dict) else laws
+    X = np.transpose(
+        [m.isf(special.ndtr(-z.clip(-8))) for m, z in zip(laws, Z.T, strict=True)]
+    )
+    fails = [problem.simulator(part) for part in np.split(X, len(X) // 2**12)]
+    return np.mean(np.concatenate(fails) / ratio)
+
+
+# The centres of the failures, in normal scores.
+MODES = {
+    "oscillator": [[-0.4, -1.2, -0.1, -2.7, 2.3, 2.4]],
+    "portal": [
+        [0, -1, -2, -1, 0, 0, 3.7],
+        [-0.5, -0.5, 0, -0.5, -0.5, 4.5, 0],
+        [-0.5, 0, -1.1, -1.1, -0.5, 3.8, 1.3],
+    ],
+    "truss": [[-1.9, -1.9, -0.3, -0.3, 0.2, 0.6, 1, 1, 0.6, 0.2]],
+    "sum40": [[0.5] * 40],
+    "rippled": [[1.9] * 5],
+    "cruise": [
+        [0.3, 2.8, -2.5, 1.2, -2.2, -0.1, -1.1],
+        [0.1, 0, 0, -0.7, -3, -1.2, -2.9],
+        [0.1, 0.5, 0, 0.3, -3.8, -0.3, -2.2],
+    ],
+}
+
+
+@pytest.mark.parametrize("name", MODES)
+def test_simulator_fails_with_the_stated_probability(name):
+    problem = getattr(problems, name)()
+    estimate = by_importance_sampling(problem, MODES[name], 14)
+    assert estimate == pytest.approx(problem.probability, rel=0.05)
