@@ -5,6 +5,10 @@ CONSTRAINTS ?= constraints.txt
 # On Linux, pip's default torch is a CUDA build of several GB. To avoid it, set this to
 # the CPU index that PyTorch's installation page gives.
 TORCH_INDEX ?=
+# Pystra, a peer in the benchmark, is under the GPL and needs Python 3.12 or later. It
+# gets an environment of its own, made with this Python.
+PYSTRA_PYTHON ?= python3.12
+PYSTRA_VENV ?= .venv-pystra
 # Passed on to pytest, sphinx-build or the benchmark.
 ARGS ?=
 
@@ -29,8 +33,8 @@ test-oldest:
 doc: $(VENV)/.has-doc
 	$(BIN)/python -m sphinx -W --keep-going $(ARGS) doc doc/_build/html
 
-bench: $(VENV)/.has-bench
-	$(BIN)/python benchmarks/headline.py $(ARGS)
+bench: $(VENV)/.has-bench $(PYSTRA_VENV)/.has-pystra
+	$(BIN)/python benchmarks/headline.py --pystra $(PYSTRA_VENV)/bin/python $(ARGS)
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
@@ -60,3 +64,14 @@ $(VENV)/.has-skprae: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 $(VENV)/.has-%: $(VENV)/.has-skprae
 	$(INSTALL) --editable '.[$*]'
 	@touch $@
+
+$(PYSTRA_VENV)/.has-pystra:
+	@if $(PYSTRA_PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null; then \
+		echo "Installing Pystra into $(PYSTRA_VENV)." && \
+		$(PYSTRA_PYTHON) -m venv $(PYSTRA_VENV) && \
+		$(PYSTRA_VENV)/bin/python -m pip install --quiet 'pystra[al]==2.0.0' && \
+		touch $@; \
+	else \
+		echo "Pystra needs Python 3.12 or later, and $(PYSTRA_PYTHON) is not that. To" \
+			"include this peer, name one, as in: make bench PYSTRA_PYTHON=python3.13"; \
+	fi

@@ -1,250 +1,196 @@
-"""certify beside OpenTURNS at equal calls: coverage, width and time.
+"""certify beside Pystra at 100 and 300 calls, and beside OpenTURNS at more.
 
-certify sees pass/fail outcomes and uses its defaults. The peers see the real-valued
-margin, and free pilot runs size their levels so that they use about the same calls.
+certify uses its defaults, and the peers see real outcomes. Free pilot runs size the
+levels of OpenTURNS so that it uses about the same calls.
+
+Each run is a row of runs.csv, saved as soon as it ends, and the tables and plots are
+made from all the rows. Measuring a problem, method and budget again replaces its rows
+and keeps the others. Everything takes hours, so choose a part.
 """
 
 import argparse
-import multiprocessing
+import sys
 import time
 from collections import Counter
-from multiprocessing.connection import wait
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
-from openturns_peers import PEERS, count_levels, run_peer
+import plan
+from openturns_peers import count_levels, run_peer
+from processes import CRASHED, OUT_OF_TIME, run_all
+from pystra_peer import has_pystra, run_pystra
+from report import write_report
 
 import skprae
-from skprae import problems
 
-BUDGETS = {
-    "sigmoid": 1000,
-    "two_modes": 1000,
-    "ball": 10_000,
-    "flood": 10_000,
-    "walk": 10_000,
-    "rp107": 10_000,
-    "rp54": 10_000,
-}
-METHODS = ["certify", *PEERS]
+ROOT = Path(__file__).parents[1]
 KEYS = ["problem", "method", "budget", "seed"]
-CURVE = [0.1, 0.3]  # Smaller budgets for the plot, as shares of the full one.
+COLUMNS = [*KEYS, "lower", "upper", "estimate", "calls", "seconds", "status"]
 OVERRUN = 2  # A peer that needs this many budgets has given no answer.
+USUAL_LEVELS = 5  # For a method of OpenTURNS whose pilot runs give no answer.
+PYSTRA_SEEDS = 3  # A run can take minutes.
+# A peer that has left this many runs of a cell unfinished gets no more seeds there.
+PATIENCE = {"Pystra": 1, **dict.fromkeys(plan.OPENTURNS, 3)}
+UNFINISHED = [OUT_OF_TIME, CRASHED, "error", "call limit"]
 
 
-def run_one(name, method, budget, seed, batch_size):
-    problem, start = getattr(problems, name)(), time.process_time()
-    if method == "certify":
-        result = skprae.certify(
-            problem.simulator,
-            problem.distribution,
-            monotonic_cst=problem.monotonic_cst,
-            budget=budget,
-            random_state=seed,
-        )
-        row = {"lower": result.lower, "upper": result.upper, "calls": result.n_calls}
+def run_certify(method, problem, budget, seed):
+    options = {} if method == "pass/fail" else {"fails_above": 0}
+    if method == "convex":
+        options["convex"] = problem.convex
+    result = skprae.certify(
+        problem.simulator if method == "pass/fail" else problem.margin,
+        problem.distribution,
+        monotonic_cst=problem.monotonic_cst,
+        budget=budget,
+        progress=False,
+        random_state=seed,
+        **options,
+    )
+    return {
+        "lower": result.lower,
+        "upper": result.upper,
+        "estimate": result.estimate,
+        "calls": result.n_calls,
+        "status": "finished" if result.certified else "refuted",
+    }
+
+
+def run_one(args, levels, name, method, budget, seed):
+    problem = plan.load(name)
+    if method == "Pystra":  # It times itself, in its own process.
+        return run_pystra(args.pystra, problem, budget, seed, args.pystra_seconds)
+    start = time.process_time()
+    if method in plan.OURS:
+        row = run_certify(method, problem, budget, seed)
     else:
-        row = run_peer(method, problem, batch_size, seed, OVERRUN * budget)
+        level_size = budget / levels.get((name, method), USUAL_LEVELS)
+        row = run_peer(method, problem, level_size, seed, OVERRUN * budget)
+        row["status"] = "no answer" if np.isnan(row["upper"]) else "finished"
     return {**row, "seconds": time.process_time() - start}
 
 
 def pilot(name, method):
-    return count_levels(method, getattr(problems, name)())
+    return count_levels(method, plan.load(name))
 
 
-def run_all(function, jobs, args, deadline):
-    """Yield (job, value) as they finish, each from a process that can be stopped.
-
-    A peer that overruns its time has the value None. Once it has spent three times that
-    limit on a problem and budget, its other jobs there are left out, as are all jobs
-    that the deadline cuts off.
-    """
-    context = multiprocessing.get_context("fork")  # Children start warm.
-    jobs, running, spent = list(jobs), {}, Counter()
-
-    def work(sender, job):
-        sender.send(function(*job))
-
-    try:
-        while (jobs or running) and time.monotonic() < deadline:
-            while jobs and len(running) < args.processes:
-                job = jobs.pop(0)
-                limit = np.inf if job[1] == "certify" else args.peer_seconds
-                if spent[job[:3]] > 3 * limit:
-                    continue
-                receiver, sender = context.Pipe(duplex=False)
-                process = context.Process(target=work, args=(sender, job))
-                process.start()
-                sender.close()
-                running[receiver] = job, process, time.monotonic(), limit
-            ready = wait(list(running), timeout=0.2)
-            for receiver, (job, process, start, limit) in list(running.items()):
-                elapsed = time.monotonic() - start
-                if receiver in ready:
-                    try:
-                        value = receiver.recv()
-                    except EOFError:  # It crashed, which counts as no answer.
-                        value = None
-                elif elapsed > limit:
-                    value = None
-                else:
-                    continue
-                process.kill()
-                process.join()
-                del running[receiver]
-                spent[job[:3]] += elapsed
-                yield job, value
-    finally:
-        for _, process, *_ in running.values():
-            process.kill()
+def read_runs(path):
+    if not path.exists():
+        return pd.DataFrame(columns=COLUMNS)
+    return pd.read_csv(path)
 
 
-def measure(args):
-    deadline = time.monotonic() + 60 * args.minutes
-    if "certify" in args.methods:
-        run_one("two_modes", "certify", 300, 0, None)  # Compile before any timing.
+def store(path, row, replaces):
+    """Add a row, in place of those that share its first few keys."""
+    rows = read_runs(path).to_dict("records")
+    rows = [old for old in rows if any(old[key] != row[key] for key in replaces)]
+    runs = pd.DataFrame([*rows, row], columns=COLUMNS).astype({"calls": "Int64"})
+    draft = path.with_suffix(".part")
+    runs.sort_values(KEYS).to_csv(draft, index=False)
+    draft.replace(path)
+
+
+def choose_jobs(args, stored):
     cells = [
-        (name, method, round(share * BUDGETS[name]))
-        for name in args.problems
-        for method in args.methods
-        for share in [1, *CURVE * (args.curve_seeds > 0)]
+        (name, method, budget)
+        for name, method, budget in plan.cells()
+        if name in args.problems and method in args.methods and budget in args.budgets
     ]
-    peers = sorted({cell[:2] for cell in cells if cell[1] != "certify"})
-    levels = dict(run_all(pilot, peers, args, deadline))
     # Seed by seed, so that a deadline leaves every cell with about as many.
     jobs = [
-        (*cell, seed, cell[2] / (levels.get(cell[:2]) or 5))
-        for seed in range(args.seeds)
+        (*cell, seed)
+        for seed in args.only_seeds or range(args.seeds)
         for cell in cells
-        if cell[2] == BUDGETS[cell[0]] or seed < args.curve_seeds
+        if cell[1] != "Pystra" or seed < PYSTRA_SEEDS
     ]
-    rows = []
-    for job, value in run_all(run_one, jobs, args, deadline):
-        keys = dict(zip(KEYS, job, strict=False))
-        rows.append({**keys, **(value or {})})
-        if len(rows) % 50 == 0:
-            print(f"{len(rows)} of {len(jobs)} runs", flush=True)
-    if len(rows) < len(jobs):
-        print(f"Time limits left out {len(jobs) - len(rows)} of {len(jobs)} runs.")
-    return pd.DataFrame(rows, columns=[*KEYS, "lower", "upper", "calls", "seconds"])
+    if not jobs:
+        sys.exit("plan.py has no run with those problems, methods, budgets and seeds.")
+    if any(job[1] == "Pystra" for job in jobs) and not has_pystra(args.pystra):
+        print(f"Skipping Pystra: there is no Python with it at {args.pystra}.")
+        jobs = [job for job in jobs if job[1] != "Pystra"]
+    done = set(stored[KEYS].itertuples(index=False, name=None))
+    return [job for job in jobs if not (args.resume and job in done)]
 
 
-def summarise(runs):
-    truth = {name: getattr(problems, name)().probability for name in BUDGETS}
-    p = runs["problem"].map(truth)
-    # A level of very few runs can collapse to a point, which is no interval.
-    answered = runs["upper"] > 1.000001 * runs["lower"]
-    runs = runs.assign(upper=runs["upper"].where(answered))
-    runs = runs.assign(
-        problem=pd.Categorical(runs["problem"], list(BUDGETS)),
-        method=pd.Categorical(runs["method"], METHODS),
-        held=(runs["lower"] <= p) & (p <= runs["upper"]),
-        silent=runs["upper"].isna(),
-        ratio=(runs["upper"] / runs["lower"]).fillna(np.inf),
-    )
-    groups = runs.groupby(["problem", "method", "budget"], observed=True)
-    return groups.agg(
-        seeds=("held", "size"),
-        held=("held", "sum"),
-        silent=("silent", "sum"),
-        ratio=("ratio", "median"),
-        calls=("calls", "median"),
-        seconds=("seconds", "median"),
-    ).reset_index()
+def measure(args, path):
+    """Run and store the chosen jobs. Returns those of ours that crashed."""
+    deadline = time.monotonic() + 60 * args.minutes
+    stored = read_runs(path)
+    jobs = choose_jobs(args, stored)
+    unfinished = Counter()
+    if args.resume:
+        given_up = stored.loc[stored["status"].isin(UNFINISHED), KEYS[:3]]
+        unfinished.update(given_up.itertuples(index=False, name=None))
 
+    def wanted(job):
+        patient = unfinished[job[:3]] < PATIENCE.get(job[1], np.inf)
+        return patient and time.monotonic() < deadline
 
-def as_rst(summary):
-    lines = [
-        ".. csv-table::",
-        "   :header: Problem, Method, Held p, Width, Calls, CPU s, No answer",
-        "",
-    ]
-    previous = None
-    for row in summary.itertuples():
-        if row.budget != BUDGETS[row.problem]:
+    def cpu_limit(job):
+        return args.openturns_seconds if job[1] in plan.OPENTURNS else 0
+
+    jobs = list(filter(wanted, jobs))
+    for method in {job[1] for job in jobs} & set(plan.OURS):
+        run_certify(method, plan.load("two_modes"), 300, 0)  # Compile before timing.
+    peers = sorted({job[:2] for job in jobs if job[1] in plan.OPENTURNS})
+    pilots = run_all(pilot, peers, args.processes, cpu_limit)
+    levels = {peer: count for peer, count in pilots if isinstance(count, float)}
+
+    renewed, crashed = set(), []
+    run = partial(run_one, args, levels)
+    for job, value in run_all(run, filter(wanted, jobs), args.processes, cpu_limit):
+        row = value if isinstance(value, dict) else {"status": value}
+        print(*job, row["status"], f"{row.get('seconds', np.nan):.1f} s", flush=True)
+        if value == CRASHED and job[1] not in plan.OPENTURNS:
+            crashed.append(job)  # A fault of ours, and no measurement.
             continue
-        cells = [
-            f"``{row.problem}``" if row.problem != previous else "",
-            "**certify**" if row.method == "certify" else row.method,
-            f"{row.held}/{row.seeds}",
-            f"{row.ratio:.3f}" if row.ratio < 1000 else f"{row.ratio:.0e}",
-            f"{row.calls:,.0f}",
-            f"{row.seconds:.2f}" if row.seconds < 1 else f"{row.seconds:.1f}",
-            str(row.silent or ""),
-        ]
-        cells = [{"inf": "∞", "nan": ""}.get(cell, cell) for cell in cells]
-        lines.append("   " + ",".join(f'"{cell}"' for cell in cells))
-        previous = row.problem
-    return "\n".join(lines) + "\n"
+        # A cell's old rows go together, so that no median mixes two versions.
+        keep_cell = args.resume or args.only_seeds or job[:3] in renewed
+        row |= dict(zip(KEYS, job, strict=True))
+        store(path, row, replaces=KEYS if keep_cell else KEYS[:3])
+        renewed.add(job[:3])
+        unfinished[job[:3]] += row["status"] in UNFINISHED
+    return crashed
 
 
-def draw(summary):
-    panels = list(summary.groupby("problem", observed=True))
-    n_columns = min(4, len(panels) + 1)
-    n_rows = len(panels) // n_columns + 1
-    figure = Figure(figsize=(2.7 * n_columns, 2.7 * n_rows), layout="constrained")
-    axes = figure.subplots(n_rows, n_columns, squeeze=False, sharey=True).ravel()
-    ticks, top, handles = [1.01, 1.03, 1.1, 1.3, 2, 10], np.log(100), {}
-    for ax, (name, panel) in zip(axes, panels, strict=False):
-        for method, cells in panel.groupby("method", observed=True):
-            k = METHODS.index(method)
-            calls = cells["calls"].where(cells["silent"] == 0, cells["budget"])
-            width = np.log(cells["ratio"]).clip(np.log(1.003), top)
-            style = {"color": f"C{k}", "marker": "os^D"[k], "zorder": 5 - k}
-            [handles[method]] = ax.loglog(calls, width, lw=1 if k else 2.5, **style)
-            missed = cells["held"] < 0.8 * cells["seeds"]
-            ax.plot(calls[missed], width[missed], ls="", mfc="white", **style)
-        ax.set_title(name)
-        ax.set_xlabel("simulator calls")
-        ax.set_xticks(budgets := panel["budget"].unique(), [f"{b:,}" for b in budgets])
-        ax.xaxis.set_minor_formatter(NullFormatter())
-        ax.set_yticks([*np.log(ticks), top], [*map(str, ticks), "≥ 100"])
-        ax.minorticks_off()
-        ax.grid(alpha=0.3)
-    figure.supylabel("median upper / lower at 95%", fontsize="medium")
-    for ax in axes[len(panels) :]:
-        ax.set_axis_off()
-    axes[-1].legend(
-        handles.values(),
-        [m if m == "certify" else f"OpenTURNS {m}" for m in handles],
-        title="Hollow: held p in under\n80% of the seeds",
-        loc="center",
-        frameon=False,
-    )
-    return figure
-
-
-def main():
+def parse_arguments():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
     )
+    budgets = sorted({cell[2] for cell in plan.cells()})
+    pystra = ROOT / ".venv-pystra/bin/python"
     add = parser.add_argument
-    add("--seeds", type=int, default=10, help="seeds at the full budget")
-    add("--curve-seeds", type=int, default=5, help="seeds at the smaller budgets")
-    add("--problems", nargs="+", choices=BUDGETS, default=list(BUDGETS))
-    add("--methods", nargs="+", choices=METHODS, default=METHODS)
+    add("--problems", nargs="+", choices=plan.PROBLEMS, default=plan.PROBLEMS)
+    add("--methods", nargs="+", choices=plan.METHODS, default=plan.METHODS)
+    add("--budgets", nargs="+", type=int, choices=budgets, default=budgets)
+    add("--seeds", type=int, default=10, help=f"Pystra gets at most {PYSTRA_SEEDS}")
+    add("--only-seeds", nargs="+", type=int, help="replace these, and keep the others")
+    add("--resume", action="store_true", help="run only what is not stored")
+    add("--redraw", action="store_true", help="run nothing, and report what is stored")
     add("--processes", type=int, default=2, help="runs at a time")
-    add("--minutes", type=float, default=np.inf, help="stop then, and report")
-    add("--peer-seconds", type=float, default=10, help="limit on one run of a peer")
-    add("--output", type=Path, default=Path("build/benchmarks"), help="a folder")
-    add("--redraw", action="store_true", help="report the runs saved in that folder")
+    add("--minutes", type=float, default=np.inf, help="start no run after that")
+    add("--openturns-seconds", type=float, default=10, help="CPU limit on one run")
+    add("--pystra-seconds", type=float, default=60, help="CPU limit on one run")
+    add("--pystra", type=Path, default=pystra, help="a Python that has Pystra")
+    add("--output", type=Path, default=ROOT / "doc/results", help="a folder")
     args = parser.parse_args()
     if min(args.seeds, args.processes) < 1:
         parser.error("--seeds and --processes must be at least 1")
+    return args
+
+
+def main():
+    args = parse_arguments()
     args.output.mkdir(parents=True, exist_ok=True)
-    saved = args.output / "headline.csv"
-    if not args.redraw:
-        measure(args).to_csv(saved, index=False)
-    if (runs := pd.read_csv(saved)).empty:
-        parser.error("no run finished in time")
-    summary = summarise(runs)
-    (args.output / "headline.rst").write_text(as_rst(summary), encoding="utf-8")
-    draw(summary).savefig(args.output / "headline.png", dpi=110)
-    print(summary.to_string(index=False, float_format="{:.5g}".format))
-    print(f"Wrote headline.csv, headline.rst and headline.png in {args.output}")
+    path = args.output / "runs.csv"
+    crashed = [] if args.redraw else measure(args, path)
+    if (runs := read_runs(path)).empty:
+        sys.exit(f"There are no runs in {path}.")
+    write_report(runs, args.output)
+    if crashed:
+        sys.exit(f"These runs crashed, and are left out: {crashed}")
 
 
 if __name__ == "__main__":

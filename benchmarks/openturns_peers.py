@@ -2,7 +2,7 @@
 
 import numpy as np
 import openturns as ot
-from scipy import special
+from normal_scores import margin_at_scores
 
 PEERS = {
     "subset": ot.SubsetSampling,
@@ -17,8 +17,6 @@ def run_peer(name, problem, batch_size, seed, max_calls):
     The peer sees the real-valued margin, in independent normal scores, and keeps its
     default settings except for the number of runs a level.
     """
-    marginals = problem.distribution
-    marginals = list(marginals.values()) if isinstance(marginals, dict) else marginals
     calls = 0
 
     def margin(scores):
@@ -26,16 +24,12 @@ def run_peer(name, problem, batch_size, seed, max_calls):
         if calls > max_calls:  # These algorithms have no budget of their own.
             raise RuntimeError("too many calls")
         calls += len(scores)
-        columns = []
-        for marginal, z in zip(marginals, np.transpose(scores), strict=True):
-            tail = special.ndtr(-np.abs(z).clip(max=37))
-            columns.append(np.where(z > 0, marginal.isf(tail), marginal.ppf(tail)))
-        return problem.margin(np.column_stack(columns))[:, None]
+        return margin_at_scores(problem, scores)[:, None]
 
     ot.Log.Show(ot.Log.NONE)
     ot.TBB.Disable()
     ot.RandomGenerator.SetSeed(seed)
-    d = len(marginals)
+    d = len(problem.distribution)
     response = ot.CompositeRandomVector(
         ot.PythonFunction(d, 1, func_sample=margin), ot.RandomVector(ot.Normal(d))
     )
