@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import integrate, optimize, special, stats
 
+from skprae._float_errors import own_float_errors
 from skprae._typing import Floats
 from skprae.problems._problem import Problem, check_positive
 
@@ -137,6 +138,7 @@ def _walk_margin(X: Floats, gamma: float) -> Floats:
     return X.cumsum(axis=1).max(axis=1) - gamma
 
 
+@own_float_errors()
 def _walk_probability(gamma: float) -> float:
     # Carry the density of the walks that have not crossed yet, on Gauss nodes, and add
     # up what crosses at each step. All terms are positive, so nothing cancels.

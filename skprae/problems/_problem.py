@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skprae._float_errors import own_float_errors
 from skprae._typing import Bools, Floats
 
 
@@ -76,7 +77,8 @@ class Problem:
             )
         if np.isnan(rows).any():
             raise ValueError(f"The inputs of the {self.name} problem contain NaN.")
-        return self._margin(rows)
+        with own_float_errors():
+            return self._margin(rows)
 
     def simulator(self, X: ArrayLike) -> Bools:
         """Run the model, and say only which runs fail.

@@ -116,6 +116,14 @@ def test_problem_pickles(name):
     assert pickle.loads(pickle.dumps(getattr(problems, name)())).name == name
 
 
+@pytest.mark.parametrize("name", NAMES)
+def test_problem_ignores_the_users_setting_on_underflow(name):
+    with np.errstate(all="raise"):
+        problem = getattr(problems, name)()
+        margin = problem.margin([1e-9 * np.arange(1, len(problem.monotonic_cst) + 1)])
+    assert np.isfinite(margin).all()
+
+
 @pytest.mark.parametrize("name", sorted(set(NAMES) - {"cruise", "noisy", "rippled"}))
 def test_problem_keeps_its_constraints(name):
     problem = getattr(problems, name)()
