@@ -33,7 +33,7 @@ def read_sheet(
     """The rows and the outcomes of the finished runs, as `Study.tell` takes them."""
     if not isinstance(path, (str, os.PathLike)):
         raise TypeError(f"path must be the path of a file. Got {path!r:.80}.")
-    criteria = record.setup.criterion.names or None
+    criteria = record.setup.criterion.names
     label = id_name(record.setup.names)
     inputs = column_names(record.setup.names, record.X.shape[1])
     keys = [label, *inputs]
@@ -54,11 +54,12 @@ def read_sheet(
     needed = [label] if label in keys else keys
     rows = pd.DataFrame({name: sheet.inputs(name, name in needed) for name in keys})
     columns = [sheet.outcomes(name) for name in wanted]
+    outcomes: Any = columns[0]
+    if criteria is not None:
+        outcomes = pd.DataFrame(dict(zip(criteria, columns, strict=True)))
     if on_error == "raise":
-        _refuse_new_crash(sheet, rows, record, categories)
-    if criteria is None:
-        return rows, columns[0]
-    return rows, pd.DataFrame(dict(zip(criteria, columns, strict=True)))
+        _refuse_new_crash(sheet, rows, outcomes, record)
+    return rows, outcomes
 
 
 def _outcome_columns(
@@ -223,22 +224,24 @@ class _Sheet:
 
 
 def _refuse_new_crash(
-    sheet: _Sheet, rows: pd.DataFrame, record: Record, categories: Categories
+    sheet: _Sheet, rows: pd.DataFrame, outcomes: Any, record: Record
 ) -> None:
     """`Study.tell` would too, but could not name the cell."""
-    names, table, told = record.setup.names, sheet.table, record.told()
+    setup, table, told = record.setup, sheet.table, record.told()
+    names, categories = setup.names, setup.categories
+    crashed = np.isnan(setup.criterion.failed(np.array(outcomes, dtype=np.float64)))
+    if not crashed.any():
+        return
     ids, values = read_rows(rows, names, record.X.shape[1], False, categories)
     found = identify(ids, values, record.X, names, told, categories)
-    for run, line in zip(found, sheet.runs, strict=True):
-        for name in sheet.wanted:
-            if not told[run] and cells.is_crash(table.text(line, name)):
-                advice = (
-                    f"{_NOTHING} Leave the cell blank if the run is still to be done."
-                )
-                raise crash_error(
-                    record.X[run],
-                    names,
-                    categories,
-                    table.cell(line, name),
-                    f"{advice} {BOUND_ADVICE}",
-                )
+    for i in np.flatnonzero(crashed & ~told[found])[:1]:
+        line = sheet.runs[i]
+        name = next(n for n in sheet.wanted if cells.is_crash(table.text(line, n)))
+        advice = f"{_NOTHING} Leave the cell blank if the run is still to be done."
+        raise crash_error(
+            record.X[found[i]],
+            names,
+            categories,
+            table.cell(line, name),
+            f"{advice} {BOUND_ADVICE}",
+        )

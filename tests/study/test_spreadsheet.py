@@ -185,3 +185,21 @@ def test_study_through_files_equals_one_in_memory(tell):
         done.append(filed.ask().assign(failed=rows["load"] > 2))
         tell(filed, german(pd.concat(done)).encode("cp1252"), "failed")
     assert filed.result().to_json() == direct.result().to_json()
+
+
+def test_named_criteria_find_their_columns(tell):
+    limits = {"fails_above": {"stress": 3}, "fails_below": {"gap": 0}}
+    study = Study(INPUTS, **limits, **SETTINGS)
+    content = "Gap;id;Stress\n0,5;1;2\n;2;\n7;0;2,5\n"
+    expected = [[2.5, 7], [2, 0.5], [np.nan] * 2, [np.nan] * 2]
+    assert_array_equal(tell(study, content, None), expected)
+    assert_array_equal(tell(study, content.replace("Gap", "g"), {"gap": "g"}), expected)
+    with pytest.raises(ValueError, match=r"Line 2 .*'gap', is blank"):
+        tell(study, "id,stress,gap\n2,1,\n", None)
+    with pytest.raises(SimulatorError, match=r"Line 2 .*'gap', holds '#N/A'"):
+        tell(study, "id,stress,gap\n2,1,#N/A\n", None)
+    # A run that fails by one criterion needs no other.
+    assert_array_equal(tell(study, "id,stress,gap\n2,9,#N/A\n", None)[2], [9, np.nan])
+    for outcome in ["stress", {"strain": "g"}]:
+        with pytest.raises(ValueError, match="dict from the criteria"):
+            tell(study, content, outcome)
