@@ -80,9 +80,17 @@ def _quantile_cuts(points: Floats) -> Floats:
 
 def _bitsets(points: Floats, cuts: Floats) -> np.ndarray:
     """A row for each column and cut, whose bit i says if point i is at or above it."""
-    bits = np.zeros((cuts.size, -(-len(points) // 64)), np.uint64)
-    _set_bits(_bitset_rows(points, cuts), cuts.shape[1], bits)
-    return bits
+    n_words = -(-len(points) // 64)
+    word, place = np.divmod(np.arange(len(points)), 64)
+    masks = _ONE << place.astype(np.uint64)
+    bits = np.zeros(cuts.size * n_words, np.uint64)
+    for rows in _bitset_rows(points, cuts).T:
+        # No bit is set twice, and NumPy adds much faster than it takes ORs.
+        np.add.at(bits, rows * np.intp(n_words) + word, masks)
+    # A point above one cut is above the column's lower cuts too.
+    downwards = bits.reshape(*cuts.shape, n_words)[:, ::-1]
+    np.bitwise_or.accumulate(downwards, axis=1, out=downwards)
+    return bits.reshape(cuts.size, n_words)
 
 
 def _bitset_rows(X: Floats, cuts: Floats) -> np.ndarray:
@@ -103,18 +111,6 @@ def _bisect(X: Floats, cuts: Floats, n_cuts: int, rows: np.ndarray) -> None:
                 at = rows[i, j] + step
                 rows[i, j] += step * np.uint64(cuts[at] <= X[i, j])
             step >>= _ONE
-
-
-@kernel
-def _set_bits(rows: np.ndarray, n_cuts: int, bits: np.ndarray) -> None:
-    for i in range(len(rows)):
-        for j in range(rows.shape[1]):
-            bits[rows[i, j], i >> 6] |= _ONE << np.uint64(i & 63)
-    # A point above one cut is above the column's lower cuts too.
-    for row in range(len(bits) - 1, 0, -1):
-        if row % n_cuts:
-            for word in range(bits.shape[1]):
-                bits[row - 1, word] |= bits[row, word]
 
 
 @kernel

@@ -6,10 +6,10 @@ It is refitted hundreds of times and evaluated point by point inside compiled lo
 which is why it is not a scikit-learn or torch model.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import block_diag, cho_factor, cho_solve
 from scipy.special import expit
 
 from skprae._jit import kernel, subroutine
@@ -41,16 +41,19 @@ _NEW_UNIT_NORM = 0.7  # So that it bends over about one and a half scores.
 _MIN_MARGINS = 4  # Fewer real outcomes give no scale.
 _SOFT_RUNS = 3  # Times the root of the number of runs: how many get soft labels.
 
+# The terms of f in one input: a line, a smooth step and a spline.
+_STEP_FIELDS = [("height", float), ("place", float), ("log_steepness", float)]
+_TERMS = np.dtype([("linear", float), *_STEP_FIELDS, ("spline", float, _KNOTS)])
+_N_TERMS = _TERMS.itemsize // 8
+_BIAS, _OUTER = -2, -1  # Rows of the hidden layer, after one for each input.
+
 
 class Weights(NamedTuple):
-    """Views into one parameter vector, in its order."""
+    """One parameter vector, in its order. Each array more would slow the compiler."""
 
-    bias: Floats  # (1,)
-    linear: Floats  # (d,)
-    spline: Floats  # (d, knots)
-    inner: Floats  # (d + 1, units), the last row being the biases
-    outer: Floats  # (units,)
-    steps: Floats  # (3, d): height, place and log steepness
+    bias: float
+    inputs: np.ndarray  # (d,) of _TERMS
+    layer: Floats  # (d + 2, units)
     spacing: float
 
 
@@ -60,14 +63,12 @@ class Surrogate:
         # Fewer units for more inputs, as a fit costs the cube of the parameters.
         self._units = 16 if d <= 12 else 8 if d <= 40 else 4
         self._spacing = (last_knot - _FIRST_KNOT) / (_KNOTS - 2)
-        sizes = [1, d, d * _KNOTS, (d + 1) * self._units, self._units, 3 * d]
-        self._theta = np.zeros(sum(sizes))
-        self._starts = np.cumsum(sizes[:-1])
+        self._theta = np.zeros(1 + d * _N_TERMS + (d + 2) * self._units)
+        self._theta[0] = -1.0  # Until the first fit, all is expected to be safe.
         self._rng = rng
         self._damping = 1.0
         self._prior = self._prior_precision()
         self.sharpness = 1.0
-        self.weights.bias[0] = -1.0
 
     @property
     def weights(self) -> Weights:
@@ -108,49 +109,37 @@ class Surrogate:
         return 0.0
 
     def _unpack(self, theta: Floats) -> Weights:
-        bias, linear, spline, inner, outer, steps = np.split(theta, self._starts)
-        return Weights(
-            bias,
-            linear,
-            spline.reshape(self._d, _KNOTS),
-            inner.reshape(self._d + 1, self._units),
-            outer,
-            steps.reshape(3, self._d),
-            self._spacing,
-        )
+        end = 1 + self._d * _N_TERMS
+        inputs = theta[1:end].view(_TERMS)
+        layer = theta[end:].reshape(self._d + 2, self._units)
+        return Weights(theta[0], inputs, layer, self._spacing)
 
     def _prior_precision(self) -> Floats:
         """A ridge, light on offsets and heavy on curves, and a roughness penalty."""
-        diagonal = np.zeros_like(self._theta)
-        weights = self._unpack(diagonal)
-        weights.bias[:] = 1e-3
-        weights.linear[:] = 0.02 * self._d
-        weights.spline[:] = 0.1
-        weights.inner[:-1], weights.inner[-1] = 2.0, 0.02
-        weights.outer[:] = 2.0
-        weights.steps[:] = [[0.5], [0.02], [0.2]]
-        precision = np.diag(diagonal)
         second = np.diff(np.eye(_KNOTS), 2, axis=0)
         third = np.diff(second, axis=0)
         roughness = 2 * second.T @ second + 10 * third.T @ third
-        block = roughness * self._d / self._spacing**3
-        splines = slice(1 + self._d, 1 + self._d * (1 + _KNOTS))
-        precision[splines, splines] += np.kron(np.eye(self._d), block)
-        return precision
+        spline = 0.1 * np.eye(_KNOTS) + roughness * self._d / self._spacing**3
+        bias, linear, height, place, steepness = 1e-3, 0.02 * self._d, 0.5, 0.02, 0.2
+        terms = block_diag(linear, height, place, steepness, spline)
+        layer = np.full((self._d + 2, self._units), 2.0)
+        layer[_BIAS] = place
+        return block_diag(bias, *[terms] * self._d, np.diag(layer.ravel()))
 
     def _restart_dead_units(self, Z: Floats, agreement: Floats) -> None:
         """Move units that the penalty has switched off to the worst-fitted runs."""
-        weights = self.weights
-        size = np.abs(weights.outer) * np.linalg.norm(weights.inner[:-1], axis=0)
+        _, inputs, layer, _ = self.weights
+        size = np.abs(layer[_OUTER]) * np.linalg.norm(layer[:_BIAS], axis=0)
         worst = np.argsort(agreement, kind="stable")[:_N_WORST]
         for unit in np.flatnonzero(size < _DEAD_UNIT):
             direction = self._rng.standard_normal(self._d)
             direction *= _NEW_UNIT_NORM / np.linalg.norm(direction)
-            weights.inner[:-1, unit] = direction
-            weights.inner[-1, unit] = -direction @ Z[self._rng.choice(worst)]
-            weights.outer[unit] = 0.0
-        for j in np.flatnonzero(weights.steps[0] < _DEAD_STEP):
-            weights.steps[:, j] = 0.0, Z[self._rng.choice(worst), j], 0.0
+            layer[:_BIAS, unit] = direction
+            layer[_BIAS, unit] = -direction @ Z[self._rng.choice(worst)]
+            layer[_OUTER, unit] = 0.0
+        for j in np.flatnonzero(inputs["height"] < _DEAD_STEP):
+            inputs["height"][j] = inputs["log_steepness"][j] = 0.0
+            inputs["place"][j] = Z[self._rng.choice(worst), j]
 
     def _loss(self, theta: Floats, Z: Floats, target: Floats) -> float:
         logit = self.sharpness * _values(Z, self._unpack(theta))
@@ -166,9 +155,9 @@ class Surrogate:
         curvature = np.maximum(chance * (1 - chance), lent)
         rows = np.argsort(-curvature, kind="stable")[:_MAX_JACOBIAN_ROWS]
         rows = rows[curvature[rows] > _MIN_CURVATURE]
-        J = self.sharpness * _jacobian(Z[rows], self.weights, len(self._theta))
-        gradient = residual[rows] @ J + self._prior @ self._theta
-        J *= np.sqrt(curvature[rows])[:, None]
+        J = _jacobian(Z[rows], self.weights)
+        gradient = self.sharpness * residual[rows] @ J + self._prior @ self._theta
+        J *= self.sharpness * np.sqrt(curvature[rows])[:, None]
         return gradient, J.T @ J + self._prior
 
 
@@ -188,14 +177,23 @@ def _targets(failed: Floats, margin: Floats) -> Floats:
 
 def _values(Z: Floats, w: Weights) -> Floats:
     out = np.empty(len(Z))
-    _fill_values(np.ascontiguousarray(Z), w, np.empty(len(w.outer)), out)
+    _fill_values(np.ascontiguousarray(Z), w, np.empty(w.layer.shape[1]), out)
     return out
 
 
-def _jacobian(Z: Floats, w: Weights, n_parameters: int) -> Floats:
-    J = np.zeros((len(Z), n_parameters))
-    _fill_jacobian(np.ascontiguousarray(Z), w, np.empty(len(w.outer)), J)
-    return J
+def _jacobian(Z: Floats, w: Weights) -> Floats:
+    """The derivatives of f in the parameters, a row for each point."""
+    n, d = Z.shape
+    by_terms = np.zeros((n, d), _TERMS)
+    _fill_term_derivatives(np.ascontiguousarray(Z), w, by_terms)
+    sums = Z @ w.layer[:_BIAS] + w.layer[_BIAS]
+    slopes = np.clip((sums + _BEND) / (2 * _BEND), 0, 1)
+    by_outer = _BEND * slopes**2 + np.maximum(sums - _BEND, 0)
+    by_bias = w.layer[_OUTER] * slopes
+    by_inner = np.einsum("ij,ik->ijk", Z, by_bias).reshape(n, w.layer[:_BIAS].size)
+    return np.hstack(
+        [np.ones((n, 1)), by_terms.view(float), by_inner, by_bias, by_outer]
+    )
 
 
 @subroutine
@@ -208,61 +206,57 @@ def _basis(z: float, spacing: float) -> tuple[int, float, float]:
 
 
 @subroutine
-def _activate(z: Floats, inner: Floats, sums: Floats) -> None:
-    d = len(z)
-    for unit in range(len(sums)):
-        sums[unit] = inner[d, unit]
-    for j in range(d):
-        for unit in range(len(sums)):
-            sums[unit] += z[j] * inner[j, unit]
-
-
-@subroutine
 def _slope(u: float) -> float:
     return min(max((u + _BEND) / (2 * _BEND), 0.0), 1.0)
 
 
 @subroutine
-def _ramp(u: float) -> float:
-    return _BEND * _slope(u) ** 2 + max(u - _BEND, 0.0)
-
-
-@subroutine
-def _step(offset: float, log_steepness: float) -> tuple[float, float, float]:
+def _step(z: float, terms: Any) -> tuple[float, float, float]:
     """A smooth step from -1 to 1, its slope, and its derivative in the steepness."""
     least, most = _LOG_STEEPNESS
-    root = 1 + min(max(log_steepness, least), most) / 8
+    root = 1 + min(max(terms["log_steepness"], least), most) / 8
     rate = root**8  # Close enough to exp, and much faster.
-    u = rate * offset
+    u = rate * (z - terms["place"])
     soft = 1 / np.sqrt(1 + u * u)
-    return u * soft, rate * soft**3, u * soft**3 / root
+    cube = soft**3
+    return u * soft, rate * cube, u * cube / root
 
 
 @subroutine
 def value_at(z: Floats, w: Weights, sums: Floats) -> float:
     """f at one point. ``sums`` is left holding the units' inputs."""
-    f = w.bias[0]
-    for j in range(len(z)):
-        k, t, _ = _basis(z[j], w.spacing)
-        a, b, c = w.spline[j, k], w.spline[j, k + 1], w.spline[j, k + 2]
-        f += w.linear[j] * z[j] + (a + b) / 2 + t * (b - a + t * (a - 2 * b + c) / 2)
-        f += w.steps[0, j] * _step(z[j] - w.steps[1, j], w.steps[2, j])[0]
-    _activate(z, w.inner, sums)
+    f, inputs, layer, spacing = w
     for unit in range(len(sums)):
-        f += w.outer[unit] * _ramp(sums[unit])
+        sums[unit] = layer[_BIAS, unit]
+    for j in range(len(z)):
+        x, terms = z[j], inputs[j]
+        k, t, _ = _basis(x, spacing)
+        spline = terms["spline"]
+        a, b, c = spline[k], spline[k + 1], spline[k + 2]
+        f += (a + b) / 2 + t * (b - a + t * (a - 2 * b + c) / 2)
+        f += terms["linear"] * x + terms["height"] * _step(x, terms)[0]
+        for unit in range(len(sums)):
+            sums[unit] += x * layer[j, unit]
+    for unit in range(len(sums)):
+        u = sums[unit]
+        f += layer[_OUTER, unit] * (_BEND * _slope(u) ** 2 + max(u - _BEND, 0.0))
     return f
 
 
 @subroutine
 def gradient_at(z: Floats, w: Weights, sums: Floats, out: Floats) -> None:
     """The gradient of f at the point that `value_at` saw last."""
+    _, inputs, layer, spacing = w
     for j in range(len(z)):
-        k, t, rate = _basis(z[j], w.spacing)
-        a, b, c = w.spline[j, k], w.spline[j, k + 1], w.spline[j, k + 2]
-        slope = w.linear[j] + rate * (b - a + t * (a - 2 * b + c))
+        x, terms = z[j], inputs[j]
+        k, t, rate = _basis(x, spacing)
+        spline = terms["spline"]
+        a, b, c = spline[k], spline[k + 1], spline[k + 2]
+        slope = rate * (b - a + t * (a - 2 * b + c))
+        slope += terms["linear"] + terms["height"] * _step(x, terms)[1]
         for unit in range(len(sums)):
-            slope += w.outer[unit] * _slope(sums[unit]) * w.inner[j, unit]
-        out[j] = slope + w.steps[0, j] * _step(z[j] - w.steps[1, j], w.steps[2, j])[1]
+            slope += layer[_OUTER, unit] * _slope(sums[unit]) * layer[j, unit]
+        out[j] = slope
 
 
 @kernel
@@ -272,26 +266,15 @@ def _fill_values(Z: Floats, w: Weights, sums: Floats, out: Floats) -> None:
 
 
 @kernel
-def _fill_jacobian(Z: Floats, w: Weights, sums: Floats, J: Floats) -> None:
-    """The derivatives of f in the parameters, in the order of `Weights`."""
-    d, units = Z.shape[1], len(w.outer)
-    inner = 1 + d + d * _KNOTS
+def _fill_term_derivatives(Z: Floats, w: Weights, out: np.ndarray) -> None:
     for i in range(len(Z)):
-        J[i, 0] = 1.0
-        _activate(Z[i], w.inner, sums)
-        for unit in range(units):
-            J[i, inner + (d + 1) * units + unit] = _ramp(sums[unit])
-            sums[unit] = w.outer[unit] * _slope(sums[unit])
-            J[i, inner + d * units + unit] = sums[unit]
-        for j in range(d):
-            J[i, 1 + j] = Z[i, j]
-            step, slope, widening = _step(Z[i, j] - w.steps[1, j], w.steps[2, j])
-            J[i, j - 3 * d] = step
-            J[i, j - 2 * d] = -w.steps[0, j] * slope
-            J[i, j - d] = w.steps[0, j] * widening
-            k, t, _ = _basis(Z[i, j], w.spacing)
-            at = 1 + d + j * _KNOTS + k
-            J[i, at], J[i, at + 2] = (1 - t) ** 2 / 2, t**2 / 2
-            J[i, at + 1] = 1 - J[i, at] - J[i, at + 2]
-            for unit in range(units):
-                J[i, inner + j * units + unit] = sums[unit] * Z[i, j]
+        for j in range(Z.shape[1]):
+            x, terms, by = Z[i, j], w.inputs[j], out[i, j]
+            step, slope, widening = _step(x, terms)
+            by["linear"], by["height"] = x, step
+            by["place"] = -terms["height"] * slope
+            by["log_steepness"] = terms["height"] * widening
+            k, t, _ = _basis(x, w.spacing)
+            left, right = (1 - t) ** 2 / 2, t**2 / 2
+            spline = by["spline"]
+            spline[k], spline[k + 1], spline[k + 2] = left, 1 - left - right, right

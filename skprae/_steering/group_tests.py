@@ -78,7 +78,7 @@ def group_tests(
     orthants = (moves.pivot > Z)[:, moves.outward]
     kinds = np.column_stack([orthants, Z[:, moves.free]])
     waiting, price = np.ones(n, bool), np.empty(n, np.float32)
-    sums, trial, slopes = np.empty(len(weights.outer)), np.empty(d), np.empty(d)
+    sums, trial, slopes = np.empty(weights.layer.shape[1]), np.empty(d), np.empty(d)
     seeds: list[int] = []
     tests = np.empty((n_tests, d))
     while len(seeds) < n_tests and waiting.any():
@@ -150,17 +150,15 @@ def _fits(z: Floats, goal: _Goal) -> bool:
 @subroutine
 def _update_slopes(z: Floats, goal: _Goal) -> None:
     """Each move's share of the use of room, at the point that `_fits` saw last."""
-    slopes = goal.slopes
+    way, slopes = goal.way, goal.slopes
     gradient_at(z, goal.weights, goal.sums, slopes)
     steepest, total = 0.0, 0.0
     for j in range(len(z)):
-        slopes[j] = max(goal.side * goal.way[j] * slopes[j], 0.0)
-        steepest = max(steepest, slopes[j])
+        slope = slopes[j] = max(goal.side * way[j] * slopes[j], 0.0)
+        steepest, total = max(steepest, slope), total + slope
+    floor = _MIN_SLOPE * steepest + 1e-12
     for j in range(len(z)):
-        slopes[j] += _MIN_SLOPE * steepest + 1e-12
-        total += slopes[j]
-    for j in range(len(z)):
-        slopes[j] /= total
+        slopes[j] = (slopes[j] + floor) / (total + len(z) * floor)
 
 
 @kernel
@@ -169,13 +167,13 @@ def _reach(z: Floats, goal: _Goal, most: float) -> float:
 
     The surrogate is fitted near the boundary, so its slopes elsewhere mean little.
     """
-    near, far = 0.0, most
+    near, far, trial = 0.0, most, goal.trial
     for _ in range(_BISECTIONS):
         middle = (near + far) / 2
         for j in range(len(z)):
-            goal.trial[j] = z[j] + goal.way[j] * middle
-        near, far = (middle, far) if _fits(goal.trial, goal) else (near, middle)
-    _update_slopes(goal.trial, goal)
+            trial[j] = z[j] + goal.way[j] * middle
+        near, far = (middle, far) if _fits(trial, goal) else (near, middle)
+    _update_slopes(trial, goal)
     return far
 
 
@@ -213,8 +211,9 @@ def _take_draws(
             _prices(columns, test, way, goal.slopes, price)
         best, best_ratio = -1, 0.0
         for i in range(len(Z)):
-            if 0 < price[i] <= _SLACK * reach and worth[i] > best_ratio * price[i]:
-                best, best_ratio = i, worth[i] / price[i]
+            cost, value = price[i], worth[i]
+            if 0 < cost <= _SLACK * reach and value > best_ratio * cost:
+                best, best_ratio = i, value / cost
         if best < 0:
             return
         worth[best] = 0.0
@@ -238,20 +237,21 @@ def _take_mass(
     for _ in range(_BASE_STEPS + _STEPS_PER_INPUT * len(test)):
         best, best_log_ratio = -1, -np.inf
         for j in range(len(test)):
-            if way[j] * (stop[j] - test[j]) > 1e-9 and steps[j] > _MIN_STEP:
+            sign = way[j]
+            at = sign * test[j]
+            if sign * stop[j] - at > 1e-9 and steps[j] > _MIN_STEP:
                 # The log of a normal hazard, roughly, from a little below the seed.
-                start, at = max(way[j] * seed[j] - 1.0, 0.0), way[j] * test[j]
+                start = max(sign * seed[j] - 1.0, 0.0)
                 log_gain = (start**2 - max(at, 0.0) ** 2 + max(-at, 0.0)) / 2
                 log_ratio = log_gain - math.log(goal.slopes[j])
                 if log_ratio > best_log_ratio:
                     best, best_log_ratio = j, log_ratio
         if best < 0:
             return
-        before = test[best]
-        test[best] += way[best] * min(steps[best], way[best] * (stop[best] - before))
+        before, sign, step = test[best], way[best], steps[best]
+        test[best] = before + sign * min(step, sign * (stop[best] - before))
         if _fits(test, goal):
-            steps[best] = min(_GROW * steps[best], _MAX_STEP)
+            steps[best] = min(_GROW * step, _MAX_STEP)
             _update_slopes(test, goal)
         else:
-            test[best] = before
-            steps[best] /= _SHRINK
+            test[best], steps[best] = before, step / _SHRINK

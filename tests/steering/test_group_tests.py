@@ -16,7 +16,7 @@ def test_the_jacobian_matches_finite_differences():
     surrogate, Z = Surrogate(D, 4.0, rng), rng.normal(0, 2, (20, D))
     theta = rng.normal(0, 0.5, len(surrogate._theta))
     expected = approx_fprime(theta, lambda t: _values(Z, surrogate._unpack(t)), 1e-7)
-    J = _jacobian(Z, surrogate._unpack(theta), len(theta))
+    J = _jacobian(Z, surrogate._unpack(theta))
     assert_allclose(J, expected, atol=1e-5)
 
 
