@@ -159,7 +159,7 @@ def _first_above(
     start: np.uint64,
     width: np.uint64,
     candidates: np.ndarray,
-) -> int:
+) -> np.intp:
     """The first candidate at or above x, or else the number of points."""
     for word in range(width):
         left = candidates[word]
@@ -172,7 +172,7 @@ def _first_above(
                 j += 1
             if j == len(x):
                 return np.intp(k)
-    return len(points)
+    return np.intp(len(points))
 
 
 @subroutine
