@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from skprae._mixture_weights import lightest_mixtures
+from skprae._proof.brackets import Brackets
 from skprae._proof.claim import Claim
 from skprae._proof.constraints import Kind, orient, source_features
 from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED, Labels, ProvedBoxes
@@ -45,12 +46,16 @@ class ConvexCoordinates:
                 kinds[j] = 0
             elif self.logged[j]:  # Logs do not keep a mirror.
                 kinds[j] = "outward" if center[j] > 0 else 1
+        # Whether each of an input's columns is monotone in it.
+        self.monotone = np.array([kind not in (0, "abs") for kind in kinds])
         self._kinds = [kind or 1 for kind in kinds]
         self.source = source_features(self._kinds)
         self.exact = np.array([kind == 0 for kind in kinds])[self.source]
 
     def scaled(self, X: Floats) -> Floats:
         """Logs where they are declared, and NaN where nothing is claimed."""
+        if not self.logged.any():
+            return X
         return np.where(self.logged, np.log(np.where(X > 0, X, np.nan)), X)
 
     def unscaled(self, V: Floats) -> Floats:
@@ -82,49 +87,55 @@ class ConvexHull:
         self._mixed = ~self.categories[coordinates.source]
         self._polytopes: dict[bytes, tuple[Ints, Polytope]] = {}
 
-    def label(self, X: Floats) -> Labels:
-        """SAFE, FAILED or UNDECIDED for each row."""
+    def label(self, X: Floats, corners: Floats | None = None) -> Labels:
+        """SAFE, FAILED or UNDECIDED for each row, or for the box up to its corner.
+
+        Boxes need `coordinates.monotone`, and no categories that vary.
+        """
+        worst = best = self._columns(X)
+        if corners is not None:
+            far = self._columns(corners)
+            worst, best = np.maximum(worst, far), np.minimum(best, far)
         labels = np.full(len(X), UNDECIDED, np.int8)
-        for rows, U, _, polytope in self._by_category(X):
-            labels[rows] = polytope.label(U, self._max_cones)
+        for rows, _, polytope in self._by_category(X, worst):
+            labels[rows] = polytope.label(worst[rows], best[rows], self._max_cones)
         return labels
 
     def witnesses(self, X: Floats) -> Iterator[tuple[int, Ints, Floats]]:
         """Each row that is proved safe, with the safe runs and weights that do it."""
-        for rows, U, runs, polytope in self._by_category(X):
-            inside, vertices, weights = polytope.mixtures_above(U)
+        U = self._columns(X)
+        for rows, runs, polytope in self._by_category(X, U):
+            inside, vertices, weights = polytope.mixtures_above(U[rows])
             for i in np.flatnonzero(inside):
                 used = weights[i] > 0
                 yield int(rows[i]), runs[vertices[i, used]], weights[i, used]
 
-    def _by_category(
-        self, X: Floats
-    ) -> Iterator[tuple[Ints, Floats, Ints, "Polytope"]]:
-        keys = X[:, self.categories] + 0.0
-        for key in np.unique(keys, axis=0) if keys.shape[1] else keys[:1]:
-            if bytes(key) not in self._polytopes:
-                safe, failed = (
-                    self._members(runs, key) for runs in (self.safe, self.failed)
-                )
-                exact = self.coordinates.exact[self._mixed]
-                self._polytopes[bytes(key)] = (
-                    safe[0],
-                    Polytope(safe[1], failed[1], exact),
-                )
-            runs, polytope = self._polytopes[bytes(key)]
-            if len(runs) and self._mixed.any():
-                rows, U = self._members(X, key)
-                size = _CHUNK // U.shape[1] ** 2 + 1
-                for start in range(0, len(U), size):
-                    chunk = slice(start, start + size)
-                    yield rows[chunk], U[chunk], runs, polytope
+    def _columns(self, X: Floats) -> Floats:
+        return self.coordinates(X)[:, self._mixed]
 
-    def _members(self, X: Floats, key: Floats) -> tuple[Ints, Floats]:
-        """The rows of one category of which something is claimed, and their columns."""
-        U = self.coordinates(X)[:, self._mixed]
-        alike = (X[:, self.categories] == key).all(axis=1)
-        rows = np.flatnonzero(alike & np.isfinite(U).all(axis=1))
-        return rows, U[rows]
+    def _by_category(
+        self, X: Floats, U: Floats
+    ) -> Iterator[tuple[Ints, Ints, "Polytope"]]:
+        """Rows of which something is claimed, with the safe runs that they may mix."""
+        keys, claimed = X[:, self.categories] + 0.0, np.isfinite(U).all(axis=1)
+        alike = (keys == keys[:1]).all()
+        for key in keys[:1] if alike else np.unique(keys[claimed], axis=0):
+            if bytes(key) not in self._polytopes:
+                self._polytopes[bytes(key)] = self._polytope(key)
+            runs, polytope = self._polytopes[bytes(key)]
+            rows = np.flatnonzero(claimed & (keys == key).all(axis=1))
+            if len(runs) and U.size:
+                for part in np.array_split(rows, 1 + U.size * U.shape[1] // _CHUNK):
+                    yield part, runs, polytope
+
+    def _polytope(self, key: Floats) -> tuple[Ints, "Polytope"]:
+        members = []
+        for X in (self.safe, self.failed):
+            U, alike = self._columns(X), (X[:, self.categories] == key).all(axis=1)
+            rows = np.flatnonzero(alike & np.isfinite(U).all(axis=1))
+            members.append((rows, U[rows]))
+        (runs, vertices), (_, tips) = members
+        return runs, Polytope(vertices, tips, self.coordinates.exact[self._mixed])
 
 
 class Polytope:
@@ -133,15 +144,16 @@ class Polytope:
     def __init__(self, vertices: Floats, tips: Floats, exact: Bools) -> None:
         self._vertices, self._tips, self._exact = vertices, tips, exact
 
-    def label(self, U: Floats, max_cones: int | None) -> Labels:
-        labels = np.full(len(U), UNDECIDED, np.int8)
+    def label(self, worst: Floats, best: Floats, max_cones: int | None) -> Labels:
+        """Safe if `worst` is, and failing if `best` is."""
+        labels = np.full(len(worst), UNDECIDED, np.int8)
         if self._coarse is not None:
-            labels = self._coarse.label(U, max_cones)
+            labels = self._coarse.label(worst, best, max_cones)
         rest = np.flatnonzero(labels == UNDECIDED)
-        inside = self.mixtures_above(U[rest])[0]
+        inside = self.mixtures_above(worst[rest])[0]
         labels[rest[inside]] = SAFE
         rest = rest[~inside]
-        labels[rest[self._in_a_cone(U[rest], max_cones)]] = FAILED
+        labels[rest[self._in_a_cone(best[rest], max_cones)]] = FAILED
         return labels
 
     def mixtures_above(self, U: Floats) -> tuple[Bools, Ints, Floats]:
@@ -239,17 +251,31 @@ class Polytope:
 class ConvexKnowledge:
     """The `Knowledge` of a convex criterion: its boxes first, since they are cheap."""
 
-    def __init__(self, space: Space, boxes: ProvedBoxes, hull: ConvexHull) -> None:
-        self._space, self._boxes, self.hull = space, boxes, hull
+    def __init__(
+        self, space: Space, boxes: ProvedBoxes, hull: ConvexHull, brackets: Brackets
+    ) -> None:
+        self._space, self._boxes, self.hull, self._brackets = (
+            space,
+            boxes,
+            hull,
+            brackets,
+        )
 
     def boxes(self) -> list[ProvedBoxes]:
         return [self._boxes]
 
-    def label(self, Z: Floats) -> Labels:
-        labels = self._boxes.label(Z)
+    def label(self, Z: Floats, closely: bool = False) -> Labels:
+        space, hull, labels = self._space, self.hull, self._boxes.label(Z)
         rest = np.flatnonzero(labels == UNDECIDED)
-        # The hull treats both sides of a folded input alike, so any generator will do.
-        X = self._space.rows(Z[rest], np.random.default_rng(0))
-        faithful = self._space.stands_for(X, Z[rest])
-        labels[rest[faithful]] = self.hull.label(X[faithful])
+        monotone = hull.coordinates.monotone[space.columns] | space.folded
+        if monotone.all() and not closely:
+            below, above = self._brackets(Z[rest])
+            tabled = ~np.isnan(below + above).any(axis=1)
+            labels[rest[tabled]] = hull.label(below[tabled], above[tabled])
+            rest = rest[~tabled]
+        if len(rest):
+            # Both sides of a folded input are alike to the hull, so any generator will do.
+            X = space.rows(Z[rest], np.random.default_rng(0))
+            faithful = space.stands_for(X, Z[rest])
+            labels[rest[faithful]] = hull.label(X[faithful])
         return labels

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from skprae._proof.contradictions import find_contradictions
+from skprae._proof.convexity import ConvexKnowledge
 from skprae._proof.draws import PoissonProcess
 from skprae._proof.envelope import Envelope, build_envelope
 from skprae._proof.knowledge import UNDECIDED, Labels
@@ -94,7 +95,10 @@ class Proof:
         for k, part in enumerate(runs.knowledge.parts):
             wanted = picked.labels[:, k] == UNDECIDED
             rows = np.flatnonzero(wanted & (ran | _first(len(picked), n_first)))
-            picked.labels[rows, k] = part.label(picked.Z[rows])
+            if isinstance(part, ConvexKnowledge):
+                picked.labels[rows, k] = part.label(picked.Z[rows], closely=True)
+            else:
+                picked.labels[rows, k] = part.label(picked.Z[rows])
         return picked.settle(abandoned=ran)
 
     def sure_bounds(self) -> Floats:

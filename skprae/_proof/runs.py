@@ -1,7 +1,10 @@
 """The runs so far, and the `Knowledge` that the claims draw from them."""
 
+from functools import cached_property
+
 import numpy as np
 
+from skprae._proof.brackets import Brackets
 from skprae._proof.claim import Claim
 from skprae._proof.convexity import ConvexCoordinates, ConvexHull, ConvexKnowledge
 from skprae._proof.criteria import AnyCriterion
@@ -30,6 +33,10 @@ class Runs:
         ]
         self._boxes = list(self.own_boxes)  # And those of `add_implied`.
         self._infer()
+
+    @cached_property
+    def _brackets(self) -> Brackets:
+        return Brackets(self.space)
 
     def __len__(self) -> int:
         return len(self.X)
@@ -66,7 +73,9 @@ class Runs:
                 rows &= claim.decisive(self.failed[:, k], self.margins[:, k])
                 safe, failed = (self.X[rows & (self.failed[:, k] == y)] for y in (0, 1))
                 hull = convex_hull(self.space, claim, safe, failed)
-                parts[k] = ConvexKnowledge(self.space, self._boxes[k], hull)
+                parts[k] = ConvexKnowledge(
+                    self.space, self._boxes[k], hull, self._brackets
+                )
         self.knowledge = AnyCriterion(parts)
 
 

@@ -16,6 +16,8 @@ DEEPEST = -5.5  # Below it lies 2e-8 of an input's mass.
 _NEGLIGIBLE_SHARE = 1e-3  # Of the undecided mass: runs go no farther out than that.
 _MARGIN_BITS = 20
 _LEAST_NEWS = 0.04  # The share of new runs that is worth a refit.
+_SHARPNESS = 3.0  # Logits for each deviation. The calibration can only flatten them.
+_N_NEAR, _LEAST_ERROR = 100, 1e-3
 _MEMORY = 0.99  # For each run, in the count of wrong guesses.
 
 
@@ -40,6 +42,7 @@ class Boundary:
         self.regression = Regression(space, self.claim, units, rng)
         self._mistakes = np.zeros(2)  # Of the classifier, and of the regression.
         self.Z = np.empty((0, space.d))
+        self.error = 1.0  # Of the regression, where failures are likely.
         self.begin(0.0)
 
     def begin(self, height: float) -> None:
@@ -96,9 +99,16 @@ class Boundary:
             return self.regression.deviation(Z)
         return np.full(len(Z), 1 / self.classifier.sharpness)
 
+    def measure_error(self, Z: Floats, masses: Floats) -> None:
+        """Take the regression's deviation at the heavy draws near the boundary."""
+        if self.regresses and len(Z):
+            weights = masses * np.exp(-2 * np.abs(self.regression(Z)))
+            rows = np.argsort(-weights, kind="stable")[:_N_NEAR]
+            self.error = float(np.median(self.deviation(Z[rows]))) + _LEAST_ERROR
+
     def logit(self, Z: Floats) -> Floats:
         if self.regresses:
-            return 2 * self.regression(Z) / self.regression.error
+            return _SHARPNESS * self.regression(Z) / self.error
         return self.classifier.sharpness * self.classify(Z)
 
     def band(self, by_classifier: bool) -> float:

@@ -12,7 +12,15 @@ from skprae._steering.hull_model import HullModel
 from skprae._typing import Bools, Floats, Ints
 
 STRIDES = np.array([0.7, 1.0, 1.5, 2.0, 2.5, 3.0, 3.0, 3.0])  # In scores.
-SHARE = 0.2  # What a new vertex typically weighs in the mixture that covers a draw.
+N_OTHERS = 3
+LEAST_LEAD = 0.5
+WORK = 2500
+PARTIAL = 0.5
+_LEAST_EXCESS = 1e-9
+_TYPICAL_WEIGHT = (
+    0.2  # What a new vertex typically weighs in the mixture that covers a draw.
+)
+N_CORRECTED = 40
 _SECANT_STEPS = 4
 _ON_TARGET = 0.02  # In scores.
 _NUDGE = 1e-6  # Past a draw, so that rounding keeps it covered.
@@ -34,39 +42,77 @@ class FarCorners:
     def choose(
         self, Z: Floats, worth: Floats, seeds: Ints, bold: Bools, n: int
     ) -> tuple[Ints, Floats]:
-        """Up to `n` runs for the draws `Z`, and the seed that each started from.
+        """Up to `n` runs for the draws `Z`, and the seed whose turn each one was.
 
-        Only a `bold` seed slides. The others are just raised, which is sure to cover them.
+        A seed that is not `bold` is just raised, which is sure to cover it.
         """
         model, units = self._model, self._boundary.units
         points = model.place(units(Z))
         gauges, normals = model.gauges(points)
-        candidates, usable = self._candidates(Z[seeds], normals[seeds])
-        usable[1:] &= bold
-        usable &= model.accepts(units(candidates.reshape(-1, Z.shape[1]))).reshape(
-            usable.shape
-        )
-        usable[0] = True
-        stops, owners = np.nonzero(usable)
-        candidates, owners = candidates[usable], seeds[owners]
+        stops, safe = self._candidates(Z[seeds], normals[seeds])
+        candidates = np.vstack([*stops, self._corrections()])
+        n_corrected = len(candidates) - safe.size
+        owners = np.append(np.tile(seeds, len(stops)), np.full(n_corrected, -1))
+        spare = np.append(safe, np.ones(n_corrected, bool))
+        spare &= model.accepts(units(candidates))
         corners = np.nan_to_num(model.place(units(candidates)))
 
-        chosen: list[int] = []
-        spare, waiting = np.ones(len(owners), bool), np.ones(len(Z), bool)
-        while len(chosen) < n and spare.any() and waiting.any():
-            lead = corners @ normals.T - 1
-            progress = (SHARE * lead / np.maximum(gauges - 1, 1e-9)).clip(0, 1)
-            progress[stops == 0, owners[stops == 0]] = 1.0
-            gains = np.where(spare, progress @ (worth * waiting), -1.0)
-            best = int(gains.argmax())
+        served, chosen = [], []
+        excess = np.maximum(gauges - 1, _LEAST_EXCESS)
+        for raised, seed in enumerate(seeds):
+            if len(chosen) == n or not excess[seed]:
+                continue
+            leads = np.divide(
+                corners @ normals.T - 1,
+                excess,
+                out=np.zeros((len(corners), len(Z))),
+                where=excess > 0,
+            )
+            options = [raised]
+            if bold[raised]:
+                hopes = spare * ((_TYPICAL_WEIGHT * leads).clip(0, 1) @ worth)
+                others = np.argsort(-hopes * (owners != seed), kind="stable")[:N_OTHERS]
+                own = np.flatnonzero(spare & (owners == seed))
+                options = np.unique([raised, *own, *others[spare[others]]]).tolist()
+            gains = [
+                self._gain(
+                    corners[k], points, excess, worth, leads[k], seed, k == raised
+                )
+                for k in options
+            ]
+            best = options[int(np.argmax(gains))]
+            served.append(seed)
             chosen.append(best)
-            spare &= owners != owners[best]
+            spare[best] = False
             model.vertices = np.vstack([model.vertices, corners[best]])
-            moved = waiting & (lead[best] > 0)
+            moved = leads[best] > 0
             gauges[moved], normals[moved] = model.gauges(points[moved])
-            waiting[moved] = gauges[moved] > 1
-            waiting[owners[best]] &= stops[best] > 0
-        return owners[chosen], candidates[chosen]
+            excess[moved] = np.maximum(gauges[moved] - 1, 0)
+            excess[seed] *= best != raised
+        return np.array(served, np.intp), candidates[chosen]
+
+    def _gain(
+        self,
+        corner: Floats,
+        points: Floats,
+        excess: Floats,
+        worth: Floats,
+        leads: Floats,
+        seed: int,
+        covers_seed: bool,
+    ) -> float:
+        """The worth of the draws that a corner brings in, and part of that of the near."""
+        rows = np.flatnonzero(leads > LEAST_LEAD)
+        rows = rows[rows != seed]
+        # Only every k-th is tried, and stands for k.
+        k = 1 + len(rows) * len(corner) ** 2 // WORK
+        rows = np.append(
+            seed, rows[np.argsort(-leads[rows], kind="stable")][k // 2 :: k]
+        )
+        after = self._model.gauges(points[rows], corner)[0] - 1
+        progress = (1 - after / excess[rows]).clip(0, 1)
+        gains = worth[rows] * np.where(after > 0, PARTIAL * progress, 1.0)
+        return float((worth[seed] if covers_seed else gains[0]) + k * gains[1:].sum())
 
     def _candidates(self, Z: Floats, normals: Floats) -> tuple[Floats, Bools]:
         """Stops of shape (stops, seeds, d), and which of them are expected to be safe."""
@@ -86,6 +132,18 @@ class FarCorners:
             stops.append(here)
             usable.append(safe)
         return np.array(stops), np.array(usable)
+
+    def _corrections(self) -> Floats:
+        """Earlier runs, moved onto the boundary. Their outcomes say how far that is."""
+        boundary = self._boundary
+        Z = boundary.Z[-N_CORRECTED:]
+        Z = Z[np.abs(boundary(Z)) > _ON_TARGET + self._band]
+        if not (boundary.regresses and len(Z)):
+            return Z[:0]
+        inside = (self._lo < Z) & (self._hi > Z)
+        Z, _ = self._to_boundary(Z, self._gradient(Z) * (inside + 0.05))
+        Z, safe = self._to_boundary(Z, self._gradient(Z) * (inside + 0.05))
+        return Z[safe & self._model.accepts(boundary.units(Z))]
 
     def _gradient(self, Z: Floats) -> Floats:
         n, d = Z.shape

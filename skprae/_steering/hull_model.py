@@ -44,9 +44,9 @@ class HullModel:
     def place(self, X: Floats) -> Floats:
         return self._columns(X) / self._spread - self._origin
 
-    def gauges(self, points: Floats) -> tuple[Floats, Floats]:
+    def gauges(self, points: Floats, *more: Floats) -> tuple[Floats, Floats]:
         """Each point's gauge, which is at most 1 inside, and the face that it is over."""
-        found = lightest_mixtures(self.vertices, points, self.exact)
+        found = lightest_mixtures(np.vstack([self.vertices, *more]), points, self.exact)
         gauges = np.where(np.isfinite(found.total), found.total, _FAR_OUTSIDE)
         heights = (found.normal * points).sum(axis=1)
         return gauges, found.normal * (gauges / np.maximum(heights, 1e-9))[:, None]

@@ -12,7 +12,8 @@ from skprae._steering.survey import Survey
 from skprae._typing import Bools, Floats, Ints
 
 _WRONG_SHARE = 0.1  # Of group tests that may go the unwanted way.
-WRONG_CORNERS = 0.15
+WRONG_CORNERS = 0.2
+MAX_CAUTION = 1.5
 _ROOM_BY_TRY = np.array([1.0, 0.3, 0.0])  # After a wrong guess, move less far.
 _PULL_BACKS = (0.5, 0.5, 0.5, 0.5, 0.0)
 BEYOND_REACH = 1.5  # In scores: a corner has to lie beyond the draws that it spans.
@@ -74,11 +75,14 @@ class Placement:
         failed = boundary.failed[runs]
         decisive = boundary.claim.decisive(failed, boundary.margins[runs])
         allowed = WRONG_CORNERS if boundary.claim.convex else _WRONG_SHARE
+        by_deviation = boundary.claim.convex and boundary.regresses
         for side in (SAFE, FAILED):
             wrong = ((failed != side) | ~decisive)[expected == side]
             excess = (wrong.sum() - allowed * len(wrong)) / (len(wrong) + 10)
             caution = (self._caution[side] + 1) * np.exp(2 * excess) - 1
-            self._caution[side] = np.clip(caution, 0.2, 30)
+            self._caution[side] = np.clip(
+                caution, 0.2, MAX_CAUTION if by_deviation else 30
+            )
         if np.isnan(failed[expected == SAFE]).any():
             self._reach *= _AFTER_A_CRASH
 

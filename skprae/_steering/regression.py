@@ -17,7 +17,10 @@ _RETUNE_GROWTH = 1.3
 _LARGEST_OUTCOME = 30.0  # In units of the outcome at the centre.
 _LARGEST_FEATURE = 300.0
 _WARPS = (0.0, 0.5, 0.9, 0.999)  # Up to the logarithm of an outcome that ends at 0.
-_MEMORY = 0.95  # For each run, in the record of errors.
+_EXACT, _MAX_SURPRISE = 1e-5, 30
+_TYPICAL_NORMAL = 0.676  # The squared mean root of a standard normal's size.
+_HOPELESS = 3  # A model with that many times the best one's error is seldom refitted.
+_MEMORY = 0.93  # For each run, in the record of errors.
 _RUNS_PER_INPUT = 3  # Before planes are tried.
 
 
@@ -40,11 +43,14 @@ class Regression:
         self, space: Space, claim: Claim, units: Units, rng: np.random.Generator
     ) -> None:
         self._space, self._claim, self._units, self._rng = space, claim, units, rng
+        kinds = [claim.kinds[j] for j in space.columns]
+        self._signs = np.array(
+            [kind if kind in (1, -1) else 0 for kind in kinds], float
+        )
         self._models: list[Model] = []
-        self._log_errors = np.zeros(2)
+        self._records = np.ones((2, 3))  # For each model, sums that `score` keeps.
         self._n_tuned, self._best = 0, 0
         self._choice = (-1, -1)
-        self.error = 1.0  # Typical, on fresh runs.
 
     @property
     def fitted(self) -> bool:
@@ -54,7 +60,8 @@ class Regression:
         return self._models[self._best](self._features(Z)) / self._slope
 
     def deviation(self, Z: Floats) -> Floats:
-        return self._models[self._best].deviation(self._features(Z)) / self._slope
+        claimed = self._models[self._best].deviation(self._features(Z))
+        return claimed * self._typical()[self._best, 1] / self._slope
 
     def distance(self, margin: float) -> float:
         """How far from the boundary a small margin lies."""
@@ -65,15 +72,22 @@ class Regression:
         real = np.isfinite(margins)
         if not (self.fitted and real.any()):
             return
-        F, y = self._features(Z[real]), self._target(margins[real])
-        weight = 1 - _MEMORY ** (1 / (1 + (4 * y) ** 2)).sum()
-        for k, model in enumerate(self._models):
-            errors = np.abs(model(F) - y) / self._slope + 1e-4
+        F, y = (
+            self._features(Z[real][-_MAX_RUNS:]),
+            self._target(margins[real][-_MAX_RUNS:]),
+        )
+        nearness = 1 / (1 + (3 * y) ** 2)
+        for model, record in zip(self._models, self._records, strict=False):
+            errors = np.abs(model(F) - y) + _EXACT
+            surprises = (errors / model.deviation(F)).clip(max=_MAX_SURPRISE)
             # The root lets neither one miss nor a few exact hits decide.
-            typical = np.average(np.sqrt(errors), weights=1 / (1 + (4 * y) ** 2))
-            self._log_errors[k] += weight * (2 * np.log(typical) - self._log_errors[k])
-        self._best = int(self._log_errors[: len(self._models)].argmin())
-        self.error = float(np.exp(self._log_errors[self._best]))
+            record *= _MEMORY ** nearness.sum()
+            record += np.sqrt([errors, surprises, np.ones(len(y))]) @ nearness
+        self._best = int(self._typical()[: len(self._models), 0].argmin())
+
+    def _typical(self) -> Floats:
+        """For each model its typical error, and that over its own deviation."""
+        return (self._records[:, :2] / self._records[:, 2:]) ** 2 / _TYPICAL_NORMAL
 
     def fit(self, Z: Floats, margins: Floats) -> None:
         real = ~np.isnan(margins)
@@ -95,10 +109,12 @@ class Regression:
         F, y = self._features(Z), self._target(margins)
         many = n > _RUNS_PER_INPUT * self._space.d
         if self._claim.convex and many and len(self._models) == 1:
-            self._models.append(Planes(self._space.d, self._rng))
-            self._log_errors[1] = self._log_errors[0]
-        for model in self._models:
-            model.fit(F, y, tune)
+            self._models.append(Planes(self._signs, self._rng))
+            self._records[1] = self._records[0]
+        errors = self._typical()[:, 0]
+        for model, error in zip(self._models, errors, strict=False):
+            if tune or error < _HOPELESS * errors[self._best]:
+                model.fit(F, y, tune)
         self._measure_slope(Z[np.argsort(np.abs(y), kind="stable")[: 3 + len(y) // 4]])
 
     def _features(self, Z: Floats) -> Floats:

@@ -126,9 +126,7 @@ class Search:
         if not (counted > lower > 0 and fitted > 0):
             return fitted or survey.probability
         count_error = np.log(counted / lower) / 3
-        fit_error = (
-            max(boundary.regression.error for boundary in survey.boundaries) + 0.02
-        )
+        fit_error = max(boundary.error for boundary in survey.boundaries) + 0.02
         weight = count_error**2 / (count_error**2 + fit_error**2)
         return float(fitted**weight * counted ** (1 - weight))
 

@@ -92,6 +92,12 @@ class Survey:
         n_proposal = _PROPOSAL_SHARE * size
         process = self.proof.process(size - n_proposal, self.proposal, n_proposal)
         self.pilot = process.sample(self._rng)
+        sample = np.flatnonzero(self.pilot.undecided)
+        sample = sample[:: 1 + len(sample) // _LEAST_PILOT]
+        for boundary in self.boundaries:
+            boundary.measure_error(
+                self.pilot.Z[sample], 1 / self.pilot.intensity[sample]
+            )
         self._logits = np.full(len(self.pilot.Z), np.inf)
         self._logits[self.pilot.undecided] = self.logit(
             self.pilot.Z[self.pilot.undecided]

@@ -1,0 +1,31 @@
+"""Rows just below and just above a draw, from a table. Exact quantiles are slow."""
+
+import numpy as np
+
+from skprae._proof.space import RESOLUTION, Space
+from skprae._typing import Floats
+
+_STEPS, _REACH = 512, 9  # Steps in a standard deviation, and how many of those.
+
+
+class Brackets:
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        grid = np.arange(-_STEPS * _REACH, _STEPS * _REACH + 1)[:, None] / _STEPS
+        X = space.rows(np.clip(grid, *space.limits), np.random.default_rng(0))
+        lo, hi = space.intervals(X)
+        self._below = np.where(lo - RESOLUTION <= grid, X[:, space.columns], np.nan)
+        self._above = np.where(hi + RESOLUTION >= grid, X[:, space.columns], np.nan)
+
+    def __call__(self, Z: Floats) -> tuple[Floats, Floats]:
+        """NaN where the table has no such value."""
+        beyond = ~(np.abs(Z) < _REACH).all(axis=1)
+        steps = (
+            np.floor(Z.clip(-_REACH, _REACH - 1 / _STEPS) * _STEPS) + _STEPS * _REACH
+        )
+        flat = steps.astype(np.intp) * Z.shape[1] + np.arange(Z.shape[1])
+        below, above = np.tile(self._space.typical, (2, len(Z), 1))
+        below[:, self._space.columns] = self._below.take(flat)
+        above[:, self._space.columns] = self._above.take(flat + Z.shape[1])
+        below[beyond] = above[beyond] = np.nan
+        return below, above
