@@ -22,6 +22,9 @@ from skprae._typing import Floats
 _TOLERANCE = 1e-4  # The gap to stop at, as a share of the output's spread on the runs.
 _MAX_FLOATS = 2**25  # Coordinates of queued boxes.
 _N_WITNESSES = 256
+# The time to bound a box, in multiplications, for each input and for each unit.
+_COLUMN_COST, _UNIT_COST = 200, 100
+_BATCH_WORK = 1e8  # Keeps a batch of boxes short and small.
 
 
 class Limits(NamedTuple):
@@ -52,12 +55,7 @@ def prove_threshold(
 ) -> Threshold:
     """Bound the network from below on the staircase's outer set."""
     deadline, limits = time.monotonic() + seconds, limits or Limits()
-    rounding = network.rounding_error(staircase.lo, staircase.hi)
-    if not np.isfinite(rounding):
-        raise ValueError(
-            "The network's weights are not finite, or its output overflows on these "
-            "inputs. Scale the features."
-        )
+    rounding = rounding_of(network, staircase)
     search = _Search(network, staircase)
     status: Status = "work_limit"
     least = -np.inf
@@ -72,16 +70,53 @@ def prove_threshold(
         if status == "work_limit":
             status = search.solve(limits, deadline, to_beat=least)
         least = max(least, search.least())
-    least = min(least, search.best)
+    kappa, gap = conclude(network, staircase, least, search.best, rounding)
+    counts = search.n_boxes, search.n_solves
+    return Threshold(kappa, gap, status, *counts, search.witnesses)
+
+
+def rounding_of(network: ReLUNetwork, staircase: Staircase) -> float:
+    """A finite bound on the network's rounding error in the staircase's box."""
+    rounding = network.rounding_error(staircase.lo, staircase.hi)
+    if not np.isfinite(rounding):
+        raise ValueError(
+            "The network's weights are not finite, or its output overflows on these "
+            "inputs. Scale the features."
+        )
+    return rounding
+
+
+def conclude(
+    network: ReLUNetwork,
+    staircase: Staircase,
+    least: float,
+    best: float,
+    rounding: float,
+) -> tuple[float, float]:
+    """Kappa and its gap, from a proved bound and the least output that was seen."""
+    least = min(least, best)
     if least == np.inf:
         # The box holds no outer point, so any value above the network's will do.
         most = -bound_boxes(-network, staircase.lo[None], staircase.hi[None]).least[0]
-        kappa, gap = most + 2 * rounding + 1.0, 0.0
-    else:
-        kappa = least - 2 * rounding  # Once for the proof and once for prediction.
-        gap = search.best - kappa
-    counts = search.n_boxes, search.n_solves
-    return Threshold(float(kappa), float(gap), status, *counts, search.witnesses)
+        return float(most + 2 * rounding + 1.0), 0.0
+    kappa = least - 2 * rounding  # Once for the proof and once for prediction.
+    return float(kappa), float(best - kappa)
+
+
+def solve_box(
+    network: ReLUNetwork, box: Boxes, max_nodes: int, seconds: float
+) -> tuple[Status, float, Floats]:
+    """CBC's outcome and bound on one box, and the points that it was checked at."""
+    lower, upper = box.lower[0], box.upper[0]
+    outcome, bound, point = solve(formulate(network, lower, upper), max_nodes, seconds)
+    points = [lower, upper]
+    if point is not None:
+        points.append(lower + point[: len(lower)] * (upper - lower))
+    probes = np.clip(points, lower, upper)
+    # Replay through the real network: a bound above a real output is false.
+    if bound > network(probes).min() + network.rounding_error(lower, upper):
+        return "solver_error", -np.inf, probes
+    return outcome, bound, probes
 
 
 class _Search:
@@ -96,9 +131,8 @@ class _Search:
         size = sum(W.size for W in network.weights)
         units = sum(map(len, network.biases))
         deep = d * size if len(network.weights) > 2 else 0
-        self.box_cost = 200 * d + (
-            size if self.increasing else 100 * units + size + deep
-        )
+        bounding = 0 if self.increasing else _UNIT_COST * units + deep
+        self.box_cost = _COLUMN_COST * d + size + bounding
 
         self.best = np.inf  # The least output seen at an outer point.
         self.witnesses, self._values = np.empty((0, d)), np.empty(0)
@@ -119,7 +153,7 @@ class _Search:
         """Split boxes and bound them cheaply. Clear boxes are halved or set aside."""
         queue, d = self.queue, len(self.staircase.lo)
         aside: list[tuple[Boxes, Floats]] = []
-        most = max(1, int(1e8 / (self.box_cost * d)))  # Keeps a batch short and small.
+        most = max(1, int(_BATCH_WORK / (self.box_cost * d)))
         max_boxes = self.n_boxes + work / self.box_cost
         late = False
         while len(queue) and self.n_boxes < max_boxes:
@@ -154,18 +188,9 @@ class _Search:
             row = np.array([queue.scores.argmin()])
             box, cheap = queue.peek(row), queue.scores[row[0]]
             queue.remove(row)
-            lower, upper = box.lower[0], box.upper[0]
-            outcome, bound, point = solve(
-                formulate(self.network, lower, upper), limits.nodes, seconds
-            )
+            outcome, bound, probes = solve_box(self.network, box, limits.nodes, seconds)
             self.n_solves += 1
-            probes = [lower, upper]
-            if point is not None:
-                probes.append(lower + point[: len(lower)] * (upper - lower))
-            # Replay through the real network: a bound above a real output is false.
-            values = self._witness(np.clip(probes, lower, upper))
-            if bound > values.min() + self.network.rounding_error(lower, upper):
-                outcome, bound = "solver_error", -np.inf
+            self._witness(probes)
             self.closed = min(self.closed, max(bound, cheap))
             if outcome != "optimal" and bound < self.best - self.tolerance:
                 status = outcome
@@ -197,7 +222,7 @@ class _Search:
         if self.best < before:
             self._close_hopeless()
 
-    def _witness(self, points: Floats) -> Floats:
+    def _witness(self, points: Floats) -> None:
         """Note the outputs at outer points."""
         values = self.network(points)
         self.best = min(self.best, values.min(initial=np.inf))
@@ -205,7 +230,6 @@ class _Search:
         keep = lowest(merged, _N_WITNESSES)
         self.witnesses = np.vstack([self.witnesses, points])[keep]
         self._values = merged[keep]
-        return values
 
     def _close_hopeless(self) -> None:
         done = self.queue.scores >= self.best - self.tolerance

@@ -1,5 +1,6 @@
 """What the two classifiers share: labels, constraints, conflicts and sides."""
 
+import inspect
 import warnings
 from abc import ABCMeta, abstractmethod
 from numbers import Integral
@@ -12,9 +13,11 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from skprae._float_errors import own_float_errors
 from skprae._order.frontier import find_frontiers
 from skprae._proof.constraints import Kind, orient, read_constraints
 from skprae._typing import Bools, Floats
+from skprae.distributions._tables import as_pandas
 from skprae.exceptions import MonotonicityWarning
 
 
@@ -110,13 +113,15 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
         return self._predict(X, "inner")
 
     def _predict(self, X: ArrayLike, side: str) -> NDArray[Any]:
-        inside = self._contains(self._orient(X), side)
+        with own_float_errors():
+            inside = self._contains(self._orient(X), side)
         return self.classes_[inside.astype(np.intp)]
 
     def _orient(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
         self._check_parameters()
-        return orient(validate_data(self, X, dtype=float, reset=False), self._kinds)
+        rows = validate_data(self, as_pandas(X), dtype=float, reset=False)
+        return orient(rows, self._kinds)
 
     def _check_parameters(self) -> None:
         check_option("side", self.side, ("outer", "inner"))
@@ -124,7 +129,7 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
 
     def _forget(self) -> None:
         """Drop fitted state, so that a refit that fails leaves no stale certificate."""
-        private = ("_kinds", "_runs", "_regions", "_seed")
+        private = ("_kinds", "_runs", "_regions", "_histories", "_seed")
         for name in [n for n in vars(self) if n.endswith("_") or n in private]:
             delattr(self, name)
 
@@ -133,6 +138,7 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
     ) -> None:
         """Merge runs into the frontiers. A batch that is refused changes nothing."""
         first = not hasattr(self, "_runs")
+        X, y = as_pandas(X), as_pandas(y)
         rows, labels = validate_data(self, X, y, dtype=float, reset=first)
         check_classification_targets(labels)
         if first:
@@ -191,6 +197,12 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
     @property
     def _failure_points(self) -> Floats:
         return orient(self.failure_frontier_, self._kinds)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle from an earlier release lacks the parameters added since.
+        parameters = inspect.signature(type(self)).parameters.values()
+        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+        super().__setstate__({**defaults, **state})
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_runs")

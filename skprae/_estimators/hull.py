@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skprae._estimators.base import BaseCertifiedClassifier, is_count
+from skprae._float_errors import own_float_errors
 from skprae._order.frontier import thin
 from skprae._proof.dominance import DominanceIndex
 from skprae._typing import Bools, Floats
@@ -100,8 +101,9 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         """
         self._forget()
         self._check_parameters()
-        self._add_runs(X, y)
-        return self._thin()
+        with own_float_errors():
+            self._add_runs(X, y)
+            return self._thin()
 
     def partial_fit(
         self, X: ArrayLike, y: ArrayLike, classes: ArrayLike | None = None
@@ -126,8 +128,9 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         self
         """
         self._check_parameters()
-        self._add_runs(X, y, classes)
-        return self._thin()
+        with own_float_errors():
+            self._add_runs(X, y, classes)
+            return self._thin()
 
     def decision_function(self, X: ArrayLike) -> Floats:
         """Score rows as safe, undecided or failing.
@@ -148,6 +151,25 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         scores[~self._contains(U, "outer")] = -1.0
         scores[self._contains(U, "inner")] = 1.0
         return scores
+
+    def predict_proba(self, X: ArrayLike) -> Floats:
+        """`decision_function` on a scale from 0 to 1, for tools that need one.
+
+        These are not probabilities of failure. Only 0 and 1 mean something.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Inputs.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 2)
+            Rows add up to 1. The second column is 0 if surely safe and 1 if surely
+            failing. An undecided row gets 0.75 when `side` is "outer", else 0.25.
+        """
+        failing = (self.decision_function(X) + 1) / 2
+        return np.column_stack([1 - failing, failing])
 
     def _contains(self, U: Floats, side: str) -> Bools:
         if side == "outer":

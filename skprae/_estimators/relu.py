@@ -1,16 +1,22 @@
 """The ReLU classifier of Deep-PrAE, with thresholds proved against the hull."""
 
+import math
 import time
+import warnings
 from numbers import Real
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.exceptions import NotFittedError
+from scipy.special import expit
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
+from skprae._calibration.anchors import DiagonalRays
+from skprae._calibration.calibrate import PROVERS, add_anchors, calibrate
 from skprae._calibration.threshold import Limits, Threshold, prove_threshold
-from skprae._estimators.base import BaseCertifiedClassifier, is_count
+from skprae._estimators.base import BaseCertifiedClassifier, check_option, is_count
+from skprae._float_errors import own_float_errors
 from skprae._network.region import NetworkRegion
 from skprae._network.relu_network import ReLUNetwork
 from skprae._order.staircase import Staircase
@@ -18,10 +24,25 @@ from skprae._proof.constraints import source_features
 from skprae._random import as_generator
 from skprae._typing import Bools, Floats
 
-# The inner side is the outer side of the mirrored runs: u -> -u, labels swapped.
-_SIGNS = {"outer": 1, "inner": -1}
-# A rare failure's density rises fast towards safety, and falls beyond the boundary.
-_GROWTH = {"outer": 6.0, "inner": -1.0}
+
+class _Side(NamedTuple):
+    """How the sides differ. The inner is the outer side of the mirrored runs."""
+
+    sign: int
+    # The change in log density for each spread of depth, along the rays of training
+    # and along the diagonal. A rare failure's density rises fast towards safety, and
+    # falls beyond the boundary.
+    training_growth: float
+    diagonal_growth: float
+    # The estimated loss against the hull at which to warn. The estimate tends to run
+    # high for a poor outer set, and low for a poor inner set.
+    useless_loss: float
+
+
+_SIDES = {"outer": _Side(1, 6.0, 6.0, 20.0), "inner": _Side(-1, -1.0, -6.0, 4.0)}
+# "auto" steps grow with the frontier: in proportion, then as its root, then not at all.
+_STEPS_PER_RUN, _STEPS_PER_ROOT, _MAX_STEPS = 15, 50, 2000
+_QUICK_SEARCH = Limits(work=Limits().work / 200, solves=0)  # It is run every epoch.
 
 
 class CertifiedReLUClassifier(BaseCertifiedClassifier):
@@ -29,14 +50,17 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
 
     `fit` trains a network against the corners of the hull, then calibrates it: it
     proves a threshold at which the network's outer set contains the hull's, or its
-    inner set lies in the hull's, at every point of the space. So the network is never
-    tighter than :class:`MonotoneHullClassifier`. It buys few dominating points, a
-    compact description, and a prediction time that does not grow with the runs.
+    inner set lies in the hull's, at every point of the space. Where the trained layers
+    lose much against the hull, as they do beyond a few features, a min-max layer over
+    selected runs wins it back. The network is never tighter than
+    :class:`MonotoneHullClassifier`. It buys fewer dominating points, and a size and a
+    prediction time that do not grow with the runs.
 
     Parameters
     ----------
     hidden_layer_sizes : int or sequence of int, default=(32,)
-        Units in each hidden layer.
+        Units in each hidden layer. With n units in all, the min-max layer holds at most
+        ``n ** 2`` runs.
     side : {"outer", "inner"}, default="outer"
         The set that `fit` calibrates, and `predict` and `decision_function` follow.
     monotonic_cst : array-like of shape (n_features,) or dict, default=None
@@ -49,10 +73,18 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         Linear, ReLU, LeakyReLU, batch normalisation, dropout, convolution, max-pooling
         and reshaping. It maps rows of `X`, unscaled and with ``abs(x)`` for an "abs"
         feature, to one logit of failure or to the logits of both classes. A copy is
-        trained from its weights, in evaluation mode.
+        trained from its weights, in evaluation mode. It gets no min-max layer.
     n_steps : int or "auto", default="auto"
         Gradient steps for each side. "auto" grows with the hull's frontier. 0 only
         calibrates, which suits a `module` that is already trained.
+    lr : float, default=0.03
+        The largest learning rate. It warms up and then decays along a cosine, unless
+        `callbacks` holds a ``skorch.callbacks.LRScheduler``.
+    optimizer : torch optimizer class, default=None
+        None is Adam. Give other settings with ``functools.partial``.
+    callbacks : list of skorch callbacks, default=None
+        Each side is trained with shallow copies of them. They may stop training or
+        change the weights: calibration comes afterwards.
     on_conflict : {"warn", "raise"}, default="warn"
         As in :class:`MonotoneHullClassifier`.
     time_limit : float or None, default=120.0
@@ -71,7 +103,11 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         could be: "work_limit", "time_limit" or "solver_error". It is valid in every
         case. ``"gap"`` bounds how much looser, in units of the network's output.
         ``"seconds"``, ``"n_boxes"`` and ``"n_solves"`` count the time taken, the boxes
-        bounded and the calls to CBC.
+        bounded and the calls to CBC. ``"n_anchors"`` is the number of runs in the
+        min-max layer.
+    history_ : skorch.history.History
+        The training of the network of `side`, in up to 15 epochs. ``"valid_loss"`` is
+        how far the trained layers' set reaches past the runs, in units of their spread.
     classes_ : ndarray of shape (2,)
         The safe label, then the failing label.
     safe_frontier_, failure_frontier_ : ndarray of shape (n_extreme, n_features)
@@ -114,6 +150,9 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         monotone: bool = True,
         module: Any = None,
         n_steps: int | str = "auto",
+        lr: float = 0.03,
+        optimizer: Any = None,
+        callbacks: Any = None,
         on_conflict: str = "warn",
         time_limit: float | None = 120.0,
         random_state: Any = None,
@@ -124,6 +163,9 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         self.monotone = monotone
         self.module = module
         self.n_steps = n_steps
+        self.lr = lr
+        self.optimizer = optimizer
+        self.callbacks = callbacks
         self.on_conflict = on_conflict
         self.time_limit = time_limit
         self.random_state = random_state
@@ -146,11 +188,17 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         self._check_parameters()
         self._seed = int(as_generator(self.random_state).integers(2**63))
         self._regions: dict[str, dict[str, Any]] = {}
-        self._add_runs(X, y)
-        return self._calibrate(self.side)
+        with own_float_errors():
+            self._add_runs(X, y)
+            self._calibrate(self.side, None, "auto", stacklevel=3)
+        return self
 
     def calibrate_outer(
-        self, X: ArrayLike | None = None, y: ArrayLike | None = None
+        self,
+        X: ArrayLike | None = None,
+        y: ArrayLike | None = None,
+        *,
+        method: str = "auto",
     ) -> Self:
         """Prove a threshold at which the outer set contains the hull's.
 
@@ -162,15 +210,23 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
             More runs, which join the earlier ones.
         y : array-like of shape (n_samples,), default=None
             Their labels.
+        method : {"auto", "mip"}, default="auto"
+            "auto" calls CBC only where cheaper bounds leave a gap. "mip" has CBC bound
+            every box, as a second opinion. That is far slower, and beyond a few
+            features it ends at `time_limit`, with a valid but looser threshold.
 
         Returns
         -------
         self
         """
-        return self._update("outer", X, y)
+        return self._update("outer", X, y, method)
 
     def calibrate_inner(
-        self, X: ArrayLike | None = None, y: ArrayLike | None = None
+        self,
+        X: ArrayLike | None = None,
+        y: ArrayLike | None = None,
+        *,
+        method: str = "auto",
     ) -> Self:
         """Prove a threshold at which the inner set lies in the hull's.
 
@@ -182,12 +238,16 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
             More runs, which join the earlier ones.
         y : array-like of shape (n_samples,), default=None
             Their labels.
+        method : {"auto", "mip"}, default="auto"
+            "auto" calls CBC only where cheaper bounds leave a gap. "mip" has CBC bound
+            every box, as a second opinion. That is far slower, and beyond a few
+            features it ends at `time_limit`, with a valid but looser threshold.
 
         Returns
         -------
         self
         """
-        return self._update("inner", X, y)
+        return self._update("inner", X, y, method)
 
     def decision_function(self, X: ArrayLike) -> Floats:
         """The network's output less its threshold: positive just in the set of `side`.
@@ -200,15 +260,46 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         Returns
         -------
         ndarray of shape (n_samples,)
-            Scores. Beyond the range of the runs they keep their value at its edge,
-            unless the hull forces the other sign.
+            Scores. They level off beyond the range of the runs.
         """
-        U = self._orient(X)
-        sign = _SIGNS[self.side]
-        return sign * self._region(self.side).margin(sign * U)
+        U, sign = self._orient(X), _SIDES[self.side].sign
+        with own_float_errors():
+            return sign * self._region(self.side).margin(sign * U)
+
+    def predict_proba(self, X: ArrayLike) -> Floats:
+        """The logistic function of `decision_function`, for tools that need one.
+
+        These are not probabilities of failure. They are not calibrated against
+        frequencies, and they lean to one side on purpose. Only the side of 0.5 on which
+        one lies is proved.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Inputs.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 2)
+            Rows add up to 1. The second column is above 0.5 just in the set of `side`.
+        """
+        scores = self.decision_function(X)
+        failing = expit(scores)
+        # A tiny score rounds to a tie, which would disagree with `predict`.
+        tie = failing == 0.5
+        failing[tie] += np.sign(scores[tie]) * np.spacing(0.5)
+        return np.column_stack([1 - failing, failing])
+
+    @property
+    def history_(self) -> Any:
+        """The training of the network of `side`."""
+        check_is_fitted(self)
+        from skprae._training.trainer import as_history
+
+        return as_history(getattr(self, "_histories", {}).get(self.side, []))
 
     def _contains(self, U: Floats, side: str) -> Bools:
-        return self._region(side).contains(_SIGNS[side] * U) == (side == "outer")
+        return self._region(side).contains(_SIDES[side].sign * U) == (side == "outer")
 
     def _region(self, side: str) -> NetworkRegion:
         if side not in self._regions:
@@ -226,57 +317,82 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         """The mirror image: u is in the inner set just when -u is not in this."""
         return self._region("inner")
 
-    def _update(self, side: str, X: ArrayLike | None, y: ArrayLike | None) -> Self:
+    def _update(
+        self, side: str, X: ArrayLike | None, y: ArrayLike | None, method: str
+    ) -> Self:
         check_is_fitted(self)
         self._check_parameters()
+        check_option("method", method, tuple(PROVERS))
         if (X is None) != (y is None):
             raise ValueError("Give both X and y, or neither.")
         old = {name: self._region(name) for name in self._regions}
         sides = [side]
-        if X is not None:
-            self._add_runs(X, y)
-            if not self.certified_:
-                # A conflict takes runs out of the hull, which voids earlier proofs.
-                self._regions, sides = {}, sorted({side, *old})
-        for name in sides:
-            self._calibrate(name, old.get(name))
+        with own_float_errors():
+            if X is not None:
+                self._add_runs(X, y)
+                if not self.certified_:
+                    # A conflict takes runs out of the hull, which voids earlier proofs.
+                    self._regions, sides = {}, sorted({side, *old})
+            for name in sides:
+                self._calibrate(name, old.get(name), method, stacklevel=4)
         return self
 
-    def _calibrate(self, side: str, old: NetworkRegion | None = None) -> Self:
+    def _calibrate(
+        self, side: str, old: NetworkRegion | None, method: str, stacklevel: int
+    ) -> None:
         staircase = self._staircase(side)
         if staircase is None:
             region = NetworkRegion.everything(len(source_features(self._kinds)))
-            proof, seconds = Threshold(0.0, 0.0, "optimal", 0, 0, region.lo[:0]), 0.0
-        else:
-            if old is not None and old.is_everything:
-                old = None
-            network = self._train(staircase, side) if old is None else old.network
-            start = time.monotonic()
-            proof, staircase = self._prove(network, staircase, old)
-            seconds = time.monotonic() - start
-            region = NetworkRegion(network, proof.kappa, staircase.lo, staircase.hi)
-        self._regions[side] = region.to_dict()
-        report = {**proof._asdict(), "seconds": seconds}
-        keys = ("status", "gap", "seconds", "n_boxes", "n_solves")
-        setattr(self, f"calibration_{side}_", {key: report[key] for key in keys})
-        setattr(self, f"kappa_{side}_", _SIGNS[side] * region.kappa)
-        return self
-
-    def _prove(
-        self, network: ReLUNetwork, staircase: Staircase, old: NetworkRegion | None
-    ) -> tuple[Threshold, Staircase]:
+            proof = Threshold(0.0, 0.0, "optimal", 0, 0, region.anchors)
+            self._store(side, region, proof, 0.0)
+            return
+        if old is not None and old.is_everything:
+            old = None
+        network = self._train(staircase, side) if old is None else old.network
+        start = time.monotonic()
         seconds = np.inf if self.time_limit is None else float(self.time_limit)
-        if old is None:
-            return prove_threshold(network, staircase, seconds), staircase
-        # New runs may reach where the network was never trained. A larger box is taken
-        # only if the threshold does not fall for it.
-        safe, pairs = staircase.safe, staircase.pairs
-        hi = np.maximum(old.hi, staircase.hi)
-        boxes = [hi, old.hi] if (hi > old.hi).any() else [hi]
-        staircases = [Staircase(safe, old.lo, top, pairs) for top in boxes]
-        proofs = [prove_threshold(network, s, seconds / len(boxes)) for s in staircases]
-        best = 0 if proofs[0].kappa >= min(old.kappa, proofs[-1].kappa) else -1
-        return proofs[best], staircases[best]
+        region, proof = calibrate(network, staircase, old, method, seconds)
+        n_units = sum(map(len, network.biases[:-1])) if self.module is None else 0
+        region, loss = add_anchors(region, self._rays(staircase, side), n_units**2)
+        self._store(side, region, proof, time.monotonic() - start)
+
+        if method == "mip" and proof.status != "optimal":
+            warnings.warn(
+                f"CBC did not finish ({proof.status}), so kappa_{side}_ is valid but "
+                "may be loose. Raise time_limit, or calibrate with method='auto'.",
+                ConvergenceWarning,
+                stacklevel=stacklevel,
+            )
+        elif loss > _SIDES[side].useless_loss:
+            warnings.warn(
+                f"The network's {side} set is valid but far looser than the hull's, so "
+                f"a bound from it may be useless. {self._advice(proof)}",
+                ConvergenceWarning,
+                stacklevel=stacklevel,
+            )
+
+    def _advice(self, proof: Threshold) -> str:
+        remedy = "larger hidden_layer_sizes"
+        if self.module is not None:
+            remedy = "more n_steps, the default network in place of module"
+        if proof.status == "time_limit":
+            remedy = f"a longer time_limit, {remedy}"
+        return f"Try {remedy}, or MonotoneHullClassifier."
+
+    def _store(
+        self, side: str, region: NetworkRegion, proof: Threshold, seconds: float
+    ) -> None:
+        self._regions[side] = region.to_dict()
+        report = {
+            "status": proof.status,
+            "gap": proof.gap,
+            "seconds": seconds,
+            "n_boxes": proof.n_boxes,
+            "n_solves": proof.n_solves,
+            "n_anchors": len(region.anchors),
+        }
+        setattr(self, f"calibration_{side}_", report)
+        setattr(self, f"kappa_{side}_", _SIDES[side].sign * region.kappa)
 
     def _staircase(self, side: str) -> Staircase | None:
         """The side's outer set, mirrored if need be. None if no run limits it."""
@@ -289,29 +405,44 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         paired = np.flatnonzero(np.isin(source_features(self._kinds), outward))
         return Staircase.around(safe, failed, paired.reshape(-1, 2))
 
+    def _rays(self, staircase: Staircase, side: str) -> DiagonalRays:
+        features = source_features(self._kinds)
+        fixed = np.array([kind == 0 for kind in self._kinds])[features]
+        growth = _SIDES[side].diagonal_growth
+        return DiagonalRays(staircase, features, fixed, growth, self._rng(side))
+
+    def _rng(self, side: str) -> np.random.Generator:
+        return np.random.default_rng([self._seed, side == "inner"])
+
     def _train(self, staircase: Staircase, side: str) -> ReLUNetwork:
         # torch takes seconds to import, and nothing else needs it.
-        from skprae._training.lessons import Lessons
+        from skprae._training.batches import BatchSampler
         from skprae._training.perceptron import Perceptron
-        from skprae._training.trainer import train
+        from skprae._training.trainer import Module, Options, train
         from skprae._training.user_module import UserModule
 
         def counterexamples(network: ReLUNetwork) -> Floats:
-            quick = Limits(work=Limits().work / 200, solves=0)
-            return prove_threshold(network, staircase, limits=quick).witnesses
+            return prove_threshold(network, staircase, limits=_QUICK_SEARCH).witnesses
 
-        rng = np.random.default_rng([self._seed, side == "inner"])
-        lessons = Lessons(staircase, _GROWTH[side], counterexamples, rng)
-        n_steps = self.n_steps
-        if isinstance(n_steps, str):
-            n_runs = len(staircase.safe)
-            n_steps = min(15 * n_runs, int(50 * n_runs**0.5), 2000)
+        rng, growth = self._rng(side), _SIDES[side].training_growth
+        sampler = BatchSampler(staircase, growth, counterexamples, rng)
+        module: Module
         if self.module is None:
             sizes = self._sizes()
-            module = Perceptron(sizes, self.monotone, lessons.runs, lessons.unit, rng)
-            return train(module, lessons, n_steps)
-        own = UserModule(self.module, self._kinds, _SIGNS[side], rng)
-        return train(own, lessons, n_steps)
+            module = Perceptron(sizes, self.monotone, sampler.runs, sampler.unit, rng)
+        else:
+            module = UserModule(self.module, self._kinds, _SIDES[side].sign, rng)
+        n_steps = self._count_steps(len(staircase.safe))
+        options = Options(n_steps, float(self.lr), self.optimizer, self.callbacks)
+        network, epochs = train(module, sampler, options)
+        self._histories = {**getattr(self, "_histories", {}), side: epochs}
+        return network
+
+    def _count_steps(self, n_runs: int) -> int:
+        if not isinstance(self.n_steps, str):
+            return self.n_steps
+        by_root = int(_STEPS_PER_ROOT * math.sqrt(n_runs))
+        return min(_STEPS_PER_RUN * n_runs, by_root, _MAX_STEPS)
 
     def _sizes(self) -> list[int]:
         given = self.hidden_layer_sizes
@@ -331,6 +462,17 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         if not (is_count(steps, 0) or (isinstance(steps, str) and steps == "auto")):
             raise ValueError(
                 f"n_steps must be 'auto' or an integer of at least 0. Got {steps!r}."
+            )
+        if not (isinstance(self.lr, Real) and 0 < float(self.lr) < np.inf):
+            raise ValueError(f"lr must be a finite number above 0. Got {self.lr!r}.")
+        if self.optimizer is not None and not callable(self.optimizer):
+            raise ValueError(
+                "optimizer must be a torch optimizer class, such as torch.optim.SGD. "
+                f"Got {self.optimizer!r}."
+            )
+        if not isinstance(self.callbacks, list | tuple | None):
+            raise ValueError(
+                f"callbacks must be a list of skorch callbacks. Got {self.callbacks!r}."
             )
         if limit is not None and not (isinstance(limit, Real) and float(limit) >= 0):
             raise ValueError(

@@ -31,12 +31,8 @@ def solve(programme: Programme, max_nodes: int, seconds: float) -> Solution:
     cost, offset, rows, limits, _ = programme
     if not all(np.isfinite(part).all() for part in (cost, offset, rows, limits)):
         return Solution("solver_error", -np.inf, None)  # CBC would say "infeasible".
-    if not len(rows) or not cost.any():
-        # With no binary CBC prints to stdout, and this needs no solver anyway.
-        point = (cost < 0).astype(float)
-        return Solution("optimal", float(cost @ point + offset), point)
     # CBC's tolerances are absolute, so a small objective would drown in them.
-    scale = np.abs(cost).max()
+    scale = np.abs(cost).max() or 1.0
     with _LOCK:
         status, bound, best = _run_cbc(
             programme._replace(cost=cost / scale), max_nodes, seconds
@@ -51,9 +47,8 @@ def _run_cbc(programme: Programme, max_nodes: int, seconds: float) -> Solution:
     # A new model each time, because limits persist. Unnamed, mip would prefer Gurobi.
     model = mip.Model(solver_name="CBC")
     model.verbose = 0
-    model.preprocess = model.cuts = (
-        0  # Slower here, and a source of false infeasibility.
-    )
+    # Both are slower here, and a source of false infeasibility.
+    model.preprocess = model.cuts = 0
     model.max_mip_gap = model.max_mip_gap_abs = 0.0
     model.integer_tol = model.infeas_tol = model.opt_tol = MARGIN / 1000
     # By default CBC skips nodes that would gain less than 1e-4, and calls it optimal.
@@ -68,6 +63,8 @@ def _run_cbc(programme: Programme, max_nodes: int, seconds: float) -> Solution:
 
     for row, limit in zip(programme.rows, programme.limits, strict=True):
         model.add_constr(linear(row) <= float(limit))
+    if not programme.binary.any():  # Without a binary, CBC prints to stdout.
+        model.add_constr(model.add_var(var_type="B") + mip.xsum(v) <= len(v) + 1)
     model.objective = mip.minimize(linear(programme.cost))
 
     wall, cpu = time.monotonic(), time.process_time()

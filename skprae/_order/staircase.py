@@ -15,7 +15,9 @@ from skprae._jit import compiled
 from skprae._proof.dominance import DominanceIndex, _cut_below
 from skprae._typing import Bools, Floats, Ints
 
-_MAX_HARM = 0.1
+_ROOM_BELOW = 0.05  # Of the runs' range.
+_MAX_HARM = 0.1  # The share of safe runs that may fail when raised to the origin.
+_LEAST_SPREAD = 0.05  # Of the box, for a column in which the runs hardly differ.
 
 
 class Boxes(NamedTuple):
@@ -47,7 +49,8 @@ class Staircase:
         # The box starts a little below the runs, so that the lowest one is no corner.
         # A column that is never negative, such as a distance, needs no room below 0.
         least, hi = np.vstack([safe, failed]).min(axis=0), safe.max(axis=0)
-        lo = np.maximum(least - (hi - least) / 20, np.where(least < 0, -np.inf, 0.0))
+        floor = np.where(least < 0, -np.inf, 0.0)
+        lo = np.maximum(least - _ROOM_BELOW * (hi - least), floor)
         # In centred inputs a rare failure hardly depends on how far below 0 a column
         # is, and a box that starts at 0 spares the network its hardest corners. Runs
         # that would fail if raised to 0 show where that is not so.
@@ -56,6 +59,16 @@ class Staircase:
         if origin_is_safe and harm < _MAX_HARM:
             lo = np.maximum(lo, 0.0)
         return cls(safe, lo, hi, pairs)
+
+    def contains(self, points: Floats) -> Bools:
+        """For each row, whether no safe run is at or above it."""
+        return ~self._index.covers(points)
+
+    def spread(self) -> Floats:
+        """A unit of length for each column: about the spread of the runs."""
+        span = np.where(self.hi > self.lo, self.hi - self.lo, 1.0)
+        shares = (np.clip(self.safe, self.lo, self.hi) - self.lo) / span
+        return span * np.maximum(shares.std(axis=0), _LEAST_SPREAD)
 
     def whole(self) -> Boxes:
         """One box that covers everything."""
@@ -89,7 +102,7 @@ class Staircase:
 
     def _label(self, lower: Floats, upper: Floats) -> Boxes:
         loose = self._loose_pairs(lower, upper).any(axis=1)
-        return Boxes(lower, upper, ~loose & ~self._index.covers(lower))
+        return Boxes(lower, upper, ~loose & self.contains(lower))
 
 
 class BoxQueue:

@@ -10,6 +10,12 @@ from torch import Tensor, nn
 from skprae._network.relu_network import ReLUNetwork
 from skprae._typing import Floats
 
+_CONCENTRATION = 0.5  # Below 1, each unit starts with a few inputs that matter most.
+_AXIS_GAIN, _OUTPUT_GAIN = 4.0, 4.0
+_LEAST_WEIGHT = 1e-3  # A unit with no weight out gets no gradient, and never recovers.
+# A unit is idle below this share of the mean use. Its copy moves by this many spreads.
+_IDLE_USE, _SPLIT_SHIFT = 0.15, 0.3
+
 
 def _tensor(array: Floats) -> Tensor:
     return torch.from_numpy(np.ascontiguousarray(array, dtype=np.float32))
@@ -20,28 +26,28 @@ class Perceptron(nn.Module):
 
     Both kinds increase, so non-negative weights make the network increase. With ReLU
     alone it would also be convex. It starts out increasing even if `monotone` is False,
-    with the units' kinks among the `anchors`.
+    with the units' kinks among the `runs`.
     """
 
     def __init__(
         self,
         sizes: Sequence[int],
         monotone: bool,
-        anchors: Floats,
+        runs: Floats,
         scale: Floats,
         rng: np.random.Generator,
     ) -> None:
         super().__init__()
         self.monotone = monotone
-        self.center, self.scale = anchors.mean(axis=0), scale
+        self.center, self.scale = runs.mean(axis=0), scale
         self.signs: list[Tensor] = []
         self.layers: list[tuple[Tensor, Tensor]] = []
         # Weights come from NumPy, because nn.Linear draws on torch's global generator.
-        h = (anchors - self.center) / scale
+        h = (runs - self.center) / scale
         gain = np.ones((h.shape[1], 1))
         for layer, size in enumerate(sizes):
             sign = np.resize([1.0, -1.0], size)
-            W = gain * rng.dirichlet(np.full(h.shape[1], 0.5), size=size).T
+            W = gain * rng.dirichlet(np.full(h.shape[1], _CONCENTRATION), size=size).T
             z = h @ W
             b = -z[rng.integers(len(z), size=size), np.arange(size)]
             gain = np.ones((size, 1))
@@ -49,11 +55,14 @@ class Perceptron(nn.Module):
                 # The staircase has spikes along the axes. A unit gets no gradient from
                 # a corner at which it is off, so each axis starts with one of its own.
                 own = np.arange(size)[: 2 * len(W) : 2]
-                W[:, own], b[own], gain[own] = np.eye(len(W), len(own)), 0.0, 4.0
+                W[:, own] = np.eye(len(W), len(own))
+                b[own], gain[own] = 0.0, _AXIS_GAIN
             self._append(W, b)
             self.signs.append(_tensor(sign))
+            # `recycle` changes signs, so a callback that restores weights needs them.
+            self.register_buffer(f"signs_{layer}", self.signs[-1])
             h = sign * np.maximum(sign * (h @ W + b), 0)
-        self._append(gain * 4 / len(gain), np.zeros(1))
+        self._append(gain * _OUTPUT_GAIN / len(gain), np.zeros(1))
         self.trained = nn.ParameterList([p for layer in self.layers for p in layer])
 
     def _append(self, W: Floats, b: Floats) -> None:
@@ -77,12 +86,11 @@ class Perceptron(nn.Module):
         """Undo what a step did against the constraint."""
         if self.monotone:
             for layer, (W, _) in enumerate(self.layers):
-                # A unit with no weight out would get no gradient, and never recover.
-                W.data.clamp_(min=1e-3 if layer else 0.0)
+                W.data.clamp_(min=_LEAST_WEIGHT if layer else 0.0)
 
     @torch.no_grad()
     def recycle(
-        self, h: Tensor, moments: Mapping[Any, Any], rng: np.random.Generator
+        self, h: Tensor, state: Mapping[Any, Any], rng: np.random.Generator
     ) -> None:
         """Replace units that do little on the batch by halves of units that do much.
 
@@ -92,15 +100,14 @@ class Perceptron(nn.Module):
             (W, b), (out, _) = self.layers[layer : layer + 2]
             use = (self._hidden(h, layer).std(dim=0) * out.norm(dim=1)).double().numpy()
             weakest = np.argsort(use, kind="stable")[: len(use) // 4]
-            for idle in weakest[use[weakest] < 0.15 * use.mean()]:
+            for idle in weakest[use[weakest] < _IDLE_USE * use.mean()]:
                 busy = rng.choice(len(use), p=use / use.sum())
                 out[busy] /= 2
                 sign[idle] = sign[busy]
                 for parameter, axis in ((W, 1), (b, 0), (out, 0)):
-                    state = moments[parameter]
-                    for values in (parameter, state["exp_avg"], state["exp_avg_sq"]):
+                    for values in (parameter, *_moments_of(parameter, state)):
                         values.select(axis, idle).copy_(values.select(axis, busy))
-                shift = 0.3 * rng.normal() * (h @ W[:, busy]).std()
+                shift = _SPLIT_SHIFT * rng.normal() * (h @ W[:, busy]).std()
                 b[idle] += shift
                 b[busy] -= shift
             h = self._hidden(h, layer)
@@ -116,6 +123,12 @@ class Perceptron(nn.Module):
         return network.after(np.diag(1 / self.scale), -self.center / self.scale)
 
     scorer = lower  # Arrays are also the fastest way to score small batches.
+
+
+def _moments_of(parameter: Tensor, state: Mapping[Any, Any]) -> list[Tensor]:
+    """What an optimiser keeps for each entry of the parameter."""
+    kept = state.get(parameter, {}).values()
+    return [value for value in kept if getattr(value, "shape", None) == parameter.shape]
 
 
 def _array(parameter: Tensor) -> Floats:

@@ -9,7 +9,7 @@ from scipy import stats
 from sklearn.exceptions import NotFittedError
 
 from skprae import CertifiedReLUClassifier, MonotoneHullClassifier, explore, problems
-from skprae._training.lessons import Lessons
+from skprae._training.batches import BatchSampler
 from skprae.exceptions import MonotonicityWarning
 
 DANGER = {
@@ -148,7 +148,7 @@ def test_more_runs_tighten_a_side_without_training(kinds, monkeypatch):
     (X, y), (probes, _) = make_runs(kinds, n=400), make_runs(kinds, 5000, seed=1)
     model = fit_both(X[:12], y[:12])
     outer, inner = model.predict_outer(probes), model.predict_inner(probes)
-    monkeypatch.delattr(Lessons, "next")
+    monkeypatch.delattr(BatchSampler, "draw")
     model.calibrate_outer(X[12:], y[12:]).calibrate_inner()
     assert_encloses_hull(model, X, y)
     assert (model.predict_outer(probes) <= outer).all()
@@ -219,7 +219,7 @@ def test_ctrl_c_during_training_is_not_swallowed(monkeypatch):
     def interrupt(*args):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Lessons, "next", interrupt)
+    monkeypatch.setattr(BatchSampler, "draw", interrupt)
     model = CertifiedReLUClassifier()
     with pytest.raises(KeyboardInterrupt):
         model.fit(*make_runs([1, 1]))

@@ -18,28 +18,39 @@ from skprae._typing import Bools, Floats
 
 Score = Callable[[Floats], Floats]
 
-_COVER_FLOATS = 2**22  # Coordinates of the lower corners of the cover.
+_COVER_FLOATS = 2**22  # Coordinates of the lower corners of the cover: 32 MB.
+_BOXES_PER_RUN = 200  # Enough to list every corner in up to five dimensions.
 _N_SHORTLIST, _N_LOWEST, _N_RAYS = 8192, 256, 256
 _SLOPE_STEP = 0.3  # In units of depth.
+# These two keep a few odd rays from taking over a batch.
+_MAX_LOG_MASS, _LEAST_SLOPE = 3.0, 0.2
+_RISE_POWER = 4  # Keeps most points drawn above a corner close to it.
+_N_SCANS, _RESOLUTION = 8, 1 / 64  # Of the search along a ray.
 
 
-class Lesson(NamedTuple):
-    """The points of one batch."""
+class Rays(NamedTuple):
+    """Safe runs, and for each a step down to a lower face of the box."""
+
+    starts: Floats
+    steps: Floats
+
+    def at(self, t: Floats) -> Floats:
+        """The point that is the share t along each ray."""
+        return self.starts - t[:, None] * self.steps
+
+
+class Batch(NamedTuple):
+    """The points of one gradient step."""
 
     edge: Floats  # Where rays leave the region.
     above: Floats  # The same points moved back along their rays, to measure the slope.
     outer: Floats
     weights: Floats  # The depth gained when an edge point rises, at the typical slope.
+    depth: float  # The mean depth of the edge below the runs.
 
 
-def _spread(runs: Floats, lo: Floats, hi: Floats) -> Floats:
-    """The unit of length in each column: about the spread of the runs."""
-    span = np.where(hi > lo, hi - lo, 1.0)
-    return span * np.maximum(((runs - lo) / span).std(axis=0), 0.05)
-
-
-class Lessons:
-    """Lessons that follow the network as it changes.
+class BatchSampler:
+    """Batches that follow the network as it changes.
 
     In a few dimensions every corner of the staircase is found. In many there are too
     many, so a cover of boxes is refined where the network is lowest, and its lower
@@ -59,13 +70,14 @@ class Lessons:
         self.staircase, self.rng = staircase, rng
         self._growth, self._counterexamples = growth, counterexamples
         self.runs = np.clip(staircase.safe, staircase.lo, staircase.hi)
-        self.unit = _spread(self.runs, staircase.lo, staircase.hi)
+        self.unit = staircase.spread()
         d = len(self.unit)
         self._paired = np.isin(np.arange(d), staircase.pairs)
         self._open = BoxQueue(d)
         self._open.push(staircase.whole(), np.zeros(1))
         self._corners = np.empty((0, d))
-        self._room = min(_COVER_FLOATS // d, 200 * len(staircase.safe))
+        self._room = min(_COVER_FLOATS // d, _BOXES_PER_RUN * len(staircase.safe))
+        self._held_out = self._draw_rays(rng.spawn(1)[0])
 
     def refine(self, network: ReLUNetwork, share: float) -> None:
         """Let the cover grow to this share of its room, where the network is lowest."""
@@ -89,53 +101,62 @@ class Lessons:
         """Keep in view only the outer points that may soon be the lowest."""
         self._short = self._all[lowest(score(self._all), _N_SHORTLIST)]
 
-    def next(self, score: Score) -> Lesson:
-        """The lesson for the network as it is now."""
+    def draw(self, score: Score) -> Batch:
+        """A batch for the network as it is now."""
+        outer = self._draw_outer(score)
+        rays = self._draw_rays(self.rng)
+        t = self._exits(score, score(outer).min(), rays)
+        edge, length = rays.at(t), self._lengths(rays)
+        step = _SLOPE_STEP * rays.steps / length[:, None]
+        slopes = score(edge + step / 4) - score(edge - step / 4)
+        slopes /= max(np.abs(slopes).mean(), 1e-12)
+        depth = t * length
+        log_mass = self._growth * (depth - np.median(depth))
+        mass = np.exp(np.clip(log_mass, -_MAX_LOG_MASS, _MAX_LOG_MASS))
+        weights = mass / mass.sum() / np.maximum(slopes, _LEAST_SLOPE)
+        return Batch(edge, edge + step, outer, weights, float(depth.mean()))
+
+    def held_out_depth(self, score: Score) -> float:
+        """The region's mean depth below the runs, on rays that no batch holds."""
+        t = self._exits(score, score(self._all).min(), self._held_out)
+        return float(np.mean(t * self._lengths(self._held_out)))
+
+    def _draw_outer(self, score: Score) -> Floats:
+        """The lowest outer points in view, and a few others."""
         outer = self._short[lowest(score(self._short), _N_LOWEST)]
         others = self._all[self.rng.integers(len(self._all), size=_N_LOWEST // 8)]
         if not self._increasing:
             # The minimum may also be anywhere above a corner.
             others = np.vstack([others, outer[::2]])
-            rise = self.rng.random(others.shape) ** 4 * self._movable(others)
+            rise = self.rng.random(others.shape) ** _RISE_POWER * self._movable(others)
             others = others + rise * (self.staircase.hi - others)
-        outer = np.vstack([outer, others])
-
-        runs, rays = self._rays()
-        t = self._exits(score, score(outer).min(), runs, rays)
-        edge = runs - t[:, None] * rays
-        length = np.linalg.norm(rays / self.unit, axis=1) + 1e-12
-        step = _SLOPE_STEP * rays / length[:, None]
-        slopes = score(edge + step / 4) - score(edge - step / 4)
-        slopes /= max(np.abs(slopes).mean(), 1e-12)
-        # The caps keep a few odd rays from taking over.
-        depth = t * length
-        mass = np.exp(np.clip(self._growth * (depth - np.median(depth)), -3, 3))
-        weights = mass / mass.sum() / np.maximum(slopes, 0.2)
-        return Lesson(edge, edge + step, outer, weights)
+        return np.vstack([outer, others])
 
     def _movable(self, points: Floats) -> Bools:
         """All coordinates but those that a pair pins to 0."""
         return ~(self._paired & (points == 0))
 
-    def _rays(self) -> tuple[Floats, Floats]:
-        """Safe runs, and for each a step down to a lower face of the box."""
-        runs = self.runs[self.rng.integers(len(self.runs), size=_N_RAYS)]
-        shares = np.sqrt(self.rng.exponential(size=runs.shape))
+    def _draw_rays(self, rng: np.random.Generator) -> Rays:
+        runs = self.runs[rng.integers(len(self.runs), size=_N_RAYS)]
+        shares = np.sqrt(rng.exponential(size=runs.shape))
         shares /= shares.max(axis=1, keepdims=True)
-        return runs, (runs - self.staircase.lo) * shares * self._movable(runs)
+        return Rays(runs, (runs - self.staircase.lo) * shares * self._movable(runs))
 
-    def _exits(self, score: Score, kappa: float, runs: Floats, rays: Floats) -> Floats:
+    def _lengths(self, rays: Rays) -> Floats:
+        return np.linalg.norm(rays.steps / self.unit, axis=1) + 1e-12
+
+    def _exits(self, score: Score, kappa: float, rays: Rays) -> Floats:
         """How far along each ray, from 0 to 1, the network last reaches kappa."""
-        near, width = np.zeros(len(runs)), 1.0
+        near, width = np.zeros(_N_RAYS), 1.0
         if not self._increasing:
             # The region may have islands, which bisection alone would step over.
-            width = 1 / 8
-            for t in (np.arange(7)[:, None] + self.rng.random(len(runs))) * width:
-                near = np.where(score(runs - t[:, None] * rays) >= kappa, t, near)
-        while width > 1 / 64:
+            width, offsets = 1 / _N_SCANS, self.rng.random(_N_RAYS)
+            for scan in range(_N_SCANS - 1):
+                t = (scan + offsets) * width
+                near = np.where(score(rays.at(t)) >= kappa, t, near)
+        while width > _RESOLUTION:
             width /= 2
-            inside = score(runs - (near + width)[:, None] * rays) >= kappa
-            near += width * inside
-        high, low = (score(runs - t[:, None] * rays) for t in (near, near + width))
+            near += width * (score(rays.at(near + width)) >= kappa)
+        high, low = score(rays.at(near)), score(rays.at(near + width))
         share = (high - kappa) / np.maximum(high - low, 1e-100)
         return near + width * np.clip(share, 0, 1)

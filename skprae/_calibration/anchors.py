@@ -1,0 +1,124 @@
+"""Choosing the safe runs that make up the min-max layer of a network.
+
+A point at or below a safe run is safe, so any choice is sound, and this is a heuristic.
+The distribution is unknown here. Its mass is modelled on diagonal rays, along which the
+density changes exponentially. Each ray goes through a point whose features come from
+different runs, so rays gather where the runs do, and also pass between them. A ray
+loses the mass between where it leaves the hull's outer set and where it leaves the
+network's. Runs are added greedily, by the mass that they win back.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from skprae._network.region import NetworkRegion
+from skprae._order.staircase import Staircase
+from skprae._typing import Bools, Floats, Ints
+
+_RAYS_PER_RUN, _LEAST_RAYS, _MAX_RAYS = 8, 256, 2**14
+_MAX_DEPTH = 2.0  # In spreads of the runs. A ray that is deeper has lost everything.
+_N_BISECTIONS = 10
+# Every anchor adds corners, and so dominating points. This little loss is left.
+_TOLERATED_LOSS = 1.2
+_SLACK = 0.9  # Taking a run that is this near to the best saves most evaluations.
+
+
+class Selection(NamedTuple):
+    """Anchors, and the factor in mass that the network loses against the hull."""
+
+    anchors: Floats
+    loss: float
+
+
+class DiagonalRays:
+    """Rays that go down by one spread in each column for each unit of depth.
+
+    `features` gives the input that each column comes from, and `fixed` marks columns
+    along which nothing is assumed. The density grows by ``exp(growth)`` a unit.
+    """
+
+    def __init__(
+        self,
+        staircase: Staircase,
+        features: Ints,
+        fixed: Bools,
+        growth: float,
+        rng: np.random.Generator,
+    ) -> None:
+        self.runs, self._growth = staircase.safe, growth
+        n_rays = np.clip(_RAYS_PER_RUN * len(self.runs), _LEAST_RAYS, _MAX_RAYS)
+        donors = rng.integers(len(self.runs), size=(n_rays, features.max() + 1))
+        # Columns that cannot move stay together, or no run might match them all.
+        donors[:, features[fixed]] = donors[:, features[fixed][:1]]
+        self._starts = np.take_along_axis(self.runs, donors[:, features], axis=0)
+        paired = np.isin(np.arange(len(features)), staircase.pairs)
+        moving = ~fixed & ~(paired & (self._starts == 0))
+        self._origin, self._unit = staircase.hi, staircase.spread()
+        self._steps = moving * self._unit
+        self._scaled_starts = np.ascontiguousarray(self._scale(self._starts).T)
+        slowness = np.where(moving, 1, np.inf).T.astype(np.float32, order="C")
+        self._slowness = None if moving.all() else slowness
+        self.hull_exits = self.exits_below(self.runs)
+        # A ray that never crosses the hull's boundary says nothing.
+        self.crossing = np.isfinite(self.hull_exits)
+
+    def exits_below(self, runs: Floats) -> Floats:
+        """The depth at which each ray gets below one of the runs."""
+        exits = np.full(len(self._starts), np.inf, dtype=np.float32)
+        for run in self._scale(runs):
+            excess = self._scaled_starts - run[:, None]
+            if self._slowness is not None:
+                with np.errstate(
+                    invalid="ignore"
+                ):  # A tie gives NaN, which is skipped.
+                    excess *= self._slowness
+            np.minimum(exits, np.fmax.reduce(excess, initial=-np.inf), out=exits)
+        return exits
+
+    def exits_from(self, region: NetworkRegion) -> Floats:
+        """The depth at which each ray leaves the region."""
+        exits, width = np.where(self.crossing, self.hull_exits, 0.0), _MAX_DEPTH
+        for _ in range(_N_BISECTIONS):
+            width /= 2
+            points = self._starts - (exits + width)[:, None] * self._steps
+            exits[region.contains(points)] += width
+        return exits
+
+    def masses(self, exits: Floats, rays: Bools) -> Floats:
+        """For these rays, the mass with those exits over the mass with the hull's."""
+        return np.exp(self._growth * (exits[rays] - self.hull_exits[rays]))
+
+    def _scale(self, points: Floats) -> Floats:
+        return ((points - self._origin) / self._unit).astype(np.float32)
+
+
+def select_anchors(rays: DiagonalRays, region: NetworkRegion, size: int) -> Selection:
+    """Add to the region's anchors until it loses little or has `size` of them."""
+    if not rays.crossing.any():
+        return Selection(region.anchors, 1.0)
+    exits = rays.exits_from(region)
+    loss = _loss(rays, exits)
+    # A run's gain only falls as others are added, so an old gain is an upper bound.
+    queue = [(-np.inf, run) for run in range(len(rays.runs))]
+    chosen: list[int] = []
+    while queue and len(region.anchors) + len(chosen) < size and loss > _TOLERATED_LOSS:
+        _, run = heapq.heappop(queue)
+        own = rays.exits_below(rays.runs[[run]])
+        won = rays.crossing & (own < exits)
+        gain = float(np.abs(rays.masses(exits, won) - rays.masses(own, won)).sum())
+        if not gain:
+            continue
+        if queue and gain < _SLACK * -queue[0][0]:
+            heapq.heappush(queue, (-gain, run))
+            continue
+        chosen.append(run)
+        exits[won] = own[won]
+        loss = _loss(rays, exits)
+    return Selection(np.vstack([region.anchors, rays.runs[chosen]]), loss)
+
+
+def _loss(rays: DiagonalRays, exits: Floats) -> float:
+    ratio = float(rays.masses(exits, rays.crossing).mean())
+    return max(ratio, 1 / ratio)  # An outer set gains mass, and an inner set loses it.
