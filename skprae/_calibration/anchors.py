@@ -22,7 +22,8 @@ _MAX_DEPTH = 2.0  # In spreads of the runs. A ray that is deeper has lost everyt
 _N_BISECTIONS = 10
 # Every anchor adds corners, and so dominating points. This little loss is left.
 _TOLERATED_LOSS = 1.2
-_SLACK = 0.9  # Taking a run that is this near to the best saves most evaluations.
+_SLACK = 0.8  # Taking a run that is this near to the best saves most evaluations.
+_MAX_REMEMBERED = 2**23  # Exits of rays, over all runs: 100 MB.
 
 
 class Selection(NamedTuple):
@@ -60,35 +61,38 @@ class DiagonalRays:
         self._scaled_starts = np.ascontiguousarray(self._scale(self._starts).T)
         slowness = np.where(moving, 1, np.inf).T.astype(np.float32, order="C")
         self._slowness = None if moving.all() else slowness
-        self.hull_exits = self.exits_below(self.runs)
-        # A ray that never crosses the hull's boundary says nothing.
-        self.crossing = np.isfinite(self.hull_exits)
+        self.hull_exits = np.full(n_rays, np.inf, dtype=np.float32)
+        for run in range(len(self.runs)):
+            np.minimum(self.hull_exits, self.exits_below(run), out=self.hull_exits)
+        self._keep(np.isfinite(self.hull_exits))  # The others never cross its boundary.
 
-    def exits_below(self, runs: Floats) -> Floats:
-        """The depth at which each ray gets below one of the runs."""
-        exits = np.full(len(self._starts), np.inf, dtype=np.float32)
-        for run in self._scale(runs):
-            excess = self._scaled_starts - run[:, None]
-            if self._slowness is not None:
-                with np.errstate(
-                    invalid="ignore"
-                ):  # A tie gives NaN, which is skipped.
-                    excess *= self._slowness
-            np.minimum(exits, np.fmax.reduce(excess, initial=-np.inf), out=exits)
-        return exits
+    def exits_below(self, run: int) -> Floats:
+        """The depth at which each ray gets below this run."""
+        excess = self._scaled_starts - self._scale(self.runs[run])[:, None]
+        if self._slowness is None:
+            return excess.max(axis=0)
+        with np.errstate(invalid="ignore"):  # A tie gives NaN, which fmax skips.
+            return np.fmax.reduce(excess * self._slowness, initial=-np.inf)
 
     def exits_from(self, region: NetworkRegion) -> Floats:
         """The depth at which each ray leaves the region."""
-        exits, width = np.where(self.crossing, self.hull_exits, 0.0), _MAX_DEPTH
+        exits, width = self.hull_exits.copy(), _MAX_DEPTH
         for _ in range(_N_BISECTIONS):
             width /= 2
             points = self._starts - (exits + width)[:, None] * self._steps
             exits[region.contains(points)] += width
         return exits
 
-    def masses(self, exits: Floats, rays: Bools) -> Floats:
-        """For these rays, the mass with those exits over the mass with the hull's."""
-        return np.exp(self._growth * (exits[rays] - self.hull_exits[rays]))
+    def masses(self, exits: Floats, rays: Ints) -> Floats:
+        """The mass on these rays, if they exit there, over the hull's."""
+        return np.exp(self._growth * (exits - self.hull_exits[rays]))
+
+    def _keep(self, rays: Bools) -> None:
+        self._starts, self._steps = self._starts[rays], self._steps[rays]
+        self.hull_exits = self.hull_exits[rays]
+        self._scaled_starts = self._scaled_starts.compress(rays, axis=1)
+        if self._slowness is not None:
+            self._slowness = self._slowness.compress(rays, axis=1)
 
     def _scale(self, points: Floats) -> Floats:
         return ((points - self._origin) / self._unit).astype(np.float32)
@@ -96,29 +100,35 @@ class DiagonalRays:
 
 def select_anchors(rays: DiagonalRays, region: NetworkRegion, size: int) -> Selection:
     """Add to the region's anchors until it loses little or has `size` of them."""
-    if not rays.crossing.any():
+    if not len(rays.hull_exits):
         return Selection(region.anchors, 1.0)
     exits = rays.exits_from(region)
     loss = _loss(rays, exits)
     # A run's gain only falls as others are added, so an old gain is an upper bound.
     queue = [(-np.inf, run) for run in range(len(rays.runs))]
     chosen: list[int] = []
+    every_ray = np.arange(len(exits))
+    remembered: dict[int, tuple[Ints, Floats]] = {}
     while queue and len(region.anchors) + len(chosen) < size and loss > _TOLERATED_LOSS:
         _, run = heapq.heappop(queue)
-        own = rays.exits_below(rays.runs[[run]])
-        won = rays.crossing & (own < exits)
-        gain = float(np.abs(rays.masses(exits, won) - rays.masses(own, won)).sum())
-        if not gain:
+        # Likewise, it can only win rays that it would have won before.
+        won, own = remembered.pop(run, None) or (every_ray, rays.exits_below(run))
+        earlier = own < exits[won]
+        won, own = won[earlier], own[earlier]
+        if not len(won):
             continue
+        gain = abs(float(np.sum(rays.masses(exits[won], won) - rays.masses(own, won))))
         if queue and gain < _SLACK * -queue[0][0]:
             heapq.heappush(queue, (-gain, run))
+            if len(won) * len(rays.runs) <= _MAX_REMEMBERED:
+                remembered[run] = won, own
             continue
         chosen.append(run)
-        exits[won] = own[won]
+        exits[won] = own
         loss = _loss(rays, exits)
     return Selection(np.vstack([region.anchors, rays.runs[chosen]]), loss)
 
 
 def _loss(rays: DiagonalRays, exits: Floats) -> float:
-    ratio = float(rays.masses(exits, rays.crossing).mean())
+    ratio = float(rays.masses(exits, np.arange(len(exits))).mean())
     return max(ratio, 1 / ratio)  # An outer set gains mass, and an inner set loses it.

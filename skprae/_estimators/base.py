@@ -4,7 +4,7 @@ import inspect
 import warnings
 from abc import ABCMeta, abstractmethod
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,9 +14,9 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skprae._float_errors import own_float_errors
-from skprae._order.frontier import find_frontiers
+from skprae._order.frontier import Frontiers, find_frontiers
 from skprae._proof.constraints import Kind, orient, read_constraints
-from skprae._typing import Bools, Floats
+from skprae._typing import Bools, Floats, Ints
 from skprae.distributions._tables import as_pandas
 from skprae.exceptions import MonotonicityWarning
 
@@ -51,6 +51,32 @@ def read_classes(labels: ArrayLike) -> NDArray[Any]:
     return np.array([0, 1]).astype(classes.dtype)
 
 
+class _Conflict(NamedTuple):
+    cause: str
+    effect: str
+
+
+def _describe_conflicts(pairs: Ints) -> _Conflict:
+    safe, failed = pairs[0]
+    return _Conflict(
+        f"The labels contradict monotonic_cst: row {safe} is safe and row {failed} "
+        f"failed, though row {safe} is at least as far towards failure in every "
+        f"feature. Pairs like this found: {len(pairs)}.",
+        "Their runs decide nothing",
+    )
+
+
+def _describe_mixture_conflicts(pairs: Ints) -> _Conflict:
+    failed = pairs[0, 1]
+    safe = sorted(pairs[pairs[:, 1] == failed, 0].tolist())
+    return _Conflict(
+        f"The labels contradict convex, or monotonic_cst: row {failed} failed, though "
+        f"a weighted average of the safe rows {safe} is at least as far towards "
+        f"failure. Failed rows like this found: {len(np.unique(pairs[:, 1]))}.",
+        "Convexity is not used",
+    )
+
+
 class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta):
     """A classifier with an outer and an inner set around a monotone failure set."""
 
@@ -64,8 +90,8 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
     conflicts_: NDArray[np.intp]
 
     @abstractmethod
-    def _contains(self, U: Floats, side: str) -> Bools:
-        """Whether each oriented row is in the set of that side."""
+    def _contains(self, rows: Floats, side: str) -> Bools:
+        """Whether each row is in the set of that side."""
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
         """Label as failing the rows in the set that `side` names.
@@ -114,14 +140,13 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
 
     def _predict(self, X: ArrayLike, side: str) -> NDArray[Any]:
         with own_float_errors():
-            inside = self._contains(self._orient(X), side)
+            inside = self._contains(self._read_rows(X), side)
         return self.classes_[inside.astype(np.intp)]
 
-    def _orient(self, X: ArrayLike) -> Floats:
+    def _read_rows(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
         self._check_parameters()
-        rows = validate_data(self, as_pandas(X), dtype=float, reset=False)
-        return orient(rows, self._kinds)
+        return validate_data(self, as_pandas(X), dtype=float, reset=False)
 
     def _check_parameters(self) -> None:
         check_option("side", self.side, ("outer", "inner"))
@@ -129,7 +154,7 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
 
     def _forget(self) -> None:
         """Drop fitted state, so that a refit that fails leaves no stale certificate."""
-        private = ("_kinds", "_runs", "_regions", "_histories", "_seed")
+        private = ("_kinds", "_runs", "_regions", "_histories", "_seed", "_scales")
         for name in [n for n in vars(self) if n.endswith("_") or n in private]:
             delattr(self, name)
 
@@ -163,29 +188,31 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
             runs = {key: np.concatenate([self._runs[key], runs[key]]) for key in runs}
         found = find_frontiers(orient(runs["X"], kinds), runs["failed"])
         pairs = runs["number"][found.conflicts]
-        self._report(pairs[pairs.max(axis=1) >= n_seen])
+        if len(new := pairs[pairs.max(axis=1) >= n_seen]):
+            self._report(_describe_conflicts(new))
+        certified = not len(conflicts) and not len(pairs)
+        if len(mixed := self._find_mixture_conflicts(runs, found, kinds, certified)):
+            self._report(_describe_mixture_conflicts(mixed))
 
         self.classes_, self._kinds = known, kinds
         self.n_samples_seen_: int = n_seen + len(rows)
-        self.conflicts_ = np.unique(np.vstack([conflicts, pairs]), axis=0)
+        self.conflicts_ = np.unique(np.vstack([conflicts, pairs, mixed]), axis=0)
         self.certified_ = not len(self.conflicts_)
         self.safe_frontier_: Floats = runs["X"][found.safe]
         self.failure_frontier_: Floats = runs["X"][found.failed]
         self._runs = {key: column[found.needed] for key, column in runs.items()}
 
-    def _report(self, conflicts: NDArray[np.intp]) -> None:
-        if not len(conflicts):
-            return
-        safe, failed = conflicts[0]
-        message = (
-            f"The labels contradict monotonic_cst: row {safe} is safe and row {failed} "
-            f"failed, though row {safe} is at least as far towards failure in every "
-            f"feature. Pairs like this found: {len(conflicts)}."
-        )
+    def _find_mixture_conflicts(
+        self, runs: dict[str, Any], found: Frontiers, kinds: list[Kind], certified: bool
+    ) -> Ints:
+        """Row numbers (safe, failed) that refute a claim beyond monotonicity."""
+        return np.empty((0, 2), dtype=np.intp)
+
+    def _report(self, conflict: _Conflict) -> None:
         if self.on_conflict == "raise":
-            raise ValueError(message)
+            raise ValueError(conflict.cause)
         warnings.warn(
-            f"{message} Their runs decide nothing, and certified_ is False.",
+            f"{conflict.cause} {conflict.effect}, and certified_ is False.",
             MonotonicityWarning,
             stacklevel=4,
         )

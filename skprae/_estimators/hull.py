@@ -1,4 +1,4 @@
-"""The classifier that says only what monotonicity proves."""
+"""The classifier that says only what monotonicity, and perhaps convexity, proves."""
 
 from typing import Any, Self
 
@@ -7,9 +7,13 @@ from numpy.typing import ArrayLike
 
 from skprae._estimators.base import BaseCertifiedClassifier, is_count
 from skprae._float_errors import own_float_errors
-from skprae._order.frontier import thin
+from skprae._order.frontier import Frontiers, thin
+from skprae._proof.claim import Claim, Scale, read_convex
+from skprae._proof.constraints import Kind, orient
+from skprae._proof.convexity import ConvexCoordinates, ConvexHull
 from skprae._proof.dominance import DominanceIndex
-from skprae._typing import Bools, Floats
+from skprae._proof.knowledge import FAILED, SAFE
+from skprae._typing import Bools, Floats, Ints
 
 
 class MonotoneHullClassifier(BaseCertifiedClassifier):
@@ -34,6 +38,14 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
     max_frontier : int, default=None
         Predict from at most this many runs of each label. That can only enlarge the
         outer set and shrink the inner set.
+    convex : bool, "log", list or dict, default=False
+        True declares that a weighted average of safe inputs is safe. Then so is every
+        point at or below such an average of safe runs, and a point fails if being safe
+        would make a failed run safe. "log" declares it for the logarithms of the
+        features, and claims nothing where one is 0 or less. A list, or a dict by name,
+        gives True or "log" for each feature. It is a claim about `X` as this step
+        receives it: a transformer that bends features does not keep it. After any
+        conflict, convexity is not used.
 
     Attributes
     ----------
@@ -46,9 +58,10 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         The failed runs that no other failed run implies.
     conflicts_ : ndarray of shape (n_conflicts, 2)
         Row numbers (safe, failed) of runs that contradict `monotonic_cst`. Numbers
-        run on from one `partial_fit` to the next.
+        run on from one `partial_fit` to the next. A failed run that contradicts
+        `convex` is paired with each safe run of the average.
     certified_ : bool
-        False if there is a conflict. True does not prove monotonicity.
+        False if there is a conflict. True does not prove monotonicity or convexity.
     n_samples_seen_ : int
         Number of runs seen.
     n_features_in_ : int
@@ -70,7 +83,15 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
     array([0, 1, 1])
     >>> hull.predict_inner([[1, 1], [2, 2], [4, 3]])
     array([0, 0, 1])
+
+    Convexity fills in between safe runs:
+
+    >>> runs, labels = [[0, 4], [4, 0], [3, 3]], [0, 0, 1]
+    >>> MonotoneHullClassifier(convex=True).fit(runs, labels).predict([[1.9, 2]])
+    array([0])
     """
+
+    _scales: tuple[Scale, ...] | None = None  # `convex`, as it was fitted.
 
     def __init__(
         self,
@@ -79,11 +100,13 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         monotonic_cst: Any = None,
         on_conflict: str = "warn",
         max_frontier: int | None = None,
+        convex: Any = False,
     ) -> None:
         self.side = side
         self.monotonic_cst = monotonic_cst
         self.on_conflict = on_conflict
         self.max_frontier = max_frontier
+        self.convex = convex
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Find both frontiers.
@@ -103,7 +126,7 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         self._check_parameters()
         with own_float_errors():
             self._add_runs(X, y)
-            return self._thin()
+            return self._finish()
 
     def partial_fit(
         self, X: ArrayLike, y: ArrayLike, classes: ArrayLike | None = None
@@ -130,7 +153,7 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         self._check_parameters()
         with own_float_errors():
             self._add_runs(X, y, classes)
-            return self._thin()
+            return self._finish()
 
     def decision_function(self, X: ArrayLike) -> Floats:
         """Score rows as safe, undecided or failing.
@@ -146,10 +169,12 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
             -1 if surely safe and 1 if surely failing. An undecided row gets 0.5 when
             `side` is "outer" and -0.5 when it is "inner".
         """
-        U = self._orient(X)
-        scores = np.full(len(U), 0.5 if self.side == "outer" else -0.5)
-        scores[~self._contains(U, "outer")] = -1.0
-        scores[self._contains(U, "inner")] = 1.0
+        rows = self._read_rows(X)
+        scores = np.full(len(rows), 0.5 if self.side == "outer" else -0.5)
+        with own_float_errors():
+            outer = self._contains(rows, "outer")
+            scores[~outer] = -1.0
+            scores[np.flatnonzero(outer)[self._contains(rows[outer], "inner")]] = 1.0
         return scores
 
     def predict_proba(self, X: ArrayLike) -> Floats:
@@ -171,12 +196,45 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         failing = (self.decision_function(X) + 1) / 2
         return np.column_stack([1 - failing, failing])
 
-    def _contains(self, U: Floats, side: str) -> Bools:
-        if side == "outer":
-            return ~DominanceIndex(self._safe_points).covers(U)
-        return DominanceIndex(-self._failure_points).covers(-U)
+    def _contains(self, rows: Floats, side: str) -> Bools:
+        U = orient(rows, self._kinds)
+        safe = DominanceIndex(self._safe_points).covers(U)
+        failed = DominanceIndex(-self._failure_points).covers(-U)
+        if self._scales is not None:
+            # The cones cost most, and the outer set does not depend on them.
+            tips = self.failure_frontier_ if side == "inner" else rows[:0]
+            hull = _convex_hull(self._kinds, self._scales, self.safe_frontier_, tips)
+            rest = ~safe & ~failed
+            labels = hull.label(rows[rest])
+            safe[rest], failed[rest] = labels == SAFE, labels == FAILED
+        return ~safe if side == "outer" else failed
 
-    def _thin(self) -> Self:
+    @property
+    def _convex(self) -> ConvexHull | None:
+        """What convexity proves, on rows of `X`. None if it is not in use."""
+        if self._scales is None:
+            return None
+        frontiers = self.safe_frontier_, self.failure_frontier_
+        return _convex_hull(self._kinds, self._scales, *frontiers)
+
+    def _find_mixture_conflicts(
+        self, runs: dict[str, Any], found: Frontiers, kinds: list[Kind], certified: bool
+    ) -> Ints:
+        scales, pairs = self._read_scales(), []
+        if scales is not None and certified:
+            # Any other failed run is above one of the frontier, which is then in too.
+            safe, failed = runs["X"][found.safe], runs["X"][found.failed]
+            hull = _convex_hull(kinds, scales, safe, failed[:0])
+            for row, vertices, _ in hull.witnesses(failed):
+                pairs += [(vertex, found.failed[row]) for vertex in found.safe[vertices]]
+        return runs["number"][np.array(pairs, dtype=np.intp).reshape(-1, 2)]
+
+    def _read_scales(self) -> tuple[Scale, ...] | None:
+        names = getattr(self, "feature_names_in_", None)
+        return read_convex(self.convex, self.n_features_in_, names)
+
+    def _finish(self) -> Self:
+        self._scales = self._read_scales() if self.certified_ else None
         safe = thin(self._safe_points, self.max_frontier)
         failed = thin(-self._failure_points, self.max_frontier)
         self.safe_frontier_ = self.safe_frontier_[safe]
@@ -190,3 +248,10 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
                 "max_frontier must be None or an integer of at least 1. "
                 f"Got {self.max_frontier!r}."
             )
+
+
+def _convex_hull(
+    kinds: list[Kind], scales: tuple[Scale, ...], safe: Floats, failed: Floats
+) -> ConvexHull:
+    claim, center = Claim(tuple(kinds), scales), np.zeros(len(kinds))
+    return ConvexHull(ConvexCoordinates(claim, center), safe, failed)

@@ -20,7 +20,7 @@ from skprae._float_errors import own_float_errors
 from skprae._network.region import NetworkRegion
 from skprae._network.relu_network import ReLUNetwork
 from skprae._order.staircase import Staircase
-from skprae._proof.constraints import source_features
+from skprae._proof.constraints import orient, source_features
 from skprae._random import as_generator
 from skprae._typing import Bools, Floats
 
@@ -262,7 +262,8 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         ndarray of shape (n_samples,)
             Scores. They level off beyond the range of the runs.
         """
-        U, sign = self._orient(X), _SIDES[self.side].sign
+        U = orient(self._read_rows(X), self._kinds)
+        sign = _SIDES[self.side].sign
         with own_float_errors():
             return sign * self._region(self.side).margin(sign * U)
 
@@ -298,8 +299,9 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
 
         return as_history(getattr(self, "_histories", {}).get(self.side, []))
 
-    def _contains(self, U: Floats, side: str) -> Bools:
-        return self._region(side).contains(_SIDES[side].sign * U) == (side == "outer")
+    def _contains(self, rows: Floats, side: str) -> Bools:
+        U = _SIDES[side].sign * orient(rows, self._kinds)
+        return self._region(side).contains(U) == (side == "outer")
 
     def _region(self, side: str) -> NetworkRegion:
         if side not in self._regions:
