@@ -9,6 +9,7 @@ network's. Runs are added greedily, by the mass that they win back.
 """
 
 import heapq
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ _N_BISECTIONS = 10
 # Every anchor adds corners, and so dominating points. This little loss is left.
 _TOLERATED_LOSS = 1.2
 _SLACK = 0.8  # Taking a run that is this near to the best saves most evaluations.
-_MAX_REMEMBERED = 2**23  # Exits of rays, over all runs: 100 MB.
+_MAX_REMEMBERED = 2**23  # Costs of rays, over all runs: 100 MB.
 
 
 class Selection(NamedTuple):
@@ -83,9 +84,10 @@ class DiagonalRays:
             exits[region.contains(points)] += width
         return exits
 
-    def masses(self, exits: Floats, rays: Ints) -> Floats:
-        """The mass on these rays, if they exit there, over the hull's."""
-        return np.exp(self._growth * (exits - self.hull_exits[rays]))
+    def costs(self, exits: Floats) -> Floats:
+        """Each ray's mass over the hull's, negated for an inner set: less is better."""
+        depths = np.minimum(exits - self.hull_exits, _MAX_DEPTH)
+        return math.copysign(1, self._growth) * np.exp(self._growth * depths)
 
     def _keep(self, rays: Bools) -> None:
         self._starts, self._steps = self._starts[rays], self._steps[rays]
@@ -102,33 +104,34 @@ def select_anchors(rays: DiagonalRays, region: NetworkRegion, size: int) -> Sele
     """Add to the region's anchors until it loses little or has `size` of them."""
     if not len(rays.hull_exits):
         return Selection(region.anchors, 1.0)
-    exits = rays.exits_from(region)
-    loss = _loss(rays, exits)
-    # A run's gain only falls as others are added, so an old gain is an upper bound.
+    costs = rays.costs(rays.exits_from(region))
+    room, loss = size - len(region.anchors), _loss(costs)
+    # As runs are added, another can only win fewer rays, and gain less on them.
     queue = [(-np.inf, run) for run in range(len(rays.runs))]
-    chosen: list[int] = []
-    every_ray = np.arange(len(exits))
     remembered: dict[int, tuple[Ints, Floats]] = {}
-    while queue and len(region.anchors) + len(chosen) < size and loss > _TOLERATED_LOSS:
+    every_ray = np.arange(len(costs))
+    chosen: list[int] = []
+    while queue and len(chosen) < room and loss > _TOLERATED_LOSS:
         _, run = heapq.heappop(queue)
-        # Likewise, it can only win rays that it would have won before.
-        won, own = remembered.pop(run, None) or (every_ray, rays.exits_below(run))
-        earlier = own < exits[won]
-        won, own = won[earlier], own[earlier]
+        if run not in remembered:
+            remembered[run] = every_ray, rays.costs(rays.exits_below(run))
+        won, own = remembered.pop(run)
+        gains = costs.take(won) - own
+        better = np.flatnonzero(gains > 0)
+        won, own, gain = won.take(better), own.take(better), gains.take(better).sum()
         if not len(won):
             continue
-        gain = abs(float(np.sum(rays.masses(exits[won], won) - rays.masses(own, won))))
         if queue and gain < _SLACK * -queue[0][0]:
-            heapq.heappush(queue, (-gain, run))
+            heapq.heappush(queue, (-float(gain), run))
             if len(won) * len(rays.runs) <= _MAX_REMEMBERED:
                 remembered[run] = won, own
             continue
         chosen.append(run)
-        exits[won] = own
-        loss = _loss(rays, exits)
+        costs[won] = own
+        loss = _loss(costs)
     return Selection(np.vstack([region.anchors, rays.runs[chosen]]), loss)
 
 
-def _loss(rays: DiagonalRays, exits: Floats) -> float:
-    ratio = float(rays.masses(exits, np.arange(len(exits))).mean())
+def _loss(costs: Floats) -> float:
+    ratio = abs(float(costs.mean()))
     return max(ratio, 1 / ratio)  # An outer set gains mass, and an inner set loses it.

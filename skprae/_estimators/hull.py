@@ -226,7 +226,9 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
             safe, failed = runs["X"][found.safe], runs["X"][found.failed]
             hull = _convex_hull(kinds, scales, safe, failed[:0])
             for row, vertices, _ in hull.witnesses(failed):
-                pairs += [(vertex, found.failed[row]) for vertex in found.safe[vertices]]
+                pairs += [
+                    (vertex, found.failed[row]) for vertex in found.safe[vertices]
+                ]
         return runs["number"][np.array(pairs, dtype=np.intp).reshape(-1, 2)]
 
     def _read_scales(self) -> tuple[Scale, ...] | None:
