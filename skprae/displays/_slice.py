@@ -109,10 +109,13 @@ def predict_sets(estimator: Any, rows: Any) -> tuple[Ints, dict[str, Bools]]:
     if isinstance(last, DominatingPointMixtureIS):
         regions, outer = predict_sets(last.outer_estimator_, rows)
         return regions, predict_sets(last.inner_estimator_, rows)[1] | outer
-    U, sets = orient(np.asarray(rows), last._kinds), {}
-    if isinstance(last, CertifiedReLUClassifier):
-        sides = [side for side in ("outer", "inner") if hasattr(last, f"kappa_{side}_")]
-        sets = {side: last._contains(U, side) for side in sides}
+    rows = np.asarray(rows)
+    if not isinstance(last, CertifiedReLUClassifier):
+        outer, inner = (last._contains(rows, side) for side in ("outer", "inner"))
+        return inner.astype(np.intp) - ~outer, {}
+    sides = [side for side in ("outer", "inner") if hasattr(last, f"kappa_{side}_")]
+    sets = {side: last._contains(rows, side) for side in sides}
+    U = orient(rows, last._kinds)
     return decide(U, last._safe_points, last._failure_points), sets
 
 
