@@ -93,11 +93,7 @@ class Setup:
             for name, old in self.assumptions().items()
             if old != new[name]
         ]
-        # Only these kinds measure from it, and a corrected tail may move a median.
-        kinds = zip(*(claim.kinds for claim in self.claims), strict=True)
-        used = [bool({"abs", "outward"} & set(entries)) for entries in kinds]
-        same_inputs = self.center.shape == given.center.shape
-        if same_inputs and not _close(self.center[used], given.center[used]):
+        if not _close(self.center, given.center):
             found.append(f"it has center={self.center.tolist()}")
         return found
 
