@@ -2,11 +2,12 @@
 
 ``speed`` calibrates 16-unit networks on 10,000 uniform runs of the ball, and exits with
 an error below 20 times the speed of the direct MIP. ``tightness`` gives the masses of
-the hull's and the default network's sets on explored runs, over p, with their
-standard errors.
+the hull's and the networks' sets on explored runs, over p, with their standard errors.
 """
 
 import argparse
+import itertools
+import resource
 import sys
 import time
 
@@ -21,9 +22,11 @@ from skprae import (
     explore,
     problems,
 )
+from skprae._calibration.threshold import prove_threshold
 from skprae._network.formulation import formulate
 
-BUDGETS = {"sigmoid": 1000, "ball": 10_000, "flood": 3000, "walk": 17_500}
+BUDGETS = {"sigmoid": 1000, "ball": 5000, "flood": 5000, "walk": 5000}
+N_DRAWS, N_CENTERS = 150_000, 600
 
 
 def direct_mip(region, safe, seconds):
@@ -56,16 +59,17 @@ def speed(seconds):
     y, ratios = problem.simulator(X), []
     for monotone in (True, False):
         model = CertifiedReLUClassifier(16, monotone=monotone, random_state=0).fit(X, y)
-        start = time.process_time()
-        report = model.calibrate_outer().calibration_outer_
+        report = model.calibration_outer_
+        staircase, start = model._staircase("outer"), time.process_time()
+        prove_threshold(model._outer_region.network, staircase)
         ours = time.process_time() - start
-        safe = model.safe_frontier_
+        kappa, safe = model.kappa_outer_, model.safe_frontier_
         theirs, closed, best = direct_mip(model._outer_region, safe, seconds)
-        assert model.kappa_outer_ <= best + 1e-4
+        assert kappa <= best + 1e-4
         ratios.append(theirs / ours)
         print(
             f"monotone={monotone}, {len(safe)} extreme runs: {ours:.3f} s, "
-            f"{report['status']}, kappa {model.kappa_outer_:.4f}, "
+            f"{report['status']}, kappa {kappa:.4f}, "
             f"{report['n_boxes']} boxes, {report['n_solves']} solves; direct MIP "
             f"{theirs:.0f} s, {'closed' if closed else 'not closed'}, "
             f"best value {best:.4f}; {ratios[-1]:.0f}x"
@@ -73,42 +77,63 @@ def speed(seconds):
     return min(ratios) < 20
 
 
-def weighted_scores(d, rng):
-    """Normal scores at several spreads, weighted back to the standard normal."""
-    spreads, n = np.array([1.0, 1.5, 2.5, 6.0]), 20_000_000 // d
-    Z = rng.normal(size=(n, d)) * rng.choice(spreads, size=(n, 1))
-    squares = (Z**2).sum(axis=1, keepdims=True)
-    log_ratios = squares * (1 - spreads**-2) / 2 - d * np.log(spreads)
-    return Z, np.exp(-special.logsumexp(log_ratios, axis=1)) * len(spreads) / n
+def outer_draws(safe, rng):
+    """Normal scores around points between the origin and the safe runs, and weights."""
+    centers = rng.choice(safe, N_CENTERS) * rng.choice([0, 0.5, 0.8, 1], (N_CENTERS, 1))
+    Z = rng.choice(centers, N_DRAWS) + rng.normal(size=(N_DRAWS, safe.shape[1]))
+    offsets = (centers**2).sum(axis=1) / 2
+    blocks = np.array_split(Z, 100)
+    gains = [special.logsumexp(z @ centers.T - offsets, axis=1) for z in blocks]
+    return Z, np.exp(-np.concatenate(gains)) * N_CENTERS / N_DRAWS
 
 
-def tightness(names, n_seeds):
-    for name in names:
-        problem = getattr(problems, name)()
-        kinds, law = problem.monotonic_cst, problem.distribution
-        kinds = list(kinds.values()) if isinstance(kinds, dict) else kinds
-        Z, weights = weighted_scores(len(kinds), np.random.default_rng(0))
-        for seed in range(n_seeds):
-            options = {"monotonic_cst": kinds, "random_state": seed}
-            X, y = explore(problem.simulator, law, budget=BUDGETS[name], **options)
-            X = NormalScoreTransformer(law).fit_transform(X)
-            for side in ("outer", "inner"):
-                hull = MonotoneHullClassifier(side=side, monotonic_cst=kinds).fit(X, y)
-                start = time.process_time()
-                network = CertifiedReLUClassifier(side=side, **options).fit(X, y)
-                seconds = time.process_time() - start
-                terms = np.array([weights * m.predict(Z) for m in (hull, network)])
-                (a, b), errors = terms.sum(axis=1), np.linalg.norm(terms, axis=1)
-                p, report = (
-                    problem.probability,
-                    getattr(network, f"calibration_{side}_"),
-                )
-                print(
-                    f"{name} seed {seed} {side}: hull {a / p:.3g} ({errors[0] / p:.1g})"
-                    f", network {b / p:.3g} ({errors[1] / p:.1g}), "
-                    f"ratio {b / a:.3g}, fit {seconds:.1f} s, {report['status']}",
-                    flush=True,
-                )
+def inner_draws(failed, rng):
+    """Normal scores above the failed runs, and weights, after Karp and Luby."""
+    n, masses = N_DRAWS // 10, special.ndtr(-failed).prod(axis=1)
+    corners = rng.choice(failed, n, p=masses / masses.sum())
+    Z = -special.ndtri(rng.random(corners.shape) * special.ndtr(-corners))
+    counts = [(z >= failed).all(axis=1).sum() for z in Z]
+    return Z, masses.sum() / n / np.maximum(counts, 1)
+
+
+def mass(model, draws):
+    Z, weights = draws
+    terms = weights * model.predict(Z)
+    return terms.sum(), np.linalg.norm(terms - terms.mean())
+
+
+def tightness(name, seed, widths):
+    problem, rng = getattr(problems, name)(), np.random.default_rng(seed)
+    kinds, law, p = problem.monotonic_cst, problem.distribution, problem.probability
+    X, y = explore(
+        problem.simulator,
+        law,
+        monotonic_cst=kinds,
+        budget=BUDGETS[name],
+        random_state=seed,
+    )
+    X = NormalScoreTransformer(law, monotonic_cst=kinds).fit_transform(X)
+    for side in ("outer", "inner"):
+        hull = MonotoneHullClassifier(side=side).fit(X, y)
+        runs = hull.safe_frontier_ if side == "outer" else hull.failure_frontier_
+        draws = (outer_draws if side == "outer" else inner_draws)(runs, rng)
+        best, error = mass(hull, draws)
+        print(
+            f"{name} seed {seed} {side}: hull {best / p:.3g} p ({error / p:.1g}), "
+            f"{len(runs)} extreme runs"
+        )
+        for width in widths:
+            start = time.process_time()
+            network = CertifiedReLUClassifier(width, side=side, random_state=seed)
+            report = getattr(network.fit(X, y), f"calibration_{side}_")
+            seconds = time.process_time() - start
+            found, error = mass(network, draws)
+            print(
+                f"  {width} units: {found / best:.3g} of the hull "
+                f"({error / best:.1g}), {report['n_anchors']} runs in the min-max "
+                f"layer, fit {seconds:.1f} s, {report['status']}",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":
@@ -117,9 +142,13 @@ if __name__ == "__main__":
     parser.add_argument("--seconds", type=float, default=60, help="for the direct MIP")
     parser.add_argument("--problems", nargs="+", choices=BUDGETS, default=BUDGETS)
     parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--widths", nargs="+", type=int, default=[32])
     args = parser.parse_args()
     CertifiedReLUClassifier().fit([[0, 1], [1, 0]], [0, 0])  # Imports and compiles.
     if args.what == "tightness":
-        tightness(args.problems, args.seeds)
+        for name, seed in itertools.product(args.problems, range(args.seeds)):
+            tightness(name, seed, args.widths)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        print(f"peak memory {peak:.2f} GB")
     else:
         sys.exit(speed(args.seconds))

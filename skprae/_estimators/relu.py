@@ -88,16 +88,17 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
     on_conflict : {"warn", "raise"}, default="warn"
         As in :class:`MonotoneHullClassifier`.
     time_limit : float or None, default=120.0
-        Seconds after which a calibration settles for what it has proved. Its limits
+        Seconds after which the proof of a threshold settles for what it has. Its limits
         on work usually end it long before, and unlike the clock they repeat exactly.
+        Training and the choice of runs for the min-max layer are not counted.
     random_state : int, RandomState, Generator or None, default=None
         Seeds training.
 
     Attributes
     ----------
     kappa_outer_, kappa_inner_ : float
-        The proved thresholds. Each side has its own network, so they do not compare.
-        Each exists once its side is calibrated.
+        The proved thresholds of the trained layers. Each side has its own network, so
+        they do not compare. Each exists once its side is calibrated.
     calibration_outer_, calibration_inner_ : dict
         ``"status"`` is "optimal", or says why the threshold may be looser than it
         could be: "work_limit", "time_limit" or "solver_error". It is valid in every
@@ -239,9 +240,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         y : array-like of shape (n_samples,), default=None
             Their labels.
         method : {"auto", "mip"}, default="auto"
-            "auto" calls CBC only where cheaper bounds leave a gap. "mip" has CBC bound
-            every box, as a second opinion. That is far slower, and beyond a few
-            features it ends at `time_limit`, with a valid but looser threshold.
+            As in `calibrate_outer`.
 
         Returns
         -------
@@ -351,12 +350,13 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         if old is not None and old.is_everything:
             old = None
         network = self._train(staircase, side) if old is None else old.network
+        limit = np.inf if self.time_limit is None else float(self.time_limit)
         start = time.monotonic()
-        seconds = np.inf if self.time_limit is None else float(self.time_limit)
-        region, proof = calibrate(network, staircase, old, method, seconds)
+        region, proof = calibrate(network, staircase, old, method, limit)
+        seconds = time.monotonic() - start
         n_units = sum(map(len, network.biases[:-1])) if self.module is None else 0
         region, loss = add_anchors(region, self._rays(staircase, side), n_units**2)
-        self._store(side, region, proof, time.monotonic() - start)
+        self._store(side, region, proof, seconds)
 
         if method == "mip" and proof.status != "optimal":
             warnings.warn(

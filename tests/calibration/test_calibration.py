@@ -9,7 +9,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from skprae._calibration import threshold
+from skprae._calibration import mip_threshold, threshold
+from skprae._calibration.mip_threshold import prove_threshold_by_mip
 from skprae._calibration.threshold import Limits, prove_threshold
 from skprae._network.bounds import bound_boxes, unit_ranges
 from skprae._network.formulation import formulate
@@ -133,8 +134,11 @@ def test_kappa_matches_the_direct_mip(sizes, seed):
     network = random_network(rng, *sizes, increasing=seed == 0)
     staircase = random_staircase(rng, sizes[0], 10)
     exact = direct_minimum(network, staircase)
-    for limits in (Limits(), CBC_ONLY):
-        proof = prove_threshold(network, staircase, limits=limits)
+    for proof in (
+        prove_threshold(network, staircase),
+        prove_threshold(network, staircase, limits=CBC_ONLY),
+        prove_threshold_by_mip(network, staircase),
+    ):
         assert proof.status == "optimal"
         assert exact - 2e-3 <= proof.kappa <= exact + 1e-5
         assert proof.kappa + proof.gap >= exact - 1e-5
@@ -153,6 +157,17 @@ def test_kappa_holds_when_a_limit_cuts_the_search_short(increasing):
     for work, solves, nodes in [(1e3, 0, 1), (1e5, 2, 1), (1e6, 1, 1), (1e8, 30, 1)]:
         limits = Limits(work, solves == 0, solves, nodes)
         assert prove_threshold(network, staircase, limits=limits).kappa <= exact + 1e-5
+
+
+@pytest.mark.parametrize("solves", [0, 1, 3])
+def test_cbc_alone_holds_when_cut_short(solves, monkeypatch):
+    monkeypatch.setattr(mip_threshold, "_MAX_SOLVES", solves)
+    rng = np.random.default_rng(1)
+    network = random_network(rng, 3, 6, increasing=True)
+    staircase = random_staircase(rng, 3, 12)
+    proof = prove_threshold_by_mip(network, staircase)
+    assert (proof.status, proof.n_solves) == ("work_limit", solves)
+    assert -np.inf < proof.kappa <= direct_minimum(network, staircase)
 
 
 def test_cbc_closes_the_gap_that_halving_leaves():

@@ -5,12 +5,14 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from numpy.testing import assert_array_equal
 from scipy import stats
 from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
+from skorch.callbacks import EarlyStopping
 
 import skprae
 
@@ -20,6 +22,13 @@ ESTIMATORS = [
     skprae.MonotoneHullClassifier(),
     skprae.MonotoneOrienter(),
     skprae.NormalScoreTransformer(),
+]
+WITH_OPTIONS = [
+    skprae.CertifiedReLUClassifier(
+        n_steps=3, lr=0.01, optimizer=torch.optim.SGD, callbacks=[EarlyStopping]
+    ),
+    skprae.MonotoneHullClassifier(convex=True),
+    skprae.MonotoneHullClassifier(convex="log"),
 ]
 FRAME = pd.DataFrame(
     np.random.default_rng(0).uniform(0, 5, (60, 2)), columns=["a", "b"]
@@ -38,7 +47,7 @@ def test_every_public_estimator_is_checked():
     assert classes == set(map(type, ESTIMATORS))
 
 
-@estimator_checks.parametrize_with_checks(ESTIMATORS)
+@estimator_checks.parametrize_with_checks(ESTIMATORS + WITH_OPTIONS)
 def test_check_estimator(estimator, check):
     check(estimator)
 

@@ -1,3 +1,6 @@
+import copy
+import itertools
+import pickle
 import subprocess
 import sys
 import warnings
@@ -8,6 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
+from scipy.optimize import linprog
+from sklearn.base import clone
 
 from skprae import MonotoneHullClassifier
 from skprae.exceptions import MonotonicityWarning
@@ -144,3 +149,97 @@ def test_the_hull_loads_neither_torch_nor_mip():
         "assert not {'torch', 'skorch', 'mip'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def below_a_mixture(point, runs, kinds):
+    """By scipy's own linear programme."""
+    signs, free = np.array(kinds), np.array(kinds) == 0
+    return (
+        linprog(
+            np.zeros(len(runs)),
+            A_ub=-(runs * signs).T,
+            b_ub=-point * signs,
+            A_eq=np.vstack([runs.T[free], np.ones(len(runs))]),
+            b_eq=np.append(point[free], 1),
+        ).status
+        == 0
+    )
+
+
+def in_a_cone(point, safe, tip, kinds):
+    return below_a_mixture(tip, np.vstack([safe, point]), kinds)
+
+
+@pytest.mark.parametrize("kinds", [[1, 1, 1], [1, -1, 0]], ids=str)
+@pytest.mark.parametrize("convex", [True, "log", [True, "log", "log"]], ids=str)
+def test_convex_sets_match_a_second_solver(kinds, convex):
+    rng, logged = np.random.default_rng(0), np.broadcast_to(convex, 3) == "log"
+    V, probes = rng.normal(size=(25, 3)), rng.normal(size=(30, 3))
+    y = V @ kinds + (V[:, 2] ** 2 / 4 if 0 in kinds else V.max(axis=1)) > 0.5
+    hull = MonotoneHullClassifier(monotonic_cst=kinds, convex=convex)
+    hull.fit(np.where(logged, np.exp(V), V), y)
+    scores = hull.decision_function(np.where(logged, np.exp(probes), probes))
+    safe = [below_a_mixture(v, V[~y], kinds) for v in probes]
+    failed = [any(in_a_cone(v, V[~y], tip, kinds) for tip in V[y]) for v in probes]
+    assert_array_equal(scores == -1, safe)
+    assert_array_equal(scores == 1, failed)
+    assert set(scores) == {-1, 0.5, 1}
+
+
+@pytest.mark.parametrize("max_frontier", [None, 6])
+@pytest.mark.parametrize("kind", [1, "abs", "outward"])
+def test_convex_sets_lie_between_the_monotone_ones_and_the_truth(kind, max_frontier):
+    rng = np.random.default_rng(0)
+    X, probes = np.split(rng.uniform(0 if kind == 1 else -1, 1, (900, 3)), [300])
+    y, truth = (np.linalg.norm(rows, axis=1) > 1 for rows in (X, probes))
+    plain = MonotoneHullClassifier(monotonic_cst=[kind] * 3, max_frontier=max_frontier)
+    convex = clone(plain).set_params(convex=True).fit(X, y)
+    plain.fit(X, y)
+    inner = [model.predict_inner(probes) for model in (plain, convex)]
+    outer = [model.predict_outer(probes) for model in (convex, plain)]
+    for smaller, larger in itertools.pairwise([*inner, truth, *outer]):
+        assert (smaller <= larger).all()
+        assert smaller.sum() < larger.sum()
+
+
+def test_convex_partial_fit_gives_the_sets_of_one_fit():
+    (X, y), (probes, _) = ball_runs(), ball_runs(500, seed=1)
+    parts = MonotoneHullClassifier(convex=True)
+    for rows in np.split(np.arange(len(X)), [1, 2, 50, 200]):
+        parts.partial_fit(X[rows], y[rows])
+    whole = pickle.loads(pickle.dumps(clone(parts).fit(X, y)))
+    assert_array_equal(parts.decision_function(probes), whole.decision_function(probes))
+
+
+@pytest.mark.parametrize("max_frontier", [None, 1])
+def test_a_failure_between_safe_runs_refutes_convexity_for_good(max_frontier):
+    hull = MonotoneHullClassifier(convex=True, max_frontier=max_frontier)
+    hull.fit([[0, 4], [-1, -1], [4, 0]], [0, 0, 0])
+    cause = r"row 3 failed, .* safe rows \[0, 2\]"
+    strict = copy.deepcopy(hull).set_params(on_conflict="raise")
+    with pytest.raises(ValueError, match=cause):
+        strict.partial_fit([[1.5, 1.5]], [1])
+    assert (strict.certified_, strict.n_samples_seen_) == (True, 3)
+
+    with pytest.warns(MonotonicityWarning, match=cause) as caught:
+        hull.partial_fit([[1.5, 1.5]], [1])
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        hull.partial_fit([[-2, 0]], [0])
+    assert not hull.certified_
+    assert hull.conflicts_.tolist() == [[0, 3], [2, 3]]
+    assert hull.decision_function([[1, 1], [1.5, 1.5]]).tolist() == [0.5, 1]
+
+
+def test_logs_claim_nothing_at_or_below_zero():
+    X = pd.DataFrame({"a": [1.0, 4.0, -1.0], "b": [4.0, 1.0, 9.0]})
+    hull = MonotoneHullClassifier(convex={"b": "log", "a": "log"}).fit(X, [0, 0, 0])
+    probes = pd.DataFrame({"a": [1.9, 2.1, 0.0, -2.0], "b": [2.0, 2.0, 5.0, 8.0]})
+    with warnings.catch_warnings(action="error"):
+        assert hull.predict(probes).tolist() == [0, 1, 1, 0]
+
+
+@pytest.mark.parametrize("value", ["yes", 1, [True], [True, False], {"a": True}])
+def test_bad_convex_is_named(value):
+    with pytest.raises(ValueError, match="convex"):
+        MonotoneHullClassifier(convex=value).fit([[0, 0], [1, 1]], [0, 1])

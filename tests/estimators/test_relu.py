@@ -1,12 +1,14 @@
 import itertools
 import random
+import warnings
 
+import mip
 import numpy as np
 import pytest
 import torch
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from sklearn.exceptions import NotFittedError
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
 from skprae import CertifiedReLUClassifier, MonotoneHullClassifier, explore, problems
 from skprae._training.batches import BatchSampler
@@ -76,6 +78,7 @@ def test_every_corner_is_enclosed_and_one_touches(monotone):
         assert abs(scores).min() < 1e-3
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("time_limit", [0, 1e-4, 3e-3])
 @pytest.mark.parametrize("monotone", [True, False])
 def test_a_tiny_time_limit_keeps_the_guarantee(time_limit, monotone):
@@ -141,6 +144,79 @@ def test_a_staircase_too_large_to_list_is_still_enclosed():
     X = np.random.default_rng(0).normal(1, 1, size=(400, 10))
     y = problems.walk().simulator(X)
     assert_encloses_hull(fit_both(X, y), X, y)
+
+
+def ten_input_runs(n=600):
+    X = np.random.default_rng(0).normal(1, 1, size=(n, 10))
+    return X, X.sum(axis=1) > 10
+
+
+def test_a_larger_network_loses_less_against_the_hull_in_ten_dimensions():
+    X, y = ten_input_runs()
+    probes = np.random.default_rng(1).normal(size=(50_000, 10))
+    hull = MonotoneHullClassifier().fit(X, y)
+    with pytest.warns(ConvergenceWarning, match="larger hidden_layer_sizes") as caught:
+        small = fit_both(X, y, hidden_layer_sizes=2)
+    assert {warning.filename for warning in caught} == {__file__}
+    with warnings.catch_warnings(action="error"):
+        large = fit_both(X, y, hidden_layer_sizes=12)
+    assert small.calibration_outer_["n_anchors"] == 4
+    assert large.calibration_outer_["n_anchors"] <= 144 < len(hull.safe_frontier_)
+    outer = [model.predict_outer(probes).mean() for model in (hull, large, small)]
+    inner = [model.predict_inner(probes + 1.5).mean() for model in (hull, large, small)]
+    assert outer[0] < outer[1] < min(1.3 * outer[0], outer[2] / 1.3)
+    assert inner[0] > inner[1] > max(inner[0] / 2, 2 * inner[2])
+    assert_encloses_hull(large, X, y)
+    for side in ("outer", "inner"):
+        large.set_params(side=side)
+        probes = hard_probes(X, 2000)
+        assert_array_equal(large.decision_function(probes) > 0, large.predict(probes))
+
+
+def test_a_conflict_takes_its_run_out_of_the_min_max_layer():
+    X, y = ten_input_runs(100)
+    model = fit_both(X, y, n_steps=0)
+    run = model._outer_region.anchors[:1]
+    with pytest.warns(MonotonicityWarning):
+        model.calibrate_outer(run, [True])
+    assert model.predict_outer(run)[0]
+
+
+def test_a_discrete_feature_with_no_constraint_is_close_to_the_hull():
+    (X, y), (probes, _) = make_runs([0, 1, 1], 500), make_runs([0, 1, 1], 5000, seed=1)
+    model = fit_both(X, y, monotonic_cst=[0, 1, 1])
+    hull = MonotoneHullClassifier(monotonic_cst=[0, 1, 1]).fit(X, y)
+    assert model.predict_outer(probes).sum() < hull.predict_outer(probes).sum() * 1.25
+    assert model.predict_inner(probes).sum() > hull.predict_inner(probes).sum() / 1.25
+
+
+@pytest.mark.parametrize("side", ["outer", "inner"])
+def test_cbc_alone_agrees_with_the_cheap_proof(side, monkeypatch):
+    X, y = make_runs([1, "abs"], n=60)
+    model = fit_both(X, y, monotonic_cst=[1, "abs"], hidden_layer_sizes=6)
+    cheap, calls, optimize = getattr(model, f"kappa_{side}_"), [], mip.Model.optimize
+    monkeypatch.setattr(
+        mip.Model, "optimize", lambda *a, **k: calls.append(1) or optimize(*a, **k)
+    )
+    getattr(model, f"calibrate_{side}")(method="mip")
+    report = getattr(model, f"calibration_{side}_")
+    assert report["status"] == "optimal"
+    assert report["n_solves"] == len(calls) > 1
+    assert getattr(model, f"kappa_{side}_") == pytest.approx(cheap, abs=1e-3)
+    assert_encloses_hull(model, X, y)
+
+
+@pytest.mark.parametrize("time_limit", [0, 0.1])
+def test_cbc_cut_short_warns_and_keeps_the_guarantee(time_limit):
+    X, y = ten_input_runs(100)
+    model = fit_both(X, y, n_steps=0).set_params(time_limit=time_limit)
+    with pytest.warns(ConvergenceWarning, match="CBC did not finish"):
+        model.calibrate_outer(method="mip")
+    assert model.calibration_outer_["status"] == "time_limit"
+    assert_encloses_hull(model, X, y)
+    with pytest.raises(ValueError, match="method must be"):
+        model.calibrate_outer(X, y, method="cbc")
+    assert model.n_samples_seen_ == len(X)
 
 
 @pytest.mark.parametrize("kinds", [[1], [1, 1]])
@@ -233,6 +309,9 @@ def test_ctrl_c_during_training_is_not_swallowed(monkeypatch):
         *[("hidden_layer_sizes", value) for value in [(), (4, 0), 2.5, "8", None]],
         *[("n_steps", value) for value in [-1, 1.5, "many"]],
         *[("time_limit", value) for value in [-1, np.nan, "1"]],
+        *[("lr", value) for value in [0, np.nan, "0.1"]],
+        *[("callbacks", value) for value in ["disable", [print]]],
+        ("optimizer", "adam"),
         ("monotone", "yes"),
         ("module", "mlp"),
     ],
