@@ -41,7 +41,7 @@ class _Side(NamedTuple):
 
 _SIDES = {"outer": _Side(1, 6.0, 6.0, 20.0), "inner": _Side(-1, -1.0, -6.0, 4.0)}
 # "auto" steps grow with the frontier: in proportion, then as its root, then not at all.
-_STEPS_PER_RUN, _STEPS_PER_ROOT, _MAX_STEPS = 15, 50, 2000
+_STEPS_PER_RUN, _STEPS_PER_ROOT, _MAX_STEPS = 10, 50, 2000
 _QUICK_SEARCH = Limits(work=Limits().work / 200, solves=0)  # It is run every epoch.
 
 

@@ -14,6 +14,8 @@ Status = Literal["optimal", "work_limit", "time_limit", "solver_error"]
 # Taken off every bound, as a share of the objective's range. The solver's own
 # tolerances are set 1,000 times finer.
 MARGIN = 1e-5
+# A coefficient as small as rounding noise makes CBC call a wrong bound optimal.
+_NEGLIGIBLE = 1e-10
 
 _LOCK = threading.Lock()  # CBC keeps global state.
 
@@ -33,11 +35,20 @@ def solve(programme: Programme, max_nodes: int, seconds: float) -> Solution:
         return Solution("solver_error", -np.inf, None)  # CBC would say "infeasible".
     # CBC's tolerances are absolute, so a small objective would drown in them.
     scale = np.abs(cost).max() or 1.0
+    programme = _without_noise(programme._replace(cost=cost / scale))
     with _LOCK:
-        status, bound, best = _run_cbc(
-            programme._replace(cost=cost / scale), max_nodes, seconds
-        )
+        status, bound, best = _run_cbc(programme, max_nodes, seconds)
     return Solution(status, bound * scale + offset - MARGIN * np.abs(cost).sum(), best)
+
+
+def _without_noise(programme: Programme) -> Programme:
+    """Zero negligible coefficients. Rows are relaxed to match; `MARGIN` covers cost."""
+    noise = programme.rows * (np.abs(programme.rows) < _NEGLIGIBLE)
+    return programme._replace(
+        cost=programme.cost * (np.abs(programme.cost) >= _NEGLIGIBLE),
+        rows=programme.rows - noise,
+        limits=programme.limits - noise.clip(max=0).sum(axis=1),
+    )
 
 
 def _run_cbc(programme: Programme, max_nodes: int, seconds: float) -> Solution:

@@ -13,7 +13,7 @@ from skprae._calibration import mip_threshold, threshold
 from skprae._calibration.mip_threshold import prove_threshold_by_mip
 from skprae._calibration.threshold import Limits, prove_threshold
 from skprae._network.bounds import bound_boxes, unit_ranges
-from skprae._network.formulation import formulate
+from skprae._network.formulation import Programme, formulate
 from skprae._network.relu_network import ReLUNetwork
 from skprae._network.solver import Solution, solve
 from skprae._order.staircase import Staircase
@@ -239,6 +239,23 @@ def test_infeasible_is_never_read_as_an_empty_box(fault):
     programme = box_problem(0, 3, 8)[1]
     programme.limits[0] = np.nan if fault == "nan" else -100
     assert solve(programme, 1000, np.inf)[:2] == ("solver_error", -np.inf)
+
+
+def test_a_coefficient_of_rounding_noise_does_not_raise_the_bound():
+    rows = [
+        [0.47, 0, -2.6e-18, 1, 0, 0, 0, 0],
+        [0.4, 0.03, 0.23, 1, 0, 0, 0, 0],
+        [-0.47, 0, 0, 1, 0, 0, 0, 0],
+        [-0.47, 0, 0, 1, 0, 0, 0.23, 0],
+        [0, 0, -0.94, 1, 0, 0, 0, 0.97],
+        [0, 0, 0, 0, 0, 0, -1, -1],
+    ]
+    cost, binary = -np.eye(8)[3], np.arange(8) > 3
+    limits = np.array([1.02, 1.19, 0.81, 1, 1, -1])
+    constraints = LinearConstraint(rows, ub=limits)
+    exact = milp(cost, constraints=constraints, integrality=binary, bounds=(0, 1)).fun
+    found = solve(Programme(cost, 0.0, np.array(rows), limits, binary), 1000, np.inf)
+    assert exact - 1e-4 <= found.bound <= exact
 
 
 def test_the_solver_prints_nothing_with_or_without_binaries(capfd):
