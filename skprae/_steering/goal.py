@@ -18,6 +18,9 @@ class Goal:
     explore_only: bool = False
     target: float | None = None
     on_conflict: str = "stop"
+    # For one step of a longer study, which has planned its calls and audits at its end.
+    side: int | None = None  # The bound that is meant to decide the target.
+    closing_audit: bool = True
 
     @property
     def audits(self) -> bool:

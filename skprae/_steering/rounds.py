@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skprae._proof.confidence_sequence import UPPER
 from skprae._proof.draws import PoissonProcess
 from skprae._steering.goal import Goal
 from skprae._steering.plan import Aim, Outlook, Planner
@@ -95,5 +96,6 @@ class Rounds:
         if target is None:
             return Aim(np.ones(2), np.log1p(self._goal.rtol or 0))
         gap = np.log(target / max(probability, 1e-300))
-        weights = [_OTHER_SIDE, 1.0] if gap > 0 else [1.0, _OTHER_SIDE]
+        upper = gap > 0 if self._goal.side is None else self._goal.side == UPPER
+        weights = [_OTHER_SIDE, 1.0] if upper else [1.0, _OTHER_SIDE]
         return Aim(np.array(weights), abs(gap) / 2)

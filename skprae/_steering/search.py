@@ -179,7 +179,7 @@ class Search:
 
     def _horizon(self) -> int:
         """The calls to plan for. A target is usually decided long before the budget."""
-        if self._goal.target is None:
+        if self._goal.target is None or self._goal.side is not None:
             return self._goal.budget
         return min(
             self._goal.budget, max(_FIRST_HORIZON, _HORIZON_GROWTH * self._n_calls)
@@ -210,7 +210,8 @@ class Search:
                 placement.adapt(own)
             idle = idle + 1 if self._n_calls - before <= len(checks) else 0
         self.survey.learn()
-        yield self._auditor.closing(self._horizon())
+        if self._goal.closing_audit:
+            yield self._auditor.closing(self._horizon())
         self._last_look()
         return reason or "resolved"
 
