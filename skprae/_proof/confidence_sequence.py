@@ -52,6 +52,16 @@ class ConfidenceSequence:
             sums = np.bincount(slices, log_factors[:, side], len(self._bets))
             self._gains[:, side] += sums
 
+    def log_factors(self, side: int, p: float) -> list[Floats]:
+        """For each round, the log of its factor in the martingale, slice by slice."""
+        steps = self._gains[:, side] - SIGNS[side] * self._bets[:, side] * p
+        return [part.cumsum() for part in np.split(steps, self._firsts)[1:]]
+
+    def stakes(self, side: int) -> list[float]:
+        """The bet of each round."""
+        parts = np.split(self._bets[:, side], self._firsts)[1:]
+        return [float(part.sum()) for part in parts]
+
     def interval(self) -> tuple[float, float]:
         # One badly planned round could cost more than all later ones gain. So a new
         # series of bets starts with every round, with its own share of alpha.

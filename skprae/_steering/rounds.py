@@ -10,7 +10,7 @@ from skprae._steering.survey import Survey
 
 _BATCHES_IN_HAND = 1.5  # A round opens when fewer than this are waiting.
 _GROWTH = 0.4  # A round's calls, as a share of the runs so far.
-_MOST_OF_THE_REST = 0.6
+_MOST_OF_THE_REST, _MOST_IN_A_STEP = 0.6, 0.35
 _LAST_ROUND = 0.12  # Of the budget: less than this is spent in one round.
 _SPARE = 1.05  # Too many draws cost less than a further small round.
 _LEAST_CALLS = 20
@@ -42,11 +42,15 @@ class Rounds:
         left = budget - n_calls - waiting
         if waiting >= _BATCHES_IN_HAND * width or left <= 0:
             return
+        is_step = self._goal.side is not None
+        if is_step and len(self._proof.picked):
+            return  # The study may move on between rounds, and needs them labelled.
         if left < max(_LAST_ROUND * budget, 3 * width):
             calls = _SPARE * left + 2
         else:
             calls = max(_GROWTH * len(self._proof.runs), 2 * width)
-            calls = min(calls, _MOST_OF_THE_REST * left)
+            most = _MOST_IN_A_STEP if is_step else _MOST_OF_THE_REST
+            calls = min(calls, most * left)
         sizing = max(calls, _LEAST_CALLS)
         self._planned_calls += sizing
         per_call = _DRAWS if survey.space.independent else _DRAWS_IF_DEPENDENT

@@ -279,6 +279,8 @@ class Search:
 
     def _finished(self) -> str | None:
         goal, (lower, upper) = self._goal, self.proof.confidence_bounds()
+        if goal.side is not None and len(self.proof.picked):
+            return None  # Later steps would inherit the loss of each unlabelled draw.
         if goal.target is not None and not lower <= goal.target < upper:
             return "target"
         if goal.rtol and upper <= (1 + goal.rtol) * lower:
