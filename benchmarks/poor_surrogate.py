@@ -13,9 +13,9 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import skprae
-from skprae._confidence import clopper_pearson
 from skprae._proof.envelope import build_envelope
 from skprae._proof.runs import FAILED, UNDECIDED, Runs
+from skprae._proof.sample_mean import clopper_pearson
 from skprae._steering import Space
 from skprae.distributions._inputs import read_distribution
 from skprae.problems._families import k_of_n, many_modes, orthants

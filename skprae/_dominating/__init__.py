@@ -1,6 +1,7 @@
 """Importance sampling of a set that a hull or a network describes.
 
-`regions` holds the sets and `frames` the distributions. `search` finds dominating
-points, which make sampling efficient. `guard` covers the whole set with boxes, which
-bounds the likelihood ratio whatever the search found. `proposal` mixes the two.
+`regions` holds the sets. `knowledge` says what they prove, which gives the envelope of
+`_proof`, and `proposal` draws from that and from tilts. The rest only steers: `search`
+finds the dominating points that the tilts go to, `completeness` proves that it missed
+none, and `boundary` finds points whose boxes make the envelope light.
 """

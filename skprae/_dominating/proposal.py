@@ -1,172 +1,150 @@
-"""The sampling mixture, and the confidence bounds that its bounded ratio gives.
+"""The sampling mixture for one set.
 
-A third of the draws come from the guard, so on its boxes the likelihood ratio is at
-most three times its total. The others come from the tilts at the dominating points,
-and a box on which those alone keep the ratio low leaves the guard. The weighted draws
-are then independent, bounded, and have the set's mass as their mean, which is all that
-the betting bounds need.
+A third of the draws come from a base sampler. For the outer set that is an envelope, so
+the likelihood ratio is at most three times its mass wherever failure is possible. The
+others come from the tilts at the dominating points.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_softmax, logsumexp
+from scipy import stats
 
-from skprae._confidence import mean_lower_bound, mean_upper_bound
-from skprae._dominating.frames import Frame
-from skprae._dominating.guard import Guard
+from skprae._dominating.base_sampler import FindSimplex
+from skprae._dominating.completeness import complete
+from skprae._dominating.component import Component
 from skprae._dominating.regions import Region
-from skprae._dominating.search import dominating_points
 from skprae._typing import Bools, Floats, Ints
+from skprae.distributions._inputs import Inputs, read_distribution
+from skprae.distributions._laws import GaussianMixtureLaw
 
-_GUARD_SHARE = 1 / 3
-_SPARE = 1e-3  # Of draws, for frames that miss the set: all inputs stay possible.
-_UNRESOLVED = 1e-300  # More than all mass that underflows in the tails of marginals.
-
-
-class Summary(NamedTuple):
-    """What weighted draws say about the mass of an event."""
-
-    probability: float
-    relative_error: float
-    lower: float
-    upper: float
+_BASE_SHARE = 1 / 3
+_THINNED_SHARE = _BASE_SHARE / 2  # Aimed at, so that draws seldom outnumber `n`.
+_MAX_THINNED = 500_000  # About a second's work.
+_SPARE = 1e-3  # Of draws, for components that miss the set: all inputs stay possible.
 
 
-class Component:
-    """The mixture for one frame: a guard, and the tilts that `set_tilts` must give."""
+class Draws(NamedTuple):
+    """Independent rows, weighted so that averages over them are unbiased."""
 
-    def __init__(self, guard: Guard) -> None:
-        self.guard, self.frame = guard, guard.frame
-        self.log_mass = guard.log_total  # A sure bound on the region's mass.
+    weights: Floats
+    X: Floats
+    inside: Bools  # Whether the row is in the set.
+    decided: Bools  # Whether the set proves the label of the draw.
+    faithful: Bools  # Whether the row stands for the draw, as in all but unsure tails.
+    slots: Ints  # The place of each among all draws, of which thinning left out some.
+    total: int
+    ceiling: float  # On the weights of the draws that an outer set leaves undecided.
 
-    def set_tilts(self, tilts: Floats, log_weights: Floats) -> None:
-        """Take these tilts, and relieve the guard of the boxes that they serve well."""
-        # With none, use the law itself, so that every input can still be drawn.
-        self.tilts = tilts if len(tilts) else np.zeros((1, tilts.shape[1]))
-        self.log_weights = log_softmax(log_weights if len(tilts) else np.zeros(1))
-        self._offsets = self.log_weights - self.frame.cgf(self.tilts)
-        self.log_ceiling = self.log_mass - np.log(_GUARD_SHARE)
-        worst = -np.log1p(-_GUARD_SHARE) - self._least_gain()
-        for ceiling in self.log_ceiling - 0.25 * np.arange(1, 80):
-            self.guard.keep_only(worst > ceiling)
-            if not self.guard.log_total - np.log(_GUARD_SHARE) <= ceiling > -np.inf:
-                break
-            self.log_ceiling = ceiling
-        self.guard.keep_only(worst > self.log_ceiling)
-        self.share = _GUARD_SHARE if len(self.guard.leaves) else 0.0
-
-    def starts(self, runs: Floats, rng: np.random.Generator) -> Floats:
-        """Points of the region from which to look for dominating points."""
-        guard, axes = self.guard, self.frame.axes
-        if not len(guard.leaves):
-            return runs[:0]
-        heavy = guard.leaves[np.argsort(-guard.boxes.log_bound[guard.leaves])]
-        corners = axes.rough_inputs(guard.boxes.likeliest[heavy])
-        groups = [
-            corners,
-            axes.rough_inputs(guard.draw(4000, rng)[0]),
-            rng.permutation(runs),
-        ]
-        size = self.frame.max_starts // len(groups)
-        return np.vstack([X[guard.region.contains(X)][:size] for X in groups])
-
-    def draw(self, n: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Inputs and their log likelihood ratios."""
-        guarded = rng.random(n) < self.share
-        picks = rng.choice(len(self.tilts), n, p=np.exp(self.log_weights))
-        W = self.frame.draw_tilted(self.tilts, picks, rng)
-        if guarded.any():
-            W[guarded], picks[guarded] = self.guard.draw(int(guarded.sum()), rng)
-        gain, leaves = self.log_gain(W)
-        # The guard's density leaves out draws that missed their box, so must we.
-        gain[guarded & (leaves != picks)] = np.inf
-        return self.frame.axes.inputs(W), -gain
-
-    def log_gain(self, W: Floats) -> tuple[Floats, Ints]:
-        """log(q / f) at each row, and the guard's box that holds it."""
-        gain = np.log1p(-self.share) + self._tilted_gain(W, self.tilts)
-        leaves = self.guard.locate(W)
-        if self.share:
-            guarded = np.log(self.share) + self.guard.log_gain(W, leaves)
-            gain = np.logaddexp(gain, guarded)
-        return gain, leaves
-
-    def _least_gain(self) -> Floats:
-        """On each box, at most log(q / f) for the mixture of tilts."""
-        # Infinite ends become huge, so that a zero tilt times one is zero.
-        ends = np.hstack(self.guard.boxes[:2]).clip(-1e200, 1e200)
-        return self._tilted_gain(
-            ends, np.hstack([self.tilts.clip(min=0), self.tilts.clip(max=0)])
-        )
-
-    def _tilted_gain(self, W: Floats, tilts: Floats) -> Floats:
-        chunks = np.array_split(W, 1 + len(W) * len(tilts) // 2**20)
-        return np.concatenate(
-            [logsumexp(w @ tilts.T + self._offsets, 1) for w in chunks]
-        )
+    def values(self, counts: Bools | Floats) -> Floats:
+        """For each of all draws, its weight times how much it counts."""
+        values = np.zeros(self.total)
+        values[self.slots] = counts * self.weights
+        return values
 
 
 class Proposal:
-    """The sampler for one region. Each draw picks a frame, and is weighed in it."""
+    """The sampler for one set. Each draw picks a component, and is weighed in it."""
 
-    def __init__(self, region: Region, frames: list[tuple[float, Frame]]) -> None:
-        self.region = region
-        effort = 1 / (region.cost * np.sqrt(len(frames)))
-        self.components = [
-            Component(Guard(region, frame, max(500, int(effort * frame.max_boxes))))
-            for _, frame in frames
-        ]
-        self._log_priors = np.log([weight for weight, _ in frames])
-        masses = self._log_priors + [part.log_mass for part in self.components]
-        self.total = float(np.exp(masses).sum() * (1 + 1e-9))  # Padded for rounding.
+    def __init__(
+        self, region: Region, inputs: Inputs, find_simplex: FindSimplex
+    ) -> None:
+        self.region, self.inputs = region, inputs
+        self._priors, laws = _components(inputs)
+        self.components = [Component(region, law, find_simplex) for law in laws]
+        self._scales = np.zeros(len(laws))  # About the set's mass in each component.
+        self.complete = False
 
-    @property
-    def ceiling(self) -> float:
-        """A bound on the weights of all draws in the region."""
-        return float(self._ceilings().sum() * (1 + _SPARE) * (1 + 1e-9))
-
-    def _ceilings(self) -> Floats:
-        return np.exp(self._log_priors + [part.log_ceiling for part in self.components])
-
-    def search(
-        self, runs: Floats, max_points: int, by_mass: bool, rng: np.random.Generator
+    def fit(
+        self,
+        runs: Floats,
+        max_points: int,
+        by_mass: bool,
+        prove: bool,
+        rng: np.random.Generator,
     ) -> Floats:
-        """Place the tilts, and return the dominating points, likeliest first."""
-        found, costs = [], []
-        for part, log_prior in zip(self.components, self._log_priors, strict=True):
-            starts = part.starts(runs, rng)
-            points = dominating_points(self.region, part.frame, starts, max_points)
+        """Place boxes and tilts, and return the dominating points, likeliest first."""
+        found, costs, proved = [], [], []
+        for k, part in enumerate(self.components):
+            part.add_rows(runs)
+            part.refine(rng)
+            points = part.search(runs, max_points, rng)
+            if prove:
+                points, done = complete(
+                    self.region, part.coordinates, points, max_points
+                )
+                proved.append(done)
             rates = np.array([point.rate for point in points])
-            tilts = np.reshape([point.tilt for point in points], (-1, runs.shape[1]))
+            tilts = np.zeros((len(points), runs.shape[1]))
+            for tilt, point in zip(tilts, points, strict=True):
+                tilt[part.space.columns] = point.tilt
             part.set_tilts(tilts, -rates * by_mass)
+            self._scales[k] = np.exp(-rates).sum()
             found += [point.x for point in points]
-            costs += list(rates - log_prior)
+            costs += list(rates - np.log(self._priors[k]))
+        self.complete = prove and all(proved)
         return np.reshape(found, (-1, runs.shape[1]))[np.argsort(costs, kind="stable")]
 
-    def draw(self, n: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Independent inputs, and weights that make averages over them unbiased."""
-        # Picking frames by their ceilings keeps the weights under the sum of those.
-        shares = self._ceilings() / (self._ceilings().sum() or 1.0)
-        shares += _SPARE * np.exp(self._log_priors)
-        shares /= shares.sum()
-        picks = rng.choice(len(self.components), n, p=shares)
-        X, log_ratio = np.empty((n, len(self.region.view.kinds))), np.empty(n)
-        for k in np.unique(picks):
-            rows = picks == k
-            X[rows], log_ratio[rows] = self.components[k].draw(int(rows.sum()), rng)
-        log_ratio += (self._log_priors - np.log(shares))[picks]
-        return X, np.exp(log_ratio.clip(max=700))
+    def restore(
+        self, tilts: Sequence[tuple[Floats, Floats]], rows: Sequence[Floats] | None
+    ) -> None:
+        """Take up what `fit` found for an outer set. Release 0.1.0 stored no `rows`."""
+        for k, part in enumerate(self.components):
+            part.set_tilts(*tilts[k])
+            if rows is None:
+                part.refine(np.random.default_rng(0))
+            else:
+                part.add_rows(rows[k])
 
-    def summarize(self, weights: Floats, hit: Bools, alpha: float) -> Summary:
-        """Each bound is wrong with probability at most `alpha`.
+    @property
+    def mass(self) -> float:
+        """That of the envelope of an outer set, which is at least the set's."""
+        return float(self._priors @ [part.mass for part in self.components])
 
-        The upper bound needs the event to lie inside the region.
-        """
-        values = np.where(hit, weights, 0.0)
-        mean = float(values.mean())
-        noise = np.std(values / mean) / np.sqrt(len(values)) if mean else np.nan
-        capped = np.minimum(values, self.ceiling)  # Only rounding can exceed it.
-        upper = min(mean_upper_bound(capped, self.ceiling, alpha), self.total)
-        lower = min(mean_lower_bound(values, alpha), 1.0)
-        return Summary(mean, float(noise), lower, min(upper + _UNRESOLVED, 1.0))
+    @property
+    def sure_upper(self) -> float:
+        """A sure bound on the mass that an outer set leaves undecided."""
+        bounds = [part.base.sure_upper for part in self.components]
+        return float(self._priors @ bounds)
+
+    def draw(self, n: int, rng: np.random.Generator, thin: bool = False) -> Draws:
+        """`n` draws. With `thin`, a heavy envelope gets more, and about `n` remain."""
+        n_base = _BASE_SHARE * n
+        if thin and self.mass:
+            left = self._priors @ [part.thinned_mass(rng) for part in self.components]
+            wanted = min(_THINNED_SHARE * n * self.mass / float(left), _MAX_THINNED)
+            thin, n_base = wanted > n_base, max(wanted, n_base)
+        total = round(n_base + (1 - _BASE_SHARE) * n)
+        share = n_base / total
+
+        # Picking components by their envelopes keeps the weights under the ceiling.
+        masses = [part.mass for part in self.components]
+        chances = self._priors * (self._scales if self.region.inner else masses)
+        chances = chances / (chances.sum() or 1.0) + _SPARE * self._priors
+        chances /= chances.sum()
+        parts = []
+        for k, count in enumerate(rng.multinomial(total, chances)):
+            Z, weights = self.components[k].draw(count, share, thin, rng)
+            weights *= self._priors[k] / chances[k]
+            parts.append((weights, *self.components[k].judge(Z, rng)))
+
+        # Samplers sort their draws, and bets need them in random order.
+        fields = [np.concatenate(field) for field in zip(*parts, strict=True)]
+        order = rng.permutation(len(fields[0]))
+        # Sorted, so that running only the first rows depends on earlier draws alone.
+        slots = np.sort(rng.choice(total, len(order), replace=False))
+        ceiling = self.mass * (1 + _SPARE) / share
+        weights, X, inside, decided, faithful = (field[order] for field in fields)
+        return Draws(weights, X, inside, decided, faithful, slots, total, ceiling)
+
+
+def _components(inputs: Inputs) -> tuple[Floats, list[Inputs]]:
+    """A Gaussian mixture is split, since one tilt of it cannot serve each of them."""
+    if not isinstance(inputs.law, GaussianMixtureLaw):
+        return np.ones(1), [inputs]
+    normals = [
+        stats.multivariate_normal(part.mean, part.cov, allow_singular=True)
+        for part in inputs.law.components
+    ]
+    return inputs.law.weights, [read_distribution(normal) for normal in normals]

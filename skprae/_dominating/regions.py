@@ -1,17 +1,15 @@
 """The outer and inner sets of a classifier, in the coordinates of the inputs."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from skprae._network.bounds import bound_boxes
+from skprae._dominating.mixtures import Mixtures
 from skprae._network.region import NetworkRegion
-from skprae._network.relu_network import ReLUNetwork
 from skprae._proof.constraints import Kind, orient, source_features
 from skprae._proof.dominance import DominanceIndex
-from skprae._typing import Bools, Floats
+from skprae._typing import Bools, Floats, Ints
 
 Polytope = tuple[Floats, Floats]  # (G, h) is the set G @ x >= h.
 
@@ -35,16 +33,6 @@ class View:
     def oriented(self, X: Floats) -> Floats:
         return orient(self.features(X), self.kinds)
 
-    def top(self, lo: Floats, hi: Floats) -> Floats:
-        """The largest u on each box."""
-        return np.maximum(self.oriented(lo), self.oriented(hi))
-
-    def bottom(self, lo: Floats, hi: Floats) -> Floats:
-        """The least u on each box."""
-        a, b = self.features(lo), self.features(hi)
-        middle = np.clip(0.0, np.minimum(a, b), np.maximum(a, b))
-        return np.min([orient(v, self.kinds) for v in (a, b, middle)], axis=0)
-
     def line(self) -> tuple[Floats, Floats]:
         """Slope and offset of v against x."""
         slope = np.ones(len(self.kinds))
@@ -52,11 +40,19 @@ class View:
             slope = slope / b * c
         return slope, self.features(np.zeros(len(self.kinds)))
 
-    def safest(self) -> Floats:
-        """For each input the value farthest from failure, or NaN if there is none."""
+    def branches(self) -> tuple[Floats, Floats, Ints]:
+        """Rows A, offsets c and the column of u that each ``A @ x + c`` belongs to.
+
+        A column is the largest of its branches, and of 0 if it is a distance.
+        """
+        signs = {1: [1], -1: [-1], 0: [1, -1], "outward": [1, -1], "abs": [1, -1]}
+        rows, starts_column = [], []
+        for unit, kind in zip(np.eye(len(self.kinds)), self.kinds, strict=True):
+            for sign in signs[kind]:
+                rows.append(sign * unit)
+                starts_column.append(kind != "abs" or sign > 0)
         slope, offset = self.line()
-        ends = {1: -np.inf, -1: np.inf, 0: np.nan, "abs": 0.0, "outward": 0.0}
-        return (np.array([ends[kind] for kind in self.kinds]) - offset) / slope
+        return rows * slope, rows @ offset, np.cumsum(starts_column) - 1
 
     def pull_back(self, piece: Polytope, x: Floats) -> Polytope:
         """A polytope in u as one in x, on x's side of every fold."""
@@ -70,123 +66,92 @@ class View:
         return G * slope, h - G @ offset
 
 
-class Region(ABC):
-    """The outer or the inner set."""
+class Region:
+    """The outer set, which is not shown safe, or the `inner` one, shown to fail.
 
-    view: View
-    cost: float = 1.0  # Of `misses`, against a small monotone network.
+    A point is shown so if it is at or below one of `corners`, or outside `network`.
+    For the inner set both are mirrored, and speak of -u. Under a convex claim,
+    `mixtures` show more.
+    """
 
-    @abstractmethod
+    def __init__(
+        self,
+        view: View,
+        inner: bool,
+        corners: Floats,
+        network: NetworkRegion | None = None,
+        mixtures: Mixtures | None = None,
+    ) -> None:
+        self.view, self.inner = view, inner
+        self.corners, self.network, self.mixtures = corners, network, mixtures
+        self._sign, self._index = -1 if inner else 1, DominanceIndex(corners)
+
+    def proves(self, X: Floats) -> Bools:
+        """Whether each row is shown to be safe or, by an inner set, to fail."""
+        U = self._sign * self.view.oriented(X)
+        proved = self._index.covers(U)
+        if self.network is not None:
+            proved[~proved] = ~self.network.contains(U[~proved])
+        if self.mixtures is not None:
+            proved[~proved] = self.mixtures.proves(X[~proved])
+        return proved
+
     def contains(self, X: Floats) -> Bools:
         """For each row, whether it is in the set."""
-
-    @abstractmethod
-    def misses(self, lo: Floats, hi: Floats) -> Bools:
-        """True only for closed boxes that hold no point of the set."""
-
-    @abstractmethod
-    def _piece(self, u: Floats, home: Floats) -> Polytope | None: ...
+        return self.proves(X) == self.inner
 
     def piece(self, x: Floats, home: Floats) -> Polytope | None:
         """A convex part of the set at x. Given a choice, it reaches towards `home`."""
-        found = self._piece(*self.view.oriented(np.array([x, home])))
-        return None if found is None else self.view.pull_back(found, x)
-
-
-class OuterHull(Region):
-    """All points that are not at or below a safe run."""
-
-    def __init__(self, view: View, safe: Floats) -> None:
-        self.view, self.index = view, DominanceIndex(safe)
-        self.scale = np.ptp(safe, axis=0) + 1e-100 if len(safe) else 1.0
-
-    def contains(self, X: Floats) -> Bools:
-        return ~self.index.covers(self.view.oriented(X))
-
-    def misses(self, lo: Floats, hi: Floats) -> Bools:
-        return self.index.covers(self.view.top(lo, hi))
-
-    def _piece(self, u: Floats, home: Floats) -> Polytope | None:
-        safe = self.index.points
-        above = u > safe
-        count = above.sum(axis=1)
-        if not count.all():
+        u, goal = self._sign * self.view.oriented(np.array([x, home]))
+        if self.mixtures is not None and not self.inner:
+            return self.mixtures.beyond(x, home)
+        (corner,) = self._index.find(u[None])
+        parts = []
+        if corner >= 0 and self.inner:
+            parts.append((-np.eye(len(u)), -self.corners[corner]))
+        elif corner < 0 and self.network is not None:
+            parts.append(_linear_piece(self.network, u, inside=not self.inner))
+        if corner < 0 and not self.inner:
+            parts.append(_orthant_above(self.corners, u, goal))
+        if not parts:
             return None
-        # Lower each column in turn, until some safe run has no other column above it.
-        floor = np.empty(len(u))
-        for j in np.argsort((home - u) / self.scale):
-            count -= above[:, j]
-            needed = safe[count == 0, j].max(initial=-np.inf)
-            kept = above[:, j] & (safe[:, j] <= max(needed, home[j]))
-            floor[j] = safe[kept, j].max(initial=-np.inf)
-            count += kept
-        return np.eye(len(u))[floor > -np.inf], floor[floor > -np.inf]
+        rows, limits = map(np.concatenate, zip(*parts, strict=True))
+        return self.view.pull_back((self._sign * rows, limits), x)
 
 
-class InnerHull(Region):
-    """All points at or above a failed run."""
+def _orthant_above(corners: Floats, u: Floats, goal: Floats) -> Polytope:
+    """An orthant that holds u, and no point at or below a corner."""
+    above = u > corners
+    count = above.sum(axis=1)
+    scale = np.ptp(corners, axis=0) + 1e-100 if len(corners) else 1.0
+    # Lower each column in turn, until some corner has no other column above it.
+    floor = np.empty(len(u))
+    for j in np.argsort((goal - u) / scale):
+        count -= above[:, j]
+        needed = corners[count == 0, j].max(initial=-np.inf)
+        kept = above[:, j] & (corners[:, j] <= max(needed, goal[j]))
+        floor[j] = corners[kept, j].max(initial=-np.inf)
+        count += kept
+    return np.eye(len(u))[floor > -np.inf], floor[floor > -np.inf]
 
-    def __init__(self, view: View, failed: Floats) -> None:
-        self.view, self.index = view, DominanceIndex(-failed)
 
-    def contains(self, X: Floats) -> Bools:
-        return self.index.covers(-self.view.oriented(X))
-
-    def misses(self, lo: Floats, hi: Floats) -> Bools:
-        return ~self.index.covers(-self.view.top(lo, hi))
-
-    def _piece(self, u: Floats, home: Floats) -> Polytope | None:
-        (row,) = self.index.find(-u[None])
-        return None if row < 0 else (np.eye(len(u)), -self.index.points[row])
-
-
-class NetworkSet(Region):
-    """A network's outer set (`sign` 1), or what its mirrored region leaves (-1)."""
-
-    def __init__(self, view: View, region: NetworkRegion, sign: int) -> None:
-        self.view, self.region, self.sign = view, region, sign
-        network = region.network
-        self.increasing = network.is_increasing()
-        self.error = network.rounding_error(region.lo, region.hi)
-        # The set is where `gap` is negative, up to its boundary.
-        self.gap = ReLUNetwork(
-            [*network.weights[:-1], -sign * network.weights[-1]],
-            [*network.biases[:-1], -sign * (network.biases[-1] - region.kappa)],
-        )
-        passes = 1 if self.increasing else 10
-        self.cost = max(1.0, passes * sum(W.size for W in network.weights) / 5000)
-
-    def contains(self, X: Floats) -> Bools:
-        inside = self.region.contains(self.sign * self.view.oriented(X))
-        return inside == (self.sign > 0)
-
-    def misses(self, lo: Floats, hi: Floats) -> Bools:
-        region, top = self.region, self.sign * self.view.top(lo, hi)
-        beyond = (top > region.hi).any(axis=1)
-        top = top.clip(region.lo, region.hi)
-        clear = self.gap(top) > self.error
-        if not self.increasing:
-            bottom = self.sign * self.view.bottom(lo[clear], hi[clear])
-            ends = np.sort([bottom.clip(region.lo, region.hi), top[clear]], axis=0)
-            clear[clear] = bound_boxes(self.gap, *ends).least > self.error
-        return clear & ~beyond if self.sign > 0 else clear | beyond
-
-    def _piece(self, u: Floats, home: Floats) -> Polytope | None:
-        """The part of the set in which every ReLU keeps the state that it has at u."""
-        lo, hi, t, eye = self.region.lo, self.region.hi, self.sign * u, np.eye(len(u))
-        if self.sign > 0 and (t > hi).any():
-            j = np.argmax(t > hi)
-            return eye[[j]], hi[[j]]
-        side = np.where(t > lo, 1.0, -1.0)
-        rows, limits = [-eye, side * eye], [-hi, side * lo]
-        matrix, offset = eye * (t > lo), np.where(t > lo, 0.0, lo)
-        for W, b in zip(self.gap.weights[:-1], self.gap.biases[:-1], strict=True):
-            matrix, offset = matrix @ W, offset @ W + b
-            on = t @ matrix + offset > 0
-            side = np.where(on, 1.0, -1.0)
-            rows.append((matrix * side).T)
-            limits.append(-offset * side)
-            matrix, offset = matrix * on, offset * on
-        rows.append(-(matrix @ self.gap.weights[-1]).T)
-        limits.append(offset @ self.gap.weights[-1] + self.gap.biases[-1])
-        return self.sign * np.vstack(rows), np.concatenate(limits)
+def _linear_piece(region: NetworkRegion, u: Floats, inside: bool) -> Polytope:
+    """The part of the region, or of the rest, where each ReLU has its state at u."""
+    network, lo, hi, eye = region.network, region.lo, region.hi, np.eye(len(u))
+    if inside and (u > hi).any():
+        j = np.argmax(u > hi)
+        return eye[[j]], hi[[j]]
+    side = np.where(u > lo, 1.0, -1.0)
+    rows, limits = [-eye, side * eye], [-hi, side * lo]
+    matrix, offset = eye * (u > lo), np.where(u > lo, 0.0, lo)
+    for W, b in zip(network.weights[:-1], network.biases[:-1], strict=True):
+        matrix, offset = matrix @ W, offset @ W + b
+        on = u @ matrix + offset > 0
+        side = np.where(on, 1.0, -1.0)
+        rows.append((matrix * side).T)
+        limits.append(-offset * side)
+        matrix, offset = matrix * on, offset * on
+    way, W, b = 1.0 if inside else -1.0, network.weights[-1], network.biases[-1]
+    rows.append(way * (matrix @ W).T)
+    limits.append(way * (region.kappa - offset @ W - b))
+    return np.vstack(rows), np.concatenate(limits)

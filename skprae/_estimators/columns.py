@@ -35,12 +35,12 @@ def check_columns(X: Floats, inputs: Inputs, *, given: bool, named: bool) -> Non
         warnings.warn(
             f"The columns of X do not seem to follow the distribution. {doubt} Bounds "
             "are for the distribution as stated.",
-            stacklevel=3,
+            stacklevel=4,
         )
 
 
 def check_centers(kinds: Sequence[Kind], centers: Floats, inputs: Inputs) -> None:
-    """Warn of a centre that is not the one that `certify` would take. NaN is skipped."""
+    """Warn of a centre that `certify` would not take. NaN stands for a stated one."""
     scores = _scores(np.nan_to_num(centers)[None], inputs)[0]
     for j, kind in enumerate(kinds):
         by_default = kind in ("abs", "outward") and not np.isnan(centers[j])
@@ -51,7 +51,7 @@ def check_centers(kinds: Sequence[Kind], centers: Floats, inputs: Inputs) -> Non
                 "measures from the median. Say which centre you mean: put "
                 "MonotoneOrienter(monotonic_cst, center=[...]) before the classifier, "
                 "inside estimator.",
-                stacklevel=3,
+                stacklevel=4,
             )
 
 

@@ -12,12 +12,14 @@ from sklearn.utils import Bunch, ClassifierTags, Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skprae._dominating.frames import read_frames
-from skprae._dominating.proposal import Proposal
+from skprae._dominating.bounds import lower_bound, mass_estimate, upper_bound
+from skprae._dominating.counting import RandomRows
+from skprae._dominating.proposal import Draws, Proposal
+from skprae._dominating.regions import Region
 from skprae._estimators.base import check_option, is_count
 from skprae._estimators.columns import check_centers, check_columns
 from skprae._estimators.relu import CertifiedReLUClassifier
-from skprae._estimators.simulated import failures_of
+from skprae._estimators.simplex import find_simplex
 from skprae._estimators.unwrap import (
     check_certifiable,
     classifier_of,
@@ -26,12 +28,19 @@ from skprae._estimators.unwrap import (
     read_region,
 )
 from skprae._estimators.with_distribution import BaseWithDistribution
+from skprae._float_errors import own_float_errors
+from skprae._outcomes.criterion import read_one_limit
+from skprae._outcomes.function import failures_of
 from skprae._random import as_generator
 from skprae._typing import Bools, Floats
+from skprae.distributions._inputs import Inputs
 from skprae.distributions._tables import as_pandas
 from skprae.exceptions import MonotonicityWarning
 
 _USELESS_WIDTH = 0.5  # Bounds this far apart cannot even tell whether failure is rare.
+# Beside counting, sampling gets this share of the error rate. More draws cost nothing.
+_SAMPLING_SHARE = 0.05
+_PILOT = 500  # Draws that set the scale of the first bets.
 
 
 class DominatingPointMixtureIS(BaseWithDistribution):
@@ -39,7 +48,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
 
     `fit` learns an outer and an inner set around the failure set, finds the dominating
     points of each, and measures each set by sampling a mixture tilted to those points.
-    A third of the draws come from boxes that cover the whole set. That bounds the
+    A third of the draws come from an envelope of the whole outer set. That bounds the
     likelihood ratio however the search went, so the confidence bounds hold at any
     sample size, given that failure is monotone.
 
@@ -62,19 +71,29 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         The most dominating points for each side, and each Gaussian component.
     weights : {"mass", "equal"}, default="mass"
         Draw more often from likelier points, or equally from all as in the paper.
+    sampled_from : "distribution" or a distribution, default=None
+        Says that the rows of `X` are independent draws from `distribution`, or from
+        the one given here, and that none was added or dropped for its outcome. The
+        failures are then also counted, and the tighter bound is kept on each side.
+        None assumes nothing of how the rows were chosen.
     random_state : int, RandomState, Generator or None, default=None
         Seeds sampling, and also training if the estimator has no seed of its own.
 
     Attributes
     ----------
     lower_bound_, upper_bound_ : float
-        Confidence bounds on the failure probability. 0 and 1 if not `certified_`.
+        Confidence bounds on the failure probability. If not `certified_`, they are 0
+        and 1, or what counting alone gives under `sampled_from`.
     outer_probability_, inner_probability_ : float
         Unbiased estimates of the mass of each set: the paper's UB and LB.
     outer_relative_error_, inner_relative_error_ : float
         Their standard errors, as a share of each estimate. NaN if that is 0.
     dominating_points_ : ndarray of shape (n_points, n_features)
         Those of the outer set, likeliest first.
+    dominating_set_complete_ : bool
+        Whether CBC proved that these points cut away all of the outer set, down to 7
+        nats beyond the first. It tries only for Gaussian inputs, and within limits on
+        work. The bounds hold either way.
     certified_ : bool
         False if runs contradict monotonicity. True does not prove it.
     outer_estimator_, inner_estimator_ : estimator
@@ -110,6 +129,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         confidence: float = 0.95,
         max_points: int = 100,
         weights: str = "mass",
+        sampled_from: Any = None,
         random_state: Any = None,
     ) -> None:
         self.estimator = estimator
@@ -118,15 +138,17 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         self.confidence = confidence
         self.max_points = max_points
         self.weights = weights
+        self.sampled_from = sampled_from
         self.random_state = random_state
 
+    @own_float_errors()
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Learn both sets from runs, and bound their probabilities.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Inputs of the runs. They may have been chosen in any way.
+            Inputs of the runs, chosen in any way unless `sampled_from` says how.
         y : array-like of shape (n_samples,)
             Their labels. The larger label fails.
 
@@ -152,36 +174,33 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         self._names = getattr(self, "feature_names_in_", inputs.names)
         given, named = self.distribution is not None, hasattr(self, "feature_names_in_")
         check_columns(rows, inputs, given=given, named=named)
-        frames = read_frames(inputs)
+        table = self._random_rows(inputs, rows)
+        if table is not None and not table.are_plausible(rows, rng):
+            table = None
 
-        fitted = fit_sides(
-            estimator, self._table(rows), labels, int(rng.integers(2**31))
-        )
+        seed = int(rng.integers(2**31))
+        fitted = fit_sides(estimator, self._table(rows), labels, seed)
         self.outer_estimator_, self.inner_estimator_ = fitted
         self.classes_ = classifier_of(fitted[0]).classes_
-        outer = Proposal(read_region(fitted[0], "outer"), frames)
-        inner = Proposal(read_region(fitted[1], "inner"), frames)
+        self._discrete = [j for j, m in enumerate(inputs.marginals or ()) if m.discrete]
+        outer = Proposal(self._region("outer"), inputs, find_simplex)
+        inner = Proposal(self._region("inner"), inputs, find_simplex)
         check_centers(outer.region.view.kinds, default_centers(fitted[0]), inputs)
         self.certified_ = classifier_of(fitted[0]).certified_ and self._agree(
             rows, labels, outer.region.contains(rows), inner.region.contains(rows)
         )
-        points, found = [], []
-        for side in (outer, inner):
-            points.append(
-                side.search(rows, self.max_points, self.weights == "mass", rng)
-            )
-            draws, weights = side.draw(self.n_samples, rng)
-            found.append(
-                side.summarize(weights, side.region.contains(draws), self._alpha)
-            )
-        self._cache = outer
-        self._tilts = [(part.tilts, part.log_weights) for part in outer.components]
-        self._seed = int(rng.integers(2**63))
-        self.dominating_points_ = points[0]
-        self.outer_probability_, self.outer_relative_error_, _, upper = found[0]
-        self.inner_probability_, self.inner_relative_error_, lower, _ = found[1]
-        self.lower_bound_ = min(lower, upper) if self.certified_ else 0.0
-        self.upper_bound_ = upper if self.certified_ else 1.0
+
+        self._search(outer, inner, rng.permutation(rows), rng)
+        alpha = self._alpha * (1 if self.sampled_from is None else _SAMPLING_SHARE)
+        draws = outer.draw(self.n_samples, rng, thin=True)
+        lower, upper = self._measure(outer, draws, inner, alpha, rng)
+        if table is not None:
+            sets = (outer, draws) if self.certified_ else None
+            failed = labels == self.classes_[1]
+            counted = table.bounds(rows, failed, sets, self._alpha - alpha, rng)
+            lower, upper = max(lower, counted[0]), min(upper, counted[1])
+        # Bounds cross only when one of them is wrong, and sorting loses no coverage.
+        self.lower_bound_, self.upper_bound_ = sorted([lower, upper])
         self._warn_if_useless()
         return self
 
@@ -202,6 +221,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             params["estimator"] = CertifiedReLUClassifier()
         return super().set_params(**params)
 
+    @own_float_errors()
     def predict(self, X: ArrayLike) -> NDArray[Any]:
         """Label as failing every row of the outer set. A safe label is certain.
 
@@ -217,7 +237,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         """
         check_is_fitted(self)
         rows = validate_data(self, self._numeric(X), dtype=np.float64, reset=False)
-        inside = read_region(self.outer_estimator_, "outer").contains(rows)
+        inside = self._region("outer").contains(rows)
         return self.classes_[inside.astype(np.intp)]
 
     def score(
@@ -249,6 +269,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             validate_data(self, self._numeric(X), dtype=np.float64, reset=False)
         return float(-np.log(self.upper_bound_))
 
+    @own_float_errors()
     def sample(
         self, n_samples: int = 1, *, random_state: Any = None
     ) -> tuple[Floats, Floats]:
@@ -269,11 +290,10 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             Likelihood ratios: the mean of ``weights * h(X)`` is an unbiased estimate
             of the expectation of any h. Some may be 0.
         """
-        check_is_fitted(self)
-        _check_count("n_samples", n_samples)
-        rng = as_generator(self._seed if random_state is None else random_state)
-        return self._proposal().draw(n_samples, rng)
+        draws = self._draw(n_samples, random_state, thin=False)
+        return draws.X, draws.weights
 
+    @own_float_errors()
     def estimate(
         self,
         simulator: Callable[[Any], ArrayLike],
@@ -310,24 +330,32 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             the runs ``X`` and ``y``.
         """
         self._check_parameters()
+        criterion = read_one_limit(fails_above, fails_below, "estimate")
         size = self.n_samples if n_samples is None else n_samples
-        draws, weights = self.sample(size, random_state=random_state)
-        X, failed = draws[weights > 0], np.zeros(size, dtype=bool)
-        y = failures_of(simulator, self._table(X.copy()), fails_above, fails_below)
-        failed[weights > 0] = y
-        outer, inner = self._proposal(), read_region(self.inner_estimator_, "inner")
+        draws = self._draw(size, random_state, thin=True)
+        wanted = draws.weights > 0
+        run, failed = wanted & (wanted.cumsum() <= size), np.zeros_like(wanted)
+        X = draws.X[run]
+        y = failures_of(simulator, self._simulated(X), criterion, stacklevel=3)
+        failed[run] = y
+        outer, inner = self._proposal(), self._region("inner")
+        labels = self.classes_[y.astype(np.intp)]
         certified = self.certified_ and self._agree(
-            X,
-            self.classes_[y.astype(np.intp)],
-            outer.region.contains(X),
-            inner.contains(X),
+            X, labels, draws.inside[run], inner.contains(X)
         )
-        found = outer.summarize(weights, failed, self._alpha)
+        # Thinning may, seldom, leave more draws than calls. Those run stand for all.
+        stands_for = wanted.sum() / max(len(X), 1)
+        probability, relative_error = mass_estimate(draws, failed * stands_for)
+        unknown = ~(run & draws.faithful) & ~draws.decided
+        may_fail = failed | unknown
+        upper = upper_bound(outer, draws, may_fail, self._alpha) if certified else 1.0
+        guess = self.outer_probability_
+        lower = lower_bound(draws, failed & draws.faithful, guess, self._alpha)
         return Bunch(
-            probability=found.probability,
-            relative_error=found.relative_error,
-            lower_bound=found.lower,
-            upper_bound=max(found.upper, found.lower) if certified else 1.0,
+            probability=probability,
+            relative_error=relative_error,
+            lower_bound=lower,
+            upper_bound=max(upper, lower),
             certified=certified,
             n_calls=len(X),
             X=X,
@@ -338,17 +366,77 @@ class DominatingPointMixtureIS(BaseWithDistribution):
     def _alpha(self) -> float:
         return (1 - self.confidence) / 2
 
+    def _random_rows(self, inputs: Inputs, rows: Floats) -> RandomRows | None:
+        if self.sampled_from is None:
+            return None
+        if isinstance(self.sampled_from, str):
+            return RandomRows(inputs, inputs)
+        source = self._match_features(self.sampled_from, "sampled_from")
+        source = source.in_order(list(inputs.names)) if inputs.names else source
+        table = RandomRows(inputs, source)
+        source.check_rows(rows)
+        return table
+
+    def _search(
+        self, outer: Proposal, inner: Proposal, runs: Floats, rng: np.random.Generator
+    ) -> None:
+        by_mass = self.weights == "mass"
+        points = outer.fit(runs, self.max_points, by_mass, self.certified_, rng)
+        inner.fit(np.vstack([points, runs]), self.max_points, by_mass, False, rng)
+        self.dominating_points_, self.dominating_set_complete_ = points, outer.complete
+        self._tilts = [part.stored_tilts for part in outer.components]
+        self._free_runs = [part.knowledge.rows for part in outer.components]
+        self._cache, self._seed = outer, int(rng.integers(2**63))
+
+    def _measure(
+        self,
+        outer: Proposal,
+        draws: Draws,
+        inner: Proposal,
+        alpha: float,
+        rng: np.random.Generator,
+    ) -> tuple[float, float]:
+        """Estimate the mass of each set, and give the bounds that the sets prove."""
+        pilot, within = inner.draw(_PILOT, rng), inner.draw(self.n_samples, rng)
+        found = mass_estimate(draws, draws.inside)
+        self.outer_probability_, self.outer_relative_error_ = found
+        found = mass_estimate(within, within.inside)
+        self.inner_probability_, self.inner_relative_error_ = found
+        if not self.certified_:
+            return 0.0, 1.0
+        guess = mass_estimate(pilot, pilot.decided)[0] or float(pilot.weights.min())
+        lower = lower_bound(within, within.decided, guess, alpha)
+        return lower, upper_bound(outer, draws, ~draws.decided, alpha)
+
+    def _draw(self, n_samples: int, random_state: Any, thin: bool) -> Draws:
+        check_is_fitted(self)
+        _check_count("n_samples", n_samples)
+        rng = as_generator(self._seed if random_state is None else random_state)
+        return self._proposal().draw(n_samples, rng, thin)
+
+    def _region(self, side: str) -> Region:
+        return read_region(getattr(self, f"{side}_estimator_"), side, self._discrete)
+
     def _proposal(self) -> Proposal:
         if not hasattr(self, "_cache"):
-            region = read_region(self.outer_estimator_, "outer")
-            proposal = Proposal(region, read_frames(self._read_inputs()))
-            for part, tilts in zip(proposal.components, self._tilts, strict=True):
-                part.set_tilts(*tilts)
+            inputs = self._read_inputs()
+            proposal = Proposal(self._region("outer"), inputs, find_simplex)
+            proposal.restore(self._tilts, self._free_runs)
             self._cache = proposal
         return self._cache
 
     def _table(self, rows: Floats) -> Any:
         return rows if self._names is None else pd.DataFrame(rows, columns=self._names)
+
+    def _simulated(self, rows: Floats) -> Any:
+        """The table with categories by their names."""
+        table = self._table(rows)
+        for j, names in enumerate(self._proposal().inputs.categories):
+            if names:
+                table = table.astype(object) if self._names is None else table
+                key = (slice(None), j) if self._names is None else self._names[j]
+                table[key] = np.array(names, dtype=object)[rows[:, j].astype(np.intp)]
+        return table
 
     def _agree(
         self, X: Floats, labels: NDArray[Any], outer: Bools, inner: Bools
@@ -369,7 +457,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
                 f"The runs contradict monotonic_cst: row {wrong[0]}, {X[wrong[0]]}, "
                 f"{what} set. Bounds that rest on monotonicity are void.",
                 MonotonicityWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
         return not len(wrong)
 
@@ -386,19 +474,32 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         if isinstance(classifier_of(self.outer_estimator_), CertifiedReLUClassifier):
             remedies.insert(0, "MonotoneHullClassifier, or larger hidden_layer_sizes")
         warnings.warn(
-            f"The bounds {lower:.2g} and {upper:.2g} hold, but say next to nothing: "
+            f"The bounds {lower:.2g} and {upper:.2g} say next to nothing: "
             f"the runs leave most inputs undecided. Try {'; '.join(remedies)}.",
-            stacklevel=3,
+            stacklevel=4,
         )
 
     def _check_parameters(self) -> None:
         _check_count("n_samples", self.n_samples)
         _check_count("max_points", self.max_points)
         check_option("weights", self.weights, ("mass", "equal"))
+        if isinstance(self.sampled_from, str) and self.sampled_from != "distribution":
+            raise ValueError(
+                "sampled_from must be None, 'distribution' or a distribution. "
+                f"Got {self.sampled_from!r}."
+            )
         if not (isinstance(self.confidence, Real) and 0 < self.confidence < 1):
             raise ValueError(
                 f"confidence must be above 0 and below 1. Got {self.confidence!r}."
             )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # What release 0.1.0 did not store.
+        defaults: dict[str, Any] = {"sampled_from": None}
+        if "upper_bound_" in state:
+            defaults |= {"dominating_set_complete_": False}
+            defaults |= {"_free_runs": None, "_discrete": []}
+        super().__setstate__(defaults | state)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "upper_bound_")

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from skprae._estimators.columns import check_columns
 from skprae._estimators.orienter import read_center, read_transformed
 from skprae._estimators.with_distribution import BaseWithDistribution
+from skprae._float_errors import own_float_errors
 from skprae._proof.constraints import read_constraints
 from skprae._typing import Floats
 from skprae.distributions._folded import Folded, point_scores
@@ -91,6 +92,7 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
         self.center = center
         self.keep_correlation = keep_correlation
 
+    @own_float_errors()
     def fit(self, X: ArrayLike, y: None = None) -> Self:
         """Check the distribution against the rows. Nothing is learned from them.
 
@@ -135,6 +137,7 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
         check_is_fitted(self, "center_")
         return stats.multivariate_normal(cov=self._correlation)
 
+    @own_float_errors()
     def transform(self, X: ArrayLike) -> Floats:
         """Compute the scores.
 
@@ -159,6 +162,7 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
             rows[:, j] *= sign
         return rows[:, self._varying]
 
+    @own_float_errors()
     def inverse_transform(self, X: ArrayLike) -> Floats:
         """Map scores back to inputs. An "abs" input comes back on its heavier side.
 
@@ -211,7 +215,7 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
                 f"{uncertain[0]:.6g}, and one score cannot carry that doubt. Bounds "
                 "from these scores may miss. Give the distribution to "
                 "DominatingPointMixtureIS directly, which widens its bounds for it.",
-                stacklevel=4,
+                stacklevel=5,
             )
 
     def _columns(self) -> list[tuple[int, int, Marginal | Folded | None]]:
@@ -255,7 +259,7 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
                     f"The distribution of {marginal.label} is discrete. Bounds from "
                     "its scores hold, but are loose. For tight ones, give the "
                     "distribution to DominatingPointMixtureIS directly.",
-                    stacklevel=3,
+                    stacklevel=4,
                 )
         signs = np.array([-1 if self._kinds[j] == -1 else 1 for j in self._varying])
         return correlation * np.outer(signs, signs)

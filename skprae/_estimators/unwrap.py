@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -17,10 +18,12 @@ from sklearn.preprocessing import (
 )
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skprae._dominating.regions import InnerHull, NetworkSet, OuterHull, Region, View
+from skprae._dominating.mixtures import Mixtures
+from skprae._dominating.regions import Region, View
 from skprae._estimators.hull import MonotoneHullClassifier
 from skprae._estimators.orienter import MonotoneOrienter
 from skprae._estimators.relu import CertifiedReLUClassifier
+from skprae._proof.constraints import source_features
 from skprae._typing import Floats
 from skprae.exceptions import MonotonicityWarning
 
@@ -96,16 +99,34 @@ def _fit_side(estimator: Any, side: str, X: Any, y: Any, seed: int) -> Any:
     return fitted
 
 
-def read_region(fitted: Any, side: str) -> Region:
-    """The side's set, in the coordinates that the first step receives."""
+def read_region(fitted: Any, side: str, discrete: Sequence[int] = ()) -> Region:
+    """The side's set, in the coordinates that the first step receives.
+
+    `discrete` lists the inputs that are. With no order, one may be a code, which a
+    convex hull must not mix.
+    """
     view, classifier = _read_view(fitted), classifier_of(fitted)
+    inner = side == "inner"
     if isinstance(classifier, CertifiedReLUClassifier):
-        if side == "outer":
-            return NetworkSet(view, classifier._outer_region, 1)
-        return NetworkSet(view, classifier._inner_region, -1)
-    if side == "outer":
-        return OuterHull(view, classifier._safe_points)
-    return InnerHull(view, classifier._failure_points)
+        network = classifier._inner_region if inner else classifier._outer_region
+        return Region(view, inner, network.anchors, network.without_anchors())
+    corners = -classifier._failure_points if inner else classifier._safe_points
+    if (hull := classifier._convex) is None:
+        return Region(view, inner, corners)
+    codes = np.array([j in discrete and kind == 0 for j, kind in enumerate(view.kinds)])
+    features, source = view.features, np.arange(len(codes))
+    if view.kinds != classifier._kinds:  # An orienter has folded or split inputs.
+        features, source = view.oriented, source_features(view.kinds)
+    slope, offset = view.line()
+    moved = (offset != 0) | (slope < 0)
+    for j in source[hull.coordinates.logged & moved[source]]:
+        raise ValueError(
+            f"convex is 'log' for feature {j}, but a step of the Pipeline shifts or "
+            "negates it, which does not keep convexity in logs. Leave that step out: "
+            "the hull needs no scaling, and takes the signs in its monotonic_cst."
+        )
+    mixtures = Mixtures(hull, features, source, codes, inner)
+    return Region(view, inner, corners, mixtures=mixtures)
 
 
 def default_centers(fitted: Any) -> Floats:

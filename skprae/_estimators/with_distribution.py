@@ -14,6 +14,8 @@ from skprae.distributions._marginal import Marginal
 from skprae.distributions._portable import portable
 from skprae.distributions._tables import as_pandas
 
+_DISTRIBUTIONS = {"distribution", "sampled_from"}  # The parameters that may hold one.
+
 
 class BaseWithDistribution(BaseEstimator):
     """An estimator with a ``distribution`` parameter.
@@ -27,13 +29,14 @@ class BaseWithDistribution(BaseEstimator):
     def __sklearn_clone__(self) -> Self:
         twin = super().__sklearn_clone__()
         # A GaussianMixture would otherwise be cloned too, and forget its fit.
-        twin.distribution = copy.deepcopy(portable(self.distribution))
+        for name in _DISTRIBUTIONS & set(vars(self)):
+            setattr(twin, name, copy.deepcopy(portable(getattr(self, name))))
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
         state.pop("_cache", None)
-        for name in {"distribution", "_distribution"} & set(state):
+        for name in {*_DISTRIBUTIONS, "_distribution"} & set(state):
             state[name] = portable(state[name])
         return state
 
@@ -57,10 +60,13 @@ class BaseWithDistribution(BaseEstimator):
             marginal = Marginal(stats.norm(), "an input")
             law = Gaussian(np.zeros(d), np.eye(d))
             return Inputs(d, marginals=(marginal,) * d, law=law)
-        inputs = read_distribution(self._distribution)
+        return self._match_features(self._distribution, "the distribution")
+
+    def _match_features(self, distribution: Any, name: str) -> Inputs:
+        inputs, d = read_distribution(distribution), self.n_features_in_
         if inputs.n_features != d:
             raise ValueError(
-                f"X has {d} features, but the distribution has {inputs.n_features} "
+                f"X has {d} features, but {name} has {inputs.n_features} "
                 "inputs. Give one marginal for each feature."
             )
         names = getattr(self, "feature_names_in_", None)

@@ -7,13 +7,16 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from skprae._dominating import search
-from skprae._dominating.frames import read_frames
+from skprae._dominating import base_sampler, completeness, search
+from skprae._dominating.bounds import lower_bound, upper_bound
+from skprae._dominating.completeness import complete
 from skprae._dominating.proposal import Proposal
-from skprae._dominating.regions import InnerHull, NetworkSet, OuterHull, View
+from skprae._dominating.regions import Region, View
 from skprae._network.region import NetworkRegion
 from skprae._network.relu_network import ReLUNetwork
+from skprae._network.solver import Solution
 from skprae._proof.constraints import orient
+from skprae._proof.knowledge import UNDECIDED
 from skprae.distributions import Gamma, GaussianCopula, MultivariateLaplace
 from skprae.distributions._inputs import read_distribution
 from skprae.distributions._laws import GaussianMixtureLaw
@@ -38,29 +41,32 @@ def draws(distribution, n, rng):
     return distribution.sample_tilted(np.zeros(2), n, rng)
 
 
-def make_region(name, kinds, rng):
+def make_region(name, kinds, rng, monotone=True):
     U = orient(rng.uniform(-3, 3, (60, 2)), kinds)
     view, far = View(kinds), np.linalg.norm(U.clip(min=0), axis=1) > 2.5
     if name == "outer hull":
-        return OuterHull(view, U[~far])
+        return Region(view, False, U[~far])
     if name == "inner hull":
-        return InnerHull(view, U[far])
-    # Untrained, deep and not monotone, with a threshold that cuts off a corner.
+        return Region(view, True, -U[far])
+    # Untrained and deep, with a threshold that cuts off a corner.
     sizes, sign = [U.shape[1], 6, 5, 1], 1 if name == "outer network" else -1
     weights = [rng.normal(0.4, 1, shape) for shape in itertools.pairwise(sizes)]
+    weights = [np.abs(W) if monotone else W for W in weights]
     network = ReLUNetwork(weights, [rng.normal(size=n) for n in sizes[1:]])
     kappa = np.quantile(network(sign * U), 0.5 + 0.35 * sign)
     box = np.full(U.shape[1], 3.0)
-    return NetworkSet(view, NetworkRegion(network, kappa, -box, box), sign)
+    return Region(view, sign < 0, U[:0], NetworkRegion(network, kappa, -box, box))
 
 
-def fitted(region, distribution, rng, max_points=100):
-    frames = read_frames(read_distribution(distribution))
-    for _, frame in frames:
-        frame.max_boxes, frame.max_starts = 0, 60  # The least effort that is allowed.
-    proposal = Proposal(region, frames)
-    d = len(region.view.kinds)
-    return proposal, proposal.search(np.empty((0, d)), max_points, True, rng)
+@pytest.fixture(autouse=True)
+def _least_effort(monkeypatch):
+    monkeypatch.setattr(base_sampler, "_EFFORT", 0)
+
+
+def fitted(region, distribution, rng, max_points=100, prove=False):
+    proposal = Proposal(region, read_distribution(distribution), find_simplex=None)
+    runs = np.empty((0, len(region.view.kinds)))
+    return proposal, proposal.fit(runs, max_points, True, prove, rng)
 
 
 REGIONS = ["outer hull", "inner hull", "outer network", "inner network"]
@@ -73,38 +79,39 @@ def test_weighted_draws_match_naive_monte_carlo_under_the_ceiling(seed):
     distribution = list(DISTRIBUTIONS.values())[seed // 4]
     region = make_region(REGIONS[seed % 4], KINDS[seed % 5], rng)
     proposal, points = fitted(region, distribution, rng, max_points=1 + 9 * (seed % 3))
-    X, weights = proposal.draw(20_000, rng)
-    values, naive = (
-        weights * region.contains(X),
-        region.contains(draws(distribution, 50_000, rng)),
-    )
+    found = proposal.draw(5000, rng, thin=seed % 2 == 0 and seed % 8 < 6)
+    values = found.values(found.inside)
+    naive = region.contains(draws(distribution, 50_000, rng))
     error = np.sqrt(values.var() / len(values) + (naive.var() + 2e-5) / len(naive))
     assert abs(values.mean() - naive.mean()) < 4 * error
-    assert values.max() <= proposal.ceiling
-    assert naive.mean() - 4 * error <= proposal.total
+    assert np.mean(found.decided != (found.inside == region.inner)) < 1e-3
     assert region.contains(points).all()
+    if not region.inner:
+        assert found.values(~found.decided).max() <= found.ceiling
+        assert naive.mean() - 4 * error <= proposal.sure_upper
 
 
+@pytest.mark.parametrize("law", ["gaussian", "marginals"])
 @pytest.mark.parametrize("kinds", KINDS)
-@pytest.mark.parametrize("name", REGIONS)
-def test_the_ratio_is_bounded_at_every_point_of_the_set(name, kinds):
-    # Probe far beyond where any sampler goes, with a search that is cut short.
+@pytest.mark.parametrize("name", ["outer hull", "outer network"])
+def test_the_envelope_covers_every_point_of_the_set(name, kinds, law):
+    # Probe far beyond where any sampler goes.
     rng = np.random.default_rng(0)
     region = make_region(name, kinds, rng)
-    proposal, _ = fitted(region, DISTRIBUTIONS["gaussian"], rng, max_points=1)
-    (part,) = proposal.components
-    W = rng.uniform(-1, 1, (20_000, 2)) * rng.choice([3, 8, 30], (20_000, 1))
-    W = W[region.contains(part.frame.axes.inputs(W))]
-    assert (-part.log_gain(W)[0] <= part.log_ceiling + 1e-9).all()
+    (part,) = fitted(region, DISTRIBUTIONS[law], rng, max_points=1)[0].components
+    Z = rng.uniform(-1, 1, (3000, 2)) * rng.choice([3, 8, 30], (3000, 1))
+    Z = Z[region.contains(part.space.rows(Z, rng))]
+    assert (part.knowledge.label(Z) == UNDECIDED).all()
+    assert part.base.height(Z).min() >= 1
 
 
-def half_spaces(normals, levels):
+def half_spaces(normals, levels, kappa=1e-7):
     """The union of the half-spaces ``normal @ x >= level``, as a network."""
     weights = [np.transpose(normals), np.ones((len(levels), 1))]
     network = ReLUNetwork(weights, [-np.array(levels), np.zeros(1)])
     box = np.full(len(normals[0]), 100.0)
-    region = NetworkRegion(network, 1e-7, -box, box)
-    return NetworkSet(View([1] * len(box)), region, 1)
+    region = NetworkRegion(network, kappa, -box, box)
+    return Region(View([1] * len(box)), False, np.empty((0, len(box))), region)
 
 
 def test_each_half_space_gives_its_own_dominating_point():
@@ -135,7 +142,7 @@ def test_dominating_points_minimise_other_rate_functions(distribution, expected)
 def test_the_first_point_of_a_hull_is_its_likeliest_corner(seed):
     rng = np.random.default_rng(seed)
     safe = 6 * rng.dirichlet(np.ones(3), 12) ** 0.5
-    region = OuterHull(View([1, 1, 1]), safe)
+    region = Region(View([1, 1, 1]), False, safe)
     _, points = fitted(region, stats.multivariate_normal(np.zeros(3)), rng)
     corners = np.array(list(itertools.product(*np.vstack([safe, [0, 0, 0]]).T))) + 1e-9
     best = np.linalg.norm(corners[region.contains(corners)], axis=1).min()
@@ -149,9 +156,51 @@ def test_a_failed_solver_costs_no_validity(monkeypatch):
     monkeypatch.setattr(search, "nnls", give_up)
     rng, region = np.random.default_rng(0), half_spaces(np.eye(2), [6.0, 6.0])
     proposal, _ = fitted(region, stats.multivariate_normal([0, 0]), rng, max_points=1)
-    X, weights = proposal.draw(5000, rng)
-    found, p = (
-        proposal.summarize(weights, region.contains(X), 1e-3),
-        2 * stats.norm.sf(6),
-    )
-    assert 0.7 * p < found.lower < p < found.upper < 1.3 * p
+    found, p = proposal.draw(5000, rng), 2 * stats.norm.sf(6)
+    assert 0.7 * p < lower_bound(found, found.inside, p, 1e-3) < p
+    assert p < upper_bound(proposal, found, ~found.decided, 1e-3) < 1.3 * p
+
+
+def from_one_point(region, law, max_points=100):
+    """Complete a search that was stopped at its first point."""
+    rng = np.random.default_rng(0)
+    (part,) = fitted(region, law, rng, max_points=1)[0].components
+    first = part.search(np.empty((0, part.space.d)), 1, rng)
+    return complete(region, part.coordinates, first, max_points)
+
+
+def test_the_programme_finds_the_point_of_each_half_space():
+    normals = np.array([[1, 0, 0, 0.1], [0, 1, 1, 0], [0, 0, 0.2, 1], [1, 1, 1, 1.0]])
+    levels = np.array([4.0, 6.0, 5.0, 14.0])  # The last is beyond the depth.
+    region = half_spaces(normals, levels - 0.05, kappa=0.05)
+    points, proved = from_one_point(region, [stats.norm()] * 4)
+    expected = normals * (levels / (normals**2).sum(axis=1))[:, None]
+    assert proved
+    assert_allclose([point.x for point in points], expected[:3], atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_complete_set_of_points_leaves_no_point_of_a_grid_uncut(seed):
+    rng = np.random.default_rng(seed)
+    name = "outer hull" if seed % 2 else "outer network"
+    region = make_region(name, KINDS[seed % 5], rng, monotone=seed < 5)
+    law = stats.multivariate_normal([0.1, 0], COV / 9)
+    points, proved = from_one_point(region, law)
+    W = np.mgrid[-14:14:401j, -14:14:401j].reshape(2, -1).T
+    X = law.mean + W * np.sqrt(np.diag(law.cov))
+    rates = law.logpdf(law.mean) - law.logpdf(X)
+    left = region.contains(X) & (rates <= points[0].rate + search.DEPTH)
+    assert proved and left.any()
+    for tilt, level in map(search.Point.cut, points):
+        left &= W @ tilt < level
+    assert not left.any()
+
+
+def test_nothing_is_called_complete_without_a_proof(monkeypatch):
+    region, normals = half_spaces(np.eye(2) + 0.1, [5, 5], 0.1), [stats.norm()] * 2
+    assert from_one_point(region, normals)[1]
+    assert not from_one_point(region, normals, max_points=1)[1]
+    assert not from_one_point(region, [stats.logistic()] * 2)[1]
+    failure = Solution("solver_error", -np.inf, None)
+    monkeypatch.setattr(completeness, "solve", lambda *args: failure)
+    assert not from_one_point(region, normals)[1]

@@ -35,8 +35,10 @@ FRAME = pd.DataFrame(
 )
 LABELS = np.where(FRAME["a"] + FRAME["b"] > 5, "unsafe", "safe")
 
-# The checks' labels are not monotone.
-pytestmark = pytest.mark.filterwarnings("ignore::skprae.exceptions.MonotonicityWarning")
+# The checks' labels are not monotone, and their rows follow no distribution of ours.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::skprae.exceptions.MonotonicityWarning", "ignore:The (bounds|columns)"
+)
 
 
 def test_every_public_estimator_is_checked():

@@ -65,7 +65,7 @@ def test_a_network_bounds_the_papers_first_example_within_a_factor_3():
     pipeline.fit(*runs_of(problem, 1000))
     assert_brackets(sampler, 4.137394e-24, 3)
     points = pipeline[0].inverse_transform(sampler.dominating_points_)
-    assert len(points) <= 20
+    assert len(points) <= 20 and sampler.dominating_set_complete_
     for mode in ([7.189, 9.535], [9.535, 7.189]):
         assert np.linalg.norm(points - mode, axis=1).min() < 0.25
 
@@ -86,6 +86,22 @@ def test_the_lazy_learner_bounds_known_problems(name, factor):
     problem = getattr(problems, name)()
     model = lazy(problem.monotonic_cst, distribution=problem.distribution)
     assert_brackets(model.fit(*runs_of(problem, 500)), problem.probability, factor)
+
+
+@pytest.mark.parametrize("name", ["sigmoid", "two_modes"])
+def test_the_dominating_points_of_a_hull_are_proved_complete(name):
+    problem = getattr(problems, name)()
+    model = lazy(distribution=problem.distribution).fit(*runs_of(problem, 150))
+    assert model.dominating_set_complete_
+    assert_brackets(model, problem.probability, 20)
+
+
+def test_one_point_for_two_modes_is_not_complete():
+    runs, labels = [[-3.0], [3.1]], [0, 0]
+    assert lazy(["outward"]).fit(runs, labels).dominating_set_complete_
+    assert (
+        not lazy(["outward"], max_points=1).fit(runs, labels).dominating_set_complete_
+    )
 
 
 def test_distances_go_through_the_pipeline():
@@ -181,6 +197,7 @@ def test_runs_of_one_class_give_valid_bounds(estimator):
     assert failed.upper_bound_ == 1 and failed.lower_bound_ <= Q(-4) ** 2
 
 
+@pytest.mark.filterwarnings("ignore:The columns of X")
 @pytest.mark.parametrize(
     ("marginal", "x"), [(stats.uniform(), 1.0), (stats.norm(), 50.0)]
 )
@@ -322,14 +339,58 @@ def test_estimate_notices_a_failure_where_none_should_be(model):
 @pytest.mark.parametrize(
     ("simulator", "cause"),
     [
-        (lambda x: x[:, 0], "fails_above or fails_below"),
-        (lambda x: x > 0, "one outcome for each"),
+        (lambda x: x[:, 0], "fails_above= or fails_below="),
+        (lambda x: x > 0, "one outcome a row"),
         (lambda x: x[:, 0] * np.nan, "NaN"),
     ],
 )
 def test_estimate_never_guesses_what_an_outcome_means(model, simulator, cause):
     with pytest.raises(ValueError, match=cause):
         model.estimate(simulator, 10)
+
+
+def test_estimate_reads_an_index_and_a_mask(model):
+    plain = model.estimate(lambda x: x.sum(axis=1), 200, fails_above=6)
+    ranked = model.estimate(
+        lambda x: pd.Series(x.sum(axis=1)).sort_values(), 200, fails_above=6
+    )
+    assert_array_equal(ranked.y, plain.y)
+    with pytest.raises(ValueError, match="masked"):
+        model.estimate(lambda x: np.ma.masked_greater(x[:, 0], 4), 200, fails_above=6)
+
+
+def test_estimate_keeps_to_its_calls_where_the_envelope_is_thinned():
+    law, p = stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]]), Q(6 / np.sqrt(3))
+    model = lazy(distribution=law, confidence=0.8).fit(X, Y)
+    found = [
+        model.estimate(lambda x: x.sum(axis=1) > 6, 12, random_state=seed)
+        for seed in range(100)
+    ]
+    assert max(f.n_calls for f in found) == 12
+    assert np.mean([f.lower_bound <= p <= f.upper_bound for f in found]) >= 0.8
+    assert np.mean([f.probability for f in found]) == pytest.approx(p, rel=0.2)
+
+
+def test_a_law_of_the_users_keeps_its_whole_values():
+    class Poisson(Exponential):
+        def cgf(self, s):
+            return 3 * np.expm1(s[0])
+
+        def tilted_mean(self, s):
+            return 3 * np.exp(s)
+
+        def sample_tilted(self, s, n_samples, rng):
+            return rng.poisson(3 * np.exp(s), (n_samples, 1)).astype(float)
+
+    model = lazy(distribution=Poisson()).fit([[14.0], [15.0]], [0, 1])
+    assert_brackets(model, stats.poisson(3).sf(14), 1.5)
+    assert not (model.sample(500)[0] % 1).any()
+
+
+def test_the_users_floating_point_settings_do_not_reach_the_sampler():
+    with np.errstate(all="raise"):
+        model = lazy().fit([[30.0], [30.1], [0.0]], [0, 1, 0])
+        assert model.estimate(lambda x: x > 30.05, 100).upper_bound > Q(30.05)
 
 
 def test_one_seed_repeats_and_a_pickle_draws_the_same(model):

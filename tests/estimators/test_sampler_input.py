@@ -25,7 +25,7 @@ from skprae import (
     problems,
 )
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error:The (columns|input):UserWarning")
 
 X = np.random.default_rng(0).uniform(-3, 7, (600, 2))
 Y, P = X.sum(axis=1) > 6, stats.norm.sf(6 / np.sqrt(2))

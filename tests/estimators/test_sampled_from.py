@@ -1,0 +1,140 @@
+"""Tables of random runs."""
+
+import pickle
+
+import numpy as np
+import pytest
+from scipy import stats
+from sklearn.base import clone
+from sklearn.mixture import GaussianMixture
+from sklearn.utils import estimator_checks
+
+from skprae import DominatingPointMixtureIS, MonotoneHullClassifier
+from skprae._dominating.counting import _log_density
+from skprae.distributions import GaussianCopula, MultivariateLaplace
+from skprae.distributions._inputs import read_distribution
+from skprae.exceptions import MonotonicityWarning
+
+Q = stats.norm.sf
+
+
+def sampler(sampled_from="distribution", **parameters):
+    defaults = {"n_samples": 2000, "max_points": 3, "random_state": 0}
+    return DominatingPointMixtureIS(
+        MonotoneHullClassifier(), sampled_from=sampled_from, **defaults | parameters
+    )
+
+
+def table(n, d, edge, seed=0, scale=1.0):
+    X = scale * np.random.default_rng(seed).normal(size=(n, d))
+    return X, X.sum(axis=1) > edge * np.sqrt(d)
+
+
+def counted(y):
+    return stats.binomtest(int(y.sum()), len(y)).proportion_ci(0.95)
+
+
+@pytest.mark.parametrize("source", ["distribution", [stats.norm()] * 10])
+def test_in_ten_inputs_the_bounds_are_those_of_counting(source):
+    X, y = table(2000, 10, 2.5)
+    model, (low, high) = sampler(source).fit(X, y), counted(y)
+    assert 0.98 * low < model.lower_bound_ < low
+    assert high < model.upper_bound_ < 1.02 * high
+
+
+def test_in_one_input_the_hull_beats_counting():
+    X, y = table(5000, 1, 2.5)
+    model, (low, high) = sampler(n_samples=20_000).fit(X, y), counted(y)
+    assert model.lower_bound_ < Q(2.5) < model.upper_bound_
+    assert model.upper_bound_ - model.lower_bound_ < (high - low) / 2
+
+
+def test_counting_outlives_a_contradiction():
+    X, _ = table(1000, 2, 0)
+    y = np.abs(X[:, 0]) > 2
+    with pytest.warns(MonotonicityWarning):
+        model = sampler().fit(X, y)
+    assert not model.certified_
+    assert Q(2) < model.lower_bound_ < 2 * Q(2) < model.upper_bound_ < 3 * Q(2)
+
+
+def test_rows_that_were_chosen_are_not_counted():
+    X, y = table(500, 2, 3.5, scale=3)
+    with pytest.warns(UserWarning, match="not random draws.*input 0"):
+        model = sampler().fit(X, y)
+    assert model.lower_bound_ < Q(3.5) < model.upper_bound_ < 0.01
+
+
+def test_rows_from_a_shifted_law_bound_both_sides_in_any_order():
+    shift, p = 4 / np.sqrt(8), Q(4)
+    X = table(3000, 8, 0)[0] + shift
+    X = X[np.argsort(X.sum(axis=1))]
+    y, source = X.sum(axis=1) > 4 * np.sqrt(8), [stats.norm(shift)] * 8
+    model, plain = sampler(source).fit(X, y), sampler(None).fit(X, y)
+    assert plain.lower_bound_ < 0.7 * p < model.lower_bound_ < p
+    # The outer set reaches where no row goes, so there the ratio has no bound.
+    assert p < model.upper_bound_ < 1.1 * plain.upper_bound_
+
+
+def test_rows_from_a_wider_law_tighten_the_upper_bound():
+    X, y = table(3000, 8, 3, scale=1.5)
+    model, plain = sampler([stats.norm(0, 1.5)] * 8).fit(X, y), sampler(None).fit(X, y)
+    assert Q(3) / 3 < model.lower_bound_ < Q(3) < model.upper_bound_
+    assert model.upper_bound_ < plain.upper_bound_ / 5
+
+
+def test_failure_beyond_the_reach_of_the_rows_stays_in_the_upper_bound():
+    X = np.random.default_rng(0).uniform(-2, 2, (2000, 3))
+    model = sampler([stats.uniform(-2, 4)] * 3).fit(X, np.zeros(len(X), bool))
+    assert model.upper_bound_ > 1 - (1 - Q(2)) ** 3
+
+
+@pytest.mark.filterwarnings("ignore:The bounds")
+@pytest.mark.parametrize("scale", [1.0, 1.3])
+def test_the_bounds_cover(scale):
+    laws, held = [stats.laplace(), stats.norm(), stats.norm(), stats.norm()], 0
+    source = [laws[0], *[stats.norm(0, scale)] * 3]
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        X = np.column_stack([law.rvs(300, random_state=rng) for law in source])
+        model = sampler(source, distribution=laws, confidence=0.8, random_state=seed)
+        model.set_params(n_samples=300, max_points=1)
+        model.fit(X, X[:, 1:].sum(axis=1) > 1.5 * np.sqrt(3))
+        held += model.lower_bound_ <= Q(1.5) <= model.upper_bound_ < 4 * Q(1.5)
+    assert held >= stats.binom(20, 0.8).ppf(0.01)
+
+
+def test_densities_match_scipy_and_scikit_learn():
+    X = np.random.default_rng(0).normal(size=(50, 2))
+    copula = GaussianCopula([stats.norm(1, 2), stats.Normal()], 0.5)
+    expected = stats.multivariate_normal([1, 0], [[4, 1], [1, 1]]).logpdf(X)
+    assert _log_density(read_distribution(copula), X) == pytest.approx(expected)
+    mixture = GaussianMixture(2, random_state=0).fit(X)
+    found = _log_density(read_distribution(mixture), X)
+    assert found == pytest.approx(mixture.score_samples(X))
+
+
+def test_the_source_survives_cloning_and_pickling():
+    model = sampler([stats.Normal(mu=1, sigma=2)])
+    assert pickle.loads(pickle.dumps(clone(model))).sampled_from[0].median() == 1
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("random", "sampled_from must be"),
+        ([stats.norm()], "sampled_from has 1 inputs"),
+        (MultivariateLaplace(2), "sampled_from has none"),
+        ([stats.norm(), stats.poisson(2)], "same discrete inputs"),
+        ([stats.norm(), stats.expon()], "outside the support"),
+    ],
+)
+def test_a_source_that_cannot_be_used_is_refused(source, cause):
+    with pytest.raises(ValueError, match=cause):
+        sampler(source).fit(*table(50, 2, 1))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_check_estimator_with_the_newer_options():
+    model = sampler(n_samples=50, max_points=1).set_params(estimator__convex=True)
+    estimator_checks.check_estimator(model)
