@@ -13,7 +13,8 @@ _COMMON = 0.5
 
 def advice(result: Findings) -> list[tuple[str, str]]:
     """Labelled lines for the report of a certified result."""
-    if result.lower > _COMMON or result.estimate > _COMMON:
+    # Crashes raise the estimate too, and have their own advice.
+    if result.lower > _COMMON or (result.estimate > _COMMON and not result.n_errors):
         return [("Failure is common", _direction(result))]
     decided = result.verdict in ("met", "not met")
     as_asked = result.stop_reason in (None, "rtol")

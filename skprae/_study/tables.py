@@ -134,7 +134,7 @@ def attach_runs(
     if len(X):
         real = isinstance(outcomes, pd.DataFrame) or not np.isnan(outcomes).all()
         error.add_note(
-            f"The {len(X):,} finished runs are in this error's attributes X and "
+            f"The finished runs ({len(X):,}) are in this error's attributes X and "
             f"{'outcomes' if real else 'y'}. Pass them as X= and y= so that none is "
             "paid for twice."
         )
