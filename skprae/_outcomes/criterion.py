@@ -62,6 +62,10 @@ class Criterion:
                     limits.append(Limit(label, column, sign, threshold))
         return tuple(limits)
 
+    def is_lower_of_two(self, k: int) -> bool:
+        """Whether the declared signs point away from the limit `k`."""
+        return k > 0 and self.limits[k - 1].column == self.limits[k].column
+
     def shape(self, n_runs: int) -> tuple[int, ...]:
         """Of the outcomes of so many runs."""
         return (n_runs, len(self.names)) if self.names else (n_runs,)

@@ -1,27 +1,32 @@
-"""The audit by itself: is a simulator monotone, and in which directions?"""
+"""The audit by itself: is a simulator monotone, in which directions, and convex?"""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skprae._outcomes.criterion import read_one_limit
+from skprae._float_errors import own_float_errors
+from skprae._outcomes.criterion import Criterion, read_criterion
 from skprae._proof.claim import Claim
-from skprae._proof.constraints import Kind
 from skprae._proof.space import Space
 from skprae._random import as_generator
-from skprae._running.runner import Run, Runner
-from skprae._steering import Goal, Search
+from skprae._running.convexity_probes import Chords, scales_to_try
+from skprae._running.log import Log
+from skprae._running.runner import Runner
+from skprae._running.sign_probes import probe_signs, read_signs
 from skprae._steering.probes import all_round
-from skprae._steering.signs import one_input_moves, reconcile, suggest_kind
 from skprae._study.arguments import read_budget
-from skprae._study.assumptions import read_claims
-from skprae._study.contradiction import as_pairs, warn_of_contradictions
-from skprae._study.tables import as_labels, as_rows, attach_runs, column_names
+from skprae._study.assumptions import read_claims, space_of
+from skprae._study.audit import Audit
+from skprae._study.tables import as_labels, as_outcomes, as_rows, attach_runs
 from skprae._typing import Floats, Ints
 from skprae.distributions._inputs import read_distribution
+
+# Shares of the budget. The rest changes one input at a time.
+_UNDER_THE_CLAIM, _TO_THE_BOUNDARY, _ALL_ROUND, _CONVEXITY = 0.25, 0.5, 0.1, 0.15
+_CONVEXITY_ROUNDS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,36 +36,59 @@ class MonotonicityReport:
     Attributes
     ----------
     refuted : bool
-        Whether two runs contradict the declared constraints. False proves nothing.
+        Whether runs contradict what was declared. False proves nothing.
     conflicts : ndarray of shape (n_conflicts, 2, n_features)
-        Pairs of a safe run and a failed run that contradict them.
+        Pairs of a safe run, or an average of safe runs, and a failed run that do so.
     suggested_cst : list or dict
         Constraints that no run contradicts, for ``monotonic_cst=``. An input that was
-        never seen to matter keeps its declared entry, or else gets 1.
+        never seen to matter keeps its declared entry, or else gets 1. With named
+        criteria, a dict of them by criterion.
     evidence : DataFrame
         For each input, how often changing it alone made the outcome worse when it
-        was raised, and when it was lowered.
+        was raised, and when it was lowered. With declared signs and real outcomes,
+        also the ``largest_reversal`` that it gave near the threshold. With named
+        criteria, the index has their names in front.
     X : ndarray or DataFrame of shape (n_runs, n_features)
-        Every run. :func:`certify` takes them as ``X=`` and ``y=``.
+        Every run. :func:`certify` takes them as ``X=``.
     y : ndarray of shape (n_runs,)
         True where a run failed. If any crashed: 1.0, 0.0, and NaN for those.
+    outcomes : ndarray of shape (n_runs,) or DataFrame
+        The real outcomes, or NaN. As ``y=``, they tell :func:`certify` more.
+    suggested_tolerance : float, dict or None
+        A tolerance under which the runs agree with the declared signs and convexity:
+        the declared one if that covers them, else twice what they need. None if
+        outcomes are pass/fail, or it would be too large to be of use. With named
+        criteria, a dict. The model may need more than its runs showed.
+    convexity : DataFrame or None
+        With `convex`, a row for each scale that was tried ("inputs", "logs"): the
+        number of ``probes``, and the ``verdict``, which is "survived", "refuted" or
+        "not probed". With real outcomes also the ``largest_bulge``: how much worse
+        than both an average of two runs was, near the threshold. With several limits,
+        the index has their names in front.
+    notes : tuple of (str, str)
+        The verdict, the evidence and the suggestions in words, each with a label.
     """
 
     refuted: bool
     conflicts: Floats = field(repr=False)
-    suggested_cst: list[Kind] | dict[str, Kind]
+    suggested_cst: Any
     evidence: pd.DataFrame = field(repr=False)
     X: Any = field(repr=False)
     y: Any = field(repr=False)
+    outcomes: Any = field(default=None, repr=False)
+    suggested_tolerance: Any = None
+    convexity: pd.DataFrame | None = field(default=None, repr=False)
+    notes: tuple[tuple[str, str], ...] = field(default=(), repr=False)
 
     def __str__(self) -> str:
-        verdict = (
-            "Refuted: two runs contradict the declared constraints."
-            if self.refuted
-            else "No contradiction found. An audit cannot prove monotonicity."
-        )
+        lines = [f"{label}: {text}" for label, text in self.notes]
         runs = f"{len(self.y):,} runs, of which {int(np.nansum(self.y)):,} failed"
-        return f"{verdict}\nFrom {runs}:\n{self.evidence}"
+        if n_crashed := np.isnan(self.y).sum():
+            runs += f" and {n_crashed:,} crashed"
+        lines += [f"From {runs}:", self.evidence.to_string(float_format="%.3g")]
+        if self.convexity is not None:
+            lines += ["Convexity:", self.convexity.to_string(float_format="%.3g")]
+        return "\n".join(lines)
 
 
 def check_monotonicity(
@@ -69,8 +97,10 @@ def check_monotonicity(
     *,
     monotonic_cst: Any = None,
     budget: int = 1000,
-    fails_above: float | None = None,
-    fails_below: float | None = None,
+    fails_above: float | Mapping[str, float] | None = None,
+    fails_below: float | Mapping[str, float] | None = None,
+    convex: Any = False,
+    tolerance: float | Mapping[str, float] = 0,
     vectorized: bool = True,
     center: Any = None,
     n_jobs: int | None = None,
@@ -78,11 +108,11 @@ def check_monotonicity(
     on_error: str = "raise",
     random_state: Any = None,
 ) -> MonotonicityReport:
-    """Look for runs that contradict monotonicity, and suggest constraints.
+    """Look for runs that contradict monotonicity or convexity, and suggest remedies.
 
     It finds the failure boundary, then runs the simulator in all directions at that
-    rarity, and changes one input at a time near the boundary. It can refute
-    monotonicity, and cannot prove it. Other parameters mean what they do in
+    rarity, and changes one input at a time near the boundary. It can refute the
+    assumptions, and cannot prove them. Other parameters mean what they do in
     :func:`certify`.
 
     Parameters
@@ -95,9 +125,14 @@ def check_monotonicity(
         The claim to test. With None there is none, and constraints are only suggested.
     budget : int, default=1000
         The most runs to make.
-    fails_above, fails_below : float, default=None
-        The threshold, if outcomes are real numbers. They let it suggest signs even
-        if no run fails.
+    fails_above, fails_below : float or dict, default=None
+        The thresholds, if outcomes are real numbers. They let it measure reversals,
+        and suggest signs even if no run fails. Dicts give named criteria.
+    convex : bool, "log", list or dict, default=False
+        The claim of convexity to test, by running averages of safe runs. The report
+        also says how the other scale fared, if there are inputs that have logarithms.
+    tolerance : float or dict, default=0
+        How far the outcome may break the claims without refuting them.
     vectorized : bool, default=True
         If False, the simulator takes one row at a time.
     center : float, list or dict, default=None
@@ -119,7 +154,7 @@ def check_monotonicity(
     Warns
     -----
     MonotonicityWarning
-        If two runs contradict `monotonic_cst`.
+        If runs contradict what was declared.
 
     Examples
     --------
@@ -134,141 +169,161 @@ def check_monotonicity(
     {'load': 1, 'strength': -1}
     """
     inputs, budget = read_distribution(distribution), read_budget(budget)
-    criterion = read_one_limit(fails_above, fails_below, "check_monotonicity")
-    free, claim = Space(inputs, [Claim((0,) * inputs.n_features)], center), None
-    if monotonic_cst is not None:
-        claims = read_claims(inputs, criterion, monotonic_cst, False, 0)
-        claim = Space(inputs, claims, center)
-    runner = Runner(
-        simulator,
-        inputs.names,
-        criterion,
-        integers=inputs.integers,
-        categories=inputs.categories,
-        vectorized=vectorized,
-        n_jobs=n_jobs,
-        executor=executor,
-        on_error=on_error,
-    )
-    log, rng = _Log(runner, inputs.n_features), as_generator(random_state)
-    try:
-        if claim is not None:
-            log.follow(claim, budget // 4, rng)
-        rarity = log.follow(free, (budget + 1) // 2 - len(log.X), rng).survey.rarity()
-        log.run(free.rows(all_round(budget // 10, free, rarity, rng), rng))
-        pairs = _probe(log, free, rarity, budget, rng)
-        conflicts = np.empty((0, 2, inputs.n_features))
-        if claim is not None:
-            runs = (log.X, log.failed[:, None], log.margin[:, None])
-            restart = "Every run is kept: pass the report's X and y as X= and y=."
-            found = warn_of_contradictions(claim, criterion, *runs, restart, 2)
-            conflicts = as_pairs(found, inputs.n_features)
-    except BaseException as error:
-        done = log.finished
-        attach_runs(
-            error, inputs.names, log.X[done], log.failed[done], log.outcomes[done]
+    criterion = read_criterion(fails_above, fails_below)
+    unsigned, declared = [0] * inputs.n_features, monotonic_cst is not None
+    signs = monotonic_cst if declared else unsigned
+    rng = as_generator(random_state)
+    with own_float_errors():
+        claims = read_claims(inputs, criterion, signs, convex, tolerance)
+        space = space_of(inputs, criterion, claims, center)
+        no_claim = replace(Claim.nothing(inputs.n_features), tolerance=0.0)
+        free = Space(inputs, [no_claim] * len(space.claims), center)
+        runner = Runner(
+            simulator,
+            inputs.names,
+            criterion,
+            integers=inputs.integers,
+            categories=inputs.categories,
+            vectorized=vectorized,
+            n_jobs=n_jobs,
+            executor=executor,
+            on_error=on_error,
         )
-        raise
-    evidence = _evidence(log, pairs, free, claim)
-    kinds = list(evidence["suggested"])
-    return MonotonicityReport(
-        refuted=bool(len(conflicts)),
-        conflicts=conflicts,
-        suggested_cst=dict(zip(inputs.names, kinds, strict=True))
-        if inputs.names
-        else kinds,
-        evidence=evidence,
-        X=as_rows(log.X, inputs.names, inputs.categories),
-        y=as_labels(log.failed),
-    )
-
-
-class _Log:
-    """Runs rows, each at most once, and keeps them."""
-
-    def __init__(self, runner: Runner, n_features: int) -> None:
-        self._runner = runner
-        self._rows: dict[bytes, int] = {}
-        self.X, self.outcomes = np.empty((0, n_features)), np.empty(0)
-        self.finished = np.empty(0, bool)
-
-    @property
-    def failed(self) -> Floats:
-        return self._runner.criterion.failed(self.outcomes)
-
-    @property
-    def margin(self) -> Floats:
-        return self._runner.criterion.margin(self.outcomes)
-
-    def run(self, X: Floats) -> Ints:
-        """The place of each row in the log."""
-        first = len(self.X)
-        places = [self._rows.setdefault(bytes(x), len(self._rows)) for x in X]
-        distinct, at = np.unique(np.array(places, np.intp), return_index=True)
-        new = X[at[distinct >= first]]
-        self.X = np.vstack([self.X, new])
-        self.outcomes = np.append(self.outcomes, np.full(len(new), np.nan))
-        self.finished = np.append(self.finished, np.zeros(len(new), bool))
-
-        def keep(runs: list[Run]) -> None:
-            for run in runs:
-                self.outcomes[first + run.row] = run.outcome
-                self.finished[first + run.row] = run.accepted
-
-        self._runner.run(new, keep)
-        return np.array(places, np.intp)
-
-    def follow(self, space: Space, budget: int, rng: np.random.Generator) -> Search:
-        """Explore the boundary under the constraints of ``space``."""
-        seed, runs = (
-            int(rng.integers(2**53)),
-            (self.X, self.failed[:, None], self.margin[:, None]),
-        )
-        search = Search(space, *runs, Goal(budget, seed, explore_only=True))
-        while len(X := search.propose()):
-            places = self.run(X)
-            search.observe(self.failed[places, None], self.margin[places, None])
-        return search
+        log = Log(runner, inputs.n_features)
+        try:
+            probes, chords = _probe(log, space, free, budget, rng)
+            audit = _audit(log, space, chords)
+            y = "report.outcomes" if criterion.is_real else "report.y"
+            audit.warn(f"Every run is kept: certify takes X=report.X, y={y}.", 2)
+            return _report(log, free, claims, declared, probes, chords, audit)
+        except BaseException as error:
+            _attach_log(error, log, space)
+            raise
 
 
 def _probe(
-    log: _Log, free: Space, rarity: float, budget: int, rng: np.random.Generator
-) -> Ints:
-    """Spend the rest on changes of one input; return rows (input, better, worse)."""
-    probes = [np.empty((0, 3), np.intp)]
-    for rounds_left in (4, 3, 2, 1):
-        n = (budget - len(log.X)) // rounds_left
-        # Likely failures lie near the boundary, in every mode found so far.
-        failures = np.flatnonzero(log.failed == 1)
-        near = failures[free.likeliest(log.X[failures])][
-            : max(20, 2 * len(failures) // 3)
-        ]
-        bases = rng.choice(near if len(near) else len(log.X), n)
-        columns = (np.arange(n) + rng.integers(free.d)) % free.d
-        moved = log.run(one_input_moves(log.X[bases], columns, free, rarity, rng))
-        probes.append(np.column_stack([free.columns[columns], moved, bases]))
-    pairs = np.vstack(probes)
-    # Only pass/fail can refute; real outcomes speak for inputs that never tip a run.
-    change, drift = (v[pairs[:, 2]] - v[pairs[:, 1]] for v in (log.failed, log.margin))
-    tipped = np.isin(pairs[:, 0], pairs[np.abs(change) > 0, 0])
-    noise = 1e-9 * np.abs(log.margin[pairs[:, 2]])
-    change = np.where(tipped, change, np.where(np.abs(drift) > noise, drift, 0))
-    return np.vstack([pairs[change > 0], pairs[change < 0][:, [0, 2, 1]]])
+    log: Log, space: Space, free: Space, budget: int, rng: np.random.Generator
+) -> tuple[Ints, dict[tuple[int, str], Chords]]:
+    """Spend the budget. Returns moves of one input, and chords by limit and scale."""
+    if any(any(claim.kinds) for claim in space.claims):
+        # Without convexity, which would put the runs far from the likely failures.
+        claims = [replace(claim, convex=None) for claim in space.claims]
+        ordered = Space(space.inputs, claims, space.center)
+        log.follow(ordered, int(_UNDER_THE_CLAIM * budget), rng)
+    n_left = int(_TO_THE_BOUNDARY * (budget + 1)) - len(log.X)
+    rarity = log.follow(free, n_left, rng).survey.rarity()
+    log.run(free.rows(all_round(int(_ALL_ROUND * budget), free, rarity, rng), rng))
+    chords = {
+        (k, label): Chords(log, space, k, scales)
+        for k, claim in enumerate(space.claims)
+        if claim.convex
+        for label, scales in scales_to_try(space, claim).items()
+    }
+    n_chords = int(_CONVEXITY * budget) if chords else 0
+    probes = probe_signs(log, space, free, rarity, budget - n_chords, rng)
+    turns = list(chords.values()) * _CONVEXITY_ROUNDS
+    for done, one in enumerate(turns):
+        one.probe((budget - len(log.X)) // (len(turns) - done), rng)
+    return probes, chords
 
 
-def _evidence(log: _Log, pairs: Ints, free: Space, claim: Space | None) -> pd.DataFrame:
-    inputs, kinds, counts = free.inputs, [], []
-    for j in range(inputs.n_features):
-        better, worse = log.X[pairs[pairs[:, 0] == j, 1:], j].T
-        kind = suggest_kind(better, worse, free.center[j])
-        kinds.append(
-            kind if kind is not None else claim.claims[0].kinds[j] if claim else 1
-        )
-        counts.append([(worse > better).sum(), (worse < better).sum()])
-    kinds = reconcile(kinds, np.sum(counts, axis=1), log.X, log.failed, free.center)
-    table = pd.DataFrame(
-        counts,
-        index=list(column_names(inputs.names, inputs.n_features)),
-        columns=["worse_when_raised", "worse_when_lowered"],
+def _audit(log: Log, space: Space, chords: Mapping[Any, Chords]) -> Audit:
+    known, bulges = [], [0.0] * len(space.claims)
+    for one in chords.values():
+        if one.claim == space.claims[one.k]:
+            known += one.contradictions()
+            bulges[one.k] = one.bulge()
+    return Audit(space, log.criterion, log.X, log.failures, log.margins, known, bulges)
+
+
+def _report(
+    log: Log,
+    free: Space,
+    claims: Sequence[Claim],
+    declared: bool,
+    probes: Ints,
+    chords: Mapping[tuple[int, str], Chords],
+    audit: Audit,
+) -> MonotonicityReport:
+    inputs, criterion = free.inputs, log.criterion
+    columns = [limit.column for limit in criterion.limits] or [0]
+    tables, signs, tolerances = [], [], []
+    disputed: dict[str, None] = {}
+    for column, claim in enumerate(claims):
+        own = [x for x, c in zip(audit.diagnoses, columns, strict=True) if c == column]
+        blamed = [j for one in own for j in one.blamed]
+        table, against = read_signs(log, probes, free, column, claim, declared, blamed)
+        reversals = np.max([one.by_input for one in own], axis=0)
+        if declared and criterion.is_real:
+            table.insert(2, "largest_reversal", reversals)
+        disputed |= dict.fromkeys(table.index[against | (reversals > 0)])
+        tables.append(table)
+        kinds = table["suggested"]
+        signs.append(kinds.to_dict() if inputs.names else kinds.tolist())
+        needs = [one.tolerance if one.in_doubt else claim.tolerance for one in own]
+        known = [need for need in needs if need is not None and criterion.is_real]
+        tolerances.append(max(known) if len(known) == len(needs) else None)
+    names = criterion.names
+    return MonotonicityReport(
+        refuted=bool(audit.contradictions),
+        conflicts=audit.conflicts(),
+        suggested_cst=dict(zip(names, signs, strict=True)) if names else signs[0],
+        evidence=pd.concat(tables, keys=names) if names else tables[0],
+        X=as_rows(log.X, inputs.names, inputs.categories),
+        y=as_labels(criterion.failed(log.outcomes)),
+        outcomes=as_outcomes(log.outcomes, names)
+        if criterion.is_real
+        else np.full(len(log.X), np.nan),
+        suggested_tolerance=dict(zip(names, tolerances, strict=True))
+        if names
+        else tolerances[0],
+        convexity=_convexity_table(chords, criterion),
+        notes=(
+            _verdict(audit, list(disputed), declared or bool(chords)),
+            *audit.lines(),
+        ),
     )
-    return table.assign(suggested=np.array(kinds, dtype=object))
+
+
+def _verdict(audit: Audit, disputed: list[str], declared: bool) -> tuple[str, str]:
+    if audit.contradictions:
+        return "Refuted", f"runs contradict {audit.refuted()}."
+    if not declared:
+        return "Nothing was declared", "the runs only suggest signs."
+    if not (disputed or audit.in_doubt):
+        if not all((one.failed == 1).any() for one in audit.diagnoses):
+            return (
+                "No contradiction found",
+                "that says little of a limit that no run passed.",
+            )
+        return "No contradiction found", "an audit cannot prove the assumptions."
+    text = "outcomes go against "
+    text += f"the sign of {', '.join(disputed)}" if disputed else "what was declared"
+    if not audit.in_doubt and any(one.claim.tolerance for one in audit.diagnoses):
+        return "Not refuted", f"{text}, but near the threshold within the tolerance."
+    return "In doubt", f"{text}, though no run has refuted it."
+
+
+def _convexity_table(
+    chords: Mapping[tuple[int, str], Chords], criterion: Criterion
+) -> pd.DataFrame | None:
+    if not chords:
+        return None
+    rows = [(len(one), one.bulge(), one.verdict()) for one in chords.values()]
+    index = pd.Index([scale for _, scale in chords])
+    if criterion.names or len(criterion.limits) > 1:
+        index = pd.Index([(criterion.limits[k].name, scale) for k, scale in chords])
+    table = pd.DataFrame(rows, index, ["probes", "largest_bulge", "verdict"])
+    return table if criterion.is_real else table.drop(columns="largest_bulge")
+
+
+def _attach_log(error: BaseException, log: Log, space: Space) -> None:
+    inputs, criterion, values = space.inputs, log.criterion, log.outcomes[log.finished]
+    real = values if criterion.is_real else criterion.blank(len(values))
+    runs = (
+        log.X[log.finished],
+        criterion.failed(values),
+        as_outcomes(real, criterion.names),
+    )
+    misnamed = [(log.X[run], outcome) for run, outcome in log.misnamed.items()]
+    attach_runs(error, inputs.names, *runs, inputs.categories, misnamed)

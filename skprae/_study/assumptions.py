@@ -102,10 +102,9 @@ def space_of(
     inputs: Inputs, criterion: Criterion, claims: Sequence[Claim], center: Any
 ) -> Space:
     """Each limit gets its outcome's claim. Of two, the signs point to the upper."""
-    upper = {limit.column for limit in criterion.limits if limit.sign == 1}
     by_limit = [
-        claims[column].opposite() if sign == -1 and column in upper else claims[column]
-        for _, column, sign, _ in criterion.limits
+        claims[column].opposite() if criterion.is_lower_of_two(k) else claims[column]
+        for k, (_, column, _, _) in enumerate(criterion.limits)
     ]
     return Space(inputs, by_limit or claims, center)
 

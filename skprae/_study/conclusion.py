@@ -5,11 +5,9 @@ from collections.abc import Mapping
 from copy import copy
 
 import numpy as np
-import pandas as pd
 
 from skprae._outcomes.values import NO_OUTCOME
-from skprae._proof.contradictions import Contradiction
-from skprae._study.contradiction import as_pairs, evidence_lines, warn_of_contradictions
+from skprae._study.audit import Audit
 from skprae._study.engine import Engine
 from skprae._study.record import NO_BOUNDS, Record
 from skprae._study.result import (
@@ -29,14 +27,14 @@ from skprae._study.tables import (
 _N_LIKELIEST = 10
 
 
-def check_runs(engine: Engine, restart: str, stacklevel: int) -> list[Contradiction]:
+def check_runs(engine: Engine, restart: str, stacklevel: int) -> Audit:
     """Warn of what the runs put in doubt. `restart` says how to keep them."""
     record, criterion = engine.record, engine.record.setup.criterion
     if doubt := criterion.doubt(record.runs()[2]):
         warnings.warn(doubt, UserWarning, stacklevel=stacklevel + 1)
-    return warn_of_contradictions(
-        engine.space, criterion, *record.evidence(), restart, stacklevel + 1
-    )
+    audit = Audit(engine.space, criterion, *record.evidence())
+    audit.warn(restart, stacklevel + 1)
+    return audit
 
 
 def conclude(engine: Engine, restart: str) -> Result:
@@ -45,8 +43,8 @@ def conclude(engine: Engine, restart: str) -> Result:
     setup, progress, criterion = record.setup, record.progress, record.setup.criterion
     if setup.on_conflict == "stop":
         restart += " With on_conflict='continue', a study goes on without assumptions."
-    found = check_runs(engine, restart, stacklevel=3)
-    certified = not found and not progress.refuted
+    audit = check_runs(engine, restart, stacklevel=3)
+    certified = not audit.contradictions and not progress.refuted
     # Until the search has seen a contradiction, its numbers rest on what is refuted.
     stands = certified or (progress.refuted and setup.on_conflict == "continue")
     X, failed, outcomes = record.runs()
@@ -60,7 +58,7 @@ def conclude(engine: Engine, restart: str) -> Result:
         **setup.assumptions(),
         confidence=setup.confidence,
         certified=certified,
-        conflicts=as_pairs(found, X.shape[1]),
+        conflicts=audit.conflicts(),
         n_calls=len(X) - len(setup.earlier_X),
         n_errors=len(errors),
         errors=errors,
@@ -77,7 +75,7 @@ def conclude(engine: Engine, restart: str) -> Result:
         ),
         history=history_frame([(calls, *bounds) for calls, bounds in progress.history]),
         forecast=progress.forecast if certified else None,
-        notes=_notes(engine, found),
+        notes=_notes(engine, audit),
         feature_names=names,
         categories=tuple(setup.categories),
         distribution=tuple(setup.descriptions),
@@ -102,9 +100,12 @@ def _errors(record: Record) -> dict[int, str]:
     return {place: record.errors.get(ids[place], NO_OUTCOME) for place in crashed}
 
 
-def _notes(engine: Engine, found: list[Contradiction]) -> tuple[tuple[str, str], ...]:
+def _notes(engine: Engine, audit: Audit) -> tuple[tuple[str, str], ...]:
     record, criterion = engine.record, engine.record.setup.criterion
-    notes = evidence_lines(engine.space, criterion, found[0]) if found else []
+    notes = audit.lines()
+    if audit.in_doubt and not audit.contradictions:
+        text = "outcomes go against the assumptions, though no run has refuted them"
+        notes.insert(0, ("In doubt", text))
     if doubt := criterion.doubt(record.runs()[2]):
         notes.append(("Warning", doubt))
     if n_rounded := record.progress.n_rounded:
@@ -122,9 +123,5 @@ def attach_record(
     setup = record.setup
     X, failed, values = record.runs()
     outcomes = as_outcomes(values, setup.criterion.names)
-    if misnamed:
-        kept = pd.DataFrame(outcomes).to_dict("records")
-        outcomes = pd.DataFrame([*kept, *misnamed.values()])
-        X = np.concatenate([X, record.X[list(misnamed)]])
-        failed = np.append(failed, np.full(len(misnamed), np.nan))
-    attach_runs(error, setup.names, X, failed, outcomes, setup.categories)
+    more = [(record.X[run], outcome) for run, outcome in misnamed.items()]
+    attach_runs(error, setup.names, X, failed, outcomes, setup.categories, more)

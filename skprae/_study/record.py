@@ -8,7 +8,7 @@ import numpy as np
 from skprae._outcomes.criterion import as_columns, has_outcome
 from skprae._steering import Bounds
 from skprae._study.migration import upgrade_progress, upgrade_setup
-from skprae._study.settings import Setup, _close  # noqa: F401
+from skprae._study.settings import Setup
 from skprae._study.stored import from_plain, to_plain
 from skprae._typing import Bools, Floats, Ints
 

@@ -32,8 +32,8 @@ from skprae.distributions._inputs import Inputs, read_distribution
 from skprae.exceptions import SimulatorError
 
 _HOW_TO_RESTATE = (
-    "Every run is kept: give the new assumptions to study.restate, also after "
-    "Study.load."
+    "Every run is kept: call study.restate(monotonic_cst=..., convex=..., "
+    "tolerance=...) with what changes, also after Study.load, and ask again."
 )
 
 

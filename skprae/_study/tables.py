@@ -104,6 +104,12 @@ def show_conflict(
     return safe, failed
 
 
+def show_apart(a: float, b: float) -> tuple[str, str]:
+    """Two numbers in four digits, or as many as tell them apart."""
+    digits = next((n for n in range(4, 18) if f"{a:.{n}g}" != f"{b:.{n}g}"), 4)
+    return f"{a:.{digits}g}", f"{b:.{digits}g}"
+
+
 def crash_error(
     row: Floats,
     names: Sequence[str] | None,
@@ -127,8 +133,18 @@ def attach_runs(
     failed: Floats,
     outcomes: Any,
     categories: Categories = (),
+    misnamed: Sequence[tuple[Floats, dict[str, float]]] = (),
 ) -> None:
-    """Let an error carry the finished runs. They survive pickling with it."""
+    """Let an error carry the finished runs. They survive pickling with it.
+
+    `misnamed` are further rows, each with outcomes whose names did not fit.
+    """
+    if misnamed:
+        more_X, more_outcomes = zip(*misnamed, strict=True)
+        kept = pd.DataFrame(outcomes).to_dict("records")
+        outcomes = pd.DataFrame([*kept, *more_outcomes])
+        X = np.vstack([X, *more_X])
+        failed = np.append(failed, np.full(len(misnamed), np.nan))
     rows = as_rows(X, names, categories)
     vars(error).update(X=rows, y=as_labels(failed), outcomes=outcomes)
     if len(X):

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 from sklearn.mixture import GaussianMixture
 
-from skprae._study.record import _close
+from skprae._study.settings import _close
 from skprae.distributions import (
     Gamma,
     GaussianCopula,

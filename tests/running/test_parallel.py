@@ -18,9 +18,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from skprae import certify
+from skprae._outcomes.criterion import Criterion
 from skprae._running.runner import Runner
 from skprae._steering import Search
-from skprae._study.outcomes import Criterion
 from skprae.exceptions import SimulatorError
 
 ROWS = np.arange(24.0)[:, None]

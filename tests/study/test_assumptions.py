@@ -12,8 +12,10 @@ from skprae import Result, Study, certify, explore
 from skprae.exceptions import CheckpointError, MonotonicityWarning
 
 INPUTS = {"a": stats.norm(), "b": stats.norm()}
-WRONG = {"monotonic_cst": [1, 1], "fails_above": 4, "budget": 80, "random_state": 0}
-RIGHT = WRONG | {"monotonic_cst": [1, -1]}
+RIGHT = {"monotonic_cst": [1, -1], "fails_above": 4, "budget": 80, "random_state": 0}
+# Under the wrong signs this run proves so much that any failure found refutes them.
+RESTATED = RIGHT | {"X": [[15.0, 24.0]], "y": [3.0]}
+WRONG = RESTATED | {"monotonic_cst": [1, 1]}
 TRUTH = stats.norm.sf(4 / np.hypot(1, 0.5))
 
 
@@ -92,11 +94,11 @@ def test_restating_from_a_checkpoint_keeps_every_run(tmp_path):
         lambda X: calls.append(len(X)) or difference(X),
         INPUTS,
         checkpoint=path,
-        **RIGHT,
+        **RESTATED,
     )
     assert_keeps_the_runs(result, before)
     assert sum(calls) == result.n_calls - before.n_calls
-    assert certify(never, INPUTS, checkpoint=path, **RIGHT).upper == result.upper
+    assert certify(never, INPUTS, checkpoint=path, **RESTATED).upper == result.upper
     with pytest.raises(CheckpointError, match="monotonic_cst"):
         certify(never, INPUTS, checkpoint=path, **WRONG)
 

@@ -1,0 +1,216 @@
+"""Telling the user what the runs say against the assumptions, and how to go on."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from skprae._outcomes.criterion import Criterion
+from skprae._proof.claim import Claim
+from skprae._proof.constraints import Kind
+from skprae._proof.contradictions import Contradiction, find_contradictions
+from skprae._proof.space import Space
+from skprae._study.diagnosis import Diagnosis
+from skprae._study.tables import column_names, show_apart
+from skprae._typing import Floats
+from skprae.exceptions import MonotonicityWarning
+
+Lines = list[tuple[str, str]]
+_N_SHOWN = 3  # Inputs in the account of a move, and runs in that of a mixture.
+_ROUNDING = 1e-13  # Of an input that has been through its score and back.
+
+
+class Audit:
+    """The runs set against the claims of `space`, with a column for each limit.
+
+    A caller that has run mixtures itself gives the `known` contradictions among them,
+    and each limit's largest `bulges`.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        criterion: Criterion,
+        X: Floats,
+        failures: Floats,
+        margins: Floats,
+        known: Sequence[Contradiction] = (),
+        bulges: Sequence[float] | None = None,
+    ) -> None:
+        self._criterion, self._n_features = criterion, X.shape[1]
+        found = find_contradictions(space, X, failures, margins)
+        by_run = {(one.criterion, one.failed_run): one for one in [*found, *known]}
+        by_run |= {(x.criterion, x.failed_run): x for x in found if len(x.runs) == 1}
+        self.contradictions = sorted(by_run.values(), key=lambda one: len(one.runs))
+        self.diagnoses = []
+        for k, bulge in enumerate(bulges or [0.0] * len(space.claims)):
+            own = [one for one in self.contradictions if one.criterion == k]
+            runs = X, failures[:, k], margins[:, k]
+            self.diagnoses.append(Diagnosis(space, k, *runs, own, bulge))
+
+    @property
+    def in_doubt(self) -> bool:
+        return any(diagnosis.in_doubt for diagnosis in self.diagnoses)
+
+    def conflicts(self) -> Floats:
+        """Of shape (n_conflicts, 2, n_features): the safe point, then the failure."""
+        pairs = [[one.safe, one.failed] for one in self.contradictions]
+        return np.array(pairs).reshape(-1, 2, self._n_features)
+
+    def lines(self) -> Lines:
+        """The evidence and the suggestions, labelled. Empty if all runs agree."""
+        lines, limits = [], self._criterion.limits
+        for k, diagnosis in enumerate(self.diagnoses):
+            own = _Account(diagnosis, self._criterion, k).lines()
+            if own and len(limits) > 1:
+                lines.append(("Criterion", limits[k].name))
+            lines += own
+        return lines
+
+    def refuted(self) -> str:
+        """The arguments that the runs contradict."""
+        first = self.contradictions[0]
+        claim = self.diagnoses[first.criterion].claim
+        declared = "monotonic_cst"
+        if len(first.runs) > 1:
+            declared = "convex (with monotonic_cst)" if any(claim.kinds) else "convex"
+        beyond = f", by more than tolerance={claim.tolerance:g}"
+        return declared + (beyond if claim.tolerance else "")
+
+    def warn(self, restart: str, stacklevel: int) -> None:
+        """Of a contradiction or a gross reversal. `restart` says how to keep runs."""
+        account = [f"    {label}: {text}" for label, text in self.lines()]
+        if self.contradictions:
+            head = f"Runs contradict {self.refuted()}: no bound that rests on it holds."
+            text = "\n".join([head, *account, restart])
+            warnings.warn(text, MonotonicityWarning, stacklevel + 1)
+        elif any(diagnosis.is_gross for diagnosis in self.diagnoses):
+            head = (
+                "Outcomes go far against monotonic_cst. No run has refuted it, but "
+                "bounds that rest on it may be wrong."
+            )
+            warnings.warn("\n".join([head, *account]), UserWarning, stacklevel + 1)
+
+
+class _Account:
+    """One limit's diagnosis in words. Runs go by their place among all runs."""
+
+    def __init__(self, diagnosis: Diagnosis, criterion: Criterion, k: int) -> None:
+        self._diagnosis, self._inputs = diagnosis, diagnosis.space.inputs
+        self._names = column_names(self._inputs.names, self._inputs.n_features)
+        self._limit = criterion.limits[k] if criterion.is_real else None
+        self._is_lower_of_two = criterion.is_lower_of_two(k)
+
+    def lines(self) -> Lines:
+        diagnosis, lines = self._diagnosis, []
+        if diagnosis.found:
+            lines.append(("Contradiction", self._contradiction(diagnosis.found[0])))
+        if diagnosis.is_real and diagnosis.largest:
+            lines.append(("Largest reversal", self._reversal()))
+        if diagnosis.bulge:
+            text = "an average of two runs was that much worse than both"
+            size = f"{diagnosis.bulge:.3g} near the threshold"
+            lines.append(("Largest bulge", f"{size}: {text}"))
+        if diagnosis.in_doubt:
+            lines += self._causes()
+            lines.append(("You could declare", "; or ".join(self._remedies())))
+        return lines
+
+    def _contradiction(self, found: Contradiction) -> str:
+        failed = f"run {found.failed_run} failed{self._outcome(found.failed_run)}"
+        if len(found.runs) == 1:
+            safe = int(found.runs[0])
+            move = self._move(found.failed_run, safe)
+            return f"{failed}, yet run {safe} was safe{self._outcome(safe)}, {move}"
+        heaviest = found.runs[np.argsort(-found.weights, kind="stable")[:_N_SHOWN]]
+        runs = f"the safe runs {sorted(heaviest.tolist())}"
+        if more := len(found.runs) - len(heaviest):
+            runs += f" and {more} more"
+        return f"{failed}, yet it is no worse than a weighted average of {runs}"
+
+    def _outcome(self, run: int) -> str:
+        margin = self._diagnosis.margin[run]
+        if self._limit is None or not self._diagnosis.is_real or np.isnan(margin):
+            return ""
+        threshold = self._limit.threshold
+        outcome = show_apart(threshold + self._limit.sign * margin, threshold)[0]
+        return f" (outcome {outcome})"
+
+    def _move(self, start: int, end: int) -> str:
+        """What changed from one run to another, the largest changes first."""
+        X, Z = self._diagnosis.X, self._diagnosis.scores
+        order = np.argsort(-np.abs(Z[end] - Z[start]), kind="stable")
+        same = np.isclose(X[start, order], X[end, order], rtol=_ROUNDING, atol=0)
+        changed, parts = order[~same], []
+        if not len(changed):
+            return "at the same inputs"
+        for j in changed[:_N_SHOWN].tolist():
+            old, new = show_apart(X[start, j], X[end, j])
+            if any(self._inputs.categories) and (listed := self._inputs.categories[j]):
+                old, new = (repr(listed[round(x)]) for x in X[[start, end], j])
+            parts.append(f"{self._names[j]} from {old} to {new}")
+        if more := len(changed) - len(parts):
+            parts.append(f"and {more} more")
+        alone = "only " if len(changed) == 1 and X.shape[1] > 1 else ""
+        return f"after moving {alone}{', '.join(parts)}"
+
+    def _reversal(self) -> str:
+        diagnosis = self._diagnosis
+        better, worse = diagnosis.reversals[0].tolist()
+        text = f"{diagnosis.largest:.3g} near the threshold"
+        if diagnosis.largest <= diagnosis.claim.tolerance:
+            text += ", within the tolerance"
+        text += f": run {better} was that much safer than run {worse}"
+        shown = [(one.runs.tolist(), one.failed_run) for one in diagnosis.found[:1]]
+        if ([better], worse) in shown:
+            return text
+        return f"{text}, {self._move(worse, better)}"
+
+    def _causes(self) -> Lines:
+        diagnosis = self._diagnosis
+        if diagnosis.crossed_zero is not None:
+            j, past = diagnosis.crossed_zero
+            side = "negative" if diagnosis.space.typical[j] > 0 else "positive"
+            text = f"in {past.sum():,} of the runs, and the others agree with the signs"
+            return [("Likely cause", f"{self._names[j]} went {side} {text}")]
+        lines = []
+        if diagnosis.noise > diagnosis.claim.tolerance:
+            text = "runs that all but repeat each other disagree: the model is noisy"
+            lines.append(("Likely cause", text))
+        if diagnosis.suspects:
+            names = ", ".join(self._names[j] for j in diagnosis.suspects)
+            lines.append(("Signs that look wrong", names))
+        return lines
+
+    def _remedies(self) -> list[str]:
+        diagnosis, remedies = self._diagnosis, []
+        if diagnosis.crossed_zero is not None:
+            name = self._names[diagnosis.crossed_zero[0]]
+            return [
+                f"a distribution of {name} that stops at 0, such as scipy.stats."
+                "truncnorm or lognorm; or let the simulator fail such runs. Either is "
+                "another problem, which can take the other runs as X= and y="
+            ]
+        if diagnosis.suspects:
+            entries = diagnosis.suspects.items()
+            fits = [
+                f"{self._as_declared(x)!r} for {self._names[j]}" for j, x in entries
+            ]
+            remedies.append(f"{' and '.join(fits)} in monotonic_cst")
+            if any(diagnosis.suspects.values()):
+                remedies.append("0 in its place, which assumes nothing")
+        if diagnosis.tolerance:
+            text = "covers these runs (the model may need more)"
+            # A 0 costs far more width than a tolerance does.
+            place = 1 if any(diagnosis.suspects.values()) else 0
+            remedies.insert(place, f"tolerance={diagnosis.tolerance:g}, which {text}")
+        elif not diagnosis.is_real:
+            remedies.append("a tolerance, with real outcomes, if it nearly holds")
+        if diagnosis.bulge or any(len(one.runs) > 1 for one in diagnosis.found):
+            remedies.append("convex=False")
+        if diagnosis.largest and not diagnosis.suspects and not diagnosis.noise:
+            remedies.append("0 for an input in doubt, which check_monotonicity names")
+        return remedies or ["0 for an input in doubt"]
+
+    def _as_declared(self, kind: Kind) -> Kind:
+        return Claim((kind,)).opposite().kinds[0] if self._is_lower_of_two else kind

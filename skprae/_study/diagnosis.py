@@ -1,0 +1,237 @@
+"""What the runs say against one limit's claim, and which claim they would bear.
+
+All of it is a suggestion. No bound rests on any of it unless the user declares it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from decimal import ROUND_CEILING, Context
+from functools import cached_property
+
+import numpy as np
+from scipy import stats
+
+from skprae._proof.claim import Claim
+from skprae._proof.constraints import Kind, orient, source_features
+from skprae._proof.contradictions import Contradiction, find_contradictions
+from skprae._proof.space import Space
+from skprae._study.reversals import one_input_reversals, reversed_pairs, sizes
+from skprae._typing import Bools, Floats, Ints
+
+# Shares of the usual distance from the threshold, which is some 4 standard deviations.
+_NEAR = 0.25
+_MOST_TOLERANCE = 0.5  # Beyond it few runs would decide anything.
+_LEAST_MISFIT = 1e-3  # A perfect fit must not make rounding significant.
+_ALLOWANCE = 2  # The largest reversal seen is seldom the largest that there is.
+_LEAST_NOISE = 0.05  # Of the largest reversal. A smooth slope gives far less.
+_FALSE_ALARM = 1e-3  # For each input, in the test of its slope.
+_RIDGE = 1e-9  # Leaves a huge variance to slopes that the runs do not determine.
+# In scores.
+_REPEAT = 1e-3  # Runs this close differ by noise, and not by an input.
+_TAIL = 1.5  # Zero this far from the median was hardly meant to be reached.
+_FARTHEST = 8.0
+
+
+class Diagnosis:
+    """Of the limit `k` of `space`. `failed` and `margin` are its own columns.
+
+    `found` are its contradictions, and `bulge` is how far the outcome of a mixture
+    was seen to exceed those of its parts.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        k: int,
+        X: Floats,
+        failed: Floats,
+        margin: Floats,
+        found: Sequence[Contradiction],
+        bulge: float = 0.0,
+    ) -> None:
+        self.space, self.claim, self.found = space, space.claims[k], found
+        self.X, self.failed, self.bulge = X, failed, bulge
+        self.is_real = not np.isnan(margin).all()
+        self.margin = margin if self.is_real else failed - 0.5
+        self._U = self._orient(self.claim.kinds)
+
+    def _orient(self, kinds: Sequence[Kind]) -> Floats:
+        return orient(self.X, kinds, self.space.center, exact=True)
+
+    @cached_property
+    def scores(self) -> Floats:
+        """For each run and input. A constant has 0."""
+        Z = np.zeros(self.X.shape)
+        Z[:, self.space.columns] = rough_scores(self.space, self.X)
+        return Z
+
+    @cached_property
+    def _usual_distance(self) -> float:
+        """From the threshold: that of the likeliest run, unless most are farther."""
+        finite = np.isfinite(self.margin)
+        if not finite.any():
+            return 1.0
+        distances = np.abs(self.margin[finite])
+        likeliest = distances[(self.scores[finite] ** 2).sum(axis=1).argmin()]
+        return float(max(likeliest, np.quantile(distances, 0.25))) or 1.0
+
+    @cached_property
+    def near(self) -> Bools:
+        """The runs near the threshold, or else the nearest."""
+        distances = np.nan_to_num(np.abs(self.margin), nan=np.inf, posinf=np.inf)
+        quartile = np.quantile(distances, 0.25, method="lower")
+        near = distances <= max(_NEAR * self._usual_distance, quartile)
+        for one in self.found:
+            near[one.failed_run] = True
+        return near
+
+    @cached_property
+    def reversals(self) -> Ints:
+        """Those near the threshold, largest first."""
+        pairs = reversed_pairs(self._U, self.margin)
+        if len(pairs):  # Most studies have none, and need no scores.
+            pairs = reversed_pairs(self._U, self.margin, self.near)
+        return pairs[np.argsort(-sizes(pairs, self.margin), kind="stable")]
+
+    @property
+    def largest(self) -> float:
+        return float(sizes(self.reversals, self.margin).max(initial=0.0))
+
+    @property
+    def in_doubt(self) -> bool:
+        return bool(self.found) or max(self.largest, self.bulge) > self.claim.tolerance
+
+    @property
+    def is_gross(self) -> bool:
+        """Whether a reversal is too large for a model that is nearly monotone."""
+        return self.largest > self.claim.tolerance and self.tolerance is None
+
+    def _are_repeats(self, pairs: Ints) -> Bools:
+        steps = self.scores[pairs[:, 0]] - self.scores[pairs[:, 1]]
+        return np.asarray(np.abs(steps).max(axis=1) < _REPEAT)
+
+    @property
+    def noise(self) -> float:
+        """The largest reversal between runs that all but repeat each other."""
+        repeats = self.reversals[self._are_repeats(self.reversals)]
+        noise = float(sizes(repeats, self.margin).max(initial=0.0))
+        return noise if noise > _LEAST_NOISE * self.largest else 0.0
+
+    @cached_property
+    def by_input(self) -> Floats:
+        """The largest reversal that changing each input alone gave."""
+        if not len(self.reversals):
+            return np.zeros(self.X.shape[1])
+        source = source_features(self.claim.kinds)
+        found = one_input_reversals(self.X, self._U, source, self.margin, self.near)
+        moves = [pairs[~self._are_repeats(pairs)] for pairs in found]
+        return np.array([sizes(one, self.margin).max(initial=0.0) for one in moves])
+
+    @cached_property
+    def suspects(self) -> dict[int, Kind]:
+        """Inputs whose entry looks wrong, worst first, each with one that fits."""
+        if self.largest <= self.claim.tolerance or self.crossed_zero is not None:
+            return {}
+        # Noise turns up in whichever input was moved.
+        named = (self.by_input > self.claim.tolerance) & (self.noise == 0)
+        named |= self._slopes_against(np.isfinite(self.margin))
+        order = np.argsort(-self.by_input, kind="stable")
+        inputs = [int(j) for j in order if named[j]]
+        kinds = list(self.claim.kinds)
+        for j in inputs:
+            kinds[j] = 0
+        # Each is tried with the later ones still free, so that none spoils another.
+        for j in inputs:
+            kinds[j] = self._entry_that_fits(kinds, j)
+        return {j: kinds[j] for j in inputs}
+
+    @property
+    def blamed(self) -> list[int]:
+        return [self.crossed_zero[0]] if self.crossed_zero else list(self.suspects)
+
+    def _slopes_against(self, rows: Bools) -> Bools:
+        """For each input, whether a plane through the outcomes denies its sign."""
+        columns, usual = self.space.columns, self._usual_distance
+        signs = np.array([k if k in (1, -1) else 0 for k in self.claim.kinds])
+        against, spare = np.zeros(len(signs), bool), rows.sum() - len(columns) - 1
+        if spare < 1:
+            return against
+        y = self.margin[rows] / usual
+        weights = 1 / np.hypot(1, y)  # Far from the threshold nothing is claimed.
+        A = np.column_stack([self.scores[rows][:, columns], np.ones(len(y))])
+        A, y = A * weights[:, None], y * weights
+        covariance = np.linalg.inv(A.T @ A + _RIDGE * np.eye(A.shape[1]))
+        slopes = covariance @ A.T @ y
+        misfit = max(np.linalg.norm(y - A @ slopes) / np.sqrt(spare), _LEAST_MISFIT)
+        t = slopes / (misfit * np.sqrt(np.abs(np.diag(covariance))))
+        against[columns] = signs[columns] * t[:-1] < stats.t.ppf(_FALSE_ALARM, spare)
+        return against
+
+    def _entry_that_fits(self, kinds: list[Kind], j: int) -> Kind:
+        others: dict[Kind, list[Kind]] = {
+            1: [-1, "outward"],
+            -1: [1, "outward"],
+            "abs": [1, -1, "outward"],
+            "outward": [1, -1],
+        }
+        for kind in others.get(self.claim.kinds[j], []):
+            U = self._orient([*kinds[:j], kind, *kinds[j + 1 :]])
+            pairs = reversed_pairs(U, self.margin, self.near)
+            if not (sizes(pairs, self.margin) > self.claim.tolerance).any():
+                return kind
+        return 0
+
+    @cached_property
+    def crossed_zero(self) -> tuple[int, Bools] | None:
+        """An input whose tail reaches past 0, with those runs, if they explain all."""
+        if self.largest <= self.claim.tolerance:
+            return None
+        typical, finite = self.space.typical, np.isfinite(self.margin)
+        zero = np.abs(self.space.intervals(0 * typical[None])).min(axis=0)[0]
+        if self._slopes_against(finite).any():
+            return None
+        found = []
+        for j in self.space.columns[zero > _TAIL].tolist():
+            past = self.X[:, j] * np.sign(typical[j]) < 0
+            rest = np.where(past, np.nan, self.margin)
+            pairs = reversed_pairs(self._U, rest, self.near)
+            # A pole or a root turns the outcome round for the run that crosses it.
+            across = past[self.reversals].sum(axis=1) == 1
+            if across.any() and not (sizes(pairs, rest) > self.claim.tolerance).any():
+                found.append((j, past))
+        return min(found, key=lambda one: one[1].sum(), default=None)
+
+    @cached_property
+    def tolerance(self) -> float | None:
+        """One that covers all that was seen, unless it would be of no use."""
+        if not (self.is_real and self.in_doubt):
+            return None
+        seen, found = max(self.largest, self.bulge), self.found
+        while True:
+            seen = max([seen, *map(self._least_tolerance, found)])
+            tolerance = _round_up(_ALLOWANCE * seen)
+            if not 0 < tolerance <= _MOST_TOLERANCE * self._usual_distance:
+                return None
+            found = self._contradictions(replace(self.claim, tolerance=tolerance))
+            if not found:
+                return tolerance
+            seen = tolerance
+
+    def _least_tolerance(self, one: Contradiction) -> float:
+        """What would excuse it. A run with only a label is beyond no tolerance."""
+        distances = np.nan_to_num(np.abs(self.margin), posinf=np.inf)
+        return float(max(distances[one.failed_run], distances[one.runs].min()))
+
+    def _contradictions(self, claim: Claim) -> list[Contradiction]:
+        space = Space(self.space.inputs, [claim], self.space.center)
+        columns = self.failed[:, None], self.margin[:, None]
+        return find_contradictions(space, self.X, *columns)
+
+
+def rough_scores(space: Space, X: Floats) -> Floats:
+    """One finite score for each input that varies, to measure distances with."""
+    return np.clip(space.intervals(X), -_FARTHEST, _FARTHEST).mean(axis=0)
+
+
+def _round_up(value: float) -> float:
+    return float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(repr(value)))
