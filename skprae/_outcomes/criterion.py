@@ -125,6 +125,11 @@ class Criterion:
         margins = self.margins(values)
         return np.where(np.isnan(margins), np.nan, margins > 0)
 
+    def failures_or_labels(self, values: Floats, failed: Floats) -> Floats:
+        """As `failures`, but `failed` for earlier runs that came without outcomes."""
+        known = has_outcome(values)[:, None]
+        return np.where(known, self.failures(values), as_columns(failed))
+
     def margin(self, values: Floats) -> Floats:
         """The largest margin of each run."""
         return self.margins(values).max(axis=1)

@@ -101,12 +101,15 @@ def _read_tolerance(tolerance: Any, criterion: Criterion) -> float:
 def space_of(
     inputs: Inputs, criterion: Criterion, claims: Sequence[Claim], center: Any
 ) -> Space:
+    return Space(inputs, by_limit(claims, criterion), center)
+
+
+def by_limit(claims: Sequence[Claim], criterion: Criterion) -> list[Claim]:
     """Each limit gets its outcome's claim. Of two, the signs point to the upper."""
-    by_limit = [
+    return [
         claims[column].opposite() if criterion.is_lower_of_two(k) else claims[column]
         for k, (_, column, _, _) in enumerate(criterion.limits)
-    ]
-    return Space(inputs, by_limit or claims, center)
+    ] or list(claims)
 
 
 def as_arguments(claims: Sequence[Claim], criterion: Criterion) -> dict[str, Any]:

@@ -71,3 +71,9 @@ class Findings:
     def reliability_index(self) -> tuple[float, float]:
         """The confidence bounds as β: ``(norm.isf(upper), norm.isf(lower))``."""
         return -float(ndtri(self.upper)), -float(ndtri(self.lower))
+
+
+def assumes_nothing(result: Findings) -> bool:
+    """Whether the study went on after a contradiction, and has bounds from that."""
+    has_bounds = (result.lower, result.upper) != (0, 1)
+    return not result.certified and result.on_conflict == "continue" and has_bounds

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skprae._outcomes.criterion import as_columns, has_outcome
+from skprae._outcomes.criterion import has_outcome
 from skprae._steering import Bounds
 from skprae._study.migration import upgrade_progress, upgrade_setup
 from skprae._study.settings import Setup
@@ -179,11 +179,7 @@ class Record:
         """The same runs for the proof: rows, and each limit's labels and margins."""
         X, failed, outcomes = self.runs(until)
         criterion = self.setup.criterion
-        failures = np.where(
-            has_outcome(outcomes)[:, None],
-            criterion.failures(outcomes),
-            as_columns(failed),
-        )
+        failures = criterion.failures_or_labels(outcomes, failed)
         return X, failures, criterion.margins(outcomes)
 
     def to_plain(self) -> dict[str, Any]:

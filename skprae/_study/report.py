@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skprae._study.advice import advice
-from skprae._study.findings import Findings
+from skprae._study.findings import Findings, assumes_nothing
 from skprae._study.tables import by_criterion, show_conflict
 
 Lines = list[tuple[str, str]]
@@ -123,7 +123,7 @@ def _certified(result: Findings) -> Lines:
 
 
 def _refuted(result: Findings) -> Lines:
-    if result.on_conflict != "continue" or (result.lower, result.upper) == (0, 1):
+    if not assumes_nothing(result):
         return [("Bounds", "0 to 1")]
     label, interval = _confidence_bounds(result)
     return [

@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from skprae._study.findings import assumes_nothing
 from skprae._study.result import Result
 from skprae.displays._canvas import FAILED, SAFE, check_result, get_axes
 
@@ -24,6 +25,10 @@ class BoundsDisplay:
         If False, the plot says that the bounds are void.
     true_probability : float, optional
         Drawn as a line.
+    target : float, optional
+        Drawn as a line.
+    continued : bool, default=False
+        Whether `history` is from after a contradiction, and assumes nothing.
 
     Attributes
     ----------
@@ -50,11 +55,15 @@ class BoundsDisplay:
         confidence: float,
         certified: bool = True,
         true_probability: float | None = None,
+        target: float | None = None,
+        continued: bool = False,
     ) -> None:
         self.history = history
         self.confidence = confidence
         self.certified = certified
         self.true_probability = true_probability
+        self.target = target
+        self.continued = continued
 
     @classmethod
     def from_result(
@@ -82,6 +91,8 @@ class BoundsDisplay:
             confidence=result.confidence,
             certified=result.certified,
             true_probability=true_probability,
+            target=result.target,
+            continued=assumes_nothing(result),
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -99,21 +110,23 @@ class BoundsDisplay:
         history, truth = self.history, self.true_probability
         if truth is not None and not 0 < truth <= 1:
             raise ValueError(f"true_probability must lie in (0, 1]. Got {truth!r}.")
-        if not self.certified:  # After the contradiction there are no bounds to draw.
+        void = not (self.certified or self.continued)
+        if void:  # After the contradiction there are no bounds to draw.
             history = history[history["upper"] < 1]
         elif history.empty:
             raise ValueError("No batch has finished yet, so there is nothing to plot.")
         ax = get_axes(ax)
-        bottom, top = _limits(history, truth)
+        bottom, top = _limits(history, [truth or 0, self.target or 0])
         ax.set(yscale="log", ylim=(bottom, top), xlabel="Simulator calls")
         ax.set_ylabel("Probability of failure")
         calls = history["n_calls"].to_numpy()
         # The last batch holds from where it ends, so give it some room to show.
         edges = np.append(calls, calls[-1:] + np.maximum(calls[-1:] / 25, 0.2))
-        for prefix, label, alpha in [
-            ("hull_", "Sure bounds", 0.15),
-            ("", f"{100 * self.confidence:g}% confidence bounds", 0.5),
-        ]:
+        confidence = f"{100 * self.confidence:g}% confidence bounds"
+        bands = [("hull_", "Sure bounds", 0.15), ("", confidence, 0.5)]
+        if self.continued:
+            bands = [("", f"{confidence}, assuming nothing", 0.5)]
+        for prefix, label, alpha in bands:
             sides = history[[f"{prefix}lower", f"{prefix}upper"]].to_numpy()
             low, high = np.vstack([sides, sides[-1:]]).clip(bottom / 2).T
             band = {"color": SAFE if self.certified else "grey", "alpha": alpha}
@@ -122,10 +135,13 @@ class BoundsDisplay:
         ax.plot(calls, estimate, ".-", color="black", lw=1, ms=3, label="Estimate")
         if truth is not None:
             ax.axhline(truth, color=FAILED, ls="--", lw=1.2, label="True value")
+        if self.target is not None:
+            ax.axhline(self.target, color="black", ls=":", lw=1.5, label="Target")
         if not self.certified:
-            remark = "Void: the runs contradict monotonic_cst"
+            state, height = ("Void", 0.5) if void else ("Not certified", 0.94)
+            remark = f"{state}: the runs contradict the assumptions"
             style = {"ha": "center", "color": FAILED, "backgroundcolor": "white"}
-            ax.text(0.5, 0.5, remark, transform=ax.transAxes, weight="bold", **style)
+            ax.text(0.5, height, remark, transform=ax.transAxes, weight="bold", **style)
         ax.margins(x=0)
         ax.set_xlim(left=0)
         ax.grid(alpha=0.3)
@@ -134,11 +150,11 @@ class BoundsDisplay:
         return self
 
 
-def _limits(history: pd.DataFrame, truth: float | None) -> tuple[float, float]:
+def _limits(history: pd.DataFrame, lines: list[float]) -> tuple[float, float]:
     """A range that shows the end of the study, whose start spans tens of decades."""
     late = history[history["n_calls"] >= history["n_calls"].max() / 5]
     last = history[["lower", "upper"]].tail(1).to_numpy()
-    anchors = np.append(last, truth or 0)
+    anchors = np.append(last, lines)
     if not len(anchors := anchors[anchors > 0]):
         return 1e-6, 1.0
     low, high = anchors.min(), anchors.max()

@@ -1,4 +1,4 @@
-"""Which inputs drive failure."""
+"""Which inputs, or which criteria, drive failure."""
 
 from numbers import Integral
 from typing import Any, Self
@@ -9,17 +9,25 @@ from sklearn.utils import check_scalar
 from skprae._study.result import Result
 from skprae.displays._canvas import FAILED, LITERAL, check_result, get_axes
 
+_MEANINGS = {
+    "input": "Estimated share of failures undone\nby redrawing this input",
+    "criterion": "Estimated share of failures\nin which this criterion fails",
+}
+
 
 class ImportanceDisplay:
     """For each input, the share of failures that redrawing it alone would undo.
 
     Make one with :meth:`from_result`. The shares are estimates and do not sum to 1. A
-    constant or ignored input comes out near 0.
+    constant or ignored input comes out near 0. With several criteria, it can show the
+    share of failures in which each of them fails.
 
     Parameters
     ----------
     importances : Series
-        The shares, by input name.
+        The shares, by name.
+    by : {"input", "criterion"}, default="input"
+        What they are of.
 
     Attributes
     ----------
@@ -40,12 +48,18 @@ class ImportanceDisplay:
     ['load', 'colour']
     """
 
-    def __init__(self, *, importances: pd.Series) -> None:
+    def __init__(self, *, importances: pd.Series, by: str = "input") -> None:
         self.importances = importances
+        self.by = by
 
     @classmethod
     def from_result(
-        cls, result: Result, *, max_features: int = 20, ax: Any = None
+        cls,
+        result: Result,
+        *,
+        by: str = "input",
+        max_features: int = 20,
+        ax: Any = None,
     ) -> Self:
         """Plot the importances of a study, largest first.
 
@@ -53,8 +67,10 @@ class ImportanceDisplay:
         ----------
         result : Result
             From :func:`skprae.certify` or :meth:`skprae.Study.result`.
+        by : {"input", "criterion"}, default="input"
+            A bar for each input, or for each of two limits or of named criteria.
         max_features : int, default=20
-            The most inputs to show.
+            The most bars to show.
         ax : matplotlib Axes, optional
             Where to draw. None makes a new figure.
 
@@ -65,13 +81,20 @@ class ImportanceDisplay:
         """
         check_result(result)
         check_scalar(max_features, "max_features", Integral, min_val=1)
-        if result.importances.isna().all():
+        if by not in _MEANINGS:
+            raise ValueError(f"by must be 'input' or 'criterion'. Got {by!r}.")
+        shares = result.importances
+        if by == "criterion":
+            if result.criteria is None:
+                raise ValueError("by='criterion' needs two limits, or named criteria.")
+            shares = result.criteria["share"]
+        if shares.isna().all():
             raise ValueError(
                 "This result has no importances: they need a failed run, and runs "
-                "that agree with monotonic_cst."
+                "that agree with the assumptions."
             )
-        ranked = result.importances.sort_values(ascending=False, kind="stable")
-        return cls(importances=ranked.head(max_features)).plot(ax)
+        ranked = shares.sort_values(ascending=False, kind="stable")
+        return cls(importances=ranked.head(max_features), by=by).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw.
@@ -91,7 +114,7 @@ class ImportanceDisplay:
         ax.bar_label(bars, fmt="%.2f", padding=3)
         ax.set_yticks(rows, list(map(str, shares.index)), **LITERAL)
         ax.set(xlim=(0, 1.1), ylim=(len(shares) - 0.4, -0.6))
-        ax.set_xlabel("Estimated share of failures undone\nby redrawing this input")
+        ax.set_xlabel(_MEANINGS[self.by])
         ax.spines[["top", "right"]].set_visible(False)
         self.ax_, self.figure_ = ax, ax.figure
         return self

@@ -1,21 +1,24 @@
 """Runs and regions in the plane of two inputs."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_X_y
 
-from skprae._proof.constraints import orient
 from skprae._study.result import Result
 from skprae._study.tables import column_names
 from skprae._typing import Bools, Floats, Ints
 from skprae.displays import _slice
 from skprae.displays._canvas import FAILED, LITERAL, SAFE, check_result, get_axes
+from skprae.displays._evidence import Evidence
 
 _REGIONS = {"Safe": "#d5e8f5", "Undecided": "#ffffff", "Failing": "#f9dcc4"}
 _BOUNDARIES = {"outer": "solid", "inner": "dashed"}
+# For the runs that fail each criterion. None of the colours is near that of safe runs.
+_CRITERIA = [("^", FAILED), ("v", "#000000"), ("s", "#CC79A7"), ("D", "#E69F00")]
 
 
 class RegionDisplay:
@@ -44,6 +47,8 @@ class RegionDisplay:
         Marked with stars.
     title : str, optional
         A remark above the plot.
+    criteria : dict, optional
+        For each of several criteria, whether each run failed it. Each gets a marker.
 
     Attributes
     ----------
@@ -76,6 +81,7 @@ class RegionDisplay:
         network_sets: Mapping[str, Bools] | None = None,
         dominating_points: Floats | None = None,
         title: str | None = None,
+        criteria: Mapping[str, Bools] | None = None,
     ) -> None:
         self.xx0 = xx0
         self.xx1 = xx1
@@ -86,6 +92,7 @@ class RegionDisplay:
         self.network_sets = network_sets
         self.dominating_points = dominating_points
         self.title = title
+        self.criteria = criteria
 
     @classmethod
     def from_result(
@@ -98,14 +105,18 @@ class RegionDisplay:
         grid_resolution: int = 300,
         ax: Any = None,
     ) -> Self:
-        """Plot the runs of a study. After a contradiction, they decide no region.
+        """Plot the runs of a study, and what they decide under its assumptions.
+
+        After a contradiction they decide no region. With several criteria, a failed
+        run is marked by those that it failed.
 
         Parameters
         ----------
         result : Result
             From :func:`skprae.certify` or :meth:`skprae.Study.result`.
         features : pair of int or str, optional
-            The inputs to show. None takes the two most important.
+            The inputs to show, which cannot be named categories. None takes the two
+            most important.
         at : array-like of shape (n_features,) or dict, optional
             Where to hold the other inputs. Those not given are as in the likeliest
             failure, or at the median of the runs if none failed.
@@ -122,19 +133,29 @@ class RegionDisplay:
             The display, drawn.
         """
         check_result(result)
-        X, failed = np.asarray(result.X), np.asarray(result.y, dtype=np.float64)
+        evidence = Evidence(result)
+        X, names = evidence.X, result.feature_names
         if not len(X):
             raise ValueError("No run has finished yet, so there is nothing to plot.")
-        names, kinds, center = result.feature_names, result.monotonic_cst, result.center
+        categories = result.categories or (None,) * len(names)
         if features is None:
             ranks = np.where(np.ptp(X, axis=0), result.importances.fillna(0), -1)
+            ranks[[listed is not None for listed in categories]] = -2
             features = sorted(np.argsort(-ranks, kind="stable")[:2].tolist())
-        typical = np.vstack([result.likeliest_failures, _middle(X)])[0]
-        row = _slice.read_at(at, typical, names)
+        typical = np.vstack([X[result.likeliest_failures.index], _middle(X)])[0]
+        row = _slice.read_at(at, typical, names, categories)
         grid = _slice.Slice(X, names, features, row, limits, grid_resolution)
-        U, rows = orient(X, kinds, center), orient(grid.rows, kinds, center)
-        regions = _slice.decide(rows, U[failed == 0], U[failed == 1])
-        return cls._of(grid, regions, X, failed, result.certified).plot(ax)
+        if named := [names[j] for j in grid.columns if categories[j]]:
+            raise ValueError(
+                f"Input {named[0]!r} has named categories, which make no axis. Show "
+                "two other inputs, and choose its category with at=."
+            )
+        regions = np.zeros(len(grid.rows), np.intp)
+        if result.certified:
+            regions = evidence.decide(grid.rows)
+        display = cls._of(grid, regions, X, evidence.failed, result.certified)
+        display.criteria = evidence.failed_by_criterion()
+        return display.plot(ax)
 
     @classmethod
     def from_estimator(
@@ -203,7 +224,7 @@ class RegionDisplay:
     ) -> Self:
         title = None
         if not certified:
-            title = "The runs contradict monotonic_cst, so they decide nothing"
+            title = "The runs contradict the assumptions, and decide nothing"
         elif X.shape[1] > 2:
             title = "Regions: other inputs held fixed. Runs: all, projected"
         return cls(
@@ -257,7 +278,9 @@ class RegionDisplay:
         ax.set_ylabel(self.feature_names[1], **LITERAL)
         if self.title:
             ax.set_title(self.title, size="medium", **LITERAL)
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        legend = ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        for text in legend.get_texts():
+            text.set(**LITERAL)
         self.ax_, self.figure_ = ax, ax.figure
         return self
 
@@ -266,9 +289,13 @@ class RegionDisplay:
         size = np.clip(100 / np.sqrt(len(self.runs)), 1.2, 5)
         low, high = ([f(self.xx0), f(self.xx1)] for f in (np.min, np.max))
         shown = ((low <= self.runs) & (self.runs <= high)).all(axis=1)
+        failed = {"Failed run": self.failed == 1}
+        if self.criteria:
+            failed = {f"Failed: {name}": rows for name, rows in self.criteria.items()}
+        styled = zip(failed.items(), cycle(_CRITERIA))
         for label, rows, marker, color in [
             ("Safe run", self.failed == 0, "o", SAFE),
-            ("Failed run", self.failed == 1, "^", FAILED),
+            *((*runs, *style) for runs, style in styled),
             ("Crashed run", np.isnan(self.failed), "X", "dimgrey"),
         ]:
             if len(runs := self.runs[rows & shown]):

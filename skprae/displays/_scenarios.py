@@ -1,5 +1,6 @@
 """The likeliest failures, input by input."""
 
+from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, Self
 
@@ -10,6 +11,7 @@ from sklearn.utils import check_scalar
 from skprae._study.result import Result
 from skprae._typing import Floats
 from skprae.displays._canvas import LITERAL, check_result, get_axes
+from skprae.displays._evidence import Evidence
 from skprae.distributions._inputs import read_distribution
 from skprae.distributions._tilt import tilted_covariance
 
@@ -25,6 +27,8 @@ class ScenarioDisplay:
         Failed runs in the user's units, likeliest first.
     scores : ndarray of shape (n_scenarios, n_features), optional
         The same runs in standard deviations from the centre. None draws no colours.
+    criteria : list of list of str, optional
+        For each run, which of several criteria it failed.
 
     Attributes
     ----------
@@ -45,10 +49,15 @@ class ScenarioDisplay:
     """
 
     def __init__(
-        self, *, scenarios: pd.DataFrame, scores: Floats | None = None
+        self,
+        *,
+        scenarios: pd.DataFrame,
+        scores: Floats | None = None,
+        criteria: Sequence[Sequence[str]] | None = None,
     ) -> None:
         self.scenarios = scenarios
         self.scores = scores
+        self.criteria = criteria
 
     @classmethod
     def from_result(
@@ -84,7 +93,10 @@ class ScenarioDisplay:
         if scenarios.empty:
             raise ValueError("No run failed, so there is no scenario to plot.")
         scores = None if distribution is None else _scores(scenarios, distribution)
-        return cls(scenarios=scenarios, scores=scores).plot(ax)
+        criteria = None
+        if failed := Evidence(result).failed_by_criterion():
+            criteria = [[x for x in failed if failed[x][i]] for i in scenarios.index]
+        return cls(scenarios=scenarios, scores=scores, criteria=criteria).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw.
@@ -109,10 +121,13 @@ class ScenarioDisplay:
         for (j, k), value in np.ndenumerate(values):
             color = "white" if abs(scores[j, k]) > 0.6 * reach else "black"
             style = {"ha": "center", "va": "center", "color": color, "size": "small"}
-            ax.text(k + 0.5, j + 0.5, f"{value:.4g}", **style)
+            text = value if isinstance(value, str) else f"{value:.4g}"
+            ax.text(k + 0.5, j + 0.5, text, **style, **LITERAL)
         if self.scores is not None:
             ax.figure.colorbar(cells, ax=ax, label="Standard deviations")
-        ax.set_xticks(np.arange(n) + 0.5, [f"run {i}" for i in self.scenarios.index])
+        runs = zip(self.scenarios.index, self.criteria or [[]] * n, strict=True)
+        labels = ["\n".join([f"run {i}", *failed]) for i, failed in runs]
+        ax.set_xticks(np.arange(n) + 0.5, labels, **LITERAL)
         names = list(map(str, self.scenarios.columns))
         ax.set_yticks(np.arange(d) + 0.5, names, **LITERAL)
         ax.set(ylim=(d, 0), xlabel="Failed runs, likeliest first", frame_on=False)
@@ -135,6 +150,8 @@ def _scores(scenarios: pd.DataFrame, distribution: Any) -> Floats:
         # An atom stands for a range of scores: take the least unusual.
         pairs = zip(inputs.marginals, X.T, strict=True)
         scores = np.transpose([np.clip(0.0, *m.score_interval(x)) for m, x in pairs])
+        # The order of named categories is no measure of how unusual one is.
+        scores[:, [bool(m.categories) for m in inputs.marginals]] = 0
     if inputs.names:
         scores = scores[:, [inputs.names.index(name) for name in scenarios.columns]]
     # The end of a bounded input has an infinite score.

@@ -15,6 +15,7 @@ from skprae._estimators.relu import CertifiedReLUClassifier
 from skprae._estimators.unwrap import flatten
 from skprae._proof.constraints import orient
 from skprae._proof.dominance import DominanceIndex
+from skprae._study.tables import Categories, as_numbers, as_rows
 from skprae._typing import Bools, Floats, Ints
 
 
@@ -63,15 +64,22 @@ def _read_features(features: Any, names: Sequence[str]) -> list[int]:
     return columns
 
 
-def read_at(at: Any, default: Floats, names: Sequence[str]) -> Floats:
+def read_at(
+    at: Any, default: Floats, names: Sequence[str], categories: Categories = ()
+) -> Floats:
     """A whole row from a row, or from a mapping that changes some of `default`."""
     if at is None:
         return default
     if hasattr(at, "keys"):
         if unknown := [name for name in dict(at) if name not in names]:
             raise ValueError(f"at names {unknown}, but the inputs are {list(names)}.")
-        at = [at.get(name, value) for name, value in zip(names, default, strict=True)]
-    row = np.array(at, dtype=np.float64)
+        shown = as_rows(default[None], None, categories)[0]
+        at = [at.get(name, value) for name, value in zip(names, shown, strict=True)]
+    row = (
+        as_numbers([at], categories)[0]
+        if np.shape(at) == default.shape
+        else default[:0]
+    )
     if row.shape != default.shape or not np.isfinite(row).all():
         raise ValueError(f"at must be {len(names)} finite numbers. Got {at!r}.")
     return row

@@ -138,7 +138,7 @@ def test_pipeline_is_drawn_in_the_users_units():
 
 def test_a_contradiction_is_shown_and_decides_nothing():
     with pytest.warns(MonotonicityWarning):
-        result = study(problems.difference().simulator)
+        result = study(problems.difference().simulator, X=[[20, 20]], y=[False])
     region = RegionDisplay.from_result(result)
     assert not region.regions.any()
     for display in [region, BoundsDisplay.from_result(result)]:
