@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skprae._jit import compiled
+from skprae._jit import kernel
 from skprae._typing import Bools, Floats, Ints
 
 _FEASIBLE = 1e-11  # Columns are scaled to a spread of about 1.
-_LEAST_PIVOT = 1e-9
-_TIE = 1e-11  # Added to reduced costs, so that the largest pivot wins a tie.
+_LEAST_PIVOT = 1e-8
+_TIE = 1e-7  # Added to reduced costs, so that the largest pivot wins a tie.
 _PIVOTS_PER_ROW = 40  # Far more than is usual: it only ends a cycle.
 
 
@@ -51,7 +51,7 @@ def lightest_mixtures(
     return found
 
 
-@compiled
+@kernel
 def _dual_simplex(
     columns: Floats,
     targets: Floats,

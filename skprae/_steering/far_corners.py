@@ -11,7 +11,12 @@ from skprae._steering.boundary import Boundary
 from skprae._steering.hull_model import HullModel
 from skprae._typing import Bools, Floats, Ints
 
-STRIDES = np.array([0.7, 1.0, 1.5, 2.0, 2.5, 3.0, 3.0, 3.0])  # In scores.
+STRIDES = np.array([1.0, 1.5, 2.0, 3.0, 3.0, 4.0])  # In scores.
+INERTIA = 0.1
+GROWTH = 0.5
+_PRICE_STEPS = 14
+N_LEAPS = 2
+_N_LEVELS = 9
 N_OTHERS = 3
 LEAST_LEAD = 0.5
 WORK = 2500
@@ -22,6 +27,8 @@ _TYPICAL_WEIGHT = (
 )
 N_CORRECTED = 40
 _SECANT_STEPS = 4
+_CLEARANCE = 1.5e-3  # In scores: more than the table of units is off by.
+TIE_BREAK = 0.05
 _ON_TARGET = 0.02  # In scores.
 _NUDGE = 1e-6  # Past a draw, so that rounding keeps it covered.
 
@@ -30,17 +37,23 @@ class FarCorners:
     """`caution` is in deviations of the surrogate, and `reach` in scores."""
 
     def __init__(
-        self, boundary: Boundary, model: HullModel, caution: float, reach: float
+        self,
+        boundary: Boundary,
+        model: HullModel,
+        caution: float,
+        reach: float,
+        rng: np.random.Generator,
     ) -> None:
         self._boundary, self._model, self._caution = boundary, model, caution
-        space = boundary.space
+        self._rng, space = rng, boundary.space
         self._lo, self._hi = np.clip(space.limits, -reach, reach)
-        self._movable = np.isin(space.columns, model.source)
+        self._by_input = model.source[:, None] == space.columns
+        self._movable = self._by_input.any(axis=0)
         self._band = boundary.band(by_classifier=not boundary.regresses)
         self._steps = np.where(boundary.units.atomic, 0.7, 1e-2)
 
     def choose(
-        self, Z: Floats, worth: Floats, seeds: Ints, bold: Bools, n: int
+        self, Z: Floats, worth: Floats, seeds: Ints, bold: Bools, n: int, counting: bool
     ) -> tuple[Ints, Floats]:
         """Up to `n` runs for the draws `Z`, and the seed whose turn each one was.
 
@@ -71,6 +84,9 @@ class FarCorners:
             options = [raised]
             if bold[raised]:
                 hopes = spare * ((_TYPICAL_WEIGHT * leads).clip(0, 1) @ worth)
+            if not counting:
+                options = [int(hopes.argmax())]
+            elif bold[raised]:
                 others = np.argsort(-hopes * (owners != seed), kind="stable")[:N_OTHERS]
                 own = np.flatnonzero(spare & (owners == seed))
                 options = np.unique([raised, *own, *others[spare[others]]]).tolist()
@@ -79,8 +95,9 @@ class FarCorners:
                     corners[k], points, excess, worth, leads[k], seed, k == raised
                 )
                 for k in options
+                if counting
             ]
-            best = options[int(np.argmax(gains))]
+            best = options[int(np.argmax(gains or 0))]
             served.append(seed)
             chosen.append(best)
             spare[best] = False
@@ -131,7 +148,51 @@ class FarCorners:
             here, safe = self._to_boundary(here, gradient * (inside + 0.05))
             stops.append(here)
             usable.append(safe)
+        # A flat face is equally far at many points, and only its corners are wanted.
+        size = np.abs(normals).mean(axis=1, keepdims=True)
+        normals = normals + TIE_BREAK * size * self._rng.random(normals.shape)
+        here = stops[0]
+        for _ in range(N_LEAPS):
+            here = self._leap(here, normals)
+            for _ in range(2):
+                here, safe = self._to_boundary(here, self._gradient(here))
+            stops.append(here)
+            usable.append(safe)
         return np.array(stops), np.array(usable)
+
+    def _leap(self, Z: Floats, normals: Floats) -> Floats:
+        """The farthest safe point, if the inputs' effects added up. That is a knapsack."""
+        (n, d), model, boundary = Z.shape, self._model, self._boundary
+        grid = np.linspace(self._lo, self._hi, _N_LEVELS)
+        options = np.concatenate(
+            [Z[:, None], np.where(self._movable, grid, Z[:, None])], 1
+        )
+        alone = np.where(np.eye(d, dtype=bool), options[:, :, None], Z[:, None, None])
+        values = boundary(alone.reshape(-1, d)).reshape(options.shape)
+        costs = values - values[:, :1]
+        columns = model.place(boundary.units(options.reshape(-1, d)))
+        heights = normals[:, None] * columns.reshape(n, _N_LEVELS + 1, -1)
+        heights = np.nan_to_num(heights, nan=-1e9) @ self._by_input
+        log_price = np.zeros((n, 1, 1))
+        cheap, dear = np.zeros((2, n, 1, d), np.intp)
+        for halving in range(_PRICE_STEPS):
+            picks = (heights - np.exp(log_price) * costs).argmax(axis=1)[:, None]
+            too_dear = (
+                np.take_along_axis(costs, picks, 1).sum(axis=2, keepdims=True) > 0
+            )
+            cheap, dear = np.where(too_dear, [cheap, picks], [picks, dear])
+            log_price += np.where(too_dear, 8, -8) / 2**halving
+
+        # The best lies between the last two choices.
+        ends = [np.take_along_axis(options, picks, 1)[:, 0] for picks in (cheap, dear)]
+        under, over = (
+            np.take_along_axis(costs, k, 1).sum(axis=2) for k in (cheap, dear)
+        )
+        share = under / (under - over - 1e-300)
+        scale = model.coordinates
+        start, end = (scale.scaled(boundary.units(scores)) for scores in ends)
+        between = boundary.units.scores(scale.unscaled(start + share * (end - start)))
+        return np.where((cheap == dear)[:, 0] | np.isnan(between), ends[0], between)
 
     def _corrections(self) -> Floats:
         """Earlier runs, moved onto the boundary. Their outcomes say how far that is."""
@@ -157,26 +218,33 @@ class FarCorners:
         change = model.place(units(Z + self._steps)) - model.place(
             units(Z - self._steps)
         )
-        by_input = model.source[:, None] == self._boundary.space.columns
-        return np.nan_to_num(normals * change) @ by_input / self._steps
+        return np.nan_to_num(normals * change) @ self._by_input / self._steps
 
     def _along_boundary(self, Z: Floats, pull: Floats, gradient: Floats) -> Floats:
-        """The unit direction that follows `pull`, keeps the surrogate, and has room."""
-        free = np.ones(Z.shape, bool)
-        for _ in range(3):
-            slope = gradient * free
-            price = (pull * slope).sum(axis=1) / ((slope**2).sum(axis=1) + 1e-300)
-            direction = (pull - price[:, None] * gradient) * free
-            free &= np.where(direction > 0, self._hi > Z, self._lo < Z)
-        direction *= free
-        return direction / (np.linalg.norm(direction, axis=1, keepdims=True) + 1e-300)
+        """A direction that follows `pull` and keeps the surrogate level.
+
+        Each input moves by how its pull compares with its price, whatever their size,
+        since the best corner has most inputs at one end or the other.
+        """
+        pull, gradient = _unit(pull), _unit(gradient)
+        inertia = INERTIA / np.sqrt(Z.shape[1])
+        least = np.where(self._lo < Z, -1.0, 0.0)
+        most = np.where(self._hi > Z, 1.0, 0.0)
+        angle = np.zeros((len(Z), 1))
+        for halving in range(1, _PRICE_STEPS):
+            price = np.tan(angle) * gradient
+            direction = (pull - price) / (np.abs(pull) + np.abs(price) + inertia)
+            direction = direction.clip(least, most)
+            rise = (direction * gradient).sum(axis=1, keepdims=True)
+            angle += np.sign(rise) * np.pi / 2 ** (halving + 1)
+        return _unit(direction) * (Z.shape[1] / 10) ** GROWTH
 
     def _to_boundary(self, Z: Floats, direction: Floats) -> tuple[Floats, Bools]:
         """Move along `direction` to where the surrogate is just safe enough."""
         boundary = self._boundary
-        unit = direction / (np.linalg.norm(direction, axis=1, keepdims=True) + 1e-300)
+        unit = _unit(direction)
         lo, hi = np.minimum(self._lo, Z), np.maximum(self._hi, Z)
-        level = -self._band - self._caution * boundary.deviation(Z)
+        level = -self._band - self._caution * boundary.deviation(Z) - _CLEARANCE
         length, slope = np.zeros(len(Z)), np.ones(len(Z))
         here, excess = Z, boundary(Z) - level
         for _ in range(_SECANT_STEPS):
@@ -187,3 +255,7 @@ class FarCorners:
             moved = np.abs(step) > 1e-9
             slope[moved] = ((excess - before)[moved] / step[moved]).clip(0.05, 50)
         return here, excess < np.minimum(_ON_TARGET, (-level - self._band) / 2)
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300)

@@ -23,6 +23,7 @@ class HullModel:
     def __init__(self, boundary: Boundary, like: Floats) -> None:
         hull = proved_hull(boundary)
         self._hull, self._like = hull, like
+        self.coordinates = hull.coordinates
         self._mixed = ~hull.categories[hull.coordinates.source]
         self.source = hull.coordinates.source[self._mixed]
         self.exact = hull.coordinates.exact[self._mixed]

@@ -173,10 +173,12 @@ class Placement:
                 rows, count = left[alike], max(alike[:n].sum(), 1)
                 own = np.flatnonzero(rows < n_seeds)[: 2 * count]
                 search = FarCorners(
-                    boundary, model, self._caution[SAFE], self._reach * reach
+                    boundary, model, self._caution[SAFE], self._reach * reach, self._rng
                 )
                 bold = tries[rows[own]] < BOLD_TRIES
-                used, found = search.choose(Z[rows], worth[rows], own, bold, count)
+                used, found = search.choose(
+                    Z[rows], worth[rows], own, bold, count, bool(np.ptp(worth))
+                )
                 seeds.append(rows[used])
                 tests.append(found)
                 left = left[~alike]
