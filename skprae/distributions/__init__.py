@@ -2,6 +2,7 @@
 
 from skprae.distributions._copula import GaussianCopula
 from skprae.distributions._laws import Gamma, MultivariateLaplace
+from skprae.distributions._moments import from_moments
 from skprae.distributions._tilt import TiltableDistribution, rate_function
 
 __all__ = [
@@ -9,5 +10,6 @@ __all__ = [
     "GaussianCopula",
     "MultivariateLaplace",
     "TiltableDistribution",
+    "from_moments",
     "rate_function",
 ]
