@@ -141,12 +141,12 @@ def _log_density(inputs: Inputs, X: Floats) -> Floats:
     pairs = list(zip(inputs.marginals, X.T, strict=True))
     total = np.zeros(len(X))
     for marginal, x in pairs:
-        if marginal.scipy is None:
+        if marginal.law is None:
             total[x != marginal.constant] = -np.inf
         else:
-            total += marginal.scipy("logpmf" if marginal.discrete else "logpdf", x)
+            total += marginal.law("logpmf" if marginal.discrete else "logpdf", x)
     if inputs.correlation is not None:
-        Z = np.column_stack([marginal.score_interval(x)[1] for marginal, x in pairs])
+        Z = np.column_stack([marginal.scores(x) for marginal, x in pairs])
         copula = Gaussian(np.zeros(inputs.n_features), inputs.correlation)
         total += _log_normal(copula, Z) - stats.norm.logpdf(Z).sum(axis=1)
     return total

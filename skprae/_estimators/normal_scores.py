@@ -18,6 +18,7 @@ from skprae._typing import Floats
 from skprae.distributions._folded import Folded, point_scores
 from skprae.distributions._inputs import Inputs
 from skprae.distributions._marginal import Marginal
+from skprae.distributions._released import as_released
 
 _SCORE_DOUBT = 1e-6  # Less than this moves no tail by more than 4e-5 of itself.
 
@@ -79,6 +80,8 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
     array([[15.   ,  0.693]])
     """
 
+    _released = True  # Until `fit` runs, as it has not in a pickle of release 0.1.0.
+
     def __init__(
         self,
         distribution: Any = None,
@@ -109,6 +112,7 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
         """
         self.__dict__.pop("center_", None)
         self._remember_distribution()
+        self._released = False
         rows = validate_data(self, self._numeric(X), dtype=np.float64)
         self._cache = inputs = self._read_inputs()
         if inputs.marginals is None:
@@ -221,6 +225,8 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
     def _columns(self) -> list[tuple[int, int, Marginal | Folded | None]]:
         """For each output: its input, its sign, and its map if it needs one."""
         marginals = self._inputs().marginals or ()
+        if self._released:
+            marginals = tuple(map(as_released, marginals))
         columns: list[tuple[int, int, Marginal | Folded | None]] = []
         for j in self._varying.tolist():
             if self._kinds[j] == "abs":

@@ -1,119 +1,118 @@
 """Discrete distributions: their atoms, and the mass on each side of one."""
 
 import numpy as np
-from scipy import stats
+from scipy.special import ndtri
 
 from skprae._typing import Floats
+from skprae.distributions._integral import Integral
 from skprae.distributions._scipy import Univariate
+from skprae.distributions._steps import Steps
+from skprae.distributions._tail import NEGLIGIBLE
+from skprae.distributions._tails import Tails
 
 _MAX_LISTED = 2**18
 _MAX_STEPS = 2.0**52  # Beyond this, floats no longer tell integers apart.
+_NO_MASS = 1e-305
 
 
 class ListedAtoms:
     """Atoms in a table. Each tail is summed from its own end, so both are exact."""
+
+    sure = True
 
     def __init__(self, values: Floats, masses: Floats) -> None:
         self.values, masses = values[masses > 0], masses[masses > 0] / masses.sum()
         self._below = np.append(0.0, np.cumsum(masses)).clip(max=1)
         self._above = np.append(np.cumsum(masses[::-1])[::-1], 0.0).clip(max=1)
         self._below[-1] = self._above[0] = 1.0
-        self.span = (0.0, len(self.values) - 1.0)
+        below, above = ndtri(self._below), -ndtri(self._above)
+        self._scores = np.where(self._below <= 0.5, below, above)
+        self.single = len(self.values) == 1
         self.whole = bool((self.values % 1 == 0).all())
 
-    def index(self, x: Floats, strict: bool = False) -> Floats:
-        """The number of the last atom at or, if `strict`, below x."""
-        count = np.searchsorted(self.values, x, "left" if strict else "right")
-        return count.astype(np.float64) - 1
+    def cdf(self, x: Floats, doubt: bool = False) -> Floats:
+        return self._look_up(self._below, x)
 
-    def value(self, index: Floats) -> Floats:
-        return self.values[index.astype(np.intp)]
+    def sf(self, x: Floats, doubt: bool = False) -> Floats:
+        return self._look_up(self._above, x)
 
-    def cdf(self, index: Floats) -> Floats:
-        return self._below[index.astype(np.intp) + 1]
+    def scores(self, x: Floats, doubt: bool = False) -> Floats:
+        return self._look_up(self._scores, x)
 
-    def sf(self, index: Floats) -> Floats:
-        return self._above[index.astype(np.intp) + 1]
+    def quantile(self, z: Floats) -> Floats:
+        """The first atom whose score reaches z."""
+        return self.values[np.searchsorted(self._scores[1:-1], z)]
+
+    def _look_up(self, table: Floats, x: Floats) -> Floats:
+        return np.array([table[np.searchsorted(self.values, x, "right")]] * 2)
 
 
 class LatticeAtoms:
-    """Too many atoms to list, numbered from the median, with scipy's own tails."""
+    """Atoms one apart, too many to list or with masses in doubt."""
 
-    def __init__(self, scipy: Univariate) -> None:
-        self.scipy = scipy
-        low, high = np.round(np.subtract(scipy.support, scipy.median))
-        self.span = (max(low, -_MAX_STEPS), min(high, _MAX_STEPS))
-        self.whole = scipy.median.is_integer()
+    single = False
 
-    def index(self, x: Floats, strict: bool = False) -> Floats:
+    def __init__(self, law: Univariate, tails: Tails) -> None:
+        self._median, self._tails = law.median, tails
+        self.sure = tails.sure
+        self._span = np.round(np.subtract(law.support, law.median))
+        self._span = self._span.clip(-_MAX_STEPS, _MAX_STEPS)
+        self.whole = law.median.is_integer()
+
+    def cdf(self, x: Floats, doubt: bool = False) -> Floats:
+        return self._tails.cdf(self._edge(x), doubt)
+
+    def sf(self, x: Floats, doubt: bool = False) -> Floats:
+        return self._tails.sf(self._edge(x), doubt)
+
+    def scores(self, x: Floats, doubt: bool = False) -> Floats:
+        return self._tails.scores(self._edge(x), doubt)
+
+    def quantile(self, z: Floats) -> Floats:
+        """The first atom whose score reaches z."""
+        k = np.round(self._tails.quantile(z)).clip(*self._span)
+        k += self._tails.scores(k + 0.5)[0] < z
+        k -= self._tails.scores(k - 0.5)[0] >= z
+        return self._median + k.clip(*self._span)
+
+    def _edge(self, x: Floats) -> Floats:
+        """Where the step of the last atom at or below x ends."""
         # Compare with the atom itself, since the subtraction rounds.
-        nearest = np.round(x - self.scipy.median)
-        atom = self.value(nearest)
-        return nearest - (atom >= x if strict else atom > x)
-
-    def value(self, index: Floats) -> Floats:
-        return index + self.scipy.median
-
-    def cdf(self, index: Floats) -> Floats:
-        return self.scipy("cdf", self.value(index))
-
-    def sf(self, index: Floats) -> Floats:
-        return self.scipy("sf", self.value(index))
+        nearest = np.round(x - self._median)
+        return nearest - (nearest + self._median > x) + 0.5
 
 
-def read_atoms(scipy: Univariate, label: str) -> ListedAtoms | LatticeAtoms:
-    """List the atoms wherever that leaves out no mass that a float can hold."""
-    if hasattr(scipy.family, "xk"):
-        values = np.asarray(scipy.source.dist.xk, dtype=np.float64)
-        shift = scipy.source.kwds.get("loc", sum(scipy.source.args))
-        return ListedAtoms(values + shift, np.asarray(scipy.source.dist.pk, float))
-    low, high = np.round(np.subtract(scipy.support, scipy.median))
-    for reach in (2**8, 2**13, _MAX_LISTED) if scipy.gapless else (_MAX_LISTED,):
-        steps = np.arange(max(low, -reach), min(high, reach) + 1)
-        masses = np.nan_to_num(_pmf(scipy, steps))
-        open_ends = masses[[0, -1]][[low < -reach, high > reach]]
-        if not scipy.gapless:
-            open_ends = np.append(open_ends, _signs_of_more(scipy, low, high))
-        if not (open_ends > 1e-305).any() and abs(masses.sum() - 1) < 1e-8:
-            return ListedAtoms(scipy.median + steps, masses)
-    if not _has_formula(scipy, "cdf"):
-        # scipy would add up every atom below x, which exhausts memory in the tail.
-        raise ValueError(
-            f"The distribution of {label}, {scipy}, has more than {_MAX_LISTED} atoms "
-            "that matter and no formula for its tail. Truncate it, or use a "
-            "continuous distribution."
-        )
-    return LatticeAtoms(scipy)
-
-
-def _signs_of_more(scipy: Univariate, low: float, high: float) -> Floats:
-    """Masses beyond the longest list: of the next atoms, the last one and the tail."""
-    found = [np.empty(0)]
-    for way, end, tails in ((-1, low, ["cdf"]), (1, high, ["sf", "cdf"])):
-        if abs(end) <= _MAX_LISTED:
+def read_atoms(law: Univariate) -> ListedAtoms | LatticeAtoms:
+    """List the atoms wherever that leaves no doubt about any mass."""
+    if hasattr(law.family, "xk"):
+        values = np.asarray(law.source.dist.xk, dtype=np.float64)
+        shift = law.source.kwds.get("loc", sum(law.source.args))
+        return ListedAtoms(values + shift, np.asarray(law.source.dist.pk, float))
+    steps = Steps(law)
+    low, high = steps.ends
+    for reach in (2**8, 2**13, _MAX_LISTED) if law.gapless else (_MAX_LISTED,):
+        is_open = np.array([low < -reach, high > reach])
+        if (steps.pmf(np.array([-reach, reach]))[is_open] > _NO_MASS).any():
             continue
-        steps = np.append(way * (_MAX_LISTED + np.arange(1, 2**14)), end)
-        found.append(_pmf(scipy, steps[np.isfinite(steps)]))
-        if scipy.classic and any(_has_formula(scipy, tail) for tail in tails):
-            tail = scipy(tails[0], scipy.median + steps[:1])
-            if tail[0] > 0:  # What it never sheds is a cdf short of 1, and no mass.
-                last = np.array([way * min(abs(end) - 1, _MAX_STEPS)])
-                tail -= np.nan_to_num(scipy(tails[0], scipy.median + last))
-            found.append(tail)
-    return np.concatenate(found)
+        k = np.arange(max(low, -reach), min(high, reach) + 1)
+        masses = steps.pmf(k)
+        if (law.gapless or not is_open.any()) and abs(masses.sum() - 1) < NEGLIGIBLE:
+            masses /= masses.sum()  # Nothing can be missing, so this is rounding.
+        sides = [masses[k <= 0][::-1], masses[k > 0]]
+        tails = Tails(steps, [_add_up(steps, s, sides[s > 0]) for s in (-1, 1)])
+        if tails.sure:
+            return ListedAtoms(law.median + k, masses)
+        return LatticeAtoms(law, tails)
+    return LatticeAtoms(law, Tails(steps))
 
 
-def _has_formula(scipy: Univariate, method: str) -> bool:
-    default = getattr(stats.rv_discrete, f"_{method}")
-    return getattr(type(scipy.family), f"_{method}", None) is not default
-
-
-def _pmf(scipy: Univariate, steps: Floats) -> Floats:
-    if not scipy.classic or scipy.median.is_integer():
-        return scipy("pmf", scipy.median + steps)
-    # With a fractional loc, scipy's own x - loc can miss the integer by rounding.
-    family, source = scipy.source.dist, scipy.source
-    shapes = {name: value for name, value in source.kwds.items() if name != "loc"}
-    unshifted = family(*source.args[: family.numargs], **shapes)
-    with np.errstate(all="ignore"):
-        return unshifted.pmf(unshifted.median() + steps)
+def _add_up(steps: Steps, sign: int, masses: Floats) -> Integral:
+    """The sum of listed atoms from the middle outwards, with what shows behind them."""
+    start, end = sign * steps.middle, sign * steps.support[sign > 0]
+    behind = np.append(start + len(masses) + np.arange(2**14), end - 1) + 0.5
+    behind = behind[(start + len(masses) < behind) & (behind < end)]
+    remainder = 0.0 if steps.gapless else steps.pmf(sign * behind).sum()
+    masses = np.trim_zeros(masses, "b")
+    beyond = np.append(np.cumsum(masses[::-1])[::-1], 0.0)
+    knots = np.arange(len(beyond), dtype=np.float64) + start
+    return Integral(knots, beyond, 0 * beyond, 0 * beyond, remainder)

@@ -5,11 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from skprae._float_errors import own_float_errors
 from skprae._random import as_generator
 from skprae._typing import Floats
 from skprae.distributions._laws import cholesky
 from skprae.distributions._marginal import Marginal
 from skprae.distributions._portable import portable
+from skprae.distributions._tables import as_pandas
 
 Names = tuple[str, ...] | None
 
@@ -80,6 +82,7 @@ class GaussianCopula:
         ranks = _as_matrix(correlation, len(read), names)
         return cls(marginals, 2 * np.sin(np.pi * ranks / 6))
 
+    @own_float_errors()
     def rvs(self, size: int = 1, random_state: Any = None) -> Floats:
         """Draw inputs.
 
@@ -110,19 +113,30 @@ class GaussianCopula:
 
 def read_marginals(marginals: Any) -> tuple[tuple[Marginal, ...], Names]:
     """Checked marginals from a list or a dict, and the names if it has them."""
-    if hasattr(marginals, "to_dict") and marginals.index.inferred_type == "string":
-        marginals = marginals.to_dict()
+    marginals = as_collection(marginals)
     names: Names = None
-    if isinstance(marginals, Mapping):
+    if isinstance(marginals, dict):
         if not all(isinstance(name, str) for name in marginals):
             raise TypeError(f"Input names must be strings. Got {list(marginals)}.")
-        names, marginals = tuple(map(str, marginals)), marginals.values()
-    elif isinstance(marginals, (str, set)) or not hasattr(marginals, "__len__"):
+        names, marginals = tuple(map(str, marginals)), list(marginals.values())
+    read: dict[int, Marginal] = {}  # ``[stats.norm()] * 100`` is read once.
+    found = []
+    for key, source in zip(names or range(len(marginals)), marginals, strict=True):
+        if id(source) not in read:
+            read[id(source)] = Marginal(source, f"input {key!r}")
+        found.append(read[id(source)].labelled(f"input {key!r}"))
+    return tuple(found), names
+
+
+def as_collection(marginals: Any) -> dict[Any, Any] | list[Any]:
+    """A plain dict or list with at least one entry."""
+    if hasattr(marginals, "to_dict") and marginals.index.inferred_type == "string":
+        marginals = marginals.to_dict()
+    if isinstance(marginals, (str, set)) or not hasattr(marginals, "__len__"):
         raise TypeError(f"The marginals must be a list or a dict. Got {marginals!r}.")
     if not len(marginals):
         raise ValueError("The distribution has no inputs.")
-    pairs = zip(names or range(len(marginals)), marginals, strict=True)
-    return tuple(Marginal(source, f"input {key!r}") for key, source in pairs), names
+    return dict(marginals) if isinstance(marginals, Mapping) else list(marginals)
 
 
 def read_correlation(correlation: Any, n_features: int, names: Names) -> Floats:
@@ -135,6 +149,10 @@ def read_correlation(correlation: Any, n_features: int, names: Names) -> Floats:
 
 
 def _as_matrix(correlation: Any, n_features: int, names: Names) -> Floats:
+    if (table := as_pandas(correlation)) is not correlation:
+        # Such a table has no index: its rows are in the order of its columns.
+        square = table.shape == (len(table),) * 2
+        correlation = table.set_axis(table.columns) if square else table
     if isinstance(correlation, Mapping):
         correlation = _from_pairs(correlation, n_features, names)
     elif names and any(isinstance(c, str) for c in getattr(correlation, "columns", ())):

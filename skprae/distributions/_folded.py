@@ -5,6 +5,7 @@ from scipy.special import ndtr, ndtri
 
 from skprae._typing import Floats
 from skprae.distributions._marginal import MAX_SCORE, Marginal
+from skprae.distributions._tail import NEGLIGIBLE
 
 
 class Folded:
@@ -14,13 +15,15 @@ class Folded:
         self.marginal, self.center = marginal, center
 
     def score_interval(self, x: Floats) -> tuple[Floats, Floats]:
-        """Scores of the mass strictly nearer the centre than x, and no farther."""
+        """Scores of the mass strictly nearer the centre than x, and no farther.
+
+        As for a marginal, they are the most and the least that each can be.
+        """
         mirror = 2 * self.center - x
         low, high = np.minimum(x, mirror), np.maximum(x, mirror)
-        farther = sum(self._tails(low, high))
-        if not self.marginal.discrete:
-            return -ndtri(np.minimum(farther, 1)), -ndtri(np.minimum(farther, 1))
-        as_far = self.marginal.cdf(low) + self.marginal.sf(np.nextafter(high, -np.inf))
+        as_far, farther = self._outside(np.nextafter(low, -np.inf), high)
+        if self.marginal.discrete:
+            as_far = self._outside(low, np.nextafter(high, -np.inf))[0]
         return -ndtri(np.minimum(as_far, 1)), -ndtri(np.minimum(farther, 1))
 
     def distances(self, z: Floats) -> tuple[Floats, Floats]:
@@ -53,6 +56,13 @@ class Folded:
         upper = self.marginal.from_scores(-ndtri(above) + 1e-12)
         gaps = np.abs(np.abs(np.array([upper, lower]) - self.center) - far)
         return np.where(gaps[0] <= gaps[1], upper, lower)
+
+    def _outside(self, low: Floats, high: Floats) -> Floats:
+        """The least and the most of P(X <= low) + P(X > high)."""
+        ends = self.marginal.cdf_bounds(low), self.marginal.sf_bounds(high)
+        least, most = np.add(*ends)
+        # One side's doubt may be nothing beside the other side's mass.
+        return np.array([np.where(most - least > NEGLIGIBLE * most, least, most), most])
 
     def _tails(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """P(X < low) and P(X > high)."""

@@ -3,20 +3,21 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
-from zlib import crc32
 
 import numpy as np
 from scipy import stats
 from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
 
 from skprae._typing import Floats
-from skprae.distributions._copula import GaussianCopula, read_marginals
+from skprae.distributions import _fingerprint
+from skprae.distributions._blocks import FROZEN_NORMAL, Block, read_block, read_blocks
+from skprae.distributions._copula import read_marginals
+from skprae.distributions._kde import KernelLaw
 from skprae.distributions._laws import Gaussian, GaussianMixtureLaw
 from skprae.distributions._marginal import Marginal
 from skprae.distributions._tables import as_pandas, category_codes
-from skprae.distributions._tilt import TiltableDistribution, tilted_covariance
+from skprae.distributions._tilt import TiltableDistribution
 
-_FROZEN_NORMAL = type(stats.multivariate_normal([0.0]))
 _PROTOCOL = ("n_features", "cgf", "tilted_mean", "sample_tilted")
 
 
@@ -123,35 +124,11 @@ class Inputs:
         return cells
 
     def fingerprint(self) -> list[float]:
-        """Finite numbers that tell distributions apart. Compare with a tolerance."""
+        """Finite numbers that tell distributions apart, for `same_distribution`."""
         if self.marginals is not None:
-            # A rare failure lives in the far tails, so those must agree too.
-            scores = np.array([0.1, 0.6, 1.3, 2.6, 4.1, 5.7, 7.9, 12.3, 19.9])
-            scores = np.concatenate([-scores[::-1] - 0.2, scores])
-            parts = []
-            for marginal in self.marginals:
-                x = marginal.from_scores(scores)
-                parts.append(x)
-                if marginal.discrete:  # Quantiles miss a change in the mass of an atom.
-                    parts += [marginal.cdf(x), marginal.sf(x)]
-                if marginal.categories:
-                    parts.append(np.array([crc32(repr(marginal.categories).encode())]))
-            if self.correlation is not None:
-                parts.append(self.correlation[np.triu_indices(self.n_features, 1)])
-            return np.concatenate(parts).tolist()
+            return _fingerprint.of_marginals(self.marginals, self.correlation).tolist()
         assert self.law is not None
-        zero = np.zeros(self.n_features)
-        mean = np.asarray(self.law.tilted_mean(zero), dtype=np.float64)
-        spread = np.sqrt(np.diag(tilted_covariance(self.law, zero, mean)))
-        # Powers of two, so that rounding in the spread does not move the probes.
-        units = 2.0 ** -np.round(np.log2(np.where(spread > 0, spread, 1.0)) + 0.123)
-        parts = [mean]
-        for k in range(1, 5):
-            s = units * np.sin(k * np.arange(1, self.n_features + 1))
-            while not np.isfinite(self.law.cgf(2 * s)):
-                s /= 2
-            parts += [np.array([self.law.cgf(s)]), self.law.tilted_mean(s)]
-        return np.concatenate(parts).tolist()
+        return _fingerprint.of_law(self.law).tolist()
 
     def describe(self) -> list[str]:
         """A short text for each input."""
@@ -170,39 +147,36 @@ def read_distribution(distribution: Any) -> Inputs:
     """Check a user's ``distribution``, and say what is wrong with a bad one."""
     if isinstance(distribution, Inputs):
         return distribution
-    if isinstance(distribution, GaussianCopula):
-        return _from_marginals(distribution.marginals, distribution.correlation)
-    if isinstance(distribution, _FROZEN_NORMAL):
-        law = Gaussian(distribution.mean, distribution.cov)
-        scale = np.sqrt(np.diag(law.cov))
-        correlation = law.cov / np.outer(scale, scale)
-        np.fill_diagonal(correlation, 1.0)
-        normals = [stats.norm(m, s) for m, s in zip(law.mean, scale, strict=True)]
-        return _from_marginals(normals, correlation, law)
+    if block := read_block(distribution):
+        normal = isinstance(distribution, FROZEN_NORMAL)
+        law = Gaussian(distribution.mean, distribution.cov) if normal else None
+        return _from_marginals(block, law)
+    if isinstance(distribution, stats.gaussian_kde) and distribution.d > 1:
+        return Inputs(int(distribution.d), law=KernelLaw(distribution))
     mixture = getattr(distribution, "estimator", distribution)  # A FrozenEstimator.
     if isinstance(mixture, (GaussianMixture, BayesianGaussianMixture)):
         return _from_mixture(mixture)
     if any(hasattr(distribution, name) for name in _PROTOCOL[1:]):
         _check_law(distribution)
         return Inputs(int(distribution.n_features), law=distribution)
-    if hasattr(distribution, "support"):
-        return _from_marginals([distribution])
+    if hasattr(distribution, "support") or isinstance(distribution, stats.gaussian_kde):
+        return _from_marginals(read_blocks([distribution]))
     if isinstance(distribution, Mapping) or (
         np.iterable(distribution) and not isinstance(distribution, str)
     ):
-        return _from_marginals(distribution)
+        return _from_marginals(read_blocks(distribution))
     raise TypeError(
         "distribution must be a list or dict of scipy.stats marginals, a frozen "
-        "multivariate_normal, a fitted GaussianMixture, a GaussianCopula or a "
-        f"TiltableDistribution. Got {distribution!r}."
+        "multivariate_normal, a fitted GaussianMixture, a gaussian_kde, a "
+        "GaussianCopula, an OpenTURNS distribution or a TiltableDistribution. "
+        f"Got {distribution!r}."
     )
 
 
-def _from_marginals(
-    sources: Any, correlation: Floats | None = None, law: Gaussian | None = None
-) -> Inputs:
-    marginals, names = read_marginals(sources)
-    if correlation is not None and np.count_nonzero(correlation) == len(marginals):
+def _from_marginals(block: Block, law: Gaussian | None = None) -> Inputs:
+    marginals, names = read_marginals(block.marginals)
+    correlation: Floats | None = block.correlation
+    if np.count_nonzero(block.correlation) == len(marginals):
         correlation = None
     return Inputs(len(marginals), names, marginals, correlation, law)
 

@@ -1,28 +1,40 @@
 """The distribution of one input, and its map to and from normal scores."""
 
+import warnings
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
 
 from skprae._typing import Floats
 from skprae.distributions._atoms import LatticeAtoms, ListedAtoms, read_atoms
 from skprae.distributions._categories import read_categories
+from skprae.distributions._kde import KernelMarginal
+from skprae.distributions._openturns import is_openturns, read_openturns_marginal
+from skprae.distributions._portable import portable
 from skprae.distributions._scipy import Univariate
-from skprae.distributions._tail import Tail
+from skprae.distributions._tails import Tails
+from skprae.distributions._vonmises import VonMises
 
 MAX_SCORE = 37.5  # The normal tail beyond it is about the least normal float.
+_LARGE_DOUBT = 1e-4  # More than scipy's own approximations leave.
+
+Pair = tuple[Floats, Floats]
 
 
 class Marginal:
-    """A scipy.stats distribution, classic or new-style, or a constant.
+    """A univariate distribution in any accepted form, or a constant.
+
+    `cdf`, `sf`, `scores` and `from_scores` are best guesses. A bound must rest on
+    `score_interval` or on a method that ends in ``_bounds``.
 
     Attributes
     ----------
     label : str
         How errors name this input.
+    law : Univariate or None
+        None for a plain number.
     constant : float or None
         The only value, if there is only one.
     discrete : bool
@@ -35,89 +47,119 @@ class Marginal:
         Whether every value is a whole number. A constant must be given as one.
     """
 
-    categories: tuple[str, ...] | None = None
-    integer = False
-
     def __init__(self, source: Any, label: str = "the input") -> None:
-        self.label = label
-        self.scipy: Univariate | None = None
-        self._atoms: ListedAtoms | LatticeAtoms | None = None
+        self._source, self.label = source, label
+        self.law: Univariate | None = None
+        self.masses: Tails | ListedAtoms | LatticeAtoms
         source, self.categories = read_categories(source, label)
         if isinstance(source, Real):
-            self.integer = isinstance(source, Integral)
             self.median = float(source)
             if not np.isfinite(self.median):
                 raise ValueError(f"The constant {label} must be finite. Got {source}.")
             self.support = (self.median, self.median)
-            self._atoms = ListedAtoms(np.array([self.median]), np.ones(1))
+            self.masses = ListedAtoms(np.array([self.median]), np.ones(1))
         else:
-            self.scipy = Univariate(source, label)
-            self.support, self.median = self.scipy.support, self.scipy.median
-            if self.scipy.discrete:
-                self._atoms = read_atoms(self.scipy, label)
-                self.integer = self._atoms.whole and not self.categories
-            else:
-                self._lower, self._upper = Tail(self.scipy, -1), Tail(self.scipy, 1)
-        self.discrete = self._atoms is not None
-        single = self._atoms is not None and self._atoms.span[0] == self._atoms.span[1]
-        self.constant = self.median if single else None
+            self.law = law = _read_law(source, label)
+            self.support, self.median = law.support, law.median
+            self.masses = read_atoms(law) if law.discrete else Tails(law)
+            self._warn_of_doubt()
+        atoms = None if isinstance(self.masses, Tails) else self.masses
+        self.discrete = atoms is not None
+        self.constant = self.median if atoms and atoms.single else None
+        self.integer = bool(atoms and atoms.whole and not self.categories)
+        self.integer &= self.law is not None or isinstance(source, Integral)
+
+    def _warn_of_doubt(self) -> None:
+        if self.masses.sure:
+            return
+        least, most = self.cdf_bounds(self.from_scores([-1.2, -0.5, 0.1, 0.5, 1.2]))
+        if (doubt := (most - least).max()) > _LARGE_DOUBT:
+            warnings.warn(
+                f"The distribution of {self.label}, {self}, is in doubt by a mass of "
+                f"{doubt:.2g}: its density and its cdf disagree, or do not add up to "
+                "1. That mass stays undecided, so bounds will be wide.",
+                stacklevel=2,
+            )
 
     def __str__(self) -> str:
         if self.categories:
             return f"categories {', '.join(self.categories)}"
-        return f"constant {self.median}" if self.scipy is None else str(self.scipy)
+        return f"constant {self.median}" if self.law is None else str(self.law)
+
+    def labelled(self, label: str) -> "Marginal":
+        """The same marginal for another input, without reading it again."""
+        twin = object.__new__(Marginal)
+        vars(twin).update(vars(self), label=label)
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"source": portable(self._source), "label": self.label}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Release 0.1.0 stored its Univariate, Tail, ListedAtoms and LatticeAtoms too.
+        # They must stay importable, and only the source is taken from them.
+        if "source" not in state:
+            state["source"] = getattr(state["scipy"], "source", state["median"])
+        vars(self).update(vars(Marginal(state["source"], state["label"])))
 
     def cdf(self, x: ArrayLike) -> Floats:
         """P(X <= x)."""
-        flat = _flat(x)
-        if self._atoms is None:
-            return self._lower.mass(-flat).reshape(np.shape(x))
-        return self._atoms.cdf(self._atoms.index(flat)).reshape(np.shape(x))
+        return self.masses.cdf(_flat(x))[0].reshape(np.shape(x))
 
     def sf(self, x: ArrayLike) -> Floats:
         """P(X > x)."""
-        flat = _flat(x)
-        if self._atoms is None:
-            return self._upper.mass(flat).reshape(np.shape(x))
-        return self._atoms.sf(self._atoms.index(flat)).reshape(np.shape(x))
+        return self.masses.sf(_flat(x))[0].reshape(np.shape(x))
 
-    def score_interval(self, x: ArrayLike) -> tuple[Floats, Floats]:
-        """Normal scores of P(X < x) and of P(X <= x), each from its nearer tail."""
-        flat, shape = _flat(x), np.shape(x)
-        if self._atoms is not None:
-            low = _atom_scores(self._atoms, self._atoms.index(flat, strict=True))
-            high = _atom_scores(self._atoms, self._atoms.index(flat))
-            return low.reshape(shape), high.reshape(shape)
-        z, upper = np.empty(len(flat)), flat > self.median
-        z[upper] = -ndtri(self._upper.mass(flat[upper]))
-        z[~upper] = ndtri(self._lower.mass(-flat[~upper]))
-        return z.reshape(shape), z.reshape(shape).copy()
+    def cdf_bounds(self, x: ArrayLike) -> Pair:
+        """The least and the most that P(X <= x) can be."""
+        return _shaped(self.masses.cdf(_flat(x), doubt=True), x)
+
+    def sf_bounds(self, x: ArrayLike) -> Pair:
+        """The least and the most that P(X > x) can be."""
+        return _shaped(self.masses.sf(_flat(x), doubt=True), x)
+
+    def scores(self, x: ArrayLike) -> Floats:
+        """The normal score of P(X <= x)."""
+        return self.masses.scores(_flat(x))[0].reshape(np.shape(x))
+
+    def score_bounds(self, x: ArrayLike) -> Pair:
+        """The least and the most that the normal score of P(X <= x) can be."""
+        return _shaped(self.masses.scores(_flat(x), doubt=True), x)
+
+    def score_interval(self, x: ArrayLike) -> Pair:
+        """The most that the score of P(X < x) can be, and the least for P(X <= x).
+
+        Every score above the first belongs to a value of at least x, and every score
+        below the second to a value of at most x. Doubt can reverse their order.
+        """
+        least, most = self.score_bounds(x)
+        if self.discrete:
+            most = self.score_bounds(_just_below(x))[1]
+        return most, least
 
     def from_scores(self, z: ArrayLike) -> Floats:
         """The quantiles at these normal scores: finite, and inside the support."""
         flat = _flat(z).clip(-MAX_SCORE, MAX_SCORE)
-        if self._atoms is not None:
-            return _atom_quantiles(self._atoms, flat).reshape(np.shape(z))
-        x, upper = np.empty(len(flat)), flat > 0
-        x[upper] = self._upper.quantile(ndtr(-flat[upper]))
-        x[~upper] = -self._lower.quantile(ndtr(flat[~upper]))
-        return (x + 0.0).reshape(np.shape(z))  # Adding zero clears the sign of -0.
+        return self.masses.quantile(flat).reshape(np.shape(z))
+
+
+def _read_law(source: Any, label: str) -> Univariate:
+    if is_openturns(source):
+        return read_openturns_marginal(source, label)
+    for reader in (KernelMarginal, VonMises):
+        if reader.reads(source):
+            return reader(source, label)
+    return Univariate(source, label)
 
 
 def _flat(x: ArrayLike) -> Floats:
     return np.asarray(x, dtype=np.float64).ravel()
 
 
-def _atom_scores(atoms: ListedAtoms | LatticeAtoms, index: Floats) -> Floats:
-    below = atoms.cdf(index)
-    return np.where(below <= 0.5, ndtri(below), -ndtri(atoms.sf(index)))
+@np.errstate(all="ignore")
+def _just_below(x: ArrayLike) -> Floats:
+    return np.nextafter(np.asarray(x, dtype=np.float64), -np.inf)
 
 
-def _atom_quantiles(atoms: ListedAtoms | LatticeAtoms, z: Floats) -> Floats:
-    """The first atom whose upper score reaches z."""
-    low, high = np.full(len(z), atoms.span[0] - 1), np.full(len(z), atoms.span[1])
-    while len(rows := np.flatnonzero(high > low + 1)):
-        middle = np.floor((low[rows] + high[rows]) / 2)
-        reached = _atom_scores(atoms, middle) >= z[rows]
-        high[rows[reached]], low[rows[~reached]] = middle[reached], middle[~reached]
-    return atoms.value(high)
+def _shaped(rows: Floats, like: ArrayLike) -> Pair:
+    return rows[0].reshape(np.shape(like)), rows[1].reshape(np.shape(like))

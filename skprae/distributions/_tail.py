@@ -1,199 +1,268 @@
-"""One tail of a continuous distribution, accurate where scipy's is not."""
+"""Bounds on the mass of one tail, from sources that may disagree.
 
+The sources are the density, added up from the far end, and the family's formulas:
+``sf`` and ``1 - cdf``, or their mirror images. Any of them can be wrong, so:
+
+1. The formula stands as far out as the density confirms it without a break.
+2. Farther out the bounds span the added density, with its error, and each formula.
+3. A formula has no say within its own rounding, such as 1e-16 for ``1 - cdf``.
+4. No bound is above one nearer the middle.
+
+What lies between the bounds is left undecided.
+"""
+
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import roots_legendre
 
-from skprae._typing import Bools, Floats
+from skprae._typing import Bools, Floats, Ints
+from skprae.distributions._bisection import first_float
+from skprae.distributions._integral import Integral
+from skprae.distributions._knots import LARGEST, ladder
 from skprae.distributions._scipy import Univariate
 
-_BODY = 1e-5  # Down to this mass even 1 - cdf keeps eleven digits.
-_HUGE = float(np.finfo(np.float64).max)
-_STRIDE = 8
-_NODES, _WEIGHTS = roots_legendre(16)
+NEGLIGIBLE = 1e-6  # A relative doubt of a tenth of what pads every bound.
+TOTAL_NOISE = 1e-14  # By how much rounding moves the total of a density off 1.
+_PRECISE = 1e-10
+_TINY = 1e-300
+_NEIGHBOURS = np.array([-4, -1, 0, 1, 4])  # Of a guess, in floats.
+_MAX_CHECKS = 400  # Knots at which formulas are asked, since some are slow.
+# A formula's rounding, in its least steps. Mass can hide in that only if not gapless.
+_STEPS, _GAPLESS_STEPS = 8, 1000
+
+
+class _Formula(NamedTuple):
+    mass: Callable[[Floats], Floats]
+    rounding: float
 
 
 class Tail:
-    """The mass beyond t, where t is x for the upper tail and -x for the lower."""
+    """The mass beyond t, from the middle on. t is x, or -x for the lower tail.
 
-    def __init__(self, scipy: Univariate, sign: int) -> None:
-        self.scipy, self.sign = scipy, sign
-        self.start = sign * scipy.median
-        self.end = sign * scipy.support[sign > 0]
+    `shortfall` is 1 less the whole density, and `slack` the error in that.
 
-    def mass(self, t: Floats) -> Floats:
-        """P(T > t)."""
-        mass, far = np.empty(t.shape), t > self._edge
-        if far.any() and self._table is not None:
-            knots, beyond = self._table
-            far = t >= knots[0]
-            inside = np.minimum(t[far], knots[-1])
-            right = np.searchsorted(knots, inside)
-            mass[far] = beyond[right] + self._integral(inside, knots[right])
-        else:
-            far[:] = False
-        mass[~far] = self._reported(t[~far])
-        # scipy's formulas overflow to NaN only where no mass is left.
-        return np.where(np.isnan(mass) & ~np.isnan(t), t < self.start, mass.clip(0, 1))
+    Attributes
+    ----------
+    sure_until : float
+        Before it, the bounds are equal.
+    plain_until : float
+        Before it, the family's own formula is confirmed.
+    """
+
+    def __init__(
+        self,
+        law: Univariate,
+        sign: int,
+        density: Integral,
+        shortfall: float,
+        slack: float,
+    ) -> None:
+        self._law, self._sign, self._density = law, sign, density
+        self._end = sign * law.support[sign > 0]
+        self._remainder = min(density.remainder, max(shortfall, 0) + slack)
+        # A gapless density that adds up to 1 leaves no room for a larger dissent.
+        self._room = abs(shortfall) + slack if law.gapless else np.inf
+        checked = np.linspace(0, len(density.knots) - 1, _MAX_CHECKS).round()
+        self._checked = np.unique(checked).astype(np.intp)
+        self._knots = knots = density.knots[self._checked]
+        self._formulas, reported = self._ask_formulas()
+        # With no formula to place it, mass that the density lacks may be anywhere.
+        self._hidden = 0.0
+        if not reported and abs(shortfall) > slack + law.gapless * NEGLIGIBLE:
+            self._hidden = abs(shortfall) + slack
+        self._floor = self._unshed() if reported and not law.gapless else 0.0
+        self._confirmed_until = self.plain_until = -np.inf
+        self._density_is_whole = True
+        if reported:
+            self._confirm(reported, shortfall + slack)
+
+        least, most, dissent = self._weigh(knots, reported)
+        self._ceiling = np.minimum.accumulate(most)
+        dissent |= knots <= self._confirmed_until
+        self._disputed = dissent | np.append(dissent[1:], False)
+        # Within a cell the error is that of its near knot, and the mass is less.
+        doubt = np.maximum(most - least, np.append(0.0, (most - least)[:-1]))
+        unsure = (doubt > self._tolerance(knots, most)) & (knots >= self.plain_until)
+        self.sure_until = max(self._last_before(unsure), self.plain_until)
+        if not unsure.any():
+            self.sure_until = np.inf
+
+    @cached_property
+    def _guesses(self) -> Floats:
+        return np.minimum.accumulate(self.mass(self._knots, quick=True))
+
+    def mass(self, t: Floats, quick: bool = False) -> Floats:
+        """The best guess at P(T > t). `quick` may change its last digits."""
+        mass, by_formula = np.empty(len(t)), t < self._confirmed_until
+        if quick and "ppf" not in self._law.written and self._density_is_whole:
+            by_formula[:] = False  # Such a formula tends to be slow.
+        elif self._density_is_whole and len(t) and by_formula.all():
+            mass = self._formulas[0].mass(t)
+            if mass.min() >= 0 and mass.max() <= 1:  # The usual case, in few steps.
+                return mass
+        if by_formula.any():
+            mass[by_formula] = self._formulas[0].mass(t[by_formula])
+            by_formula &= ~np.isnan(mass)
+            if not self._density_is_whole:
+                mass[by_formula] = np.minimum(mass, self._most(t))[by_formula]
+        if not by_formula.all():
+            mass[~by_formula] = self._density.mass(t[~by_formula])
+        if self._formulas and not self._law.gapless:
+            # The formula may hold a spike that the integral has stepped over.
+            rows = ~by_formula & self._disputed[self._cell(t)]
+            formula = self._formulas[0]
+            shed = np.minimum(formula.mass(t[rows]), self._most(t[rows])) - self._floor
+            larger = shed > mass[rows] * (1 + _PRECISE) + formula.rounding
+            mass[rows] = np.where(larger, shed, mass[rows])
+        return np.where(t >= self._end, 0.0, mass.clip(0, 1))
+
+    def bounds(self, t: Floats) -> tuple[Floats, Floats]:
+        """The least and the most that P(T > t) can be."""
+        guess = self.mass(t)
+        if not len(rows := ((t >= self.sure_until) & (t < self._end)).nonzero()[0]):
+            return guess, guess
+        least, most = guess.copy(), guess.copy()
+        t, disputed = t[rows], self._disputed[self._cell(t[rows])]
+        reported = [np.full(len(t), np.nan) for _ in self._formulas]
+        for values, formula in zip(reported, self._formulas, strict=True):
+            values[disputed] = formula.mass(t[disputed])
+        low, high, _ = self._weigh(t, reported)
+        high = np.minimum(high, self._most(t))
+        low, high = np.minimum(low, guess[rows]), np.maximum(high, guess[rows])
+        wide = high - low > self._tolerance(t, high)
+        least[rows[wide]], most[rows[wide]] = low[wide], high[wide]
+        return least, most
 
     def quantile(self, mass: Floats) -> Floats:
-        """A finite t in the support with this mass, at most a half, beyond it."""
-        last = min(self.end, _HUGE)
-        t, far = np.empty(len(mass)), mass < _BODY
-        if far.any() and self._table is not None:
-            far = mass < self._table[1][0]
-            t[far] = self._invert(*self._table, mass[far])
-        else:
-            far[:] = False
-        t[~far] = self._guess(mass[~far])
-        t = np.clip(np.nan_to_num(t, nan=last), self.start, last)
-        wrong = ~(np.abs(self.mass(t) - mass) <= 1e-10 * mass)
-        if wrong.any():
-            t[wrong] = self._solve(mass[wrong], t[wrong], last)
+        """A finite t in the support, with about this `mass` beyond it."""
+        t, wrong = np.full(len(mass), np.nan), np.arange(len(mass))
+        if "ppf" in self._law.written and self._confirmed_until > self._knots[0]:
+            t = self._sign * self._law("isf" if self._sign > 0 else "ppf", mass)
+            t = np.fmin(np.fmax(t, self._knots[0]), self._knots[-1])
+            if not len(wrong := self._misses(t, mass)):
+                return t
+        t[wrong] = self._invert(mass[wrong], t[wrong])
         return t
 
-    def _reported(self, t: Floats) -> Floats:
-        return self.scipy("sf" if self.sign > 0 else "cdf", self.sign * t)
+    def _misses(self, t: Floats, mass: Floats) -> Ints:
+        miss = np.abs(self.mass(t, quick=True) - mass)
+        return (miss > 10 * _PRECISE * mass).nonzero()[0]
 
-    def _guess(self, mass: Floats) -> Floats:
-        return self.sign * self.scipy("isf" if self.sign > 0 else "ppf", mass)
-
-    def _invert(self, knots: Floats, beyond: Floats, mass: Floats) -> Floats:
-        """Newton's method on the log of the mass, within one cell of the table."""
-        right = np.searchsorted(-beyond, -mass).clip(1, len(knots) - 1)
-        t = knots[right - 1]
-        for _ in range(5 if len(t) else 0):
-            with np.errstate(all="ignore"):
-                log_mass = np.log(self.mass(t))
-                scale = np.exp(log_mass - self.scipy("logpdf", self.sign * t))
-                step = np.nan_to_num((log_mass - np.log(mass)) * scale)
-                t = np.clip(t + step, knots[right - 1], knots[right])
+    def _invert(self, mass: Floats, guess: Floats) -> Floats:
+        """Quantiles that no formula has given, each from the cell that holds it."""
+        cell = (np.searchsorted(-self._guesses, -mass) - 1).clip(0)
+        low = self._knots[cell]
+        high = np.append(self._knots[1:], min(self._end, LARGEST))[cell]
+        astray = np.isnan(guess) | (low >= self._confirmed_until)
+        t, wrong = np.fmin(np.fmax(guess, low), high), np.arange(len(mass))
+        if self._density.series is not None and astray.any():
+            t[astray] = self._density.invert(mass[astray])
+            t = np.fmin(np.fmax(t, low), high)
+            wrong = self._misses(t, mass)
+        if len(wrong):
+            t[wrong] = self._solve(mass[wrong], t[wrong], low[wrong], high[wrong])
         return t
 
-    def _solve(self, mass: Floats, guess: Floats, last: float) -> Floats:
-        """The least float with at most `mass` beyond it, by bisection."""
-        first, final = _rank(np.array([self.start, last]))
+    def _solve(self, mass: Floats, guess: Floats, low: Floats, high: Floats) -> Floats:
+        def reached(t: Floats, rows: Any) -> Bools:
+            beyond = self.mass(t.ravel(), quick=True).reshape(t.shape)
+            return beyond <= mass[rows, None]
+
         # Near the end of a bounded support the guess is off by rounding alone.
-        low = np.maximum(_rank(guess) - 4, first)
-        high = np.minimum(_rank(guess) + 4, final)
-        astray = (self.mass(_unrank(low)) <= mass) & (low > first)
-        astray |= (self.mass(_unrank(high)) > mass) & (high < final)
-        # Work outwards, since some of scipy's formulas are nonsense at huge values.
-        unit = self._edge - self.start if self._edge > self.start else 1.0
-        low[astray] = first
-        for rung in [*np.exp(np.linspace(0, 26.6, 24) ** 2).tolist(), np.inf]:
-            if not astray.any():
-                break
-            end = np.array([min(self.start + unit * rung, last)])
-            high[astray] = _rank(end)[0]
-            astray &= (self.mass(end) > mass) & (end < last)
-            low[astray] = high[astray]
-        while len(rows := np.flatnonzero(high > low + 1)):
-            # A call to scipy costs as much as hundreds of values, so cut many times.
-            parts = int(np.clip(512 // len(rows), 2, 64))
-            step = np.maximum(high[rows] // parts - low[rows] // parts - 1, 1)
-            cuts = low[rows, None] + step[:, None] * np.arange(parts + 1)
-            cuts = np.minimum(cuts, high[rows, None])
-            cuts[:, -1] = high[rows]
-            past: Bools = np.ones((len(rows), parts), dtype=bool)
-            past[:, :-1] = self.mass(_unrank(cuts[:, 1:-1])) <= mass[rows, None]
-            at, each = past.argmax(axis=1), np.arange(len(rows))
-            low[rows], high[rows] = cuts[each, at], cuts[each, at + 1]
-        return _unrank(high)
+        near = guess[:, None] + np.abs(np.spacing(guess))[:, None] * _NEIGHBOURS
+        near = near.clip(low[:, None], high[:, None])
+        past = reached(near, slice(None))
+        low = np.where(past, low[:, None], near).max(axis=1)
+        high = np.where(past, near, high[:, None]).min(axis=1)
+        return first_float(reached, np.minimum(low, high), high)
 
-    def _integral(self, left: Floats, right: Floats) -> Floats:
-        half = (right - left)[:, None] / 2
-        log_pdf = self.scipy(
-            "logpdf", self.sign * (left[:, None] + half * (1 + _NODES))
-        )
-        with np.errstate(all="ignore"):
-            terms = np.exp(log_pdf + np.log(half))
-        return np.where(np.isfinite(terms), terms, 0.0) @ _WEIGHTS
+    def _ask_formulas(self) -> tuple[list[_Formula], list[Floats]]:
+        """The formulas that the family has, and their values at the knots."""
+        law, sign = self._law, self._sign
+        own, other = ("sf", "cdf")[::sign]
+        methods = [lambda t: law(own, sign * t)] * (own in law.written)
+        if other in law.written and (not methods or (law.classic and not law.gapless)):
+            methods.append(lambda t: 1 - law(other, sign * t))
+        formulas, reported = [], []
+        for method in methods:
+            values = method(self._knots)
+            steps = np.abs(np.diff(values))
+            least_step = steps[steps > 0].min(initial=np.finfo(np.float64).eps)
+            rounding = least_step * (_GAPLESS_STEPS if law.gapless else _STEPS)
+            if np.isfinite(values[0]):
+                formulas.append(_Formula(method, rounding))
+                reported.append(values)
+        return formulas, reported
 
-    @cached_property
-    def _edge(self) -> float:
-        """Where the body ends and the far tail begins."""
-        return float(self._guess(np.array([_BODY]))[0])
+    def _unshed(self) -> float:
+        """The level at which the formula stays for ever, as a cdf short of 1 does."""
+        if np.isfinite(self._end) or self._formulas[0].mass(self._knots[-1:]) <= 0:
+            return 0.0
+        far = self._formulas[0].mass(ladder(self._law, self._sign)[::-16])
+        return float(np.fmin.reduce(far, initial=1.0).clip(0))
 
-    @cached_property
-    def _table(self) -> tuple[Floats, Floats] | None:
-        """Knots and the integrated density beyond each, if scipy's tail is poor."""
-        probes = np.array([[3e-14], [3e-30], [3e-100], [3e-290]])
-        if all(abs(self._reported(self._guess(q)) - q) < 1e-8 * q for q in probes):
-            return None  # 1 - cdf cannot give such numbers.
-        knots = self._knots()
-        if len(knots) < 2:
-            return None
-        cells = self._integral(knots[:-1], knots[1:])
-        beyond = np.append(np.cumsum(cells[::-1])[::-1], 0.0)
-        if not abs(self._reported(knots[:1])[0] - beyond[0]) <= 1e-6 * beyond[0]:
-            return None  # The density is too rough to integrate.
-        middles = knots[:-1] / 2 + knots[1:] / 2
-        halves = self._integral(knots[:-1], middles) + self._integral(
-            middles, knots[1:]
-        )
-        if (np.abs(halves - cells) > 1e-3 * beyond[:-1] + 1e-15).any():
-            return None  # A narrow bump, of more mass than 1 - cdf would lose.
-        if not self.scipy.gapless and self._misses_far_mass(knots, beyond):
-            return None
-        at = self._last_agreement(knots, beyond)
-        return None if at is None else (knots[at:], beyond[at:])
+    def _confirm(self, reported: list[Floats], missing: float) -> None:
+        """Follow the first formula outwards for as long as all else agrees with it."""
+        density, values = self._density, reported[0]
+        rounding = self._formulas[0].rounding
+        error, blur = density.error[self._checked], density.blur[self._checked]
+        excess = values - density.beyond[self._checked]
+        allowed = np.minimum(_PRECISE * values + error, NEGLIGIBLE * values / 2)
+        allowed += blur + _TINY
+        agrees = (np.abs(excess) <= allowed) & (self._remainder <= allowed)
+        # Mass that is missing from the density's total, such as an atom, shows as a
+        # constant excess. The integral from the middle confirms the formula then.
+        offset, unseen = excess[0], error[0] + self._remainder
+        explained = abs(offset) <= unseen or 2 * self._floor < offset < 1.01 * missing
+        if abs(offset) > 100 * TOTAL_NOISE and explained:
+            steady = np.abs(excess - offset) <= allowed + TOTAL_NOISE
+            if self._last_before(~steady) > self._last_before(~agrees):
+                self._density_is_whole, agrees = False, steady
+        if "pdf" not in self._law.written:
+            self._density_is_whole, agrees = False, np.isfinite(values)
+        self._confirmed_until = self._last_before(~agrees)
+        plain = agrees & (rounding <= NEGLIGIBLE * values + blur + _TINY)
+        for formula, others in zip(self._formulas[1:], reported[1:], strict=True):
+            plain &= np.abs(others - values) <= allowed + formula.rounding
+        self.plain_until = self._last_before(~plain)
+        if self._density_is_whole:
+            self._confirmed_until = self.plain_until
 
-    def _misses_far_mass(self, knots: Floats, beyond: Floats) -> bool:
-        """Whether scipy's tail shows a far bump whose mass the table has wrong.
+    def _weigh(self, t: Floats, reported: list[Floats]) -> tuple[Floats, Floats, Bools]:
+        """Bounds that span the sources, and where a formula has widened them."""
+        centre = self._density.mass(t)
+        error = self._density.error[self._density.cell(t)] + self._hidden
+        least, most = centre - error, centre + error + self._remainder
+        if reported:
+            rounding, confirmed = self._formulas[0].rounding, t < self._confirmed_until
+            centre = np.where(confirmed, reported[0], centre)
+            least = np.where(confirmed, np.fmax(centre - rounding, 0), least)
+            most = np.where(confirmed, np.fmin(centre + rounding, 1), most)
+        dissent = np.zeros(len(t), dtype=bool)
+        for formula, values in zip(self._formulas, reported, strict=True):
+            allowed = formula.rounding + self._tolerance(t, centre) / 2
+            differs = np.abs(values - centre) > allowed
+            low = np.maximum(values - formula.rounding, centre - self._room)
+            high = np.minimum(values + formula.rounding, centre + self._room)
+            least = np.where(differs, np.minimum(least, low), least)
+            most = np.where(differs, np.maximum(most, high), most)
+            dissent |= differs
+        return least.clip(0, 1), most.clip(0, 1), dissent
 
-        Up to such a bump the two differ by a constant, which rounding never does.
-        """
-        reported = self._reported(knots[::_STRIDE])
-        excess = reported - beyond[::_STRIDE]
-        steady = np.abs(np.diff(excess)) < 1e-6 * np.abs(excess[:-1])
-        reported, excess = reported[:-1], excess[:-1]
-        rounding = np.where(reported % 2.0**-54 == 0, 1e-15, 0.0)  # As from 1 - cdf.
-        wrong = np.abs(excess) > 1e-9 * reported + rounding
-        # A cdf that levels off short of 1, or beyond it, also differs by a constant.
-        last = np.array([np.nextafter(min(self.end, _HUGE / 4), -np.inf)])
-        floor = np.nan_to_num(self._reported(last)).clip(min=0)
-        level = np.abs(np.diff(beyond[::_STRIDE])) < 1e-9 * reported
-        bump = np.where(level, reported, excess) > 2 * floor
-        return bool((steady & wrong & bump).any())
+    def _tolerance(self, t: Floats, mass: Floats) -> Floats:
+        blur = np.interp(t, self._density.knots, self._density.blur)
+        return NEGLIGIBLE * mass + blur + _TINY
 
-    def _last_agreement(self, knots: Floats, beyond: Floats) -> int | None:
-        """The knot after which scipy's tail goes wrong, if it does."""
-        # Next to a finite end, the rounding of t itself limits both.
-        with np.errstate(all="ignore"):
-            blur = np.fmin(np.abs(np.spacing(knots) / (self.end - knots)), 1.0)
-        tolerance = (1e-9 + 8 * blur) * beyond + 1e-305
-        # scipy may integrate for each value, so ask for few, and stop early.
-        for rows in np.array_split(np.arange(0, len(knots), _STRIDE), 16):
-            reported = self._reported(knots[rows])
-            for row, value in zip(rows, reported, strict=True):
-                if beyond[row] + tolerance[row] < value < 1e-40:
-                    return None  # It is the density that underflowed.
-                if not abs(value - beyond[row]) <= tolerance[row]:
-                    return max(int(row) - _STRIDE, 0)
-        return None
+    def _cell(self, t: Floats) -> Ints:
+        return (np.searchsorted(self._knots, t, "right") - 1).clip(0)
 
-    def _knots(self) -> Floats:
-        first, inner = self._guess(np.array([_BODY, 10 * _BODY]))
-        if not inner < first < self.end:
-            return np.empty(0)
-        # Steps start at a fraction of the tail's own scale, and grow geometrically.
-        powers = np.concatenate([np.arange(0, 8, 0.01), np.arange(8, 709, 0.25)])
-        with np.errstate(over="ignore"):
-            knots = first + (first - inner) * np.expm1(powers)
-        knots = knots[knots < min(self.end, _HUGE / 4)]
-        if np.isfinite(self.end):
-            closing = (self.end - first) * np.exp(-np.arange(0.25, 709, 0.25))
-            return np.unique(np.concatenate([knots, self.end - closing, [self.end]]))
-        alive = np.flatnonzero(self.scipy("logpdf", self.sign * knots) > -1500)
-        return np.unique(knots[: alive.max(initial=0) + 2])
+    def _most(self, t: Floats) -> Floats:
+        return self._ceiling[self._cell(t)]
 
-
-def _rank(t: Floats) -> np.ndarray:
-    """Integers in the order of the floats, with neighbours one apart."""
-    return np.where(t < 0, -1, 1) * np.abs(t).view(np.int64)
-
-
-def _unrank(rank: np.ndarray) -> Floats:
-    return np.sign(rank) * np.abs(rank).view(np.float64)
+    def _last_before(self, fails: Bools) -> float:
+        """The knot before the first that fails."""
+        if not fails.any():
+            return float(self._knots[-1])
+        return float(self._knots[fails.argmax() - 1]) if not fails[0] else -np.inf

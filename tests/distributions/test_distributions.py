@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 from sklearn.mixture import GaussianMixture
 
-from skprae._study.settings import _close
 from skprae.distributions import (
     Gamma,
     GaussianCopula,
@@ -15,6 +14,7 @@ from skprae.distributions import (
     TiltableDistribution,
     rate_function,
 )
+from skprae.distributions._fingerprint import same_distribution
 from skprae.distributions._inputs import read_distribution
 from skprae.distributions._laws import Gaussian, GaussianMixtureLaw
 from skprae.distributions._tilt import best_tilt
@@ -153,10 +153,30 @@ def test_fingerprints_tell_distributions_apart():
             *LAWS,
         ]
 
-    prints = [[read_distribution(d).fingerprint() for d in make()] for _ in range(2)]
-    for i, a in enumerate(prints[0]):
-        for j, b in enumerate(prints[1]):
-            assert _close(np.array(a), np.array(b)) == (i == j)
+    prints = [[identity(d) for d in make()] for _ in range(2)]
+    for i, (values, text) in enumerate(prints[0]):
+        released = np.split(values, 2)[0]
+        for j, given in enumerate(prints[1]):
+            assert same_distribution(values, text, *given) == (i == j)
+            assert same_distribution(released, text, *given) == (i == j)
+
+
+def identity(distribution):
+    inputs = read_distribution(distribution)
+    return np.array(inputs.fingerprint()), inputs.describe()
+
+
+def test_only_an_old_fingerprint_may_differ_in_a_corrected_tail():
+    def histogram(last=1.0, first=1.0):
+        edges = np.linspace(-10, 10, 21)
+        masses = stats.norm.pdf(edges[1:] - 0.5) * [*[1] * 10, first, *[1] * 8, last]
+        return identity([stats.rv_histogram((masses, edges))])
+
+    values, text = histogram()
+    released = np.split(values, 2)[0]
+    assert same_distribution(released, text, *histogram(last=1e5))
+    assert not same_distribution(values, text, *histogram(last=1e5))
+    assert not same_distribution(released, text, *histogram(first=1.01))
 
 
 def test_rows_are_put_in_the_order_of_the_inputs():

@@ -8,6 +8,7 @@ from scipy import special, stats
 
 from skprae.distributions._inputs import read_distribution
 from skprae.distributions._marginal import Marginal
+from skprae.distributions._standard import Standard
 
 Z = np.linspace(-35.8, 35.8, 61)  # Tails down to 1e-280.
 GUMBEL = stats.make_distribution(stats.gumbel_r)
@@ -155,7 +156,7 @@ def test_marginals_survive_pickle_and_copy(source):
         (stats.norm, "not been given its parameters"),
         (stats.Normal, "not been given its parameters"),
         (stats.multivariate_normal([0, 0]), "univariate"),
-        (stats.zipf(2), "no formula for its tail"),
+        (type("Bare", (stats.rv_continuous,), {})()(), "needs a _pdf or _cdf"),
         ("norm", "univariate"),
         (np.nan, "finite"),
     ],
@@ -219,3 +220,26 @@ def test_the_density_still_mends_a_rounded_tail_that_levels_off(mass, short):
 
     found = Marginal(Rounded()()).sf(33.0)
     assert found == pytest.approx(mixed("sf", 33.0), rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        stats.norm(3, 2),
+        stats.lognorm(0.3, scale=5),
+        stats.beta(2, b=3, loc=1),
+        stats.genextreme(0.2, 1, 2),
+        stats.t(df=4),
+        stats.triang(0.3, 49, 2),
+        stats.truncnorm(-1, np.inf, scale=3),
+        stats.uniform(49, 2),
+    ],
+    ids=lambda source: source.dist.name,
+)
+def test_the_short_way_to_a_formula_gives_what_scipy_does(source):
+    shares = np.array([[1e-9, 0.1], [0.5, 0.99]])
+    standard = Standard(source)
+    for method in ("ppf", "isf", "cdf", "sf", "logpdf"):
+        x = shares if method in ("ppf", "isf") else source.ppf(shares)
+        assert_allclose(standard.evaluate(method, x), getattr(source, method)(x), 1e-14)
+    assert standard.evaluate("sf", np.array([source.median(), -np.inf])) is None

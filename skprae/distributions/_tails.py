@@ -1,0 +1,91 @@
+"""Both tails of a distribution, each used on its own side of the middle."""
+
+from copy import copy
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from skprae._typing import Floats
+from skprae.distributions._integral import Integral, integrate
+from skprae.distributions._knots import ladder
+from skprae.distributions._scipy import Univariate
+from skprae.distributions._tail import NEGLIGIBLE, TOTAL_NOISE, Tail
+
+_SCORE_NOISE = 1e-9
+
+
+class Tails:
+    """Masses, scores and quantiles, for flat arrays.
+
+    `sums` stands in for the integrals of the lower and the upper density.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(self, law: Univariate, sums: list[Integral] | None = None) -> None:
+        self.middle, self._cut_off = law.middle, law.cut_off
+        lower, upper = sums or [_density(law, sign) for sign in (-1, 1)]
+        shortfall = 1 - lower.beyond[0] - upper.beyond[0]
+        if shortfall == 1 and not sums and law.written & {"cdf", "sf"}:
+            law = copy(law)  # Its density is 0 throughout, as after an overflow.
+            law.written -= {"pdf"}
+            lower, upper = _density(law, -1), _density(law, 1)
+        slack = lower.error[0] + upper.error[0] + TOTAL_NOISE
+        self.lower = Tail(law, -1, lower, shortfall, slack)
+        self.upper = Tail(law, 1, upper, shortfall, slack)
+        self.sure = self.lower.sure_until == self.upper.sure_until == np.inf
+        # Half of the mass need not lie on each side of the middle.
+        split = self.scores(np.array([self.middle]))[0, 0]
+        self._split = split if abs(split) > _SCORE_NOISE else 0.0
+
+    @np.errstate(all="ignore")
+    def _nearer(self, x: Floats, doubt: bool) -> Floats:
+        """Bounds on the mass of the nearer tail or, without `doubt`, a guess twice."""
+        least, most = masses = np.full((2, len(x)), np.nan)
+        for tail, sign, side in (
+            (self.lower, -1, x <= self.middle),
+            (self.upper, 1, x > self.middle),
+        ):
+            if len(rows := side.nonzero()[0]):
+                t = sign * x[rows]
+                least[rows], most[rows] = (
+                    tail.bounds(t) if doubt else [tail.mass(t)] * 2
+                )
+        if doubt and self._cut_off.any():
+            lost = self._cut_off[(x > self.middle).astype(np.intp)]
+            most += lost * (lost > NEGLIGIBLE * most)
+        return masses
+
+    def cdf(self, x: Floats, doubt: bool = False) -> Floats:
+        """The least and the most P(X <= x), as two rows."""
+        masses = self._nearer(x, doubt)
+        return np.where(x > self.middle, 1 - masses[::-1], masses)
+
+    def sf(self, x: Floats, doubt: bool = False) -> Floats:
+        """The least and the most P(X > x), as two rows."""
+        masses = self._nearer(x, doubt)
+        return np.where(x > self.middle, masses, 1 - masses[::-1])
+
+    def scores(self, x: Floats, doubt: bool = False) -> Floats:
+        """The least and the most normal score of P(X <= x), as two rows."""
+        least, most = scores = self._nearer(x, doubt)
+        sign, differ = 1.0 - 2.0 * (x > self.middle), (least < most).nonzero()[0]
+        outer = sign[differ] * ndtri(least[differ])
+        scores[:] = sign * ndtri(most)
+        scores[(sign[differ] < 0).astype(np.intp), differ] = outer
+        return scores
+
+    @np.errstate(all="ignore")
+    def quantile(self, z: Floats) -> Floats:
+        """The best guess at the value that has each score."""
+        x, upper = np.empty(len(z)), z > self._split
+        for tail, sign, side in ((self.lower, -1, ~upper), (self.upper, 1, upper)):
+            if len(rows := side.nonzero()[0]):
+                x[rows] = sign * tail.quantile(ndtr(-sign * z[rows]))
+        return x + 0.0  # Adding zero clears the sign of -0.
+
+
+def _density(law: Univariate, sign: int) -> Integral:
+    if "pdf" in law.written:
+        return integrate(law, sign)
+    knots = ladder(law, sign)  # scipy's differences of the cdf would tell nothing new.
+    return Integral(knots, *np.zeros((3, len(knots))))
