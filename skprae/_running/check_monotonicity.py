@@ -20,6 +20,7 @@ from skprae._steering.probes import all_round
 from skprae._study.arguments import read_budget
 from skprae._study.assumptions import read_claims, space_of
 from skprae._study.audit import Audit
+from skprae._study.diagnosis import Diagnosis
 from skprae._study.tables import as_labels, as_outcomes, as_rows, attach_runs
 from skprae._typing import Floats, Ints
 from skprae.distributions._inputs import read_distribution
@@ -45,8 +46,8 @@ class MonotonicityReport:
         criteria, a dict of them by criterion.
     evidence : DataFrame
         For each input, how often changing it alone made the outcome worse when it
-        was raised, and when it was lowered. With declared signs and real outcomes,
-        also the ``largest_reversal`` that it gave near the threshold. With named
+        was raised, and when it was lowered. With real outcomes, also the
+        ``largest_reversal`` of its sign that it gave near the threshold. With named
         criteria, the index has their names in front.
     X : ndarray or DataFrame of shape (n_runs, n_features)
         Every run. :func:`certify` takes them as ``X=``.
@@ -55,10 +56,11 @@ class MonotonicityReport:
     outcomes : ndarray of shape (n_runs,) or DataFrame
         The real outcomes, or NaN. As ``y=``, they tell :func:`certify` more.
     suggested_tolerance : float, dict or None
-        A tolerance under which the runs agree with the declared signs and convexity:
-        the declared one if that covers them, else twice what they need. None if
-        outcomes are pass/fail, or it would be too large to be of use. With named
-        criteria, a dict. The model may need more than its runs showed.
+        A tolerance under which the runs agree with `convex` and the declared signs, or
+        the suggested ones if none were declared: the declared tolerance if that covers
+        the runs, else twice what they need. None if outcomes are pass/fail, or it would
+        be too large to be of use. With named criteria, a dict. The model may need more
+        than its runs showed.
     convexity : DataFrame or None
         With `convex`, a row for each scale that was tried ("inputs", "logs"): the
         number of ``probes``, and the ``verdict``, which is "survived", "refuted" or
@@ -230,7 +232,7 @@ def _probe(
 def _audit(log: Log, space: Space, chords: Mapping[Any, Chords]) -> Audit:
     known, bulges = [], [0.0] * len(space.claims)
     for one in chords.values():
-        if one.claim == space.claims[one.k]:
+        if one.claim.convex == space.claims[one.k].convex:
             known += one.contradictions()
             bulges[one.k] = one.bulge()
     return Audit(space, log.criterion, log.X, log.failures, log.margins, known, bulges)
@@ -246,50 +248,68 @@ def _report(
     audit: Audit,
 ) -> MonotonicityReport:
     inputs, criterion = free.inputs, log.criterion
-    columns = [limit.column for limit in criterion.limits] or [0]
-    tables, signs, tolerances = [], [], []
-    disputed: dict[str, None] = {}
+    columns = np.array([limit.column for limit in criterion.limits] or [0])
+    limits = [np.flatnonzero(columns == column) for column in range(len(claims))]
+    tables, disputed = [], np.zeros(inputs.n_features, bool)
     for column, claim in enumerate(claims):
-        own = [x for x, c in zip(audit.diagnoses, columns, strict=True) if c == column]
-        blamed = [j for one in own for j in one.blamed]
+        blamed = [j for k in limits[column] for j in audit.diagnoses[k].blamed]
         table, against = read_signs(log, probes, free, column, claim, declared, blamed)
-        reversals = np.max([one.by_input for one in own], axis=0)
-        if declared and criterion.is_real:
-            table.insert(2, "largest_reversal", reversals)
-        disputed |= dict.fromkeys(table.index[against | (reversals > 0)])
         tables.append(table)
-        kinds = table["suggested"]
-        signs.append(kinds.to_dict() if inputs.names else kinds.tolist())
-        needs = [one.tolerance if one.in_doubt else claim.tolerance for one in own]
-        known = [need for need in needs if need is not None and criterion.is_real]
-        tolerances.append(max(known) if len(known) == len(needs) else None)
+        disputed |= against
+    signs = [table["suggested"] for table in tables]
+    account = audit
+    if not declared and not audit.contradictions:  # See how the suggestion fares.
+        pairs = zip(claims, signs, strict=True)
+        suggested = [replace(claim, kinds=tuple(kinds)) for claim, kinds in pairs]
+        account = _audit(
+            log, space_of(inputs, criterion, suggested, free.center), chords
+        )
+    diagnoses = [[account.diagnoses[k] for k in own] for own in limits]
+    for table, own in zip(tables, diagnoses, strict=True):
+        reversals = np.max([one.by_input for one in own], axis=0)
+        disputed |= reversals > 0
+        if criterion.is_real:
+            table.insert(2, "largest_reversal", reversals)
+    verdict = _verdict(account, list(tables[0].index[disputed]))
+    if account is not audit and not chords:
+        verdict = "Nothing was declared", "the runs only suggest signs."
+    elif account is not audit and account.contradictions:
+        verdict = "In doubt", "runs contradict convex with the suggested signs."
     names = criterion.names
     return MonotonicityReport(
         refuted=bool(audit.contradictions),
         conflicts=audit.conflicts(),
-        suggested_cst=dict(zip(names, signs, strict=True)) if names else signs[0],
+        suggested_cst=_by_name(
+            names, [x.to_dict() if inputs.names else x.tolist() for x in signs]
+        ),
         evidence=pd.concat(tables, keys=names) if names else tables[0],
         X=as_rows(log.X, inputs.names, inputs.categories),
         y=as_labels(criterion.failed(log.outcomes)),
-        outcomes=as_outcomes(log.outcomes, names)
-        if criterion.is_real
-        else np.full(len(log.X), np.nan),
-        suggested_tolerance=dict(zip(names, tolerances, strict=True))
-        if names
-        else tolerances[0],
+        outcomes=as_outcomes(log.real_outcomes, names),
+        suggested_tolerance=_by_name(names, [_tolerance(own) for own in diagnoses]),
         convexity=_convexity_table(chords, criterion),
-        notes=(
-            _verdict(audit, list(disputed), declared or bool(chords)),
-            *audit.lines(),
-        ),
+        notes=(verdict, *account.lines()),
     )
 
 
-def _verdict(audit: Audit, disputed: list[str], declared: bool) -> tuple[str, str]:
+def _by_name(names: Sequence[str] | None, values: list[Any]) -> Any:
+    return dict(zip(names, values, strict=True)) if names else values[0]
+
+
+def _tolerance(diagnoses: Sequence[Diagnosis]) -> float | None:
+    """One for all the limits on an outcome."""
+    needs = []
+    for one in diagnoses:
+        need = one.tolerance if one.in_doubt else one.claim.tolerance
+        if need is None or not one.is_real:
+            return None
+        needs.append(need)
+    return max(needs)
+
+
+def _verdict(audit: Audit, disputed: list[str]) -> tuple[str, str]:
     if audit.contradictions:
         return "Refuted", f"runs contradict {audit.refuted()}."
-    if not declared:
-        return "Nothing was declared", "the runs only suggest signs."
     if not (disputed or audit.in_doubt):
         if not all((one.failed == 1).any() for one in audit.diagnoses):
             return (
@@ -318,12 +338,8 @@ def _convexity_table(
 
 
 def _attach_log(error: BaseException, log: Log, space: Space) -> None:
-    inputs, criterion, values = space.inputs, log.criterion, log.outcomes[log.finished]
-    real = values if criterion.is_real else criterion.blank(len(values))
-    runs = (
-        log.X[log.finished],
-        criterion.failed(values),
-        as_outcomes(real, criterion.names),
-    )
+    inputs, criterion, done = space.inputs, log.criterion, log.finished
+    outcomes = as_outcomes(log.real_outcomes[done], criterion.names)
+    runs = log.X[done], criterion.failed(log.outcomes[done]), outcomes
     misnamed = [(log.X[run], outcome) for run, outcome in log.misnamed.items()]
     attach_runs(error, inputs.names, *runs, inputs.categories, misnamed)

@@ -19,6 +19,12 @@ class Log:
         self.misnamed: dict[int, dict[str, float]] = {}
 
     @property
+    def real_outcomes(self) -> Floats:
+        """NaN for pass/fail."""
+        real = self.criterion.is_real
+        return self.outcomes if real else self.criterion.blank(len(self.X))
+
+    @property
     def failures(self) -> Floats:
         return self.criterion.failures(self.outcomes)
 

@@ -20,6 +20,7 @@ _LEAST_BASES = 20
 _SHORT_SHARE, _REPEAT_SHARE = 0.3, 0.08
 _SHORTEST, _LONGEST, _HAIR = 0.005, 0.2, 1e-5
 _FOLLOW_UP_SHARE, _N_FOLLOWED, _STEP_SPREAD = 0.4, 3, 0.6
+_JITTER = 0.01  # Of the largest change from an input: a solver's, and not a sign.
 _ROUNDING = 1e-9
 
 
@@ -121,8 +122,10 @@ def read_signs(
         counts.append([(worse > better).sum(), (worse < better).sum()])
         a, b = (orient(x[:, None], [entry], free.center[j]) for x in (better, worse))
         disputed.append((a >= b).all(axis=1).any())
-        # Changes that the tolerance covers speak only where nothing else does.
-        large = ~(margin[runs[:, 1]] - margin[runs[:, 0]] <= claim.tolerance)
+        # Small changes speak only where nothing else does.
+        changes = margin[runs[:, 1]] - margin[runs[:, 0]]
+        jitter = _JITTER * changes[np.isfinite(changes)].max(initial=0.0)
+        large = ~(changes <= max(claim.tolerance, jitter))
         choices: list[Kind | None] = [
             suggest_kind(better[large], worse[large], free.center[j]),
             entry if declared else suggest_kind(better, worse, free.center[j]),

@@ -197,8 +197,8 @@ class _Account:
                 f"{self._as_declared(x)!r} for {self._names[j]}" for j, x in entries
             ]
             remedies.append(f"{' and '.join(fits)} in monotonic_cst")
-            if any(diagnosis.suspects.values()):
-                remedies.append("0 in its place, which assumes nothing")
+            if signed := [self._names[j] for j, kind in entries if kind]:
+                remedies.append(f"0 for {' and '.join(signed)}, which assumes nothing")
         if diagnosis.tolerance:
             text = "covers these runs (the model may need more)"
             # A 0 costs far more width than a tolerance does.

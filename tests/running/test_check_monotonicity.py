@@ -101,6 +101,15 @@ def test_noise_within_the_tolerance_is_not_refuted():
     )
 
 
+def test_a_solvers_jitter_gives_a_tolerance_and_costs_no_sign():
+    def simulator(X):
+        return X @ [1, -1] + 1e-3 * np.sin(1e7 * X.sum(axis=1))
+
+    report = check(simulator, [N, N], fails_above=4, budget=300)
+    assert report.suggested_cst == [1, -1]
+    assert 0 < report.suggested_tolerance <= 2 * 2e-3
+
+
 def test_named_criteria_get_their_own_signs_and_hand_their_runs_to_certify():
     def simulator(X):
         return {"stress": X.load + X.heat, "gap": X.heat - X.load}

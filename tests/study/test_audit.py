@@ -56,7 +56,7 @@ def test_a_wrong_sign_is_named_though_no_two_runs_differ_in_it_alone():
     notes = refuted(X, X.a - X.b + 2 * X.c)
     assert notes["Signs that look wrong"] == "b"
     assert notes["You could declare"].startswith("-1 for b in monotonic_cst")
-    assert "0 in its place" in notes["You could declare"]
+    assert "0 for b" in notes["You could declare"]
 
 
 def test_labels_alone_name_the_input_that_two_runs_differ_in():
