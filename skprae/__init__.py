@@ -6,6 +6,7 @@ from skprae._estimators.normal_scores import NormalScoreTransformer
 from skprae._estimators.orienter import MonotoneOrienter
 from skprae._estimators.relu import CertifiedReLUClassifier
 from skprae._running.certify import certify
+from skprae._running.certify_quantile import certify_quantile
 from skprae._running.check_monotonicity import MonotonicityReport, check_monotonicity
 from skprae._running.explore import explore
 from skprae._study.result import Result
@@ -23,6 +24,7 @@ __all__ = [
     "Study",
     "__version__",
     "certify",
+    "certify_quantile",
     "check_monotonicity",
     "explore",
 ]

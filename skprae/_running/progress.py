@@ -4,8 +4,9 @@ import sys
 
 from tqdm import tqdm
 
+from skprae._outcomes.quantile import Quantile
 from skprae._study.record import Record
-from skprae._study.report import show_interval
+from skprae._study.report import show_interval, show_values
 
 _DELAY_SECONDS = 2.0
 _REDRAW_SECONDS = 0.1
@@ -38,8 +39,11 @@ class ProgressBar:
 
     def show_bounds(self) -> None:
         if self._bar is not None and not self._record.setup.explore_only:
-            bounds = self._record.progress.bounds
-            text = f"p in {show_interval(bounds.lower, bounds.upper)}"
+            lower, upper, *_ = self._record.bounds()
+            if isinstance(self._record.setup.criterion, Quantile):
+                text = f"quantile in {show_values(lower, upper)}"
+            else:
+                text = f"p in {show_interval(lower, upper)}"
             self._bar.set_postfix_str(text, refresh=False)
 
     def close(self) -> None:

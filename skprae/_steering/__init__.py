@@ -1,6 +1,7 @@
 """Where the calls go. All of it may be wrong, which costs width and never coverage."""
 
 from skprae._steering.goal import MAX_BUDGET, Bounds, Goal
+from skprae._steering.quantile import UNBOUNDED, QuantileSearch
 from skprae._steering.search import Search
 
-__all__ = ["MAX_BUDGET", "Bounds", "Goal", "Search"]
+__all__ = ["MAX_BUDGET", "UNBOUNDED", "Bounds", "Goal", "QuantileSearch", "Search"]

@@ -13,6 +13,12 @@ _COMMON = 0.5
 
 def advice(result: Findings) -> list[tuple[str, str]]:
     """Labelled lines for the report of a certified result."""
+    if result.probability is not None:
+        bounded = np.isfinite([result.lower, result.upper]).all()
+        if bounded or result.stop_reason is None:
+            return []
+        text = "; ".join(remedy for _, remedy in _causes(result) if remedy)
+        return [("What would help", text)]
     # Crashes raise the estimate too, and have their own advice.
     if result.lower > _COMMON or (result.estimate > _COMMON and not result.n_errors):
         return [("Failure is common", _direction(result))]
@@ -43,9 +49,11 @@ def _causes(result: Findings) -> list[tuple[str, str]]:
         cause = "no run has failed, so there is no lower bound"
     if result.stop_reason == "budget":
         found = [(cause, "more calls (a larger budget)")]
+    elif result.tail:
+        found = [(cause, "check that the outcome is finite in the tail")]
     else:
         found = [(cause, "check that the threshold can be reached")]
-    if result.fails_above is None and result.fails_below is None:
+    if not result.tail and result.fails_above is None and result.fails_below is None:
         found.append(("", "real outcomes, with fails_above or fails_below"))
     if not all(by_criterion(result.convex).values()):
         found.append(("", "convex=True, if the safe set is convex"))

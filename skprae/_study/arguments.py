@@ -10,9 +10,9 @@ from skprae._outcomes.criterion import (
     Criterion,
     are_labels,
     has_outcome,
-    read_criterion,
     read_number,
 )
+from skprae._outcomes.quantile import Quantile, read_question
 from skprae._outcomes.values import read_values
 from skprae._random import as_generator
 from skprae._steering import MAX_BUDGET
@@ -45,16 +45,24 @@ def new_study(
     rtol: Any = None,
     target: Any = None,
     on_conflict: Any = "stop",
+    probability: Any = None,
+    tail: Any = "upper",
     explore_only: bool = False,
 ) -> Engine:
     """A study with no calls yet. `certify`, `explore` and `Study` share these names."""
     inputs = read_distribution(distribution)
-    criterion = read_criterion(fails_above, fails_below)
+    criterion = read_question(fails_above, fails_below, probability, tail)
+    if probability is not None and (target is not None or rtol is not None):
+        raise ValueError(
+            "target and rtol are about a probability of failure, and do not go with "
+            "probability. To learn whether a quantile is at most c, leave probability "
+            "out and give fails_above=c, with the probability as the target."
+        )
     claims = read_claims(inputs, criterion, monotonic_cst, convex, tolerance)
     space = space_of(inputs, criterion, claims, center)
     budget = read_budget(budget)
     check_on_error(on_error)
-    check_on_conflict(on_conflict)
+    check_on_conflict(on_conflict, criterion)
     if batch_size is not None:
         batch_size = _read_count(batch_size, "batch_size")
     confidence = _read_probability(confidence, "confidence", 0.95)
@@ -113,10 +121,15 @@ def check_on_error(on_error: Any) -> None:
         raise ValueError(f"on_error must be 'raise' or 'bound'. Got {on_error!r}.")
 
 
-def check_on_conflict(on_conflict: Any) -> None:
+def check_on_conflict(on_conflict: Any, criterion: Criterion) -> None:
     if on_conflict not in ("stop", "continue"):
         raise ValueError(
             f"on_conflict must be 'stop' or 'continue'. Got {on_conflict!r}."
+        )
+    if on_conflict == "continue" and isinstance(criterion, Quantile):
+        raise ValueError(
+            "on_conflict='continue' does not go with probability: without assumptions, "
+            "an extreme quantile has no outer bound. Declare a tolerance instead."
         )
 
 
@@ -154,6 +167,13 @@ def _read_earlier(
 def _read_y(criterion: Criterion, y: Any, n_rows: int) -> tuple[Floats, Floats]:
     """Labels, and real outcomes if any: earlier runs may come as either."""
     values, boolean = read_values(y, n_rows, "y", names=criterion.names)
+    if isinstance(criterion, Quantile):
+        if boolean or (are_labels(values) and (values == 1).any()):
+            raise ValueError(
+                "y looks like pass/fail labels, which say nothing of a quantile. Give "
+                "the real outcomes, such as y=result.outcomes."
+            )
+        return criterion.failed(values), values
     if criterion.names is not None or not are_labels(values):
         if boolean and criterion.names is None:
             raise ValueError("y mixes booleans with real numbers.")

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from skprae._outcomes.criterion import Criterion
+from skprae._outcomes.quantile import Quantile
 from skprae._proof.claim import Claim
 from skprae._proof.constraints import Kind
 from skprae._proof.contradictions import Contradiction, find_contradictions
@@ -64,6 +65,9 @@ class Audit:
             own = _Account(diagnosis, self._criterion, k).lines()
             if own and len(limits) > 1:
                 lines.append(("Criterion", limits[k].name))
+            if own and isinstance(self._criterion, Quantile):
+                beyond = f"an outcome {limits[k].name} {limits[k].threshold:.6g}"
+                lines.append(("Taken as a failure", beyond))
             lines += own
         return lines
 

@@ -3,13 +3,16 @@
 import warnings
 from collections.abc import Mapping
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
+from skprae._outcomes.quantile import Quantile
 from skprae._outcomes.values import NO_OUTCOME
+from skprae._proof.quantile import find_reversal
 from skprae._study.audit import Audit
 from skprae._study.engine import Engine
-from skprae._study.record import NO_BOUNDS, Record
+from skprae._study.record import Record
 from skprae._study.result import (
     Result,
     criteria_frame,
@@ -25,6 +28,7 @@ from skprae._study.tables import (
 )
 
 _N_LIKELIEST = 10
+_OUT_OF_REACH = 1e300
 
 
 def check_runs(engine: Engine, restart: str, stacklevel: int) -> Audit:
@@ -39,10 +43,13 @@ def check_runs(engine: Engine, restart: str, stacklevel: int) -> Audit:
 
 def conclude(engine: Engine, restart: str) -> Result:
     """The result so far. Warns on behalf of its caller's caller."""
+    quantile = engine.record.setup.criterion
+    if isinstance(quantile, Quantile):
+        engine = _with_labels(engine, quantile)
+    elif engine.record.setup.on_conflict == "stop":
+        restart += " With on_conflict='continue', a study goes on without assumptions."
     record = engine.record
     setup, progress, criterion = record.setup, record.progress, record.setup.criterion
-    if setup.on_conflict == "stop":
-        restart += " With on_conflict='continue', a study goes on without assumptions."
     audit = check_runs(engine, restart, stacklevel=3)
     certified = not audit.contradictions and not progress.refuted
     # Until the search has seen a contradiction, its numbers rest on what is refuted.
@@ -54,7 +61,7 @@ def conclude(engine: Engine, restart: str) -> Result:
         likeliest = likeliest[engine.space.likeliest(X[likeliest])[:_N_LIKELIEST]]
     errors = _errors(record)
     return Result(
-        **(progress.bounds if stands else NO_BOUNDS)._asdict(),
+        **record.bounds(stands)._asdict(),
         **setup.assumptions(),
         confidence=setup.confidence,
         certified=certified,
@@ -86,10 +93,26 @@ def conclude(engine: Engine, restart: str) -> Result:
         target=setup.target,
         fails_above=copy(criterion.fails_above),
         fails_below=copy(criterion.fails_below),
+        probability=quantile.probability if isinstance(quantile, Quantile) else None,
+        tail=quantile.tail if isinstance(quantile, Quantile) else None,
         seed=setup.seed,
         restarts=tuple(progress.restarts),
         version=setup.version,
     )
+
+
+def _with_labels(engine: Engine, quantile: Quantile) -> Engine:
+    """A copy whose runs fail beyond the estimate, or where that refutes the claims."""
+    record = engine.record
+    X, _, margins = record.evidence()
+    reversal = find_reversal(engine.space, X, margins[:, 0])
+    estimate = quantile.sign * record.bounds().estimate
+    choices = [record.progress.refuted_at, reversal, estimate, _OUT_OF_REACH]
+    threshold = next(c for c in choices if c is not None and not np.isnan(c))
+    criterion = replace(quantile, threshold=quantile.sign * threshold)
+    failed = criterion.failed(record.setup.earlier_outcomes)
+    setup = replace(record.setup, criterion=criterion, earlier_failed=failed)
+    return Engine(engine.space.inputs, replace(record, setup=setup))
 
 
 def _errors(record: Record) -> dict[int, str]:

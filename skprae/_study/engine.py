@@ -11,12 +11,15 @@ from itertools import pairwise
 
 import numpy as np
 
+from skprae._outcomes.quantile import Quantile
 from skprae._proof.claim import Claim
-from skprae._steering import Bounds, Goal, Search
+from skprae._steering import Bounds, Goal, QuantileSearch, Search
 from skprae._study.assumptions import space_of
 from skprae._study.record import Record
 from skprae._typing import Floats
 from skprae.distributions._inputs import Inputs
+
+AnySearch = Search | QuantileSearch
 
 
 class Engine:
@@ -29,7 +32,7 @@ class Engine:
         setup = record.setup
         self.space = space_of(inputs, setup.criterion, setup.claims, setup.center)
         self.record = record
-        self._search: Search | None = None
+        self._search: AnySearch | None = None
 
     def advance(self) -> None:
         """Afterwards the record has open rows, or a reason why it stopped."""
@@ -52,6 +55,8 @@ class Engine:
         if newly_refuted and record.setup.on_conflict == "continue":
             progress.forget_bounds()  # What follows is another kind of number.
         progress.refuted = bool(search.refuted)
+        if isinstance(search, QuantileSearch):
+            progress.refuted_at = search.refuted_at
         if not record.setup.explore_only:
             self._note_bounds(search, finished=not len(rows))
         if len(rows):
@@ -96,11 +101,11 @@ class Engine:
         if self._search is not None and self.record.progress.importances is None:
             self._note_estimates(self._search)
 
-    def _note_estimates(self, search: Search) -> None:
+    def _note_estimates(self, search: AnySearch) -> None:
         self.record.progress.importances = search.importances()
         self.record.progress.shares = search.shares()
 
-    def _note_bounds(self, search: Search, finished: bool) -> None:
+    def _note_bounds(self, search: AnySearch, finished: bool) -> None:
         progress, calls = self.record.progress, len(self.record.X)
         progress.bounds = Bounds(*map(float, search.bounds()))
         earlier = [entry for entry in progress.history if entry[0] < calls]
@@ -117,7 +122,7 @@ class Engine:
         progress = self.record.progress
         return max(progress.restarts + progress.restatements, default=0)
 
-    def _new_search(self) -> Search:
+    def _new_search(self) -> AnySearch:
         setup = self.record.setup
         goal = Goal(
             budget=self.record.progress.budget_at(self._start) - self._start,
@@ -129,9 +134,12 @@ class Engine:
             target=setup.target,
             on_conflict=setup.on_conflict,
         )
-        return Search(self.space, *self.record.evidence(until=self._start), goal)
+        X, failed, margins = self.record.evidence(until=self._start)
+        if isinstance(setup.criterion, Quantile):
+            return QuantileSearch(self.space, X, margins, goal, setup.criterion)
+        return Search(self.space, X, failed, margins, goal)
 
-    def _replay(self) -> Search | None:
+    def _replay(self) -> AnySearch | None:
         """A search that has seen every batch, or None if it asks for other rows."""
         search = self._new_search()
         for begin, end in pairwise([0, *self.record.progress.batch_ends]):
@@ -141,7 +149,7 @@ class Engine:
                 self._observe(search, begin, end)
         return search
 
-    def _observe(self, search: Search, begin: int, end: int) -> None:
+    def _observe(self, search: AnySearch, begin: int, end: int) -> None:
         record, outcomes = self.record, self.record.outcomes[begin:end]
         criterion = record.setup.criterion
         search.observe(criterion.failures(outcomes), criterion.margins(outcomes))

@@ -48,6 +48,8 @@ class Findings:
     tolerance: float | dict[str, float] = 0.0
     on_conflict: str = "stop"
     target: float | None = None
+    probability: float | None = None
+    tail: str | None = None
     forecast: int | None = None
     criteria: pd.DataFrame | None = None
     categories: tuple[Any, ...] = ()
@@ -70,6 +72,8 @@ class Findings:
     @property
     def reliability_index(self) -> tuple[float, float]:
         """The confidence bounds as β: ``(norm.isf(upper), norm.isf(lower))``."""
+        if self.probability is not None:
+            raise AttributeError("Bounds on a quantile have no reliability index.")
         return -float(ndtri(self.upper)), -float(ndtri(self.lower))
 
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from skprae._outcomes.criterion import has_outcome
-from skprae._steering import Bounds
+from skprae._outcomes.quantile import Quantile
+from skprae._steering import UNBOUNDED, Bounds
 from skprae._study.migration import upgrade_progress, upgrade_setup
 from skprae._study.settings import Setup
 from skprae._study.stored import from_plain, to_plain
@@ -33,6 +34,8 @@ class Progress:
         (place, bounds) after each batch that the search has seen.
     refuted
         Whether the search has seen a contradiction, so that `bounds` assume nothing.
+    refuted_at
+        For a quantile, the threshold at which it has seen one.
     n_rounded
         Rows that came back rounded by enough to matter.
     """
@@ -47,6 +50,7 @@ class Progress:
     shares: Floats | None = None
     forecast: int | None = None
     refuted: bool = False
+    refuted_at: float | None = None
     stop_reason: str | None = None
     n_rounded: int = 0
 
@@ -60,7 +64,7 @@ class Progress:
     def forget_bounds(self) -> None:
         """Drop all that rests on the assumptions or the criterion."""
         self.history, self.bounds, self.refuted = [], NO_BOUNDS, False
-        self.importances = self.shares = self.forecast = None
+        self.importances = self.shares = self.forecast = self.refuted_at = None
 
     def to_plain(self) -> dict[str, Any]:
         return vars(self) | {
@@ -84,6 +88,7 @@ class Progress:
             bounds=Bounds(*from_plain(plain["bounds"], 5).tolist()),
             forecast=plain["forecast"],
             refuted=bool(plain["refuted"]),
+            refuted_at=plain.get("refuted_at"),
             stop_reason=plain["stop_reason"],
             n_rounded=int(plain["n_rounded"]),
         )
@@ -128,6 +133,13 @@ class Record:
         """How many rows the search has seen: all but a batch that it still awaits."""
         ends = [0, 0, *self.progress.batch_ends]
         return ends[-1] if self.progress.stop_reason else ends[-2]
+
+    def bounds(self, standing: bool = True) -> Bounds:
+        """The search's, if they are `standing`, or else those that say nothing."""
+        progress = self.progress
+        if isinstance(self.setup.criterion, Quantile):
+            return progress.bounds if standing and progress.history else UNBOUNDED
+        return progress.bounds if standing else NO_BOUNDS
 
     def continues(self, old: "Record") -> bool:
         """Whether every row of `old` is here too, with its outcome if it had one."""

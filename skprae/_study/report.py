@@ -46,6 +46,19 @@ def show_interval(lower: float, upper: float) -> str:
     return f"{low} to {show_probability(upper, ROUND_CEILING)}"
 
 
+def show_values(lower: float, upper: float) -> str:
+    """In the outcome's units: rounded outwards, to digits that tell the two apart."""
+    digits = 5
+    if 0 < upper - lower < np.inf:
+        size = max(abs(lower), abs(upper))
+        digits = max(digits, 3 + int(np.log10(size / (upper - lower))))
+    ends = [
+        Context(prec=digits, rounding=rounding).create_decimal(repr(float(value)))
+        for value, rounding in [(lower, ROUND_FLOOR), (upper, ROUND_CEILING)]
+    ]
+    return " to ".join(f"{float(end):.{digits}g}" for end in ends)
+
+
 def as_text(result: Findings) -> str:
     title, lines = _summary(result)
     width = max(len(label) for label, _ in lines)
@@ -87,6 +100,8 @@ def _cell(tag: str, text: str) -> str:
 
 
 def _summary(result: Findings) -> tuple[str, Lines]:
+    if result.probability is not None:
+        return _quantile_summary(result)
     title = "Probability of failure"
     if result.target is not None:
         title = (
@@ -103,9 +118,26 @@ def _summary(result: Findings) -> tuple[str, Lines]:
     return title, lines + _effort(result)
 
 
+def _quantile_summary(result: Findings) -> tuple[str, Lines]:
+    passes = "exceeds" if result.tail == "upper" else "falls below"
+    title = f"The value that the outcome {passes} with probability {result.probability}"
+    rest = [*_effort(result), *result.notes]
+    if not result.certified:
+        title += ": NOT CERTIFIED, runs contradict the assumptions"
+        return title, [("Bounds", "none"), *rest]
+    estimate = "none" if np.isnan(result.estimate) else f"{result.estimate:.6g}"
+    lines = [
+        _confidence_bounds(result),
+        ("Estimate, no guarantee", estimate),
+        ("Sure bounds (hulls)", show_values(result.hull_lower, result.hull_upper)),
+    ]
+    return title, lines + _assumptions(result) + rest + advice(result)
+
+
 def _confidence_bounds(result: Findings) -> tuple[str, str]:
     label = f"{100 * result.confidence:.12g}% confidence bounds"
-    return label, show_interval(result.lower, result.upper)
+    show = show_interval if result.probability is None else show_values
+    return label, show(result.lower, result.upper)
 
 
 def _estimate(result: Findings) -> tuple[str, str]:
@@ -209,6 +241,8 @@ def _effort(result: Findings) -> Lines:
     lines = [("Simulator calls", f"{calls}; {stop}")]
     if result.n_errors:
         crashes = "counted as failed for the upper bound, as safe for the lower"
+        if result.probability is not None:
+            crashes = "each taken to be as bad for a bound as it could be"
         lines.append(("Crashed runs", f"{result.n_errors:,}, {crashes}"))
         lines.append(("First crash", next(iter(result.errors.values()))))
     if result.restarts:

@@ -39,6 +39,9 @@ class Result(Findings):
     :func:`certify` and :meth:`Study.result` make these. Certified bounds assume what
     `monotonic_cst`, `convex` and `tolerance` declare.
 
+    In a result of :func:`certify_quantile`, the bounds and the estimate are of the
+    quantile, in the outcome's units, and a run has "failed" if it is beyond `estimate`.
+
     Attributes
     ----------
     lower, upper : float
@@ -103,6 +106,8 @@ class Result(Findings):
         What "abs" and "outward" measure from.
     budget, batch_size, rtol, target, on_conflict, fails_above, fails_below : object
         As given.
+    probability, tail : object
+        As given for a quantile, and else None.
     seed : int
         The `random_state` that repeats the study.
     restarts : tuple of int
@@ -148,7 +153,7 @@ class Result(Findings):
         if isinstance(self.outcomes, pd.DataFrame):
             for name, column in self.outcomes.items():
                 frame[free_name(name, list(frame))] = column
-        elif self.fails_above is not None or self.fails_below is not None:
+        elif self.tail or self.fails_above is not None or self.fails_below is not None:
             frame[free_name("outcome", names)] = self.outcomes
         if self.n_errors:
             frame[free_name("error", list(frame))] = pd.Series(self.errors)
@@ -171,6 +176,8 @@ class Result(Findings):
         content = {
             **{name: to_plain(getattr(self, name)) for name in Bounds._fields},
             **{name: getattr(self, name) for name in _AS_IS},
+            "probability": self.probability,
+            "tail": self.tail,
             "feature_names": self.feature_names,
             "named": isinstance(self.X, pd.DataFrame),
             "distribution": self.distribution,
@@ -224,6 +231,8 @@ class Result(Findings):
             return cls(
                 **Bounds(*bounds.tolist())._asdict(),
                 **{name: plain[name] for name in _AS_IS},
+                probability=plain.get("probability"),
+                tail=plain.get("tail"),
                 conflicts=from_plain(plain["conflicts"], -1, 2, d),
                 errors={int(row): str(text) for row, text in plain["errors"]},
                 X=table if plain["named"] else as_rows(X, None, categories),

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from skprae._outcomes.criterion import Criterion, read_criterion
+from skprae._outcomes.criterion import Criterion
+from skprae._outcomes.quantile import read_question
 from skprae._proof.claim import Claim, read_convex
 from skprae._proof.constraints import read_constraints
 from skprae._study.assumptions import as_arguments
@@ -108,7 +109,7 @@ class Setup:
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Setup":
         d, n = len(plain["descriptions"]), len(plain["earlier_X"])
-        criterion = read_criterion(**plain["criterion"])
+        criterion = read_question(**plain["criterion"])
         claims = tuple(
             Claim(
                 tuple(read_constraints(claim["kinds"], d)),

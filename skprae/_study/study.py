@@ -38,7 +38,7 @@ _HOW_TO_RESTATE = (
 
 
 class Study:
-    """Bound a probability of failure while you run the simulator yourself.
+    """Bound a probability of failure, or a quantile, with runs that you make.
 
     :meth:`ask` gives a batch of rows and :meth:`tell` takes their outcomes, in any
     order and in parts. With the same seed it gives what :func:`certify` does, and the
@@ -56,6 +56,11 @@ class Study:
         The probability that both bounds hold.
     fails_above, fails_below : float or dict, default=None
         The thresholds, if outcomes are real numbers. Dicts give named criteria.
+    probability : float, default=None
+        In place of a threshold: bound the quantile, as :func:`certify_quantile` does.
+        It does not go with `target`, `rtol` or ``on_conflict="continue"``.
+    tail : {"upper", "lower"}, default="upper"
+        The tail of that quantile.
     convex : bool, "log", list or dict, default=False
         Whether the safe set is convex.
     tolerance : float or dict, default=0
@@ -101,6 +106,8 @@ class Study:
         confidence: float = 0.95,
         fails_above: float | Mapping[str, float] | None = None,
         fails_below: float | Mapping[str, float] | None = None,
+        probability: float | None = None,
+        tail: str = "upper",
         convex: Any = False,
         tolerance: float | Mapping[str, float] = 0,
         on_conflict: str = "stop",
@@ -279,7 +286,7 @@ class Study:
         del given["self"]
         engine, setup = self._engine, self._engine.record.setup
         new: dict[str, Any] = setup.assumptions() | {"center": setup.center} | given
-        check_on_conflict(new["on_conflict"])
+        check_on_conflict(new["on_conflict"], setup.criterion)
         declared = (new["monotonic_cst"], new["convex"], new["tolerance"])
         with own_float_errors():
             claims = read_claims(engine.space.inputs, setup.criterion, *declared)

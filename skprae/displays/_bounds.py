@@ -86,6 +86,11 @@ class BoundsDisplay:
             The display, drawn.
         """
         check_result(result)
+        if result.probability is not None:
+            raise ValueError(
+                "BoundsDisplay draws probabilities, and this result is of a quantile. "
+                "Use result.history.plot(x='n_calls')."
+            )
         return cls(
             history=result.history,
             confidence=result.confidence,

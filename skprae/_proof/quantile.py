@@ -1,0 +1,134 @@
+"""Bounds on a quantile, by betting against each of its possible values.
+
+The quantile is x = min {c : P(Y > c) <= q}. With or without atoms,
+
+    x > c  implies  P(Y > c) > q,    and    x < c  implies  P(Y >= c) <= q.
+
+A test is a `Proof` for the event Y > c (upper side) or Y >= c (lower side). Its side
+and threshold are chosen from the past. Each of its rounds gives a factor whose mean is
+at most 1 if the implied inequality holds. So for any value v, the product over the
+upper tests with c < v is a supermartingale if x = v, and by Ville's inequality it ever
+reaches 1 / alpha with probability at most alpha. The upper bound is the end of the
+values whose product never has. The lower side is the mirror image. Only the true value
+can be wrongly ruled out, so the tests share alpha without splitting it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skprae._proof.confidence_sequence import LOWER, SIGNS, UPPER
+from skprae._proof.constraints import orient
+from skprae._proof.dominance import DominanceIndex
+from skprae._proof.proof import Proof
+from skprae._proof.space import Space
+from skprae._typing import Floats
+
+# Relative. Outcomes that differ by less may differ by the simulator's rounding alone.
+_ROUNDING = 1e-6
+_LARGEST = 1e300
+_PADDING = 1e-5  # Relative, of q, as for the bounds of a proof.
+_HEDGE = (
+    0.1  # Of the capital: later rounds get it in parts, in case the first lose all.
+)
+
+
+class Event(NamedTuple):
+    """That the outcome is above `threshold`, or at it too if `inclusive`."""
+
+    threshold: float
+    inclusive: bool = False
+
+    @property
+    def limit(self) -> float:
+        """The largest outcome that is not in the event."""
+        below = np.nextafter(self.threshold, -np.inf)
+        return float(below) if self.inclusive else self.threshold
+
+    def failed(self, outcomes: Floats) -> Floats:
+        """1 in the event, 0 outside it and NaN for a crash, as one column."""
+        return np.where(np.isnan(outcomes), np.nan, outcomes > self.limit)[:, None]
+
+
+class QuantileProof:
+    """Bounds on the value that the outcome exceeds with `probability`."""
+
+    def __init__(self, probability: float, confidence: float) -> None:
+        self._probability = probability
+        self._enough = -np.log((1 - confidence) / 2)
+        # By side, each test's threshold and the log factors of its rounds.
+        self._tests: list[list[tuple[float, list[Floats]]]] = [[], []]
+        self._side = UPPER
+        self._tested = [-np.inf, np.inf]
+        self._sure = [-np.inf, np.inf]
+
+    def open_test(self, threshold: float, side: int) -> Event:
+        """The event for a new `Proof`, which must not have drawn anything yet."""
+        self._tests[side].append((threshold, []))
+        self._side = side
+        return Event(threshold, inclusive=side == LOWER)
+
+    def read_test(self, proof: Proof) -> None:
+        """Take the last test's factors. Every round counts, labelled or not."""
+        side, tests = self._side, self._tests[self._side]
+        padded = self._probability * (1 + SIGNS[side] * _PADDING)
+        tests[-1] = tests[-1][0], proof.picked.sequence.log_factors(side, padded)
+        for threshold in self._inwards(side):
+            if self._wealth(side, threshold).max() < self._enough:
+                break
+            self._tested[side] = threshold
+
+    def read_sure_bounds(self, event: Event, proof: Proof) -> None:
+        """They risk nothing, so those of any proof serve either side."""
+        lower, upper = proof.sure_bounds()
+        if lower > self._probability:
+            self._sure[LOWER] = max(self._sure[LOWER], event.threshold)
+        if upper <= self._probability:
+            self._sure[UPPER] = min(self._sure[UPPER], event.threshold)
+
+    def sure_bounds(self) -> tuple[float, float]:
+        return self._sure[LOWER], self._sure[UPPER]
+
+    def confidence_bounds(self) -> tuple[float, float]:
+        # Bounds cross only when one of them is wrong, and sorting loses no coverage.
+        lower, upper = np.clip(sorted(self._tested), *self.sure_bounds())
+        return float(lower), float(upper)
+
+    def shortfall(self, side: int, threshold: float) -> float:
+        """The log wealth that a test has yet to win, to make `threshold` a bound."""
+        outer = [c for c in self._inwards(side) if SIGNS[side] * (threshold - c) > 0]
+        least = min(self._wealth(side, c)[-1] for c in [*outer, threshold])
+        return float(self._enough - least)
+
+    def _inwards(self, side: int) -> list[float]:
+        """The tested thresholds that would improve a bound, the least bold first."""
+        sign = SIGNS[side]
+        bound = max(sign * self._tested[side], sign * self._sure[side])
+        thresholds = {c for c, _ in self._tests[side] if sign * c > bound}
+        return sorted(thresholds, reverse=side == UPPER)
+
+    def _wealth(self, side: int, threshold: float) -> Floats:
+        """Over time, the log wealth against the values just outside `threshold`."""
+        tests = [t for t in self._tests[side] if SIGNS[side] * (t[0] - threshold) >= 0]
+        rounds = [factors for _, own in tests for factors in own]
+        path = [np.log([1 - _HEDGE])]
+        for k, factors in enumerate(rounds):
+            share = np.log(_HEDGE / (k * (k + 1))) if k else -np.inf
+            path.append(np.logaddexp(path[-1][-1], share) + factors)
+        return np.concatenate(path)
+
+
+def find_reversal(space: Space, X: Floats, outcomes: Floats) -> float | None:
+    """A threshold at which an ordered pair of runs refutes the claim, if there is one.
+
+    That is a pair whose outcomes go the wrong way by more than the tolerance.
+    """
+    (claim,), ran = space.claims, ~np.isnan(outcomes)
+    U = orient(X[ran], claim.kinds, space.center, exact=True)
+    y = outcomes[ran].clip(-_LARGEST, _LARGEST)
+    sizes = np.abs(y[np.isfinite(outcomes[ran])])
+    slack = _ROUNDING * (np.abs(y) + (np.median(sizes) if len(sizes) else 0))
+    too_small = np.nextafter(y - claim.tolerance - slack, -np.inf)
+    index = DominanceIndex(np.column_stack([U, -y]))
+    found = index.find(np.column_stack([U, -too_small]))
+    return float(y[found[found >= 0][0]]) if (found >= 0).any() else None
