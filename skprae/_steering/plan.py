@@ -14,8 +14,9 @@ _SPLITS = np.stack(np.meshgrid(_GRID, _GRID), axis=-1).reshape(-1, 1, 2)
 # The hull grows fastest when draws are picked by mass alone, on each side.
 _SPLIT_FOR_HULL = np.array([[[10.0, 20.0]]])
 
-
+_N_FAILING = N_STRATA // 2
 _UNSEEN_DRAWS = 1e-3  # In each stratum, for what the pilot was too small to see.
+_MAX_GAIN = 1e12  # Of a proposal over the envelope. It keeps masses above 0.
 _MISSED_SHARE = 0.1  # Of p: failures that the surrogate is taken to have missed.
 
 
@@ -83,11 +84,14 @@ class Planner:
 
 def _by_stratum(outlook: Outlook) -> tuple[Floats, Floats]:
     """The mass of each stratum, and the harmonic mean of the intensity over it."""
-    unseen = _UNSEEN_DRAWS / outlook.floor
-    mass = np.bincount(outlook.strata, outlook.masses, N_STRATA) + unseen
-    thinned = outlook.masses * (outlook.floor / outlook.intensity)
-    gain = mass / (np.bincount(outlook.strata, thinned, N_STRATA) + unseen)
-    return mass.astype(float), outlook.floor * gain
+    highest = min(outlook.intensity.max(initial=outlook.floor), _MAX_GAIN * outlook.floor)
+    strata = np.append(outlook.strata, np.arange(N_STRATA))
+    masses = np.append(outlook.masses, np.full(N_STRATA, _UNSEEN_DRAWS / highest))
+    gains = np.append(outlook.intensity / outlook.floor, np.ones(N_STRATA))
+    gains[-_N_FAILING:] = highest / outlook.floor  # The proposal aims at those.
+    mass = np.bincount(strata, masses)
+    thinned = np.bincount(strata, masses / mass[strata] / gains)
+    return mass, outlook.floor / thinned
 
 
 def _candidates(
