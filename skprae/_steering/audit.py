@@ -6,6 +6,7 @@ from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED
 from skprae._steering import probes
 from skprae._steering.boundary import Boundary
 from skprae._steering.labeller import Questions
+from skprae._steering.reversals import Reversals
 from skprae._steering.survey import Survey
 from skprae._typing import Floats
 
@@ -15,25 +16,58 @@ _MOST_SO_FAR = 1 / 8  # Of the calls.
 _N_EXTRA = 6
 _BLIND_SHARE = 0.6  # The surrogate knows only where runs were.
 _MIXTURE_SHARE = 0.5
+_SHORT_SHARE = 0.2  # Of the checks of order, if outcomes are real.
+_ALONG_AT, _ALONG_SHARE = 0.3, 0.35  # Of the early calls, and of their checks.
 _N_REPEATS, _MAX_ALONG_INPUTS = 8, 20
+_LEAST_REPLAYS, _REPLAYS_AT_ONCE = 6, 2
 _CANDIDATES = 100  # For each check that the surrogate picks.
 
 
 class Auditor:
-    """Spends 4% to 8% of the first 1,000 calls, by dimension, and 2% of the rest."""
+    """Spends 4% to 8% of the first 1,000 calls, by dimension, and 2% of the rest.
+
+    Real outcomes that go the wrong way earn up to half as much again.
+    """
 
     def __init__(self, survey: Survey, enabled: bool, rng: np.random.Generator) -> None:
         self._survey, self._enabled, self._rng = survey, enabled, rng
         self._share = float(np.clip(0.03 + survey.space.d / 300, 0.04, 0.08))
-        self._spent = self._extra = 0
+        self._reversals = [Reversals(boundary, rng) for boundary in survey.boundaries]
+        self._spent = self._extra = self._replayed = 0
+        self._along: Floats | None = None  # Those that are still to be run.
 
     def due(self, n_calls: int, budget: int, most: int) -> Floats:
         """The checks for the next batch. Most come early, when stopping saves most."""
+        replays = self._replays(min(most, _REPLAYS_AT_ONCE), budget)
         total = self._early_share(budget) + _LATE_SHARE * max(budget - _EARLY_CALLS, 0)
         progress = min(n_calls / (_DONE_BY * budget), 1.0)
         owed = int(min(total * np.sqrt(progress), _MOST_SO_FAR * n_calls)) - self._spent
-        self._spent += (n := max(min(owed, most), 0))
-        return self._choose(n)
+        n = max(min(owed, most - len(replays)), 0)
+        self._spent += n
+        along = self._along_inputs(n, n_calls, budget)
+        return np.vstack([replays, along, self._choose(n - len(along))])
+
+    def _replays(self, n: int, budget: int) -> Floats:
+        allowed = _LEAST_REPLAYS + int(self._early_share(budget) / 2)
+        n = min(n, allowed - self._replayed) * self._enabled
+        pairs = zip(self._survey.boundaries, self._reversals, strict=True)
+        found = [_decided(boundary, one.replays(n)) for boundary, one in pairs if n > 0]
+        replays = np.vstack([self._survey.Z[:0], *found])[: max(n, 0)]
+        self._replayed += len(replays)
+        return replays
+
+    def _along_inputs(self, n: int, n_calls: int, budget: int) -> Floats:
+        """A model often breaks down where one input alone is extreme."""
+        survey = self._survey
+        if n_calls < _ALONG_AT * min(budget, _EARLY_CALLS) or not self._enabled:
+            return survey.Z[:0]
+        if self._along is None:
+            boundary = survey.boundaries[self._rng.integers(len(survey.boundaries))]
+            along = probes.along_inputs(boundary, survey.rarity(), self._rng)
+            most = 1 + int(_ALONG_SHARE * self._early_share(budget))
+            self._along = _decided(boundary, along)[:most]
+        now, self._along = np.split(self._along, [n])
+        return now
 
     def extra(self, budget: int) -> Floats:
         """A few checks beside the schedule, while no failure has been found."""
@@ -53,9 +87,9 @@ class Auditor:
                 _decided(boundary, probes.repeats(_N_REPEATS, boundary)),
             ]
         n_fixed = sum(map(len, groups))
-        groups.append(
-            self._choose(int(self._early_share(budget)) - self._spent - n_fixed // 2)
-        )
+        owed = int(self._early_share(budget)) - self._spent - n_fixed // 2
+        replays = self._replays(_LEAST_REPLAYS, budget)
+        groups.append(np.vstack([replays, self._choose(owed)]))
         sizes = [len(group) for group in groups]
         order = np.argsort(np.concatenate([np.arange(n) for n in sizes]), kind="stable")
         repeat = np.repeat(np.arange(len(groups)) % 3 == 2, sizes)
@@ -65,38 +99,38 @@ class Auditor:
         return self._share * min(budget, _EARLY_CALLS)
 
     def _choose(self, n: int) -> Floats:
-        boundaries = self._survey.boundaries
+        boundaries, rng = self._survey.boundaries, self._rng
         checks = [np.empty((0, self._survey.space.d))]
-        if n > 0 and self._enabled:
-            counts = self._rng.multinomial(
-                n, np.full(len(boundaries), 1 / len(boundaries))
-            )
-            for boundary, count in zip(boundaries, counts, strict=True):
-                if boundary.claim.convex and count:
-                    n_mixtures = self._rng.binomial(count, _MIXTURE_SHARE)
-                    checks.append(self._of_convexity(boundary, n_mixtures))
-                    count -= len(checks[-1])
-                if count:
-                    checks.append(self._of_order(boundary, count))
+        if n <= 0 or not self._enabled:
+            return checks[0]
+        counts = rng.multinomial(n, np.full(len(boundaries), 1 / len(boundaries)))
+        for k, (boundary, count) in enumerate(zip(boundaries, counts, strict=True)):
+            if boundary.claim.convex and count:
+                n_mixtures = rng.binomial(count, _MIXTURE_SHARE)
+                checks.append(self._of_convexity(boundary, n_mixtures))
+                count -= len(checks[-1])
+            if boundary.regression.fitted and count:
+                short = self._reversals[k].short_steps(
+                    rng.binomial(count, _SHORT_SHARE)
+                )
+                checks.append(_decided(boundary, short))
+                count -= len(checks[-1])
+            if count:
+                checks.append(self._of_order(boundary, count))
         return np.vstack(checks)
 
     def _of_order(self, boundary: Boundary, n: int) -> Floats:
         space, rarity, rng = boundary.space, self._survey.rarity(), self._rng
         blind = _decided(boundary, probes.all_round(8 * n, space, rarity, rng))
         steps = probes.steps(_CANDIDATES * n, boundary, rng)
-        steps = probes.within_reach(steps, space, rarity)
-        labels = boundary.label(steps)
-        steps, failed = (
-            steps[labels != UNDECIDED],
-            labels[labels != UNDECIDED] == FAILED,
-        )
+        steps = _decided(boundary, probes.within_reach(steps, space, rarity))
+        failed = boundary.label(steps) == FAILED
         # Of the steps, take those where the surrogate, which need not be monotone,
         # agrees least with the claim.
         order = np.argsort(np.where(failed, 1, -1) * boundary(steps), kind="stable")
         # A false claim may show on one side of the boundary only, so they take turns.
-        turn = np.where(
-            failed[order], failed[order].cumsum(), (~failed[order]).cumsum()
-        )
+        sides = failed[order]
+        turn = np.where(sides, sides.cumsum(), (~sides).cumsum())
         doubted = steps[order[np.argsort(turn, kind="stable")]]
         n_blind = max(rng.binomial(n, _BLIND_SHARE), n - len(doubted))
         return np.vstack([blind[:n_blind], doubted])[:n]

@@ -11,26 +11,23 @@ from skprae._steering.boundary import Boundary
 from skprae._steering.hull_model import HullModel
 from skprae._typing import Bools, Floats, Ints
 
-STRIDES = np.array([1.0, 1.5, 2.0, 3.0, 3.0, 4.0])  # In scores.
-INERTIA = 0.1
-GROWTH = 0.5
-_PRICE_STEPS = 14
-N_LEAPS = 2
-_N_LEVELS = 9
-N_OTHERS = 3
-LEAST_LEAD = 0.5
-WORK = 2500
-PARTIAL = 0.5
+_STRIDES = np.array([1.0, 1.5, 2.0, 3.0, 3.0, 4.0])  # In scores, for ten inputs.
+_INERTIA = 0.1  # Keeps inputs with little pull and little price where they are.
+_PRICE_STEPS = 14  # Halvings, in search of the price that keeps a run safe.
+_N_LEAPS, _N_LEVELS = 2, 9  # Knapsacks in a row, and each input's values in one.
+_TIE_BREAK = 0.05  # Of a face's mean slope.
+_N_OTHERS = 3  # Candidates of other draws that each draw weighs beside its own.
+_LEAST_LEAD = 0.5  # Over a draw's face, in its excess. A lower corner will not help it.
+_WORK = 2500  # Draws tried for each candidate, times the square of the dimension.
+_PARTIAL = 0.5  # The worth of bringing a draw nearly in.
 _LEAST_EXCESS = 1e-9
-_TYPICAL_WEIGHT = (
-    0.2  # What a new vertex typically weighs in the mixture that covers a draw.
-)
-N_CORRECTED = 40
+_TYPICAL_WEIGHT = 0.2  # Of a new vertex, in the mixture that covers a draw.
+_N_CORRECTED = 40  # The latest runs.
 _SECANT_STEPS = 4
 _CLEARANCE = 1.5e-3  # In scores: more than the table of units is off by.
-TIE_BREAK = 0.05
 _ON_TARGET = 0.02  # In scores.
 _NUDGE = 1e-6  # Past a draw, so that rounding keeps it covered.
+_AT_A_LIMIT = 0.05  # How far an input at its limit moves, relative to the others.
 
 
 class FarCorners:
@@ -53,11 +50,12 @@ class FarCorners:
         self._steps = np.where(boundary.units.atomic, 0.7, 1e-2)
 
     def choose(
-        self, Z: Floats, worth: Floats, seeds: Ints, bold: Bools, n: int, counting: bool
+        self, Z: Floats, worth: Floats, seeds: Ints, bold: Bools | None, n: int
     ) -> tuple[Ints, Floats]:
         """Up to `n` runs for the draws `Z`, and the seed whose turn each one was.
 
-        A seed that is not `bold` is just raised, which is sure to cover it.
+        A seed that is not `bold` is just raised, which is sure to cover it. With None,
+        no draw has to be covered, and a rough guess at each candidate's gain will do.
         """
         model, units = self._model, self._boundary.units
         points = model.place(units(Z))
@@ -75,29 +73,20 @@ class FarCorners:
         for raised, seed in enumerate(seeds):
             if len(chosen) == n or not excess[seed]:
                 continue
-            leads = np.divide(
-                corners @ normals.T - 1,
-                excess,
-                out=np.zeros((len(corners), len(Z))),
-                where=excess > 0,
-            )
-            options = [raised]
-            if bold[raised]:
-                hopes = spare * ((_TYPICAL_WEIGHT * leads).clip(0, 1) @ worth)
-            if not counting:
-                options = [int(hopes.argmax())]
-            elif bold[raised]:
-                others = np.argsort(-hopes * (owners != seed), kind="stable")[:N_OTHERS]
+            leads = (corners @ normals.T - 1) / np.where(excess > 0, excess, np.inf)
+            hopes = spare * ((_TYPICAL_WEIGHT * leads).clip(0, 1) @ worth)
+            best = int(hopes.argmax()) if bold is None else raised
+            if bold is not None and bold[raised]:
+                others = np.argsort(-hopes * (owners != seed), kind="stable")
+                others = others[:_N_OTHERS]
                 own = np.flatnonzero(spare & (owners == seed))
-                options = np.unique([raised, *own, *others[spare[others]]]).tolist()
-            gains = [
-                self._gain(
-                    corners[k], points, excess, worth, leads[k], seed, k == raised
-                )
-                for k in options
-                if counting
-            ]
-            best = options[int(np.argmax(gains or 0))]
+                options = np.unique([raised, *own, *others[spare[others]]])
+                state = points, excess, worth, seed
+                gains = [
+                    self._gain(corners[k], leads[k], k == raised, *state)
+                    for k in options
+                ]
+                best = int(options[np.argmax(gains)])
             served.append(seed)
             chosen.append(best)
             spare[best] = False
@@ -111,24 +100,23 @@ class FarCorners:
     def _gain(
         self,
         corner: Floats,
+        leads: Floats,
+        covers_seed: bool,
         points: Floats,
         excess: Floats,
         worth: Floats,
-        leads: Floats,
         seed: int,
-        covers_seed: bool,
     ) -> float:
-        """The worth of the draws that a corner brings in, and part of that of the near."""
-        rows = np.flatnonzero(leads > LEAST_LEAD)
+        """The worth of the draws that a corner brings in, or nearly in."""
+        rows = np.flatnonzero(leads > _LEAST_LEAD)
         rows = rows[rows != seed]
         # Only every k-th is tried, and stands for k.
-        k = 1 + len(rows) * len(corner) ** 2 // WORK
-        rows = np.append(
-            seed, rows[np.argsort(-leads[rows], kind="stable")][k // 2 :: k]
-        )
+        k = 1 + len(rows) * len(corner) ** 2 // _WORK
+        rows = rows[np.argsort(-leads[rows], kind="stable")]
+        rows = np.append(seed, rows[k // 2 :: k])
         after = self._model.gauges(points[rows], corner)[0] - 1
         progress = (1 - after / excess[rows]).clip(0, 1)
-        gains = worth[rows] * np.where(after > 0, PARTIAL * progress, 1.0)
+        gains = worth[rows] * np.where(after > 0, _PARTIAL * progress, 1.0)
         return float((worth[seed] if covers_seed else gains[0]) + k * gains[1:].sum())
 
     def _candidates(self, Z: Floats, normals: Floats) -> tuple[Floats, Bools]:
@@ -139,20 +127,20 @@ class FarCorners:
         stops = [np.where(ahead[:, None], raised + _NUDGE * way, Z)]
         usable = [np.ones(len(Z), bool)]
         here = stops[0]
-        for stride in STRIDES:
+        for stride in _STRIDES:
             gradient = self._gradient(here)
             direction = self._along_boundary(here, self._pull(here, normals), gradient)
             here = np.clip(here + stride * direction, self._lo, self._hi)
             # Inputs at their limit stay there, so that the run ends up in a corner.
             inside = (self._lo < here) & (here < self._hi)
-            here, safe = self._to_boundary(here, gradient * (inside + 0.05))
+            here, safe = self._to_boundary(here, gradient * (inside + _AT_A_LIMIT))
             stops.append(here)
             usable.append(safe)
         # A flat face is equally far at many points, and only its corners are wanted.
         size = np.abs(normals).mean(axis=1, keepdims=True)
-        normals = normals + TIE_BREAK * size * self._rng.random(normals.shape)
+        normals = normals + _TIE_BREAK * size * self._rng.random(normals.shape)
         here = stops[0]
-        for _ in range(N_LEAPS):
+        for _ in range(_N_LEAPS):
             here = self._leap(here, normals)
             for _ in range(2):
                 here, safe = self._to_boundary(here, self._gradient(here))
@@ -161,7 +149,7 @@ class FarCorners:
         return np.array(stops), np.array(usable)
 
     def _leap(self, Z: Floats, normals: Floats) -> Floats:
-        """The farthest safe point, if the inputs' effects added up. That is a knapsack."""
+        """The farthest safe point, if the inputs' effects added up: a knapsack."""
         (n, d), model, boundary = Z.shape, self._model, self._boundary
         grid = np.linspace(self._lo, self._hi, _N_LEVELS)
         options = np.concatenate(
@@ -197,13 +185,13 @@ class FarCorners:
     def _corrections(self) -> Floats:
         """Earlier runs, moved onto the boundary. Their outcomes say how far that is."""
         boundary = self._boundary
-        Z = boundary.Z[-N_CORRECTED:]
+        Z = boundary.Z[-_N_CORRECTED:]
         Z = Z[np.abs(boundary(Z)) > _ON_TARGET + self._band]
         if not (boundary.regresses and len(Z)):
             return Z[:0]
         inside = (self._lo < Z) & (self._hi > Z)
-        Z, _ = self._to_boundary(Z, self._gradient(Z) * (inside + 0.05))
-        Z, safe = self._to_boundary(Z, self._gradient(Z) * (inside + 0.05))
+        Z, _ = self._to_boundary(Z, self._gradient(Z) * (inside + _AT_A_LIMIT))
+        Z, safe = self._to_boundary(Z, self._gradient(Z) * (inside + _AT_A_LIMIT))
         return Z[safe & self._model.accepts(boundary.units(Z))]
 
     def _gradient(self, Z: Floats) -> Floats:
@@ -227,7 +215,7 @@ class FarCorners:
         since the best corner has most inputs at one end or the other.
         """
         pull, gradient = _unit(pull), _unit(gradient)
-        inertia = INERTIA / np.sqrt(Z.shape[1])
+        inertia = _INERTIA / np.sqrt(Z.shape[1])
         least = np.where(self._lo < Z, -1.0, 0.0)
         most = np.where(self._hi > Z, 1.0, 0.0)
         angle = np.zeros((len(Z), 1))
@@ -237,7 +225,7 @@ class FarCorners:
             direction = direction.clip(least, most)
             rise = (direction * gradient).sum(axis=1, keepdims=True)
             angle += np.sign(rise) * np.pi / 2 ** (halving + 1)
-        return _unit(direction) * (Z.shape[1] / 10) ** GROWTH
+        return _unit(direction) * np.sqrt(Z.shape[1] / 10)
 
     def _to_boundary(self, Z: Floats, direction: Floats) -> tuple[Floats, Bools]:
         """Move along `direction` to where the surrogate is just safe enough."""

@@ -11,16 +11,17 @@ from skprae._steering.line_search import to_boundary
 from skprae._steering.survey import Survey
 from skprae._typing import Bools, Floats, Ints
 
-_WRONG_SHARE = 0.1  # Of group tests that may go the unwanted way.
-WRONG_CORNERS = 0.2
-MAX_CAUTION = 1.5
+# The shares of group tests and of far corners that may go the unwanted way.
+_WRONG_SHARE, _WRONG_CORNERS = 0.1, 0.2
+_LEAST_CAUTION, _MAX_LOGITS, _MAX_DEVIATIONS = 0.2, 30, 1.5
 _ROOM_BY_TRY = np.array([1.0, 0.3, 0.0])  # After a wrong guess, move less far.
 _PULL_BACKS = (0.5, 0.5, 0.5, 0.5, 0.0)
-BEYOND_REACH = 1.5  # In scores: a corner has to lie beyond the draws that it spans.
+_BEYOND_REACH = 1.5  # In scores: a corner has to lie beyond the draws that it spans.
 _AFTER_A_CRASH = 0.85  # Of the corners' reach.
-N_PILOT_DRAWS = 150
-BOLD_TRIES = 2
-PILOT_WORTH = 0.3
+_N_PILOT_DRAWS = 150  # They stand for the draws of later rounds.
+_PILOT_WORTH = 0.3  # Against 1 for the first waiting draw.
+_BOLD_TRIES = 2  # Corners for one draw, before it is simply covered.
+_RUNS_BEFORE_CORNERS = 10  # Beyond one for each input, which a plane needs.
 _EXPLORING_FAILURES = 1 / 3
 
 
@@ -38,11 +39,10 @@ class Placement:
     def explore(self, n: int) -> Floats:
         """Runs that shrink the undecided mass, before any draw is counted."""
         boundary, survey = self._boundary, self._survey
-        if boundary.claim.convex and len(boundary.Z) > boundary.space.d + 10:
+        informed = len(boundary.Z) > boundary.space.d + _RUNS_BEFORE_CORNERS
+        if boundary.claim.convex and informed:
             Z = self._pilot_draws()
-            tests = self._corners(
-                Z, np.zeros(len(Z), np.intp), np.ones(len(Z)), len(Z), n
-            )[1]
+            tests = self._corners(Z, None, np.ones(len(Z)), n)[1]
             if len(tests):
                 self._expected = np.full(len(tests), SAFE)
                 return tests
@@ -74,15 +74,14 @@ class Placement:
         boundary, expected, self._expected = self._boundary, self._expected, runs[:0]
         failed = boundary.failed[runs]
         decisive = boundary.claim.decisive(failed, boundary.margins[runs])
-        allowed = WRONG_CORNERS if boundary.claim.convex else _WRONG_SHARE
+        allowed = _WRONG_CORNERS if boundary.claim.convex else _WRONG_SHARE
         by_deviation = boundary.claim.convex and boundary.regresses
         for side in (SAFE, FAILED):
             wrong = ((failed != side) | ~decisive)[expected == side]
             excess = (wrong.sum() - allowed * len(wrong)) / (len(wrong) + 10)
             caution = (self._caution[side] + 1) * np.exp(2 * excess) - 1
-            self._caution[side] = np.clip(
-                caution, 0.2, MAX_CAUTION if by_deviation else 30
-            )
+            most = _MAX_DEVIATIONS if by_deviation else _MAX_LOGITS
+            self._caution[side] = np.clip(caution, _LEAST_CAUTION, most)
         if np.isnan(failed[expected == SAFE]).any():
             self._reach *= _AFTER_A_CRASH
 
@@ -117,22 +116,20 @@ class Placement:
         expected = np.where(guesses < 0, SAFE, FAILED)
         room = np.abs(guesses) - self._caution[expected] * boundary.deviation(Z)
         room -= boundary.band(by_classifier=not boundary.regresses)
-        groupable = (room > 0) & (tries <= BOLD_TRIES)
+        groupable = (room > 0) & (tries <= _BOLD_TRIES)
         for_corners: Bools = groupable & (expected == SAFE)
 
-        # Corners serve many draws, so the others get more than their share of the batch.
+        # Corners serve many draws, so the others get more than their share of a batch.
         front = np.flatnonzero(np.cumsum(np.where(for_corners, 0.5, 1.0)) <= n)
         singles = front[~for_corners[front]]
         lowered = self._lowered(Z[singles], (room * groupable * (tries == 0))[singles])
         rows = np.flatnonzero(for_corners)
         if len(singles) == n or not len(rows):
             return singles, lowered
-        pilot = self._pilot_draws()[: max(N_PILOT_DRAWS - len(rows), 0)]
-        worth = np.append(1 / (1 + rows / (4 * n)), np.full(len(pilot), PILOT_WORTH))
+        pilot = self._pilot_draws()[: max(_N_PILOT_DRAWS - len(rows), 0)]
+        worth = np.append(1 / (1 + rows / (4 * n)), np.full(len(pilot), _PILOT_WORTH))
         draws = np.vstack([Z[rows], pilot])
-        seeds, corners = self._corners(
-            draws, tries[rows], worth, len(rows), n - len(singles)
-        )
+        seeds, corners = self._corners(draws, tries[rows], worth, n - len(singles))
         return np.append(singles, rows[seeds]), np.vstack([lowered, corners])
 
     def _lowered(self, Z: Floats, room: Floats) -> Floats:
@@ -152,18 +149,21 @@ class Placement:
         masses = self._survey.open_safe_masses()
         rows = np.flatnonzero(masses)
         # Sorting by these keys samples by mass, without replacement.
-        keys = self._rng.exponential(size=len(rows)) * (
-            masses.max(initial=0) / masses[rows]
-        )
-        Z = self._survey.pilot.Z[rows[np.argsort(keys)[:N_PILOT_DRAWS]]]
+        lightness = masses.max(initial=0) / masses[rows]
+        keys = lightness * self._rng.exponential(size=len(rows))
+        Z = self._survey.pilot.Z[rows[np.argsort(keys)[:_N_PILOT_DRAWS]]]
         return Z[self._boundary.label(Z) == UNDECIDED]
 
     def _corners(
-        self, Z: Floats, tries: Ints, worth: Floats, n_seeds: int, n: int
+        self, Z: Floats, tries: Ints | None, worth: Floats, n: int
     ) -> tuple[Ints, Floats]:
-        """Far corners that start from the first `n_seeds` draws, one category at a time."""
+        """Far corners, a category at a time. They start from draws that have `tries`.
+
+        While exploring there are no tries, and any draw may be a start.
+        """
+        n_seeds = len(Z if tries is None else tries)
         boundary, X = self._boundary, self._boundary.units(Z)
-        reach = boundary.reach(self._survey.mass_at_stake()) + BEYOND_REACH
+        reach = boundary.reach(self._survey.mass_at_stake()) + _BEYOND_REACH
         seeds, tests = [np.empty(0, np.intp)], [Z[:0]]
         left = np.arange(len(Z))
         while n > 0 and len(left) and left[0] < n_seeds:
@@ -175,10 +175,8 @@ class Placement:
                 search = FarCorners(
                     boundary, model, self._caution[SAFE], self._reach * reach, self._rng
                 )
-                bold = tries[rows[own]] < BOLD_TRIES
-                used, found = search.choose(
-                    Z[rows], worth[rows], own, bold, count, bool(np.ptp(worth))
-                )
+                bold = None if tries is None else tries[rows[own]] < _BOLD_TRIES
+                used, found = search.choose(Z[rows], worth[rows], own, bold, count)
                 seeds.append(rows[used])
                 tests.append(found)
                 left = left[~alike]

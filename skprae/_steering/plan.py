@@ -84,7 +84,9 @@ class Planner:
 
 def _by_stratum(outlook: Outlook) -> tuple[Floats, Floats]:
     """The mass of each stratum, and the harmonic mean of the intensity over it."""
-    highest = min(outlook.intensity.max(initial=outlook.floor), _MAX_GAIN * outlook.floor)
+    highest = min(
+        outlook.intensity.max(initial=outlook.floor), _MAX_GAIN * outlook.floor
+    )
     strata = np.append(outlook.strata, np.arange(N_STRATA))
     masses = np.append(outlook.masses, np.full(N_STRATA, _UNSEEN_DRAWS / highest))
     gains = np.append(outlook.intensity / outlook.floor, np.ones(N_STRATA))

@@ -12,10 +12,10 @@ _SOFTNESSES = np.geomspace(0.2, 1e-3, 6)  # Outcomes are scaled to about 1.
 _LEAST_NOISE = 1e-4
 _FAR_NOISE = 0.01  # Times the squared outcome: runs far from the threshold count less.
 _STEPS = 6
-DOF = 3
-WRONG_SIGN = 1e4
-SPARSE = 0.4
-KEEP = 0.3
+_DOF = 3  # Of Student's law for the errors, so that a missed kink spoils little.
+_WRONG_SIGN = 1e4  # The prior's precision against a slope that denies a declared sign.
+_SPARSE = 0.4  # Slopes of two planes that differ by less are drawn together.
+_NOISE_PER_SOFTNESS = 0.3  # A soft fit is not expected to be exact.
 
 
 class _Fit(NamedTuple):
@@ -84,10 +84,10 @@ class Planes:
         """A precision that reweights towards sparse differences between planes."""
         k, m = planes.shape
         gaps = (planes[:, None] - planes) / self._spread
-        pull = 1 / (gaps**2 + SPARSE**2) * (2 / k)
-        penalty = np.log1p((gaps / SPARSE) ** 2).sum() / (2 * k)
+        pull = 1 / (gaps**2 + _SPARSE**2) * (2 / k)
+        penalty = np.log1p((gaps / _SPARSE) ** 2).sum() / (2 * k)
         blocks = np.eye(k)[:, :, None] * (pull.sum(axis=1) + 0.01)[:, None] - pull
-        wrong = WRONG_SIGN * (planes * self._signs < 0)
+        wrong = _WRONG_SIGN * (planes * self._signs < 0)
         penalty += (wrong * (planes / self._spread) ** 2).sum() / 2
         precision = np.zeros((k, m, k, m))
         precision[:, np.arange(m), :, np.arange(m)] = (
@@ -100,7 +100,11 @@ class Planes:
         fits = []
         for softness in softnesses:
             errors = _soft_maximum(self._A, planes, softness)[0] - self._y
-            noise = max(1.5 * np.median(np.abs(errors)), KEEP * softness, _LEAST_NOISE)
+            noise = max(
+                1.5 * np.median(np.abs(errors)),
+                _NOISE_PER_SOFTNESS * softness,
+                _LEAST_NOISE,
+            )
             scale = np.hypot(noise, _FAR_NOISE * self._y**2)
             for _ in range(_STEPS):
                 planes, factor, loss = self._step(planes, softness, scale)
@@ -119,13 +123,13 @@ class Planes:
         def loss(trial: Floats) -> float:
             errors = (_soft_maximum(self._A, trial, softness)[0] - self._y) / scale
             return (
-                float((DOF + 1) / 2 * np.log1p(errors**2 / DOF).sum())
+                float((_DOF + 1) / 2 * np.log1p(errors**2 / _DOF).sum())
                 + self._prior(trial)[1]
             )
 
         fitted, shares = _soft_maximum(self._A, planes, softness)
         errors = (fitted - self._y) / scale
-        robust = np.sqrt((DOF + 1) / (DOF + errors**2))
+        robust = np.sqrt((_DOF + 1) / (_DOF + errors**2))
         J = _jacobian(self._A, shares) * (robust / scale)[:, None]
         prior = self._prior(planes)[0]
         gradient = errors * robust @ J + prior @ planes.ravel()

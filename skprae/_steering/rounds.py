@@ -19,7 +19,8 @@ _IMPROVEMENT = 0.7  # Later rounds start from a better hull: the power of their 
 _DRAWS, _DRAWS_IF_DEPENDENT, _FULL_DRAWS_UP_TO = 250, 800, 12  # The last is in inputs.
 _PROPOSAL_SHARE = 0.15
 # Under convexity a run labels many more draws, and each draw costs a programme.
-CONVEX_DRAWS, CONVEX_PROPOSED, LABELS_PER_CALL = 1000, 150, 20
+_CONVEX_DRAWS, _CONVEX_PROPOSED, _LABELS_PER_CALL = 700, 150, 20
+_PROGRAMME_COST = 1.7  # The power of the dimension with which it grows.
 _OTHER_SIDE = 0.1  # The weight of the bound that does not decide a target.
 
 
@@ -67,13 +68,17 @@ class Rounds:
         n_proposal = _PROPOSAL_SHARE * size
         n_envelope = size - n_proposal
         if survey.convex:
-            afford = calls * min(1, _FULL_DRAWS_UP_TO / survey.space.d)
+            afford = (
+                calls * min(1, _FULL_DRAWS_UP_TO / survey.space.d) ** _PROGRAMME_COST
+            )
             open_safe = max(
                 survey.open_safe_masses().sum(), survey.mass_at_stake() / 10
             )
-            wanted = LABELS_PER_CALL * calls * self._proof.envelope.mass / open_safe
-            n_envelope = float(np.clip(wanted, n_envelope / 4, CONVEX_DRAWS * afford))
-            n_proposal = CONVEX_PROPOSED * afford
+            wanted = _LABELS_PER_CALL * calls * self._proof.envelope.mass / open_safe
+            n_envelope = float(
+                np.clip(wanted, _DRAWS * afford / 4, _CONVEX_DRAWS * afford)
+            )
+            n_proposal = _CONVEX_PROPOSED * afford
         return self._proof.process(n_envelope, survey.proposal, n_proposal)
 
     def _open(self, process: PoissonProcess, calls: float, horizon: float) -> None:

@@ -25,7 +25,11 @@ _NEAR_TOP = 7.0  # In scores: the climb's end, unless going on could prove somet
 _EFFORT_PER_RUN, _LEAST_EFFORT, _FINAL_EFFORT = 100, 2000, 100_000  # In free draws.
 # Exploring takes a share of the budget, or a larger one while it halves the open mass.
 _EXPLORING, _EXPLORING_WHILE_FAST = 0.15, 0.4
-EXPLORING_CONVEX = 0.35
+_EXPLORING_CONVEX = 0.35
+_EXPLORING_RUNS, _EXPLORING_RUNS_PER_INPUT = 40, 30  # For each criterion, at most.
+_DEVIATIONS_TO_BOUND = 3  # Roughly, from the draws' estimate to the lower bound.
+_LEAST_FIT_ERROR = 0.02  # Relative: the sampling error of the surrogate's estimate.
+_SPARE = 1.2  # A forecast should rather be too long.
 _FIRST_HORIZON, _HORIZON_GROWTH = 100, 2  # The calls planned for, given a target.
 
 
@@ -125,8 +129,10 @@ class Search:
         fitted = survey.surrogate_estimate()
         if not (counted > lower > 0 and fitted > 0):
             return fitted or survey.probability
-        count_error = np.log(counted / lower) / 3
-        fit_error = max(boundary.error for boundary in survey.boundaries) + 0.02
+        count_error = np.log(counted / lower) / _DEVIATIONS_TO_BOUND
+        fit_error = (
+            max(boundary.error for boundary in survey.boundaries) + _LEAST_FIT_ERROR
+        )
         weight = count_error**2 / (count_error**2 + fit_error**2)
         return float(fitted**weight * counted ** (1 - weight))
 
@@ -152,7 +158,7 @@ class Search:
         else:
             shrinkage = (estimate - lower) / max(estimate - target, 1e-300)
         # A bound's distance from p falls about as fast as the calls grow.
-        calls = 1.2 * shrinkage * len(self.proof.runs) - len(self.proof.runs)
+        calls = (_SPARE * shrinkage - 1) * len(self.proof.runs)
         return int(calls) + 1 if calls < MAX_BUDGET else None
 
     def _advance(self) -> None:
@@ -260,10 +266,9 @@ class Search:
         survey, budget = self.survey, self._horizon()
         before = survey.undecided
         survey.refresh(max(_EFFORT_PER_RUN * n, _LEAST_EFFORT))
-        share = EXPLORING_CONVEX if survey.convex else _EXPLORING
-        enough = min(
-            share * budget, len(survey.boundaries) * (30 * survey.space.d + 40)
-        )
+        share = _EXPLORING_CONVEX if survey.convex else _EXPLORING
+        most = _EXPLORING_RUNS + _EXPLORING_RUNS_PER_INPUT * survey.space.d
+        enough = min(share * budget, len(survey.boundaries) * most)
         if survey.undecided < before / 2:  # Plans would go stale at once.
             enough = max(enough, _EXPLORING_WHILE_FAST * budget)
         if survey.convex and self._goal.explore_only:
@@ -281,8 +286,11 @@ class Search:
         goal, (lower, upper) = self._goal, self.proof.confidence_bounds()
         if goal.side is not None and len(self.proof.picked):
             return None  # Later steps would inherit the loss of each unlabelled draw.
-        if goal.target is not None and not lower <= goal.target < upper:
-            return "target"
+        if goal.target is not None:
+            # Once a claim is refuted, only the lower bound gives a verdict.
+            met = upper <= goal.target and not self.refuted
+            if met or lower > goal.target:
+                return "target"
         if goal.rtol and upper <= (1 + goal.rtol) * lower:
             return "rtol"
         if self.survey.resolved() or self._rounds.fruitless(self._horizon()):

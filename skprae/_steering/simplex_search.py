@@ -11,7 +11,8 @@ from skprae._typing import Floats
 
 _LEVELS = 32
 _WORK = 4000  # Trials times the square of the dimension, for each survey.
-_MAX_TRIALS = 40
+_MAX_TRIALS, _PATIENCE = 40, 10  # The last is in trials that gain next to nothing.
+_LEAST_GAIN = 0.97  # Of the mass.
 _LIGHT_ENOUGH = 30  # Times the mass at stake.
 _INSIDE = 1 - 1e-6  # Of the way to the hull's face.
 
@@ -36,11 +37,13 @@ class SimplexSearch:
         best = (np.inf, None, starts[0])
         for base in starts if self._base is None else [self._base, starts[0]]:
             best = min(best, (*self._trial(model, base), base), key=lambda t: t[0])
+        idle = 0
         for _ in range(min(_WORK // d**2, _MAX_TRIALS)):
-            if best[0] < _LIGHT_ENOUGH * mass_at_stake:
+            if best[0] < _LIGHT_ENOUGH * mass_at_stake or idle == _PATIENCE:
                 break
-            base = best[2] + self._step(way)
+            before, base = best[0], best[2] + self._step(way)
             best = min(best, (*self._trial(model, base), base), key=lambda t: t[0])
+            idle = 0 if best[0] < _LEAST_GAIN * before else idle + 1
         self._base = best[2]
         return best[1]
 
