@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from skprae._proof.claim import Claim
 from skprae._proof.constraints import Kind, orient
@@ -20,6 +21,7 @@ _LEAST_BASES = 20
 _SHORT_SHARE, _REPEAT_SHARE = 0.3, 0.08
 _SHORTEST, _LONGEST, _HAIR = 0.005, 0.2, 1e-5
 _FOLLOW_UP_SHARE, _N_FOLLOWED, _STEP_SPREAD = 0.4, 3, 0.6
+_SCAN_SHARE, _MOST_STOPS = 0.4, 8  # Of the probes; along one input.
 _JITTER = 0.01  # Of the largest change from an input: a solver's, and not a sign.
 _ROUNDING = 1e-9
 
@@ -36,7 +38,7 @@ def probe_signs(
 
     `space` has the declared claims, and `free` has none.
     """
-    probes = np.empty((0, 3), np.intp)
+    probes = _scan(log, free, int(_SCAN_SHARE * (budget - len(log.X))), rng)
     for rounds_left in range(_N_ROUNDS, 0, -1):
         n = (budget - len(log.X)) // rounds_left
         limits = rng.integers(len(free.claims), size=n)
@@ -61,6 +63,29 @@ def probe_signs(
         moves = np.column_stack([free.columns[columns], log.run(X), bases])
         probes = np.vstack([probes, moves])
     return probes
+
+
+def _scan(log: Log, free: Space, n: int, rng: np.random.Generator) -> Ints:
+    """Take each input through its usual range, from each limit's likeliest failure.
+
+    Neighbours on such a line show a switch or a step, which long moves jump over.
+    """
+    probes = [np.empty((0, 3), np.intp)]
+    n_stops = min(n // (free.d * len(free.claims)), _MOST_STOPS)
+    if n_stops < 3 or not log.criterion.is_real:
+        return probes[0]
+    shares = (np.arange(n_stops)[:, None] + rng.random(free.d)) / n_stops
+    stops = free.rows(ndtri(shares), rng)
+    for failed in log.failures.T:
+        base = log.X[_likely_failures(log.X, failed, free)[0]]
+        for j in free.columns.tolist():
+            X = np.tile(base, (n_stops, 1))
+            X[:, j] = stops[:, j]
+            runs = log.run(X)
+            probes.append(
+                np.column_stack([np.full(n_stops - 1, j), runs[1:], runs[:-1]])
+            )
+    return np.vstack(probes)
 
 
 def _cut_short(

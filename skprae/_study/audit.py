@@ -213,7 +213,7 @@ class _Account:
         if diagnosis.bulge or any(len(one.runs) > 1 for one in diagnosis.found):
             remedies.append("convex=False")
         if diagnosis.largest and not diagnosis.suspects and not diagnosis.noise:
-            remedies.append("0 for an input in doubt, which check_monotonicity names")
+            remedies.append("0 for an input that moved in that reversal")
         return remedies or ["0 for an input in doubt"]
 
     def _as_declared(self, kind: Kind) -> Kind:

@@ -160,7 +160,8 @@ def test_contradiction_voids_the_bounds_and_names_the_runs():
         result = run(fails, NAMED, X=X, y=y)
     assert caught[0].filename == __file__
     for text in [str(caught[0].message), str(result)]:
-        assert text.index("a=0.5, b=0.25") < text.index("a=1.5, b=1.25")
+        assert "run 1 failed, yet run 0 was safe" in text
+        assert "a from 0.5 to 1.5" in text and "b from 0.25 to 1.25" in text
     assert (result.certified, result.lower, result.upper) == (False, 0, 1)
     assert (result.hull_lower, result.hull_upper) == (0, 1)
     assert_array_equal(result.conflicts[0], X)

@@ -101,6 +101,15 @@ def test_noise_within_the_tolerance_is_not_refuted():
     )
 
 
+@pytest.mark.filterwarnings("ignore::skprae.exceptions.MonotonicityWarning")
+def test_a_switch_inside_an_inputs_usual_range_is_found():
+    def simulator(X):
+        return X @ [3, 1] - 0.8 * (X[:, 1] > 0.5)
+
+    report = check(simulator, [N, N], monotonic_cst=[1, 1], fails_above=12)
+    assert dict(report.notes)["Signs that look wrong"] == "x1"
+
+
 def test_a_solvers_jitter_gives_a_tolerance_and_costs_no_sign():
     def simulator(X):
         return X @ [1, -1] + 1e-3 * np.sin(1e7 * X.sum(axis=1))

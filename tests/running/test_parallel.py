@@ -14,13 +14,12 @@ from contextlib import suppress
 import joblib
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from scipy import stats
 
 from skprae import certify
 from skprae._outcomes.criterion import Criterion
 from skprae._running.runner import Runner
-from skprae._steering import Search
 from skprae.exceptions import SimulatorError
 
 ROWS = np.arange(24.0)[:, None]
@@ -156,18 +155,9 @@ def test_dask_blames_only_the_run_that_kills_its_worker():
     assert runs == {i: i for i in range(24) if i != 1}
 
 
-def test_last_bits_of_an_outcome_do_not_reach_the_search(monkeypatch):
-    margins, observe = [], Search.observe
-
-    def spy(search, failed, margin):
-        margins.extend(margin)
-        observe(search, failed, margin)
-
-    monkeypatch.setattr(Search, "observe", spy)
+def test_last_bits_of_an_outcome_do_not_reach_the_search():
     exact = run(lambda X: np.exp(X).sum(axis=1) / 7)
-    run(lambda X: np.nextafter(np.exp(X).sum(axis=1) / 7, 0))
-    assert margins[: exact.n_calls] == margins[exact.n_calls :]
-    assert_allclose(margins[: exact.n_calls], exact.outcomes - 3, rtol=1e-6)
+    assert_same(run(lambda X: np.nextafter(np.exp(X).sum(axis=1) / 7, 0)), exact)
 
 
 def test_wide_call_that_raises_wastes_its_rows_only_once():
