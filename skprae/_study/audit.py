@@ -181,6 +181,11 @@ class _Account:
         if diagnosis.noise > diagnosis.claim.tolerance:
             text = "runs that all but repeat each other disagree: the model is noisy"
             lines.append(("Likely cause", text))
+        kinds = diagnosis.claim.kinds
+        turned = [j for j, x in diagnosis.suspects.items() if {x, kinds[j]} == {1, -1}]
+        if diagnosis.is_real and len(turned) == diagnosis.space.d > 1:
+            text = "every sign is turned: are fails_above and fails_below swapped?"
+            lines.append(("Likely cause", text))
         if diagnosis.suspects:
             names = ", ".join(self._names[j] for j in diagnosis.suspects)
             lines.append(("Signs that look wrong", names))

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -157,6 +158,21 @@ def test_our_arithmetic_ignores_the_users_floating_point_setting():
         assert "confidence" in str(study.result())
     assert set(seen) == {"raise"}
     assert result.to_json() == run(simulator, fails_above=20).to_json()
+
+
+def test_crashes_and_not_the_threshold_are_blamed_for_a_high_estimate():
+    result = run(lambda X: X["a"])
+    crashed = replace(
+        result,
+        lower=0.0,
+        estimate=0.6,
+        upper=0.7,
+        n_errors=1,
+        errors={0: ""},
+        stop_reason="budget",
+    )
+    assert "crashed runs stay undecided" in str(crashed)
+    assert "direction of the threshold" not in str(crashed)
 
 
 def test_a_useless_result_says_what_to_do():

@@ -59,6 +59,12 @@ def test_a_wrong_sign_is_named_though_no_two_runs_differ_in_it_alone():
     assert "0 for b" in notes["You could declare"]
 
 
+def test_a_swapped_threshold_is_suspected_when_every_sign_is_turned():
+    X = scattered()
+    notes = refuted(X, X.sum(axis=1), fails_above=None, fails_below=5)
+    assert "swapped" in notes["Likely cause"]
+
+
 def test_labels_alone_name_the_input_that_two_runs_differ_in():
     notes = refuted([[1, 2, 3], [1, 2.5, 3]], [True, False], fails_above=None)
     assert notes["Contradiction"] == (
