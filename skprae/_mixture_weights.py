@@ -13,7 +13,7 @@ from skprae._typing import Bools, Floats, Ints
 
 _FEASIBLE = 1e-11  # Columns are scaled to a spread of about 1.
 _LEAST_PIVOT = 1e-8
-_TIE = 1e-7  # Added to reduced costs, so that the largest pivot wins a tie.
+_TIE = 1e-7  # Added to reduced costs, so that the largest pivot wins a near tie.
 _PIVOTS_PER_ROW = 40  # Far more than is usual: it only ends a cycle.
 
 

@@ -20,9 +20,8 @@ class Brackets:
     def __call__(self, Z: Floats) -> tuple[Floats, Floats]:
         """NaN where the table has no such value."""
         beyond = ~(np.abs(Z) < _REACH).all(axis=1)
-        steps = (
-            np.floor(Z.clip(-_REACH, _REACH - 1 / _STEPS) * _STEPS) + _STEPS * _REACH
-        )
+        within = Z.clip(-_REACH, _REACH - 1 / _STEPS)
+        steps = np.floor(within * _STEPS) + _STEPS * _REACH
         flat = steps.astype(np.intp) * Z.shape[1] + np.arange(Z.shape[1])
         below, above = np.tile(self._space.typical, (2, len(Z), 1))
         below[:, self._space.columns] = self._below.take(flat)

@@ -40,9 +40,7 @@ class ConvexCoordinates:
         self._center = center
         kinds: list[Kind] = list(claim.kinds)
         for j in np.flatnonzero([kind in ("abs", "outward") for kind in kinds]):
-            if (
-                claim.tolerance
-            ):  # Moving a run and then mixing it would chain two moves.
+            if claim.tolerance:  # Moving a run and then mixing it would be two moves.
                 kinds[j] = 0
             elif self.logged[j]:  # Logs do not keep a mirror.
                 kinds[j] = "outward" if center[j] > 0 else 1
@@ -211,7 +209,7 @@ class Polytope:
     def _likely_cones(
         self, U: Floats, max_cones: int | None
     ) -> Iterator[tuple[Ints, Floats]]:
-        """Tips, each with rows to try. A cone lies beyond its tip's separating plane."""
+        """Tips, each with rows to try. A cone lies beyond a plane through its tip."""
         tips, normals = self._planes
         lead = ((U - self._mean) / self._spread) @ normals.T
         lead -= (tips * normals).sum(axis=1)
@@ -254,17 +252,14 @@ class ConvexKnowledge:
     def __init__(
         self, space: Space, boxes: ProvedBoxes, hull: ConvexHull, brackets: Brackets
     ) -> None:
-        self._space, self._boxes, self.hull, self._brackets = (
-            space,
-            boxes,
-            hull,
-            brackets,
-        )
+        self._space, self._boxes, self._brackets = space, boxes, brackets
+        self.hull = hull
 
     def boxes(self) -> list[ProvedBoxes]:
         return [self._boxes]
 
     def label(self, Z: Floats, closely: bool = False) -> Labels:
+        """Unless `closely`, a point is judged with all of its cell in a table."""
         space, hull, labels = self._space, self.hull, self._boxes.label(Z)
         rest = np.flatnonzero(labels == UNDECIDED)
         monotone = hull.coordinates.monotone[space.columns] | space.folded
@@ -274,7 +269,7 @@ class ConvexKnowledge:
             labels[rest[tabled]] = hull.label(below[tabled], above[tabled])
             rest = rest[~tabled]
         if len(rest):
-            # Both sides of a folded input are alike to the hull, so any generator will do.
+            # Both sides of a folded input are alike to the hull, so any seed will do.
             X = space.rows(Z[rest], np.random.default_rng(0))
             faithful = space.stands_for(X, Z[rest])
             labels[rest[faithful]] = hull.label(X[faithful])

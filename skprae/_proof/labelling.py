@@ -100,9 +100,8 @@ class PickedDraws:
         rng: np.random.Generator,
     ) -> None:
         guesses = np.where(draws.undecided[:, None], plan.guesses[strata], 1.0)
-        rates = safe_rates(
-            Plan(plan.bets, guesses, plan.rates[strata]), draws.intensity
-        )
+        wanted = Plan(plan.bets, guesses, plan.rates[strata])
+        rates = safe_rates(wanted, draws.intensity)
         picked = draws.undecided & (rng.random(len(rates)) < rates / draws.intensity)
 
         unpicked = guesses / draws.intensity[:, None]
@@ -128,7 +127,7 @@ class PickedDraws:
         self.info = np.append(self.info, info)
 
     def settle(self, abandoned: Bools) -> tuple[Ints, Labels]:
-        """Enter the draws that have a label; return the strata and labels of all that go.
+        """Enter the draws with a label. Return the strata and labels of all that go.
 
         An `abandoned` draw with no label keeps the worse one for good.
         """
@@ -152,8 +151,6 @@ class PickedDraws:
         return float(np.average(self._round_estimates, weights=weights / weights.max()))
 
     def _keep(self, rows: Ints | Bools) -> None:
-        self.Z, self.labels, self.info = (
-            self.Z[rows],
-            self.labels[rows],
-            self.info[rows],
-        )
+        self.Z = self.Z[rows]
+        self.labels = self.labels[rows]
+        self.info = self.info[rows]

@@ -17,7 +17,7 @@ from skprae._proof.runs import Runs
 from skprae._proof.simplex import Simplex, simplex_envelope
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
-from skprae._typing import Floats, Ints
+from skprae._typing import Bools, Floats, Ints
 
 # Relative. Moving 100 scores by the resolution changes even 1e-284 by less.
 _PADDING = 1 + np.array([-1e-5, 1e-5])
@@ -85,7 +85,7 @@ class Proof:
         reserved[draws] = runs
 
     def settle(self, n_first: int | None = None) -> tuple[Ints, Labels]:
-        """Label what can be of the first waiting draws; return their strata and labels."""
+        """Try to label the first waiting draws. Return the strata and labels found."""
         picked, runs = self.picked, self.runs
         own = picked.info["run"]
         ran = (own >= 0) & (own < len(runs))
@@ -112,5 +112,5 @@ class Proof:
         return np.array([lower if any_failure else 0.0, max(upper, _SMALLEST)])
 
 
-def _first(size: int, n: int | None) -> np.ndarray:
+def _first(size: int, n: int | None) -> Bools:
     return np.arange(size) < (size if n is None else n)

@@ -82,8 +82,7 @@ class Runs:
 def convex_hull(space: Space, claim: Claim, safe: Floats, failed: Floats) -> ConvexHull:
     """A discrete input with no order may be a code, and is never mixed."""
     categories = space.atomic & [kind == 0 for kind in claim.kinds]
-    categories[np.delete(np.arange(len(categories)), space.columns)] = (
-        True  # Constants.
-    )
+    constants = np.delete(np.arange(len(categories)), space.columns)
+    categories[constants] = True
     coordinates = ConvexCoordinates(claim, space.center)
     return ConvexHull(coordinates, safe, failed, categories, _MAX_CONES)

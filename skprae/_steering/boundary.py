@@ -18,6 +18,8 @@ _MARGIN_BITS = 20
 _LEAST_NEWS = 0.04  # The share of new runs that is worth a refit.
 _SHARPNESS = 3.0  # Logits for each deviation. The calibration can only flatten them.
 _N_NEAR, _LEAST_ERROR = 100, 1e-3
+_LEAST_STEPS, _STEPS_IF_ALL_NEW = 2, 25  # Of a refit of the classifier.
+_RATIO, _SLACK = 1.25, 3  # Mistakes that the regression may make beyond the other.
 _MEMORY = 0.99  # For each run, in the count of wrong guesses.
 
 
@@ -78,15 +80,18 @@ class Boundary:
         self.regression.fit(Z, margins)
         finite = np.where(np.isfinite(margins), margins, np.nan)
         self.classifier.fit(
-            Z * self.order.sign, self.failed, finite, int(2 + 25 * news)
+            Z * self.order.sign,
+            self.failed,
+            finite,
+            int(_LEAST_STEPS + _STEPS_IF_ALL_NEW * news),
         )
         self._n_learnt = len(Z)
 
     @property
     def regresses(self) -> bool:
-        """Whether the regression leads. It does until the classifier is plainly better."""
+        """Whether the regression leads, as it does until it is plainly worse."""
         classifier, regression = self._mistakes
-        return self.regression.fitted and regression < 1.25 * classifier + 3
+        return self.regression.fitted and regression < _RATIO * classifier + _SLACK
 
     def classify(self, Z: Floats) -> Floats:
         return self.classifier(Z * self.order.sign)

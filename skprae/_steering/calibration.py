@@ -17,6 +17,8 @@ _SLOPES, _SHIFTS = np.reshape(
     np.meshgrid(np.geomspace(2e-3, 0.7, 20), np.linspace(-7, 4, 23)), (2, -1)
 )
 _CURVES = _SLOPES[:, None] * _CENTRES + _SHIFTS[:, None]
+_IMAGINED_DRAWS, _IMAGINED_SHARE, _SHORT_RECORD = 3, 0.05, 5
+_CHANCES, _TINY = (1e-12, 1 - 1e-4), 0.02
 _LOG_PRIOR = 1.5 * np.log(_SLOPES) - np.abs(_SHIFTS)
 
 
@@ -43,28 +45,33 @@ class Calibration:
         self._unlabelled += np.bincount(strata[unlabelled], minlength=N_STRATA)
 
     def chances(self) -> Floats:
-        """For each stratum, the chance that a draw fails, and that it is not shown safe."""
+        """For each stratum, the chance that a draw fails, and that it is not safe."""
         # A few imagined draws from a fitted curve stand in where real ones are few.
-        imagined = 3 + 0.05 * self._draws
+        imagined = _IMAGINED_DRAWS + _IMAGINED_SHARE * self._draws
         weights = self._draws + imagined
         seen = (self._not_safe + imagined * self._logistic_fit()) / weights
-        not_safe = np.clip(
-            isotonic_regression(seen, weights=weights).x, 1e-12, 1 - 1e-4
-        )
+        not_safe = isotonic_regression(seen, weights=weights).x.clip(*_CHANCES)
         labelled = 1 - self._unlabelled.sum() / (self._not_safe.sum() + 1)
         return np.column_stack([labelled * not_safe, not_safe])
 
     def guesses(self) -> Floats:
         """Chances, less the tiny ones: over a vast safe region they only add noise."""
         chances = self.chances()
-        return np.where(chances < 0.02, 0.0, chances)
+        return np.where(chances < _TINY, 0.0, chances)
 
-    def risks(self, most: float) -> Floats:
-        """Chances, kept off 1, and up to ``most`` off 0, while the record is short."""
+    def risks(self, masses: Floats, missed: float) -> Floats:
+        """Chances to plan with, if `missed` is the failing mass that is not expected.
+
+        A short record keeps them off 0 and 1. It cannot tell a tiny chance from none,
+        which over a vast stratum would outweigh p, so there only real failures count.
+        """
         safe, failing = self._draws[:_HALF].sum(), self._draws[_HALF:].sum()
-        return np.clip(
-            self.chances(), min(0.5 / (safe + 5), most), 1 - 0.5 / (failing + 5)
-        )
+        seen = self._not_safe / (self._draws + _IMAGINED_DRAWS)
+        most = np.maximum(missed / masses, seen)[:, None]
+        chances = self.chances()
+        chances = np.where(chances < _TINY, np.minimum(chances, most), chances)
+        least = min(0.5 / (safe + _SHORT_RECORD), missed / masses.sum())
+        return np.clip(chances, max(least, 1e-300), 1 - 0.5 / (failing + _SHORT_RECORD))
 
     def costs(self) -> Floats:
         """For each stratum, simulator calls for each draw labelled."""

@@ -120,7 +120,7 @@ class FarCorners:
         return float((worth[seed] if covers_seed else gains[0]) + k * gains[1:].sum())
 
     def _candidates(self, Z: Floats, normals: Floats) -> tuple[Floats, Bools]:
-        """Stops of shape (stops, seeds, d), and which of them are expected to be safe."""
+        """Stops of shape (stops, seeds, d), and which are expected to be safe."""
         way = self._boundary.worse(Z) * self._movable
         raised, safe = self._to_boundary(Z, way * (1 + np.abs(self._gradient(Z))))
         ahead = safe & (((raised - Z) * way).min(axis=1) >= 0)

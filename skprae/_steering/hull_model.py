@@ -46,7 +46,7 @@ class HullModel:
         return self._columns(X) / self._spread - self._origin
 
     def gauges(self, points: Floats, *more: Floats) -> tuple[Floats, Floats]:
-        """Each point's gauge, which is at most 1 inside, and the face that it is over."""
+        """Each point's gauge, at most 1 inside, and the face that it is over."""
         found = lightest_mixtures(np.vstack([self.vertices, *more]), points, self.exact)
         gauges = np.where(np.isfinite(found.total), found.total, _FAR_OUTSIDE)
         heights = (found.normal * points).sum(axis=1)

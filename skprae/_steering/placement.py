@@ -22,7 +22,9 @@ _N_PILOT_DRAWS = 150  # They stand for the draws of later rounds.
 _PILOT_WORTH = 0.3  # Against 1 for the first waiting draw.
 _BOLD_TRIES = 2  # Corners for one draw, before it is simply covered.
 _RUNS_BEFORE_CORNERS = 10  # Beyond one for each input, which a plane needs.
-_EXPLORING_FAILURES = 1 / 3
+# The share of exploring that starts from expected failures. Where a run decides nothing
+# but itself, it serves only to teach the surrogate.
+_EXPLORING_FAILURES, _WITHOUT_BOXES = 1 / 3, 0.85
 
 
 class Placement:
@@ -46,7 +48,8 @@ class Placement:
             if len(tests):
                 self._expected = np.full(len(tests), SAFE)
                 return tests
-        seeds = survey.seeds(n * len(survey.boundaries), _EXPLORING_FAILURES)
+        failing = _EXPLORING_FAILURES if boundary.has_boxes else _WITHOUT_BOXES
+        seeds = survey.seeds(n * len(survey.boundaries), failing)
         seeds = seeds[np.argsort(boundary.label(seeds) != UNDECIDED, kind="stable")[:n]]
         if not len(seeds):
             return seeds

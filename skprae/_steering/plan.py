@@ -21,7 +21,7 @@ _MISSED_SHARE = 0.1  # Of p: failures that the surrogate is taken to have missed
 
 
 class Aim(NamedTuple):
-    """What to narrow: weights on the log-distances below and above p, and their goal."""
+    """Weights on the log-distances of the bounds from p, and their goal."""
 
     weights: Floats
     enough: float  # The study stops once the weighted sum is this small.
@@ -60,7 +60,7 @@ class Planner:
         spread = outlook.inner_error * np.sqrt(min(horizon, 10) / (2 * self._threshold))
         most = 1 / max(spread, 1 / intensity.max())
         caps = np.minimum(most, [np.inf, 0.99 * STAKE * outlook.floor])
-        risks = calibration.risks(_MISSED_SHARE * outlook.probability / mass.sum())
+        risks = calibration.risks(mass, _MISSED_SHARE * outlook.probability)
         plans = _candidates(
             self._splits, mass, intensity, caps, calibration, risks, n_calls
         )

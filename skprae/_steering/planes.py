@@ -27,7 +27,7 @@ class _Fit(NamedTuple):
 
 
 class Planes:
-    """Fitted by Levenberg-Marquardt, from soft to sharp, with planes near their mean."""
+    """Fitted by Levenberg-Marquardt, from soft to sharp, with similar planes."""
 
     def __init__(self, signs: Floats, rng: np.random.Generator) -> None:
         self._signs = np.append(0.0, signs)
@@ -69,7 +69,7 @@ class Planes:
         return np.sqrt((spread**2).sum(axis=0) + noise**2)
 
     def _revived(self, fit: _Fit) -> Floats:
-        """The least used plane, as a copy of another, raised to a run that sticks out."""
+        """The least used plane, as a copy of another, raised to an outlying run."""
         fitted, shares = _soft_maximum(self._A, fit.planes, fit.softness)
         shortfall = (self._y - fitted) / (1 + self._y**2)
         run = self._rng.choice(np.argsort(-shortfall)[:3])

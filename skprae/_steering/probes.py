@@ -94,7 +94,7 @@ def steps(n: int, boundary: Boundary, rng: np.random.Generator) -> Floats:
 
 
 def mixtures(n: int, boundary: Boundary, rng: np.random.Generator) -> Floats:
-    """Averages of two or three safe runs, with discrete inputs rounded towards safety."""
+    """Averages of two or three safe runs. Discrete inputs round towards safety."""
     hull, units = proved_hull(boundary), boundary.units
     scaled = hull.coordinates.scaled(hull.safe[-_RECENT:])
     if len(scaled) < 2:
@@ -104,10 +104,8 @@ def mixtures(n: int, boundary: Boundary, rng: np.random.Generator) -> Floats:
     weights /= weights.sum(axis=1, keepdims=True)
     X = hull.coordinates.unscaled(np.einsum("ik,ikj->ij", weights, members))
     X = np.where(hull.categories, hull.coordinates.unscaled(members[:, 0]), X)
-    center, folded = (
-        boundary.space.center,
-        boundary.space.columns[boundary.space.folded],
-    )
+    space = boundary.space
+    center, folded = space.center, space.columns[space.folded]
     X[:, folded] = (center + np.abs(X - center))[:, folded]
     Z = np.nan_to_num(units.scores(X))
     return Z - boundary.worse(Z) * np.where(units.atomic, 0.05, 1e-3)

@@ -22,7 +22,7 @@ def fit_proposal(
     chances = np.minimum(weights / weights.sum(), 1 / _LEAST_EFFECTIVE)
     picked = space.to_law(rng.choice(Z, _N_RESAMPLED, p=chances / chances.sum()))
     distinct = np.unique(picked, axis=0)
-    # In many dimensions, the noise in a small cluster's centre costs more than it gains.
+    # In many dimensions, noise in a small cluster's centre costs more than it gains.
     per_cluster = max(_DRAWS_PER_CLUSTER, 3 * space.d)
     n_clusters = int(np.clip(len(distinct) // per_cluster, 1, _MAX_CLUSTERS))
     start = rng.permutation(distinct)[:n_clusters]

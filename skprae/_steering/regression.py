@@ -10,7 +10,7 @@ from skprae._proof.space import Space
 from skprae._steering.gaussian_process import GaussianProcess
 from skprae._steering.planes import Planes
 from skprae._steering.units import Units
-from skprae._typing import Floats
+from skprae._typing import Floats, Ints
 
 _MAX_RUNS = 320  # Fitting is cubic in them.
 _RETUNE_GROWTH = 1.3
@@ -101,14 +101,13 @@ class Regression:
             self._scale = max(central, np.median(sizes[sizes > 0]))
             self._n_tuned = n
         if n > _MAX_RUNS:
-            # The first runs show the outcome's scale, and the last ones its boundary.
-            rows = np.r_[: _MAX_RUNS // 4, n - 3 * _MAX_RUNS // 4 : n]
+            rows = _most_telling(margins)
             Z, margins = Z[rows], margins[rows]
         if tune:
             self._choose_scales(Z, margins)
         F, y = self._features(Z), self._target(margins)
         many = n > _RUNS_PER_INPUT * self._space.d
-        if self._claim.convex and many and len(self._models) == 1:
+        if many and len(self._models) == 1:
             self._models.append(Planes(self._signs, self._rng))
             self._records[1] = self._records[0]
         errors = self._typical()[:, 0]
@@ -169,6 +168,14 @@ class Regression:
         )
         up, down = values.reshape(len(Z), 2, d).transpose(1, 0, 2)
         self._slope = float(np.median(np.linalg.norm(up - down, axis=1))) + 1e-9
+
+
+def _most_telling(margins: Floats) -> Ints:
+    """The first runs show the outcome's scale, and late or near ones its boundary."""
+    quarter = _MAX_RUNS // 4
+    remoteness = np.abs(margins)
+    remoteness[:quarter] = remoteness[-quarter:] = -1.0
+    return np.sort(np.argsort(remoteness, kind="stable")[:_MAX_RUNS])
 
 
 def _warp(relative: Floats, curvature: float) -> tuple[Floats, Floats]:

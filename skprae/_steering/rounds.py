@@ -102,6 +102,9 @@ class Rounds:
 
     def _aim(self) -> Aim:
         target, probability = self._goal.target, self._survey.probability
+        if np.isinf(self._survey.space.claims[0].tolerance):
+            # With nothing claimed, the upper bound cannot beat plain counting.
+            return Aim(np.array([1.0, _OTHER_SIDE]), 0.0)
         if target is None:
             return Aim(np.ones(2), np.log1p(self._goal.rtol or 0))
         gap = np.log(target / max(probability, 1e-300))

@@ -25,7 +25,7 @@ _NEAR_TOP = 7.0  # In scores: the climb's end, unless going on could prove somet
 _EFFORT_PER_RUN, _LEAST_EFFORT, _FINAL_EFFORT = 100, 2000, 100_000  # In free draws.
 # Exploring takes a share of the budget, or a larger one while it halves the open mass.
 _EXPLORING, _EXPLORING_WHILE_FAST = 0.15, 0.4
-_EXPLORING_CONVEX = 0.35
+_EXPLORING_CONVEX, _EXPLORING_AGAIN = 0.35, 0.3
 _EXPLORING_RUNS, _EXPLORING_RUNS_PER_INPUT = 40, 30  # For each criterion, at most.
 _DEVIATIONS_TO_BOUND = 3  # Roughly, from the draws' estimate to the lower bound.
 _LEAST_FIT_ERROR = 0.02  # Relative: the sampling error of the surrogate's estimate.
@@ -70,7 +70,7 @@ class Search:
     def _meet_contradiction(self) -> None:
         if not self.proof.contradicted:
             return
-        self.refuted = True
+        self.refuted, self._refuted_at = True, self._n_calls
         if self._goal.on_conflict == "continue":
             # Nothing drawn or proved so far is kept. The runs only train surrogates.
             space, runs = self.proof.space, self.proof.runs
@@ -120,7 +120,7 @@ class Search:
         return Bounds(*map(float, (lower, upper, estimate, *self.proof.sure_bounds())))
 
     def _estimate(self, lower: float) -> float:
-        """The draws' estimate and the regression's, weighted by their rough variances."""
+        """The draws' estimate and the regression's, weighted by rough variances."""
         survey, counted = self.survey, self.proof.picked.estimate()
         if not self.proof.runs.failed.any():
             return 0.0
@@ -149,7 +149,7 @@ class Search:
         return sensitivity.shares(self.survey)
 
     def forecast(self) -> int | None:
-        """About how many more calls would decide the target. None if none is in sight."""
+        """About how many more calls would decide the target, if any would."""
         target, (lower, upper, estimate, *_) = self._goal.target, self.bounds()
         if target is None or not lower <= target < upper or not estimate > 0:
             return None
@@ -273,6 +273,9 @@ class Search:
             enough = max(enough, _EXPLORING_WHILE_FAST * budget)
         if survey.convex and self._goal.explore_only:
             enough = np.inf
+        if self.refuted:  # The surrogate is all that steers now.
+            enough = self._refuted_at + _EXPLORING_AGAIN * (budget - self._refuted_at)
+            return self._n_calls < enough
         return len(self.proof.runs) < enough
 
     def _last_look(self) -> None:

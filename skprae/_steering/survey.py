@@ -54,7 +54,7 @@ class Survey:
         return logit_strata(self.logit(Z))
 
     def refresh(self, effort: int) -> None:
-        """Have the envelope rebuilt for about `effort` draws, and draw a pilot sample."""
+        """Rebuild the envelope for about `effort` draws, and draw a pilot sample."""
         self._enclose(effort)
         envelope = self.proof.envelope
         if envelope.mass < _NEGLIGIBLE:
