@@ -21,6 +21,7 @@ _FEW_BINARIES = 40
 # Limits on work, which repeat exactly. The clock is a last resort.
 _MAX_BOXES, _MAX_BINARIES_SEEN, _MAX_SOLVES = 3000, 1_000_000, 250
 _MAX_NODES, _MAX_SECONDS = 5000, 60.0
+_HOPELESS = 3 * _MAX_BOXES  # A forecast of this many boxes ends the attempt early.
 
 
 def complete(
@@ -78,15 +79,20 @@ class _Search:
 
     def _small_boxes(self) -> list[Floats] | None:
         """Boxes for CBC that hold all that is uncut. None if they are too many."""
-        reach = np.full(self._coordinates.space.d, np.sqrt(2 * self._deepest))
-        pending, small = [np.array([-reach, reach])], list[Floats]()
+        d = self._coordinates.space.d
+        reach = np.full(d, np.sqrt(2 * self._deepest))
+        pending, small = [(np.array([-reach, reach]), 0)], list[Floats]()
         while pending:
-            work = self._n_boxes, self._n_binaries, len(small)
-            if np.greater(work, [_MAX_BOXES, _MAX_BINARIES_SEEN, _MAX_SOLVES]).any():
+            box, n_halvings = pending.pop()
+            # A surface meets about this many such boxes, and halving each tries 2 d.
+            forecast = 2 * d * 2 ** (n_halvings * (d - 1) / d)
+            work = forecast, self._n_boxes, self._n_binaries, len(small)
+            limits = _HOPELESS, _MAX_BOXES, _MAX_BINARIES_SEEN, _MAX_SOLVES
+            if np.greater(work, limits).any():
                 return None
-            uncut = self._uncut(box := pending.pop())
+            uncut = self._uncut(box)
             if uncut.n_binaries > _FEW_BINARIES:
-                pending += self._halves(box)
+                pending += [(half, n_halvings + 1) for half in self._halves(box)]
             elif not uncut.is_empty:
                 small.append(box)
         return small

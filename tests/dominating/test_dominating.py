@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
 
 from skprae._dominating import base_sampler, completeness, search
 from skprae._dominating.bounds import lower_bound, upper_bound
@@ -191,6 +191,39 @@ def test_a_complete_set_of_points_leaves_no_point_of_a_grid_uncut(seed):
     rates = law.logpdf(law.mean) - law.logpdf(X)
     left = region.contains(X) & (rates <= points[0].rate + search.DEPTH)
     assert proved and left.any()
+    for tilt, level in map(search.Point.cut, points):
+        left &= W @ tilt < level
+    assert not left.any()
+
+
+def nearest_point_of_each_piece(network, kappa):
+    """One quadratic programme for each pattern of active units in a single layer."""
+    (W, out), (b, (last,)) = network.weights, network.biases
+    for on in itertools.product([0, 1], repeat=len(b)):
+        signs, gains = 2 * np.array(on) - 1, on * out[:, 0]
+        rows = np.vstack([(W * signs).T, W @ gains])
+        limits = np.append(-b * signs, kappa - last - b @ gains)
+        piece = optimize.LinearConstraint(rows, limits)
+        found = optimize.minimize(
+            lambda x: x @ x / 2, np.zeros(len(W)), jac=lambda x: x, constraints=piece
+        )
+        if found.success:
+            yield found.x
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_points_of_a_small_network_match_enumeration(seed):
+    rng, box = np.random.default_rng(seed), np.full(4, 100.0)
+    weights = [rng.normal(size=(4, 5)), np.array([[1, 1, 1, 1, -0.5]]).T]
+    network = ReLUNetwork(weights, [rng.normal(-3, 1, 5), np.zeros(1)])
+    outer = NetworkRegion(network, 2.0, -box, box)
+    region = Region(View([1] * 4), False, np.empty((0, 4)), outer)
+    points, proved = from_one_point(region, [stats.norm()] * 4)
+    W = np.array(list(nearest_point_of_each_piece(network, 2.0)))
+    rates = (W**2).sum(axis=1) / 2
+    assert proved and len(points) > 1
+    assert points[0].rate == pytest.approx(rates.min(), rel=1e-4)
+    left = rates <= rates.min() + search.DEPTH
     for tilt, level in map(search.Point.cut, points):
         left &= W @ tilt < level
     assert not left.any()
