@@ -33,6 +33,7 @@ _REFERENCE_DRAWS = 5000
 _PILOT_SHARE = 0.05  # Of the rows. They set the scale of the caps, and are not counted.
 _CAPS = 4.0 ** np.arange(-1, 7)  # Times that scale. They share the error rate.
 _DRAWS_SHARE = 0.1  # Of the error rate. Draws are plentiful, and need little of it.
+_DOUBT = 1e-6  # In scores. Where a tail is less sure, its density is not used.
 
 
 class RandomRows:
@@ -145,6 +146,8 @@ def _log_density(inputs: Inputs, X: Floats) -> Floats:
             total[x != marginal.constant] = -np.inf
         else:
             total += marginal.law("logpmf" if marginal.discrete else "logpdf", x)
+            least, most = marginal.score_bounds(x)
+            total[most > least + _DOUBT] = np.nan  # The density may be what is wrong.
     if inputs.correlation is not None:
         Z = np.column_stack([marginal.scores(x) for marginal, x in pairs])
         copula = Gaussian(np.zeros(inputs.n_features), inputs.correlation)

@@ -33,6 +33,16 @@ def is_count(value: Any, least: int) -> bool:
     return whole and value >= least
 
 
+def read_table(table: Any) -> Any:
+    """`X` or `y` for scikit-learn's checks, which would drop a mask unseen."""
+    if isinstance(table, np.ma.MaskedArray) and np.ma.is_masked(table):
+        raise ValueError(
+            "X or y has masked entries. Drop those rows: a run with no outcome is "
+            "neither safe nor failed."
+        )
+    return as_pandas(table)
+
+
 def read_classes(labels: ArrayLike) -> NDArray[Any]:
     """The safe label and the failing label."""
     classes = np.unique(labels)
@@ -56,12 +66,13 @@ class _Conflict(NamedTuple):
     effect: str
 
 
-def _describe_conflicts(pairs: Ints) -> _Conflict:
+def _describe_conflicts(pairs: Ints, classes: NDArray[Any]) -> _Conflict:
     safe, failed = pairs[0]
     return _Conflict(
         f"The labels contradict monotonic_cst: row {safe} is safe and row {failed} "
         f"failed, though row {safe} is at least as far towards failure in every "
-        f"feature. Pairs like this found: {len(pairs)}.",
+        f"feature. Pairs like this found: {len(pairs)}. The larger label, "
+        f"{classes.tolist()[1]!r}, is the one that fails.",
         "Their runs decide nothing",
     )
 
@@ -146,7 +157,7 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
     def _read_rows(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
         self._check_parameters()
-        return validate_data(self, as_pandas(X), dtype=float, reset=False)
+        return validate_data(self, read_table(X), dtype=float, reset=False)
 
     def _check_parameters(self) -> None:
         check_option("side", self.side, ("outer", "inner"))
@@ -163,7 +174,7 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
     ) -> None:
         """Merge runs into the frontiers. A batch that is refused changes nothing."""
         first = not hasattr(self, "_runs")
-        X, y = as_pandas(X), as_pandas(y)
+        X, y = read_table(X), read_table(y)
         rows, labels = validate_data(self, X, y, dtype=float, reset=first)
         check_classification_targets(labels)
         if first:
@@ -189,7 +200,7 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
         found = find_frontiers(orient(runs["X"], kinds), runs["failed"])
         pairs = runs["number"][found.conflicts]
         if len(new := pairs[pairs.max(axis=1) >= n_seen]):
-            self._report(_describe_conflicts(new))
+            self._report(_describe_conflicts(new, known))
         certified = not len(conflicts) and not len(pairs)
         if len(mixed := self._find_mixture_conflicts(runs, found, kinds, certified)):
             self._report(_describe_mixture_conflicts(mixed))

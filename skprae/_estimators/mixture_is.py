@@ -16,7 +16,7 @@ from skprae._dominating.bounds import lower_bound, mass_estimate, upper_bound
 from skprae._dominating.counting import RandomRows
 from skprae._dominating.proposal import Draws, Proposal
 from skprae._dominating.regions import Region
-from skprae._estimators.base import check_option, is_count
+from skprae._estimators.base import check_option, is_count, read_table
 from skprae._estimators.columns import check_centers, check_columns
 from skprae._estimators.relu import CertifiedReLUClassifier
 from skprae._estimators.simplex import find_simplex
@@ -34,7 +34,6 @@ from skprae._outcomes.function import failures_of
 from skprae._random import as_generator
 from skprae._typing import Bools, Floats
 from skprae.distributions._inputs import Inputs
-from skprae.distributions._tables import as_pandas
 from skprae.exceptions import MonotonicityWarning
 
 _USELESS_WIDTH = 0.5  # Bounds this far apart cannot even tell whether failure is rare.
@@ -166,7 +165,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         rng = as_generator(self.random_state)
         self._remember_distribution()
         rows, labels = validate_data(
-            self, self._numeric(X), as_pandas(y), dtype=np.float64
+            self, self._numeric(X), read_table(y), dtype=np.float64
         )
         check_classification_targets(labels)
         inputs = self._read_inputs()

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
+from skprae._estimators.base import read_table
 from skprae._proof.constraints import orient, read_constraints, source_features
 from skprae._typing import Floats
-from skprae.distributions._tables import as_pandas
 
 _SUFFIXES: dict[Any, list[str]] = {"outward": ["_above", "_below"], 0: ["_up", "_down"]}
 
@@ -38,7 +38,7 @@ def read_center(center: Any, default: Floats, names: Sequence[str] | None) -> Fl
 
 def read_transformed(X: Any, names: NDArray[Any]) -> Floats:
     """Rows for an inverse transform, with named columns put in order."""
-    X = as_pandas(X)
+    X = read_table(X)
     if set(getattr(X, "columns", ())) == set(names):
         X = X[list(names)]
     rows = check_array(X, dtype=np.float64)
@@ -107,7 +107,7 @@ class MonotoneOrienter(TransformerMixin, BaseEstimator):
         self
         """
         self.__dict__.pop("center_", None)
-        d = validate_data(self, as_pandas(X), dtype=np.float64).shape[1]
+        d = validate_data(self, read_table(X), dtype=np.float64).shape[1]
         names = getattr(self, "feature_names_in_", None)
         self._kinds = read_constraints(self.monotonic_cst, d, names)
         self.center_ = read_center(self.center, np.zeros(d), names)
@@ -127,7 +127,7 @@ class MonotoneOrienter(TransformerMixin, BaseEstimator):
             Increasing columns.
         """
         check_is_fitted(self, "center_")
-        rows = validate_data(self, as_pandas(X), dtype=np.float64, reset=False)
+        rows = validate_data(self, read_table(X), dtype=np.float64, reset=False)
         return orient(rows, self._kinds, self.center_)
 
     def inverse_transform(self, X: ArrayLike) -> Floats:

@@ -8,11 +8,11 @@ import pandas as pd
 from scipy import stats
 from sklearn.base import BaseEstimator
 
+from skprae._estimators.base import read_table
 from skprae.distributions._inputs import Inputs, read_distribution
 from skprae.distributions._laws import Gaussian
 from skprae.distributions._marginal import Marginal
 from skprae.distributions._portable import portable
-from skprae.distributions._tables import as_pandas
 
 _DISTRIBUTIONS = {"distribution", "sampled_from"}  # The parameters that may hold one.
 
@@ -45,7 +45,7 @@ class BaseWithDistribution(BaseEstimator):
 
     def _numeric(self, X: Any) -> Any:
         """The table as scikit-learn can read it, with categories as their codes."""
-        X = as_pandas(X)
+        X = read_table(X)
         if not isinstance(X, pd.DataFrame) or self._distribution is None:
             return X
         if all(map(pd.api.types.is_numeric_dtype, X.dtypes)):

@@ -89,7 +89,15 @@ def test_a_pipeline_of_named_inputs_clones_and_pickles():
     assert_array_equal(twin.predict(FRAME), LABELS)
 
 
-def test_a_parallel_grid_search_ranks_networks_by_tightness():
+def test_workers_get_the_distribution_as_it_was_given():
+    hull, law = skprae.MonotoneHullClassifier(), [stats.Normal(mu=0, sigma=0.5)] * 2
+    sampler = skprae.DominatingPointMixtureIS(hull, distribution=law, random_state=0)
+    rows = np.arange(len(FRAME))
+    search = GridSearchCV(sampler, {"n_samples": [500]}, cv=[(rows, rows)], n_jobs=2)
+    assert search.fit(FRAME, LABELS).best_score_ == search.score(FRAME)
+
+
+def test_a_grid_search_ranks_networks_by_tightness():
     runs = np.random.default_rng(0).uniform(0, 6, (400, 2))
     network = skprae.CertifiedReLUClassifier(n_steps=200, random_state=0)
     sampler = skprae.DominatingPointMixtureIS(network, n_samples=1000, random_state=0)
@@ -97,10 +105,7 @@ def test_a_parallel_grid_search_ranks_networks_by_tightness():
     key = "dominatingpointmixtureis__estimator__hidden_layer_sizes"
     rows = np.arange(len(runs))
     search = GridSearchCV(
-        make_pipeline(scores, sampler),
-        {key: [(1,), (16,)]},
-        cv=[(rows, rows)],
-        n_jobs=2,
+        make_pipeline(scores, sampler), {key: [(1,), (16,)]}, cv=[(rows, rows)]
     ).fit(runs, np.hypot(*runs.T) > 5)
     # One unit cannot follow a circle.
     assert search.best_params_[key] == (16,)

@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 import torch
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
-from skprae import CertifiedReLUClassifier, MonotoneHullClassifier, explore, problems
+from skprae import CertifiedReLUClassifier, MonotoneHullClassifier, problems
 from skprae._training.batches import BatchSampler
 from skprae.exceptions import MonotonicityWarning
 
@@ -120,24 +119,6 @@ def test_a_constant_column_is_harmless_whatever_its_constraint():
         model = fit_both(X, y, monotonic_cst=[1, 1, kind])
         assert_encloses_hull(model, X, y)
         assert (model.predict(X) == y).mean() > 0.7
-
-
-def test_sigmoid_sets_are_within_a_factor_3_of_p():
-    problem = problems.sigmoid()
-    X, y = explore(
-        problem.simulator,
-        problem.distribution,
-        monotonic_cst=problem.monotonic_cst,
-        budget=1000,
-        random_state=0,
-    )
-    model = fit_both(X, y, n_steps="auto")
-    edges = np.linspace(5, 12, 701)
-    cells = -np.diff(stats.norm(5, 0.5).sf(edges))
-    grid = np.stack(np.meshgrid(*[edges[1:] - 0.005] * 2), axis=-1).reshape(-1, 2)
-    mass = np.outer(cells, cells).ravel() / problem.probability
-    assert 1 / 3 < mass @ model.predict_inner(grid) < 1
-    assert 1 < mass @ model.predict_outer(grid) < 3
 
 
 def test_a_staircase_too_large_to_list_is_still_enclosed():

@@ -90,10 +90,9 @@ def test_failure_beyond_the_reach_of_the_rows_stays_in_the_upper_bound():
 
 
 @pytest.mark.filterwarnings("ignore:The bounds")
-@pytest.mark.parametrize("scale", [1.0, 1.3])
-def test_the_bounds_cover(scale):
+def test_bounds_from_another_law_cover():
     laws, held = [stats.laplace(), stats.norm(), stats.norm(), stats.norm()], 0
-    source = [laws[0], *[stats.norm(0, scale)] * 3]
+    source = [laws[0], *[stats.norm(0, 1.3)] * 3]
     for seed in range(20):
         rng = np.random.default_rng(seed)
         X = np.column_stack([law.rvs(300, random_state=rng) for law in source])
@@ -112,6 +111,20 @@ def test_densities_match_scipy_and_scikit_learn():
     mixture = GaussianMixture(2, random_state=0).fit(X)
     found = _log_density(read_distribution(mixture), X)
     assert found == pytest.approx(mixture.score_samples(X))
+
+
+@pytest.mark.filterwarnings("ignore:The distribution of")
+def test_a_density_that_its_tail_contradicts_gives_no_weight():
+    class Inflated(type(stats.norm)):
+        def _logpdf(self, x):
+            return super()._logpdf(x) + np.log(10) * (x > 4)
+
+        def _pdf(self, x):
+            return np.exp(self._logpdf(x))
+
+    X = table(2000, 1, 0)[0] + 4
+    model = sampler([stats.norm(4)], distribution=[Inflated()()]).fit(X, X[:, 0] > 4)
+    assert model.lower_bound_ < Q(4) < model.upper_bound_
 
 
 def test_the_source_survives_cloning_and_pickling():

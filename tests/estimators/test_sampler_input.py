@@ -51,6 +51,11 @@ def test_a_scaler_that_works_in_place_changes_neither_side(table):
     assert_array_equal(given, table)
 
 
+def test_masked_labels_are_not_taken_for_safe():
+    with pytest.raises(ValueError, match="masked"):
+        lazy().fit(X, np.ma.masked_array(np.zeros(len(X), bool), mask=Y))
+
+
 def test_rows_far_from_the_default_distribution_warn():
     runs, labels = [[10.0], [13.4], [13.6]], [0, 0, 1]
     with pytest.warns(UserWarning, match="distribution=None means standard normal"):
