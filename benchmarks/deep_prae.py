@@ -1,72 +1,113 @@
-"""Confidence bounds of DominatingPointMixtureIS on explored runs, over the true p.
+"""Confidence bounds of DominatingPointMixtureIS, over the true p.
 
-Each row is one fit with default settings and seed 0. ``sampling`` is how much of the
-upper bound is due to sampling: its ratio to the estimated mass of the outer set.
+``explored`` fits each learner once to runs from ``explore``, with default settings.
+``random`` bounds p from 5,000 standard normal rows, beside plain counting.
 """
 
+import argparse
+import resource
+import sys
 import time
+import warnings
+from functools import partial
 
+import numpy as np
 import pandas as pd
+from scipy import stats
 from sklearn.pipeline import make_pipeline
 
 import skprae
 from skprae import problems
 
+# The problem, the number of runs, what `explore` sees of them, and the learners.
 CASES = [
-    ("sigmoid", 1000, ["hull", "network"]),
-    ("gamma", 1000, ["hull"]),
-    ("correlated", 1000, ["hull"]),
-    ("mixture", 1000, ["hull"]),
-    ("laplace", 1000, ["hull"]),
-    ("cantilever", 3000, ["hull"]),
-    ("ball", 10_000, ["hull", "network"]),
-    ("walk", 17_500, ["hull", "network"]),
+    ("sigmoid", 1000, "pass/fail", ["hull", "network"]),
+    ("two_modes", 1000, "pass/fail", ["hull", "network"]),
+    ("correlated", 1000, "pass/fail", ["hull"]),
+    ("mixture", 1000, "pass/fail", ["hull"]),
+    ("laplace", 1000, "pass/fail", ["hull"]),
+    ("ball", 5000, "pass/fail", ["hull", "network"]),
+    ("flood", 5000, "pass/fail", ["hull", "network"]),
+    ("walk", 5000, "pass/fail", ["hull", "network", "network of 8"]),
+    ("walk", 500, "pass/fail", ["convex hull"]),
+    ("walk", 500, "real", ["convex hull"]),
 ]
 LEARNERS = {
     "hull": skprae.MonotoneHullClassifier,
+    "convex hull": partial(skprae.MonotoneHullClassifier, convex=True),
     "network": skprae.CertifiedReLUClassifier,
+    "network of 8": partial(skprae.CertifiedReLUClassifier, 8),
 }
 
 
-def fit(problem, learner, X, y):
+def fit(problem, learner, X, y, seed):
     law, signs = problem.distribution, problem.monotonic_cst
     if "abs" in signs:
         scores = skprae.NormalScoreTransformer(law, monotonic_cst=signs)
-        model = skprae.DominatingPointMixtureIS(learner(), random_state=0)
+        model = skprae.DominatingPointMixtureIS(learner(), random_state=seed)
         return make_pipeline(scores, model).fit(X, y)[-1]
     return skprae.DominatingPointMixtureIS(
-        learner(monotonic_cst=signs), distribution=law, random_state=0
+        learner(monotonic_cst=signs), distribution=law, random_state=seed
     ).fit(X, y)
 
 
-def main():
-    rows = []
-    for name, budget, learners in CASES:
-        problem = getattr(problems, name)()
+def explored(seed):
+    for name, budget, outcomes, learners in CASES:
+        problem, real = getattr(problems, name)(), outcomes == "real"
         X, y = skprae.explore(
-            problem.simulator,
+            problem.margin if real else problem.simulator,
             problem.distribution,
             monotonic_cst=problem.monotonic_cst,
             budget=budget,
-            random_state=0,
+            fails_above=0 if real else None,
+            convex="convex hull" in learners,
+            progress=False,
+            random_state=seed,
         )
         for learner in learners:
             start = time.process_time()
-            model = fit(problem, LEARNERS[learner], X, y)
-            rows.append(
-                {
-                    "problem": name,
-                    "runs": len(X),
-                    "learner": learner,
-                    "lower/p": model.lower_bound_ / problem.probability,
-                    "upper/p": model.upper_bound_ / problem.probability,
-                    "sampling": model.upper_bound_ / model.outer_probability_,
-                    "points": len(model.dominating_points_),
-                    "CPU s": time.process_time() - start,
-                }
-            )
-    print(pd.DataFrame(rows).to_string(index=False, float_format="{:.3g}".format))
+            model = fit(problem, LEARNERS[learner], X, y, seed)
+            yield {
+                "problem": name,
+                "runs": len(X),
+                "outcomes": outcomes,
+                "learner": learner,
+                "lower/p": model.lower_bound_ / problem.probability,
+                "upper/p": model.upper_bound_ / problem.probability,
+                "upper/outer": model.upper_bound_ / model.outer_probability_,
+                "points": len(model.dominating_points_),
+                "complete": model.dominating_set_complete_,
+                "CPU s": time.process_time() - start,
+            }
+
+
+def random(seed, n=5000, edge=2.7):
+    warnings.filterwarnings("ignore", "The bounds .* say next to nothing")
+    p, hull = stats.norm.sf(edge), skprae.MonotoneHullClassifier()
+    for d in [1, 2, 10]:
+        X = np.random.default_rng(seed).normal(size=(n, d))
+        y = X.sum(axis=1) > edge * np.sqrt(d)
+        bounds = {"counting": stats.binomtest(int(y.sum()), n).proportion_ci()}
+        for source in [None, "distribution"]:
+            model = skprae.DominatingPointMixtureIS(
+                hull, sampled_from=source, random_state=seed
+            ).fit(X, y)
+            bounds[f"sampled_from={source}"] = model.lower_bound_, model.upper_bound_
+        for method, (lower, upper) in bounds.items():
+            case = {"inputs": d, "failures": y.sum(), "method": method}
+            yield case | {"lower/p": lower / p, "upper/p": upper / p}
 
 
 if __name__ == "__main__":
-    main()
+    tables = {"explored": explored, "random": random}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", nargs="?", choices=tables, default="explored")
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    # Imports and compiles, which the first row would otherwise pay for.
+    skprae.DominatingPointMixtureIS().fit([[3, 4], [4, 3], [5, 5]], [0, 0, 1])
+    rows = pd.DataFrame(tables[args.table](args.seed))
+    print(rows.to_string(index=False, float_format="{:.3g}".format))
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    print(f"Peak of the process: {peak:.2f} GB")

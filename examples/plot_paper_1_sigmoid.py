@@ -21,7 +21,7 @@ FULL = "--full" in sys.argv
 GAMMAS = [1.0, 1.4, 1.8, 2.0] if FULL else [1.0, 2.0]
 N1, N2, N_CERTIFY, SEEDS = (10_000, 20_000, 1000, 9) if FULL else (3000, 5000, 300, 1)
 LEARNERS = {
-    "Deep-PrAE": skprae.CertifiedReLUClassifier(n_steps="auto" if FULL else 250),
+    "Deep-PrAE": skprae.CertifiedReLUClassifier(n_steps="auto" if FULL else 150),
     "lazy learner": skprae.MonotoneHullClassifier(),
 }
 

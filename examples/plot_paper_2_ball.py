@@ -21,7 +21,7 @@ FULL = "--full" in sys.argv
 GAMMAS = [4.0, 4.75, 6.0] if FULL else [4.0, 6.0]
 N1, N2, SEEDS = (10_000, 20_000, 5) if FULL else (400, 2000, 1)
 LEARNERS = {
-    f"{h} units": skprae.CertifiedReLUClassifier(h, n_steps="auto" if FULL else 200)
+    f"{h} units": skprae.CertifiedReLUClassifier(h, n_steps="auto" if FULL else 60)
     for h in [10, 15, 20]
 } | {"lazy learner": skprae.MonotoneHullClassifier()}
 

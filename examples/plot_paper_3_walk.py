@@ -19,7 +19,7 @@ from skprae import baselines, problems
 FULL = "--full" in sys.argv
 TOTAL, SPLITS = (30_000, [2500, 10_000, 17_500]) if FULL else (2000, [250, 1000])
 LEARNERS = {
-    "Deep-PrAE": skprae.CertifiedReLUClassifier(n_steps="auto" if FULL else 200),
+    "Deep-PrAE": skprae.CertifiedReLUClassifier(n_steps="auto" if FULL else 60),
     "lazy learner": skprae.MonotoneHullClassifier(),
 }
 
@@ -38,14 +38,24 @@ for n1 in SPLITS:
         ).fit(X[:n1], y[:n1])
         ratio = model.outer_probability_ / walk.probability
         rows.append((name, n1, ratio, model.outer_relative_error_))
+
+# %%
+# The walk's safe set is also convex. That is a further assumption, which the paper does
+# not make. With it, every weighted average of safe runs is safe, and few runs will do.
+n1 = 500 if FULL else 200
+X, y = skprae.explore(
+    walk.margin, walk.distribution, budget=n1, fails_above=0, convex=True, **options
+)
+model.set_params(estimator=skprae.MonotoneHullClassifier(convex=True)).fit(X, y)
+ratio = model.outer_probability_ / walk.probability
+rows.append(("convex hull", n1, ratio, model.outer_relative_error_))
 table = pd.DataFrame(rows, columns=["method", "n1", "upper / p", "relative error"])
 print(table.to_string(index=False, float_format="{:.3g}".format))
 
 # %%
-# In ten dimensions, much of the space stays undecided, and a bound from a set must
-# count all of it as failing. A ratio of 3,320 is a probability of 1, which is valid and
-# says nothing. ``certify`` instead runs the simulator on random draws from that region,
-# and counts.
+# Under monotonicity alone, much of the space stays undecided in ten dimensions, and a
+# bound from a set must count all of it as failing. ``certify`` instead runs the
+# simulator on random draws from that region, and counts.
 result = skprae.certify(
     walk.simulator, walk.distribution, budget=SPLITS[1] if FULL else 1000, **options
 )
@@ -70,5 +80,5 @@ left.axhline(1, color="black", ls="--", lw=1)
 left.set(xlabel="Simulator calls", ylabel="bound / true probability")
 right.set(xlabel=f"Stage 1 runs, of {TOTAL:,} samples", ylabel="Relative error, %")
 right.set_ylim(bottom=0)
-figure.legend(loc="outside upper center", ncols=3, frameon=False)
+figure.legend(loc="outside upper center", ncols=4, frameon=False)
 plt.show()
