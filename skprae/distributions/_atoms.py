@@ -1,10 +1,14 @@
 """Discrete distributions: their atoms, and the mass on each side of one."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 
 from skprae._typing import Floats
 from skprae.distributions._integral import Integral
+from skprae.distributions._knots import FAR
 from skprae.distributions._scipy import Univariate
 from skprae.distributions._steps import Steps
 from skprae.distributions._tail import NEGLIGIBLE
@@ -16,17 +20,26 @@ _NO_MASS = 1e-305
 
 
 class ListedAtoms:
-    """Atoms in a table. Each tail is summed from its own end, so both are exact."""
+    """Atoms in a table. Each tail is summed from its own end, so both are exact.
+
+    `lost` is the most mass that may be missing below and above the table.
+    """
 
     sure = True
 
-    def __init__(self, values: Floats, masses: Floats) -> None:
+    def __init__(
+        self, values: Floats, masses: Floats, lost: Sequence[float] = (0.0, 0.0)
+    ) -> None:
         self.values, masses = values[masses > 0], masses[masses > 0] / masses.sum()
-        self._below = np.append(0.0, np.cumsum(masses)).clip(max=1)
-        self._above = np.append(np.cumsum(masses[::-1])[::-1], 0.0).clip(max=1)
-        self._below[-1] = self._above[0] = 1.0
-        below, above = ndtri(self._below), -ndtri(self._above)
-        self._scores = np.where(self._below <= 0.5, below, above)
+        below = np.append(0.0, np.cumsum(masses)).clip(max=1)
+        above = np.append(np.cumsum(masses[::-1])[::-1], 0.0).clip(max=1)
+        below[-1] = above[0] = 1.0
+        self._below, self._above = (
+            np.array([tail, tail + more * (more > NEGLIGIBLE * tail)])
+            for tail, more in zip((below, above), lost, strict=True)
+        )
+        from_above = -ndtri(self._above[::-1])
+        self._scores = np.where(below <= 0.5, ndtri(self._below), from_above)
         self.single = len(self.values) == 1
         self.whole = bool((self.values % 1 == 0).all())
 
@@ -41,10 +54,10 @@ class ListedAtoms:
 
     def quantile(self, z: Floats) -> Floats:
         """The first atom whose score reaches z."""
-        return self.values[np.searchsorted(self._scores[1:-1], z)]
+        return self.values[np.searchsorted(self._scores[0, 1:-1], z)]
 
     def _look_up(self, table: Floats, x: Floats) -> Floats:
-        return np.array([table[np.searchsorted(self.values, x, "right")]] * 2)
+        return table.take(np.searchsorted(self.values, x, "right"), axis=1)
 
 
 class LatticeAtoms:
@@ -99,11 +112,22 @@ def read_atoms(law: Univariate) -> ListedAtoms | LatticeAtoms:
         if (law.gapless or not is_open.any()) and abs(masses.sum() - 1) < NEGLIGIBLE:
             masses /= masses.sum()  # Nothing can be missing, so this is rounding.
         sides = [masses[k <= 0][::-1], masses[k > 0]]
-        tails = Tails(steps, [_add_up(steps, s, sides[s > 0]) for s in (-1, 1)])
-        if tails.sure:
-            return ListedAtoms(law.median + k, masses)
-        return LatticeAtoms(law, tails)
+        sums = [_add_up(steps, -1, sides[0]), _add_up(steps, 1, sides[1])]
+        lost = [_lost(sides[0], 1 - low), _lost(sides[1], high)]
+        if Tails(steps, sums).sure:
+            return ListedAtoms(law.median + k, masses, lost)
+        sums = [
+            replace(side, remainder=side.remainder + more)
+            for side, more in zip(sums, lost, strict=True)
+        ]
+        return LatticeAtoms(law, Tails(steps, sums))
     return LatticeAtoms(law, Tails(steps))
+
+
+def _lost(masses: Floats, n_atoms: float) -> float:
+    """Where atoms fade out before the support ends, the next may have been rounded."""
+    masses = np.trim_zeros(masses, "b")
+    return masses[-1] if 0 < len(masses) < n_atoms and masses[-1] < FAR else 0.0
 
 
 def _add_up(steps: Steps, sign: int, masses: Floats) -> Integral:

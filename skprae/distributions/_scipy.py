@@ -100,6 +100,8 @@ class Univariate:
         if not self.written & {"pdf", "cdf"}:
             raise TypeError(f"The distribution of {label} needs a _{density} or _cdf.")
         self.gapless = family.__module__.startswith("scipy.")
+        # Its density is differences of a rough cdf, which add up to 1 however wrong.
+        self.gapless &= family is not type(stats.kstwo)
         if Standard.reads(self.source) and self.support[0] < self.support[1]:
             self._standard = Standard(self.source)
         if isinstance(self.family, stats.rv_histogram):
