@@ -110,15 +110,23 @@ def gausshyper(x, a, b, c, z):
     return beta_pdf(x, a, b) * (1 + z * x) ** -c / mp.hyp2f1(c, a, a + b, -z)
 
 
+def besselk(v, x):
+    """By the trapezoid rule, which converges at once here. mpmath's own is slow."""
+    t, step = np.linspace(0, 2 * np.arcsinh((50 / float(x)) ** 0.5), 100, retstep=True)
+    terms = np.exp(-2 * float(x) * np.sinh(t / 2) ** 2) * np.cosh(float(v) * t)
+    return exp(-x) * float(step * (terms.sum() - 0.5))
+
+
 def genhyperbolic(x, p, a, b):
     g, r = sqrt(a**2 - b**2), sqrt(1 + x**2)
-    scale = g**p / sqrt(2 * pi) / a ** (p - 0.5) / mp.besselk(p, g)
-    return scale * exp(b * x) * mp.besselk(p - 0.5, a * r) * r ** (p - 0.5)
+    scale = g**p / sqrt(2 * pi) / a ** (p - 0.5) / besselk(p, g)
+    return scale * exp(b * x) * besselk(p - 0.5, a * r) * r ** (p - 0.5)
 
 
 def irwinhall(x, n):
-    terms = ((-1) ** k * choose(n, k) * (x - k) ** n for k in range(int(x) + 1))
-    return mp.fsum(terms) / mp.factorial(n)
+    with mp.extradps(int(n)):  # The terms cancel.
+        terms = ((-1) ** k * choose(n, k) * (x - k) ** n for k in range(int(x) + 1))
+        return mp.fsum(terms) / mp.factorial(n)
 
 
 def ksone(x, n):
@@ -128,6 +136,7 @@ def ksone(x, n):
     )
 
 
+@mp.extradps(100)  # The terms cancel.
 def kstwo(x, n):
     """Steck's determinant."""
     n = int(n)
@@ -180,7 +189,10 @@ def landau_tail(x, upper):
     with mp.workdps(25 + int(mp.log10(abs(x) + 1))):
         if x > 1e12:
             return 2 / pi / x
-        step = mp.findroot(lambda u: log(rate(u)), (1 / (x + 2), 3), solver="illinois")
+        step, far = 1 / (x + 3), mp.mpf(3)
+        for _ in range(80):  # Bisect for the u at which the rate falls through 1.
+            middle = sqrt(step * far)
+            step, far = (middle, far) if rate(middle) > 1 else (step, middle)
         gaps = [step**2 * 3**k for k in range(-2, 30) if step * 3**k < 1]
         cuts = sorted([0, step, pi, *(step + s * g for g in gaps for s in (-1, 1))])
         return mp.quad(lambda u: -mp.expm1(-min(rate(u), 1e4)), cuts) / pi
@@ -343,7 +355,7 @@ cdf("kappa3", lambda x, a: x * (a + x**a) ** (-1 / a), [1], [0.2], [30])
 cdf("kappa4", lambda x, h, k: power(power(x, k), h),
     [0.1, 0], [0, 0], [-0.1, 0.1], [2, -0.5], [-3, 2])
 cdf("ksone", ksone, [100], [3])
-cdf("kstwo", kstwo, [10], [150])
+cdf("kstwo", kstwo, [10], [141])
 cdf("kstwobign", kstwobign)
 add("tail", "landau", landau_tail)
 cdf("laplace", lambda x: mirrored(x, fall(abs(x))))
@@ -472,6 +484,11 @@ def summed(mass, k, way, end):
         if way * (k - end) > 0 or 0 < mass(k) < 1e-9 * total:
             return total
         total, k = total + mass(k), k + way
+    # Next to an end, the formula may have a pole between two atoms.
+    n_last = int(min(way * (end - k) + 1, 120)) if abs(end) < np.inf else 0
+    total += mp.fsum(mass(mp.mpf(end) - way * j) for j in range(n_last))
+    if way * (k - (end := end - way * n_last)) > 0:
+        return total
     rest = integral(mass, k - way / 2, way, end + way / 2)
     return total + rest + (mass(k) - mass(k - way)) / 24
 

@@ -199,7 +199,8 @@ def test_every_family_has_a_reference():
 SAMPLE = """
     alpha anglit argus betanbinom boltzmann burr cosine crystalball dlaplace dweibull
     exponnorm foldnorm genextreme geom gumbel_r jf_skew_t kappa4 loglaplace lognorm
-    pareto randint semicircular triang truncnorm tukeylambda weibull_min yulesimon
+    nchypergeom_wallenius pareto randint semicircular skellam triang truncnorm
+    tukeylambda weibull_min yulesimon
 """
 
 
