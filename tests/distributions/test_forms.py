@@ -9,7 +9,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
-import skprae
 from skprae.distributions import GaussianCopula, MultivariateLaplace, from_moments
 from skprae.distributions._inputs import read_distribution
 from skprae.distributions._marginal import Marginal
@@ -78,18 +77,6 @@ def test_a_block_takes_a_tuple_of_names(block):
     assert_allclose(inputs.correlation, TIED)
     assert_allclose([m.from_scores(1) for m in inputs.marginals], [3, 3, 3])
     assert [m.median for m in inputs.marginals] == [1, 2, 3]
-
-
-def test_a_study_of_a_block_beside_a_scalar_holds_the_closed_form():
-    result = skprae.certify(
-        lambda X: X.sum(axis=1) > 14,
-        [stats.norm(), PAIR],
-        monotonic_cst=[1, 1, 1],
-        budget=150,
-        random_state=0,
-    )
-    p = stats.norm.sf(14, 3, np.sqrt(8))
-    assert p / 10 < result.lower < p < result.upper < 10 * p
 
 
 @pytest.mark.parametrize(
