@@ -6,7 +6,7 @@ too slow to be tuned dozens of times in a study.
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult, minimize
 
 from skprae._typing import Floats
 
@@ -15,30 +15,36 @@ from skprae._typing import Floats
 _START = np.log([1e-2, 1e-5, 1e-2, 1e-5, 1e-2])
 _BOUNDS = np.log([[1e-5, 10], [1e-13, 1], [1e-11, 1e3], [1e-10, 1], [1e-9, 10]])
 _LOG_LENGTH, _LENGTH_SPREAD = np.log(15.0), 1.0  # A prior, in standard deviations.
+_LENGTH_RANGE = np.array([-4, 4])
 _OFFSET_VARIANCE = 10.0
 _JITTER = 1e-12  # Of the diagonal.
-_TUNING_STEPS = 25
+_TUNING_STEPS, _TUNING_TOLERANCE = 25, 1e-4
 _CHUNK = 200_000  # Kernel entries held at a time.
 
 
 class GaussianProcess:
     def __init__(self, d: int) -> None:
-        self._theta = np.append(_START, np.full(d, _LOG_LENGTH))
+        self._theta = self._start = np.append(_START, np.full(d, _LOG_LENGTH))
 
     def fit(self, F: Floats, y: Floats, tune: bool) -> None:
         self._F, self._y = F, y
         self._terms = [F @ F.T, F**2 @ F.T**2]
         if tune:
-            lengths = np.tile(_LOG_LENGTH + np.array([-4, 4]), (F.shape[1], 1))
-            self._theta = minimize(
-                self._misfit,
-                self._theta,
-                jac=True,
-                bounds=np.vstack([_BOUNDS, lengths]),
-                method="L-BFGS-B",
-                options={"maxfun": _TUNING_STEPS, "ftol": 1e-4},
-            ).x
+            # A term that early runs switched off has no gradient to bring it back.
+            starts = np.unique([self._theta, self._start], axis=0)
+            self._theta = min(map(self._tune, starts), key=lambda fit: fit.fun).x
         self._factorise(self._theta)
+
+    def _tune(self, start: Floats) -> OptimizeResult:
+        lengths = np.tile(_LOG_LENGTH + _LENGTH_RANGE, (self._F.shape[1], 1))
+        return minimize(
+            self._misfit,
+            start,
+            jac=True,
+            bounds=np.vstack([_BOUNDS, lengths]),
+            method="L-BFGS-B",
+            options={"maxfun": _TUNING_STEPS, "ftol": _TUNING_TOLERANCE},
+        )
 
     def __call__(self, F: Floats) -> Floats:
         slopes, parabolas, field = np.exp(self._theta[:3])
