@@ -198,16 +198,21 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
 
     def _contains(self, rows: Floats, side: str) -> Bools:
         U = orient(rows, self._kinds)
-        safe = DominanceIndex(self._safe_points).covers(U)
-        failed = DominanceIndex(-self._failure_points).covers(-U)
+
+        def decided(side: str) -> Bools:
+            if side == "outer":
+                return DominanceIndex(self._safe_points).covers(U)
+            return DominanceIndex(-self._failure_points).covers(-U)
+
+        proved = decided(side)
         if self._scales is not None:
             # The cones cost most, and the outer set does not depend on them.
             tips = self.failure_frontier_ if side == "inner" else rows[:0]
             hull = _convex_hull(self._kinds, self._scales, self.safe_frontier_, tips)
-            rest = ~safe & ~failed
-            labels = hull.label(rows[rest])
-            safe[rest], failed[rest] = labels == SAFE, labels == FAILED
-        return ~safe if side == "outer" else failed
+            rest = ~proved & ~decided("inner" if side == "outer" else "outer")
+            label = SAFE if side == "outer" else FAILED
+            proved[rest] = hull.label(rows[rest]) == label
+        return ~proved if side == "outer" else proved
 
     @property
     def _convex(self) -> ConvexHull | None:
