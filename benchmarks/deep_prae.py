@@ -1,7 +1,7 @@
 """Confidence bounds of DominatingPointMixtureIS, over the true p.
 
 ``explored`` fits each learner once to runs from ``explore``, with default settings.
-``random`` bounds p from 5,000 standard normal rows, beside plain counting.
+``random`` bounds p from tables of 5,000 standard normal rows, beside plain counting.
 """
 
 import argparse
@@ -9,6 +9,7 @@ import resource
 import sys
 import time
 import warnings
+from collections import defaultdict
 from functools import partial
 
 import numpy as np
@@ -81,21 +82,30 @@ def explored(seed):
             }
 
 
-def random(seed, n=5000, edge=2.7):
+def random(first_seed, n_tables=20, n_rows=5000, edge=2.7):
     warnings.filterwarnings("ignore", "The bounds .* say next to nothing")
     p, hull = stats.norm.sf(edge), skprae.MonotoneHullClassifier()
     for d in [1, 2, 10]:
-        X = np.random.default_rng(seed).normal(size=(n, d))
-        y = X.sum(axis=1) > edge * np.sqrt(d)
-        bounds = {"counting": stats.binomtest(int(y.sum()), n).proportion_ci()}
-        for source in [None, "distribution"]:
-            model = skprae.DominatingPointMixtureIS(
-                hull, sampled_from=source, random_state=seed
-            ).fit(X, y)
-            bounds[f"sampled_from={source}"] = model.lower_bound_, model.upper_bound_
-        for method, (lower, upper) in bounds.items():
-            case = {"inputs": d, "failures": y.sum(), "method": method}
-            yield case | {"lower/p": lower / p, "upper/p": upper / p}
+        bounds = defaultdict(list)
+        for seed in range(first_seed, first_seed + n_tables):
+            X = np.random.default_rng([seed, d]).normal(size=(n_rows, d))
+            y = X.sum(axis=1) > edge * np.sqrt(d)
+            bounds["counting"].append(stats.binomtest(y.sum(), n_rows).proportion_ci())
+            for source in [None, "distribution"]:
+                model = skprae.DominatingPointMixtureIS(
+                    hull, sampled_from=source, random_state=seed
+                ).fit(X, y)
+                found = model.lower_bound_, model.upper_bound_
+                bounds[f"sampled_from={source}"].append(found)
+        for method, found in bounds.items():
+            lower, upper = np.transpose(found) / p
+            yield {
+                "inputs": d,
+                "method": method,
+                "median lower/p": np.median(lower),
+                "median upper/p": np.median(upper),
+                "held": f"{np.sum((lower <= 1) & (upper >= 1))} of {n_tables}",
+            }
 
 
 if __name__ == "__main__":
