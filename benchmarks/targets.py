@@ -224,14 +224,46 @@ def quantile(seed, probability=1e-5):
         budget=1000,
         random_state=seed,
     )
+    ratio = width(law.sf(result.upper), law.sf(result.lower))
     # The fewest runs whose largest outcome is an upper bound. It gives no lower one.
     wilks = np.ceil(np.log(ERROR_RATE) / np.log1p(-probability))
     return {
         "held": result.lower <= law.isf(probability) <= result.upper,
-        "exceedance ratio": width(law.sf(result.upper), law.sf(result.lower)),
+        "exceedance ratio": ratio,
         "calls": sum(counted.sizes),
         "Wilks's calls": wilks,
+        "Wilks's calls for that ratio": wilks_calls(probability, ratio),
     }
+
+
+def wilks_calls(probability, ratio):
+    """The runs after which two order statistics are, typically, that near."""
+    n = np.ceil(np.geomspace(1, 1e5, 2000) / probability)
+    beyond = stats.binom(n, probability)
+    # Ranks from the top. The k-th is exceeded with probability about k / n.
+    upper, lower = beyond.ppf(ERROR_RATE / 2), beyond.isf(ERROR_RATE / 2) + 1
+    return n[(lower / ratio <= upper) & (upper > 0)].min(initial=np.inf)
+
+
+def quantile_coverage(seed, atoms=False):
+    """At 60% confidence, so that misses can be counted. Each side may miss in 20%."""
+    # With atoms, the one below the quantile is passed only 3% more often than 1e-3.
+    shift = np.sqrt(2) * stats.norm.isf(1.03e-3)
+    truth = 1 if atoms else np.sqrt(2) * stats.norm.isf(1e-3) - shift
+
+    def outcome(X):
+        return np.ceil(total(X) - shift) if atoms else total(X) - shift
+
+    result = skprae.certify_quantile(
+        outcome,
+        [stats.norm()] * 2,
+        probability=1e-3,
+        monotonic_cst=[1, 1],
+        budget=100,
+        confidence=0.6,
+        random_state=seed,
+    )
+    return {"lower held": result.lower <= truth, "upper held": truth <= result.upper}
 
 
 def all_cases():
@@ -277,6 +309,8 @@ def all_cases():
         "two_limits": (two_limits, "width <= 1.3"),
         "three_criteria": (three_criteria, "width <= 1.15, narrower"),
         "quantile": (quantile, "exceedance ratio <= 1.6"),
+        "quantile_coverage": (quantile_coverage, "each held in 8 of 10"),
+        "quantile_atoms": (partial(quantile_coverage, atoms=True), "likewise"),
     }
 
 

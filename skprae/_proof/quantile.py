@@ -13,6 +13,8 @@ values whose product never has. The lower side is the mirror image. Only the tru
 can be wrongly ruled out, so the tests share alpha without splitting it.
 """
 
+from bisect import bisect_left
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -85,6 +87,24 @@ class QuantileProof:
             self._sure[LOWER] = max(self._sure[LOWER], event.threshold)
         if upper <= self._probability:
             self._sure[UPPER] = min(self._sure[UPPER], event.threshold)
+
+    def read_hulls(self, space: Space, X: Floats, outcomes: Floats) -> None:
+        """Bisect the outcomes for the sure bounds that monotonicity alone gives."""
+        (claim,) = space.claims
+        monotone = Space(space.inputs, [replace(claim, convex=None)], space.center)
+
+        def is_bound(threshold: float, side: int) -> bool:
+            event = Event(threshold, inclusive=side == LOWER)
+            proof = Proof(monotone, 0.5, np.random.default_rng(0))  # It draws nothing.
+            proof.add_runs(X, event.failed(outcomes), outcomes[:, None] - threshold)
+            proof.enclose(0)
+            if not proof.contradicted:
+                self.read_sure_bounds(event, proof)
+            return bool(SIGNS[side] * (threshold - self._sure[side]) <= 0)
+
+        values = np.unique(outcomes[np.isfinite(outcomes)]).tolist()
+        bisect_left(values, True, key=lambda value: not is_bound(value, LOWER))
+        bisect_left(values, True, key=lambda value: is_bound(value, UPPER))
 
     def sure_bounds(self) -> tuple[float, float]:
         return self._sure[LOWER], self._sure[UPPER]

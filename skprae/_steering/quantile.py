@@ -36,9 +36,12 @@ _SHARE, _SHARE_IF_LATE, _LEAST_REST = 0.8, 0.5, 30
 # By side, the power of the calls at which the sum of the bets grows. That of the upper
 # bets is larger, since they grow as the safe hull does.
 _GROWTH = (1.0, 3.0)
-# Before any round: calls for each input that bring the upper bound within a factor 2.
-_CALLS_PER_INPUT, _CALLS_PER_INPUT_IF_CONVEX = 75, 15
-_NOISE = 2.5  # Over the root of the calls: no first test is nearer to q than that.
+# A first guess: so many calls for each pair of inputs, or for each input if convex,
+# bring the upper bound within a factor e. Its gap falls as this power of the calls.
+_USUAL_CALLS, _USUAL_POWER = 12, 1.5
+_FAR, _FARTHEST = 15.0, 40.0  # From q, in log probability: a first test; any test.
+_NOISE = 2.3  # Over the root of the calls: no first test is nearer to q than that.
+_FEW_CALLS = 40  # With fewer, a test has a round or two, and must be far less bold.
 _EARLY = 0.5  # Of the calls at the deadline: until then, that guess may stand.
 _CAUTION, _LEAST_SHORTFALL = 1.8, 0.7  # Noise takes about half of what a bet wins.
 _RETREAT, _ADVANCE = 1.2, 2.5  # How far off its best gap a test must be, to move.
@@ -112,6 +115,8 @@ class QuantileSearch:
         self.refuted_at = find_reversal(self._space, self._X, self._outcomes)
         if not self.refuted:
             next(self._batches)
+        if not (self.refuted or self._left):
+            self._proof.read_hulls(self._space, self._X, self._outcomes)
 
     def extend(self, budget: int) -> None:
         """Go on under a larger budget."""
@@ -147,11 +152,14 @@ class QuantileSearch:
         So nothing new is planned or drawn until the budget is known to allow it.
         """
         yield from self._locate()
+        if self._upper_is_doubtful():
+            yield from self._improve(LOWER, _SHARE_IF_LATE)
         while (side := self._next_side()) is not None:
             yield from self._improve(side)
         # Any probability meets this target, so the search goes straight to its audit.
         event = Event(self._estimate())
         yield from self._search_through(event, self._left, target=1, closing_audit=True)
+        self._proof.read_hulls(self._space, self._X, self._outcomes)
 
     def _locate(self) -> Batches:
         """Start from the outcome on the diagonal, as far out as q suggests."""
@@ -173,6 +181,14 @@ class QuantileSearch:
             if abs(miss) < _NEAR or Event(threshold) in self._estimates or too_long:
                 break
 
+    def _upper_is_doubtful(self) -> bool:
+        """Whether it might take every call, and leave the study with no bound."""
+        assert self._search is not None
+        survey = self._search.survey
+        if not (survey.convex or survey.boundaries[0].has_boxes):
+            return True
+        return self._affordable(UPPER, self._estimate(), self._left) >= _FAR
+
     def _next_side(self) -> int | None:
         """The one with more to gain, the upper first. None if neither is open."""
         calls, gains = max(_SHARE * self._left, 1), {}
@@ -189,11 +205,12 @@ class QuantileSearch:
             return False
         return abs(self._gap(side, bound)) > _RESOLVED
 
-    def _improve(self, side: int) -> Batches:
+    def _improve(self, side: int, share: float = _SHARE) -> Batches:
         """Test one side until its bound moves."""
         bound, threshold, start = self._bound(side), self._estimate(), self._n_calls
-        rest = _LEAST_REST if np.isinf(self._bound(1 - side)) else 0
-        self._deadline = start + min(_SHARE * self._left, self._left - rest)
+        rest = _LEAST_REST + 2 * (self._goal.batch_size or 1)
+        rest *= bool(np.isinf(self._bound(1 - side)))  # For a first bound on that side.
+        self._deadline = start + min(share * self._left, self._left - rest)
         while self._bound(side) == bound and self._is_open(side):
             threshold = self._best_threshold(side, threshold)
             yield from self._test(side, threshold)
@@ -230,7 +247,7 @@ class QuantileSearch:
         best = self._best_threshold(side, threshold)
         gap = self._gap(side, threshold)
         if SIGNS[side] * (threshold - best) > 0:
-            return self._gap(side, best) > _RETREAT * gap
+            return self._gap(side, best) > min(_RETREAT * gap, gap + 1)
         within_reach = self._affordable(side, best, self._planned_calls())
         return best != threshold and gap > _ADVANCE * within_reach
 
@@ -239,7 +256,8 @@ class QuantileSearch:
         calls = self._planned_calls()
         within_reach = self._affordable(side, threshold, calls)
         progress = np.clip(np.sqrt(self._calls_spent[side] / calls), *_PROGRESS)
-        gap = min(within_reach, progress * abs(self._gap(side, self._bound(side))))
+        gap_in_hand = abs(self._gap(side, self._bound(side)))
+        gap = min(within_reach, progress * gap_in_hand, _FARTHEST)
         best = self._threshold(SIGNS[side] * gap)
         # The bound in hand may be an atom that spans the whole gap.
         return self._estimate() if best == self._bound(side) else best
@@ -250,17 +268,19 @@ class QuantileSearch:
     def _affordable(self, side: int, threshold: float, calls: float) -> float:
         """How near q, in log probability, a test could be won with so many calls."""
         now, end = self._n_calls, self._n_calls + calls
-        convex = self._space.claims[0].convex
-        each = _CALLS_PER_INPUT_IF_CONVEX if convex else _CALLS_PER_INPUT
-        excess = (each * self._space.d / end) ** 2 if side == UPPER else 0
-        usual = max(excess, _NOISE / np.sqrt(calls))
+        usual = float(np.log1p(_NOISE / np.sqrt(calls) + (_FEW_CALLS / calls) ** 2))
+        if side == UPPER:
+            size = self._space.d ** (1 if self._space.claims[0].convex else 2)
+            usual = max(usual, min((_USUAL_CALLS * size / end) ** _USUAL_POWER, _FAR))
         if not self._stakes[side]:
-            return float(np.log1p(usual))
+            return usual
         to_come = self._stakes[side] * _effort(side, now, end) / self._efforts[side]
         shortfall = max(self._proof.shortfall(side, threshold), _LEAST_SHORTFALL)
-        needed = _CAUTION * shortfall / to_come
+        gap = float(np.log1p(_CAUTION * shortfall / to_come))
+        if side == UPPER and gap > 1:  # Far out, bets grow only as the root of 1 / p.
+            gap += max(gap - max(self._gap(side, threshold), 1), 0)
         # Early bets are too small to go by, and little is lost if they are too bold.
-        return float(np.log1p(min(needed, usual) if now < _EARLY * end else needed))
+        return min(gap, usual) if now < _EARLY * end else gap
 
     def _bound(self, side: int) -> float:
         return self._proof.confidence_bounds()[side]

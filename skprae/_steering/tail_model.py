@@ -14,6 +14,7 @@ from skprae._proof.quantile import Event
 from skprae._typing import Floats
 
 _DRIFT = 0.3  # Of the index against the distance, for each unit of that.
+_FARTHEST = 37.0  # In the index: probabilities underflow beyond it.
 _REACH = 4.0  # In the index: an estimate farther from q says only on which side it is.
 
 
@@ -52,9 +53,15 @@ class TailModel:
         spans = np.array([edges[firsts], edges[firsts + counts]])
         spans = np.where(np.isin(values, self.atoms), spans, distances[firsts])
         self._indices = self._correct(spans.T.ravel(), probability, estimates)
+        # Above the outcomes seen so far, go on in a straight line.
+        slope = np.ptp(values) / max(np.ptp(self._indices), 1)
+        top = values[-1] + slope * (_FARTHEST - self._indices[-1])
+        self._indices = np.append(self._indices, _FARTHEST)
+        self._values = np.append(self._values, top)
+        self._limits = np.append(self._limits, top)
 
     def threshold(self, probability: float) -> float:
-        """The quantile at `probability`, within the outcomes seen so far."""
+        """The quantile at `probability`."""
         return float(np.interp(-ndtri(probability), self._indices, self._values))
 
     def probability(self, event: Event) -> float:
@@ -72,4 +79,4 @@ class TailModel:
         drifts = _DRIFT * (distances[:, None] - places)
         weights = 1 / ((errors / (index + 1)) ** 2 + drifts**2)
         offsets = weights @ (indices - places) / weights.sum(axis=1)
-        return np.sort(np.clip(distances + offsets, -37, 37))  # ndtr underflows beyond.
+        return np.sort(np.clip(distances + offsets, -_FARTHEST, _FARTHEST))

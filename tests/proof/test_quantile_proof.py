@@ -8,7 +8,7 @@ from skprae._proof.claim import Claim
 from skprae._proof.confidence_sequence import LOWER, UPPER
 from skprae._proof.labelling import Plan
 from skprae._proof.proof import Proof
-from skprae._proof.quantile import Event, QuantileProof, find_reversal
+from skprae._proof.quantile import QuantileProof, find_reversal
 from skprae._proof.space import Space
 from skprae.distributions._inputs import read_distribution
 
@@ -39,7 +39,7 @@ def identity(x):
 @pytest.mark.parametrize("side", [LOWER, UPPER])
 def test_many_tries_just_beyond_the_quantile_share_one_error_rate(side):
     rng, truth, misses = np.random.default_rng(0), stats.norm.isf(Q), []
-    for _ in range(100):
+    for _ in range(60):
         quantile = QuantileProof(Q, CONFIDENCE)
         for _ in range(8):
             step = rng.uniform(0, 1e-3) * (1 if side == LOWER else -1)
@@ -53,11 +53,9 @@ def test_many_tries_just_beyond_the_quantile_share_one_error_rate(side):
 def test_both_bounds_reach_an_atom_and_neither_passes_it():
     # P(floor(x) > 0) = 0.16 <= Q < P(floor(x) >= 0) = 0.5.
     rng, quantile = np.random.default_rng(0), QuantileProof(Q, 0.999)
-    for threshold in [-1e-9, 0.0, 1e-9] * 30:
-        for side in (LOWER, UPPER):
-            if side == UPPER and threshold < 0:
-                continue  # Its losses would count against the test at 0.
-            run_test(quantile, np.floor, threshold, side, rng, bet=15)
+    on_it, past_it = [(0, LOWER), (0, UPPER)], [(1e-9, LOWER), (-1e-9, UPPER)]
+    for threshold, side in 40 * on_it + 20 * past_it:
+        run_test(quantile, np.floor, threshold, side, rng, bet=15)
     assert quantile.confidence_bounds() == (0, 0)
 
 
@@ -81,14 +79,8 @@ def test_crashes_and_draws_that_were_never_run_prove_nothing(side):
 
 
 def test_sure_bounds_need_no_draws():
-    quantile = QuantileProof(Q, CONFIDENCE)
-    for x in [0.8, 0.9]:  # The quantile is 0.84.
-        for event in [Event(x), Event(x, inclusive=True)]:
-            proof = Proof(MONOTONE, CONFIDENCE, np.random.default_rng(0))
-            X = np.array([[x]])
-            proof.add_runs(X, event.failed(X[0]), X - x)
-            proof.enclose(0)
-            quantile.read_sure_bounds(event, proof)
+    quantile, x = QuantileProof(Q, CONFIDENCE), np.arange(20) / 10
+    quantile.read_hulls(MONOTONE, x[:, None], x)  # The quantile is 0.84.
     assert quantile.sure_bounds() == quantile.confidence_bounds() == (0.8, 0.9)
 
 

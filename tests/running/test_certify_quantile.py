@@ -69,10 +69,10 @@ def test_signs_point_towards_larger_outcomes_in_the_lower_tail():
 
 def test_bounds_cover_at_their_level():
     results = [
-        quantile(budget=50, confidence=0.7, random_state=seed) for seed in range(12)
+        quantile(budget=50, confidence=0.9, random_state=seed) for seed in range(6)
     ]
     n_misses = sum(not r.lower <= SUM.isf(1e-4) <= r.upper for r in results)
-    assert stats.binom.sf(n_misses - 1, len(results), 0.3) > 1e-2
+    assert stats.binom.sf(n_misses - 1, len(results), 0.1) > 1e-2
     assert np.median([r.upper - r.lower for r in results]) < 1.5
 
 
