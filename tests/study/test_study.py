@@ -290,6 +290,11 @@ def test_failed_save_leaves_the_old_file(study, tmp_path, monkeypatch):
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [before]
 
 
+def of_another_law(plain):
+    plain["setup"]["fingerprint"].reverse()
+    plain["setup"]["descriptions"][0] = "expon()"
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -298,7 +303,7 @@ def test_failed_save_leaves_the_old_file(study, tmp_path, monkeypatch):
         (lambda plain: plain.pop("outcomes"), "damaged"),
         (lambda plain: plain["X"].pop(), "damaged"),
         (lambda plain: plain["outcomes"].__setitem__(0, None), "damaged"),
-        (lambda plain: plain["setup"]["fingerprint"].reverse(), "another distribution"),
+        (of_another_law, "another distribution"),
     ],
 )
 def test_load_refuses_a_bad_file(study, tmp_path, change, message):
