@@ -1,49 +1,68 @@
 """How often the bounds of ``certify`` miss p, on random problems with exact answers.
 
-Each seed draws a new problem (k-of-n, a union of orthants, or a weighted sum with
-independent or correlated inputs) and a budget from 30 to 400. Each side may miss
-in (1 - confidence) / 2 of the seeds. A miss at any time during a study counts.
+Each seed draws a new problem and a budget. Each side may miss in (1 - confidence) / 2
+of the seeds. A miss at any time during a study counts.
 
-    python benchmarks/coverage.py [--seeds 200]
+- monotone: k-of-n, unions of orthants and weighted sums, with pass/fail outcomes.
+- convex: planes and their maxima with mixed signs, in logs and at scales from 1e-9 to
+  1e9, norms, Gamma sums, and correlated, discrete and free inputs.
+- tolerance: ripples, bounded noise (on discrete inputs too), and a weak wrong sign.
+
+    python benchmarks/coverage.py [--seeds 100] [--settings "convex*"]
 """
 
 import argparse
 from contextlib import nullcontext
+from fnmatch import fnmatch
 from unittest import mock
 
 import numpy as np
 from joblib import Parallel, delayed
 
 import skprae
-from skprae._steering.classifier import Surrogate
-from skprae.problems._families import random_problem
+from skprae._steering.boundary import Boundary
+from skprae.problems import _families as families
 
-SETTINGS = {
-    "80%": {"confidence": 0.8},
-    "95%": {"confidence": 0.95},
-    "80%, rtol=0.5": {"confidence": 0.8, "rtol": 0.5},
-    "95%, rtol=0.5": {"confidence": 0.95, "rtol": 0.5},
-    "80%, wrong surrogate": {"confidence": 0.8},
+# How to draw a problem, its largest budget, and whether its outcomes are real.
+FAMILIES = {
+    "monotone": (families.random_problem, 400, False),
+    "convex": (families.random_convex_problem, 120, True),
+    "tolerance": (families.random_nearly_monotone_problem, 200, True),
 }
-_fit = Surrogate.fit
+SETTINGS = [
+    "monotone",
+    "monotone, rtol=0.5",
+    "monotone, wrong surrogate",
+    "convex",
+    "convex, wrong surrogate",
+    "tolerance",
+    "tolerance, convex",
+]
+_learn = Boundary.learn
 
 
-def fit_to_another_boundary(self, Z, failed, margin, n_steps):
-    _fit(self, Z[:, ::-1] + 0.7, failed, margin, n_steps)
+def learn_another_boundary(self, Z):
+    _learn(self, Z[:, ::-1] + 0.7)
 
 
-def misses(setting, seed):
-    rng = np.random.default_rng([seed, list(SETTINGS).index(setting)])
-    problem = random_problem(rng)
-    wrong = mock.patch.object(Surrogate, "fit", fit_to_another_boundary)
+def misses(setting, confidence, seed):
+    rng = np.random.default_rng([seed, SETTINGS.index(setting)])
+    draw, most, real = FAMILIES[setting.split(",")[0]]
+    problem = draw(rng)
+    wrong = mock.patch.object(Boundary, "learn", learn_another_boundary)
     with wrong if "wrong" in setting else nullcontext():
         result = skprae.certify(
-            problem.simulator,
+            problem.margin if real else problem.simulator,
             problem.distribution,
             monotonic_cst=problem.monotonic_cst,
-            budget=int(rng.integers(30, 401)),
+            convex="convex" in setting and problem.convex,
+            tolerance=problem.tolerance,
+            fails_above=0 if real else None,
+            budget=int(rng.integers(30, most + 1)),
+            confidence=confidence,
+            rtol=0.5 if "rtol" in setting else None,
+            progress=False,
             random_state=rng,
-            **SETTINGS[setting],
         )
     p, history = problem.probability, result.history
     sure = result.certified and result.hull_lower <= p <= result.hull_upper
@@ -52,12 +71,18 @@ def misses(setting, seed):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=200)
+    parser.add_argument("--seeds", type=int, default=100)
+    parser.add_argument("--settings", default="*", help="a pattern")
+    parser.add_argument("--confidence", type=float, default=0.8)
     parser.add_argument("--jobs", type=int, default=2)
     args = parser.parse_args()
-    print("setting: coverage; lower too high, upper too low, sure bounds wrong")
+    print(
+        "setting: coverage; lower too high, upper too low, refuted or sure bound wrong"
+    )
     for setting in SETTINGS:
-        jobs = (delayed(misses)(setting, seed) for seed in range(args.seeds))
-        missed = np.array(Parallel(args.jobs)(jobs))
-        covered = 1 - missed[:, :2].any(axis=1).mean()
-        print(f"{setting:22} {covered:.1%};", *missed.sum(axis=0), flush=True)
+        if fnmatch(setting, args.settings):
+            one = delayed(misses)
+            jobs = (one(setting, args.confidence, seed) for seed in range(args.seeds))
+            missed = np.array(Parallel(args.jobs)(jobs))
+            covered = 1 - missed[:, :2].any(axis=1).mean()
+            print(f"{setting:26} {covered:.1%};", *missed.sum(axis=0), flush=True)

@@ -13,10 +13,12 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import skprae
+from skprae._proof.claim import Claim
 from skprae._proof.envelope import build_envelope
-from skprae._proof.runs import FAILED, UNDECIDED, Runs
+from skprae._proof.knowledge import FAILED, UNDECIDED
+from skprae._proof.runs import Runs
 from skprae._proof.sample_mean import clopper_pearson
-from skprae._steering import Space
+from skprae._proof.space import Space
 from skprae.distributions._inputs import read_distribution
 from skprae.problems._families import k_of_n, many_modes, orthants
 
@@ -46,12 +48,13 @@ def plain_counting(problem, budget, seed):
         budget=budget // 2,
         random_state=seed,
     )
-    space = Space(read_distribution(problem.distribution), problem.monotonic_cst)
+    claim = Claim(tuple(problem.monotonic_cst))
+    space = Space(read_distribution(problem.distribution), [claim])
     runs, rng = Runs(space), np.random.default_rng(seed)
-    runs.add(X, y.astype(float), np.full(len(y), np.nan))
-    envelope = build_envelope(space, runs.hull, 400_000)
+    runs.add(X, y.astype(float)[:, None], np.full((len(y), 1), np.nan))
+    envelope = build_envelope(space, runs.knowledge, 400_000)
     Z = envelope.sample(400_000, rng)
-    labels = runs.hull.label(Z)
+    labels = runs.knowledge.label(Z)
     inner = envelope.sure + envelope.mass * np.mean(labels == FAILED)
     undecided = envelope.mass * np.mean(labels == UNDECIDED)
     draws = rng.permutation(Z[labels == UNDECIDED])[: budget - len(y)]

@@ -15,7 +15,7 @@ from skprae._typing import Floats
 DEEPEST = -5.5  # Below it lies 2e-8 of an input's mass.
 _NEGLIGIBLE_SHARE = 1e-3  # Of the undecided mass: runs go no farther out than that.
 _MARGIN_BITS = 20
-_LEAST_NEWS = 0.04  # The share of new runs that is worth a refit.
+_LEAST_NEWS, _RESERVE_NEWS = 0.04, 0.25  # Shares of new runs that are worth a refit.
 _SHARPNESS = 3.0  # Logits for each deviation. The calibration can only flatten them.
 _N_NEAR, _LEAST_ERROR = 100, 1e-3
 _LEAST_STEPS, _STEPS_IF_ALL_NEW = 2, 25  # Of a refit of the classifier.
@@ -49,7 +49,8 @@ class Boundary:
 
     def begin(self, height: float) -> None:
         """Start the classifier, knowing where the diagonal meets the boundary."""
-        self.height, self._n_learnt = height, 0
+        self.height = height
+        self._n_learnt = self._n_classified = 0
         self.classifier = Surrogate(self.space.d, max(5.0, height + 2.5), self._rng)
 
     @property
@@ -78,14 +79,14 @@ class Boundary:
             self._mistakes += (guesses != (self.failed[fresh] != 0)).sum(axis=1)
         self.regression.score(Z[fresh], margins[fresh])
         self.regression.fit(Z, margins)
-        finite = np.where(np.isfinite(margins), margins, np.nan)
-        self.classifier.fit(
-            Z * self.order.sign,
-            self.failed,
-            finite,
-            int(_LEAST_STEPS + _STEPS_IF_ALL_NEW * news),
-        )
         self._n_learnt = len(Z)
+        # Far corners follow the regression, so the classifier is then only a reserve.
+        news = 1 - self._n_classified / len(Z)
+        if news > _RESERVE_NEWS or not (self.claim.convex and self.regresses):
+            finite = np.where(np.isfinite(margins), margins, np.nan)
+            n_steps = int(_LEAST_STEPS + _STEPS_IF_ALL_NEW * news)
+            self.classifier.fit(Z * self.order.sign, self.failed, finite, n_steps)
+            self._n_classified = len(Z)
 
     @property
     def regresses(self) -> bool:

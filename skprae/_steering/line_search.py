@@ -11,6 +11,8 @@ from skprae._typing import Bools, Floats, Ints
 _START = 0.07  # Off the median, where a real outcome is often 0 and looks like a label.
 _SUSPICIOUS = 4.0  # A wrong sign may be why nothing has failed by this height.
 _PRECISION, _PRECISION_ON_A_LINE = 0.1, 1e-7  # In scores, along the diagonal.
+_MOST_ON_A_LINE, _MOST_IN_ALL = 3, 8  # In one batch, with several inputs.
+_PRECISION_IN_BATCHES = 0.3  # Each further halving would cost a whole batch.
 _N_STOPS = 64
 
 
@@ -34,10 +36,21 @@ def find_boundary(
         points = np.clip(boundary.pivot + rays[:, None] * lengths, *space.limits)
         Z = points.reshape(-1, space.d)
         labels = boundary.label(Z).astype(float)
-        runs = yield Z[labels == UNDECIDED]
-        labels[labels == UNDECIDED] = boundary.failed[runs]
+        unknown = labels == UNDECIDED
+        runs = yield np.vstack([Z[unknown], beside(Z[unknown])])
+        labels[unknown] = boundary.failed[runs[: unknown.sum()]]
         # A crash stops the climb as a failure does.
         return (labels != SAFE).reshape(len(rays), -1)
+
+    def on_the_line() -> int:
+        return width() if space.d == 1 else min(width(), _MOST_ON_A_LINE)
+
+    def beside(Z: Floats) -> Floats:
+        """The rest of a wide batch shows the surrogate what each input does."""
+        wide = len(Z) and width() > on_the_line()
+        n = max(min(width(), _MOST_IN_ALL) - len(Z), 0) if wide else 0
+        offsets = rng.standard_normal((n, space.d))
+        return np.clip(np.resize(Z, offsets.shape) + offsets, *space.limits)
 
     def grid(lo: float, hi: float, n: int) -> Floats:
         return np.linspace(lo, hi, n + 1)[1:]
@@ -45,7 +58,7 @@ def find_boundary(
     safe, height, ray = DEEPEST, _START, None
     while ray is None:
         rays = _diagonals(boundary, rng)
-        heights = grid(max(safe, height - 1), height, max(1, width() // len(rays)))
+        heights = grid(max(safe, height - 1), height, max(1, on_the_line() // len(rays)))
         stopped = yield from ask(rays, heights)
         if stopped.any():
             first = stopped.any(axis=0).argmax()
@@ -59,8 +72,10 @@ def find_boundary(
             safe, height = height, min(height + max(1, height / 8), top)
     on_a_line = space.d == 1 and one_sided.all() and not boundary.claim.tolerance
     precision = _PRECISION_ON_A_LINE if on_a_line else _PRECISION / np.sqrt(space.d)
+    if width() > on_the_line():
+        precision = _PRECISION_IN_BATCHES
     while height - safe > precision:
-        heights = grid(safe, height, width() + 1)
+        heights = grid(safe, height, on_the_line() + 1)
         stopped = np.append((yield from ask(ray, heights[:-1])), True)
         first = stopped.argmax()
         safe, height = heights[first - 1] if first else safe, heights[first]

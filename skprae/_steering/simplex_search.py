@@ -14,6 +14,7 @@ _WORK = 4000  # Trials times the square of the dimension, for each survey.
 _MAX_TRIALS, _PATIENCE = 40, 10  # The last is in trials that gain next to nothing.
 _LEAST_GAIN = 0.97  # Of the mass.
 _LIGHT_ENOUGH = 30  # Times the mass at stake.
+_WORTH_ITS_COST = 0.5  # Its draws take longer than those from boxes.
 _INSIDE = 1 - 1e-6  # Of the way to the hull's face.
 
 
@@ -24,7 +25,8 @@ class SimplexSearch:
         self._boundary, self._rng = boundary, rng
         self._base: Floats | None = None
 
-    def improve(self, mass_at_stake: float) -> Simplex | None:
+    def improve(self, mass_at_stake: float, rival: float = np.inf) -> Simplex | None:
+        """None if no simplex is well lighter than a `rival` envelope's mass."""
         boundary, d = self._boundary, self._boundary.space.d
         model = HullModel(boundary, boundary.space.typical)
         categories = proved_hull(boundary).categories[boundary.space.columns]
@@ -45,7 +47,7 @@ class SimplexSearch:
             best = min(best, (*self._trial(model, base), base), key=lambda t: t[0])
             idle = 0 if best[0] < _LEAST_GAIN * before else idle + 1
         self._base = best[2]
-        return best[1]
+        return best[1] if best[0] < _WORTH_ITS_COST * rival else None
 
     def _step(self, way: Floats) -> Floats:
         """Move all inputs together, or one or two against the rest."""

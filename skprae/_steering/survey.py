@@ -73,7 +73,8 @@ class Survey:
     def _enclose(self, effort: int) -> None:
         proof, simplices = self.proof, []
         if all(claim.convex for claim in self.space.claims) and self.space.independent:
-            found = [search.improve(self.mass_at_stake()) for search in self._simplices]
+            masses = self.mass_at_stake(), proof.box_envelope.mass
+            found = [search.improve(*masses) for search in self._simplices]
             simplices = [simplex for simplex in found if simplex is not None]
         boxes_matter = proof.box_envelope.mass < _BOXES_IN_REACH * proof.envelope.mass
         if self.convex and boxes_matter and self._n_implied < _MAX_IMPLIED:

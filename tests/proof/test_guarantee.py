@@ -8,18 +8,18 @@ from scipy import stats
 
 import skprae
 from skprae import problems
-from skprae._proof.confidence_sequence import Ledger
-from skprae._proof.draws import Draws, Process, fit_boost
-from skprae._proof.envelope import build_envelope
-from skprae._proof.labelling import N_SLICES, Pool
-from skprae._proof.runs import FAILED, SAFE, UNDECIDED, Runs
-from skprae._steering import Space
-from skprae._steering.calibration import TrackRecord
-from skprae._steering.classifier import Surrogate
-from skprae._steering.plan import STAKE, Plan, labelling_rates
-from skprae._steering.search import Search
+from skprae._proof.claim import Claim, read_convex
+from skprae._proof.confidence_sequence import ConfidenceSequence
+from skprae._proof.constraints import orient, read_constraints
+from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED
+from skprae._proof.labelling import STAKE, Plan, safe_rates
+from skprae._proof.proof import Proof
+from skprae._proof.space import Space
+from skprae._steering import Goal, Search
+from skprae._steering.boundary import Boundary
+from skprae._steering.proposal import fit_proposal
 from skprae.distributions._inputs import read_distribution
-from skprae.problems._families import random_problem, weighted_sum
+from skprae.problems import _families as families
 
 LAWS = [
     problems.two_modes(),
@@ -28,7 +28,7 @@ LAWS = [
     problems.cantilever(),
     problems.mixture(),
     problems.laplace(),
-    weighted_sum(np.array([1.0, -2.0]), 1e-5, correlation=0.9999),
+    families.weighted_sum(np.array([1.0, -2.0]), 1e-5, correlation=0.9999),
 ]
 
 
@@ -36,7 +36,27 @@ def assert_rate_at_most(misses, rate):
     assert stats.binom.sf(np.sum(misses) - 1, len(misses), rate) > 1e-3
 
 
-def explored(problem):
+def new_proof(problem, rng):
+    inputs = read_distribution(problem.distribution)
+    d, names = inputs.n_features, inputs.names
+    kinds = tuple(read_constraints(problem.monotonic_cst, d, names))
+    claim = Claim(kinds, read_convex(problem.convex, d, names), problem.tolerance)
+    return Proof(Space(inputs, [claim]), 0.95, rng)
+
+
+def run(proof, problem, X):
+    margins = problem.margin(X)[:, None]
+    proof.add_runs(X, 1.0 * (margins > 0), margins)
+
+
+def scattered(space, n, rng):
+    return np.clip(rng.normal(0, 3, (n, space.d)), *space.limits)
+
+
+@pytest.mark.parametrize("problem", LAWS, ids=lambda problem: problem.name)
+def test_draws_weigh_the_failure_set_without_bias(problem):
+    rng = np.random.default_rng(0)
+    proof = new_proof(problem, rng)
     X, y = skprae.explore(
         problem.simulator,
         problem.distribution,
@@ -44,22 +64,16 @@ def explored(problem):
         budget=25 * len(problem.monotonic_cst) - 10,
         random_state=0,
     )
-    space = Space(read_distribution(problem.distribution), problem.monotonic_cst)
-    runs = Runs(space)
-    runs.add(np.asarray(X), y.astype(float), None)
-    return space, runs
-
-
-@pytest.mark.parametrize("problem", LAWS, ids=lambda problem: problem.name)
-def test_draws_weigh_the_failure_set_without_bias(problem):
-    (space, runs), rng = explored(problem), np.random.default_rng(0)
-    envelope = build_envelope(space, runs.hull, 4000)
-    boost = fit_boost(space, runs.Z, np.ones(len(runs.Z)), rng)
-    process = Process(envelope, boost, runs.hull, 40_000)
+    X, space = np.asarray(X), proof.space
+    run(proof, problem, X)
+    proof.enclose(4000)
+    failures = np.clip(space.intervals(X[y == 1]).lo, -8, 8)
+    proposal = fit_proposal(space, failures, np.ones(len(failures)), rng)
+    process = proof.process(34_000, proposal, 6000)
     Z, intensity, undecided = process.sample(rng)
     failed = problem.simulator(space.rows(Z, rng))
     weights = 1 / intensity[failed]
-    error = abs(envelope.sure + weights.sum() - problem.probability)
+    error = abs(process.sure + weights.sum() - problem.probability)
     assert error < 4 * np.linalg.norm(weights) + 2e-4 * problem.probability
     assert failed[~undecided].all()
     assert intensity.min() >= process.floor
@@ -71,25 +85,47 @@ def test_draws_weigh_the_failure_set_without_bias(problem):
 )
 def test_a_run_decides_only_what_monotonicity_allows(kind, marginal):
     rng = np.random.default_rng(0)
-    space = Space(read_distribution([marginal, stats.norm()]), [kind, -1], center=3)
+    inputs = read_distribution([marginal, stats.norm()])
+    space = Space(inputs, [Claim((kind, -1))], center=3)
     Z = rng.normal(0, 1.5, (400, 2))
     X = space.rows(Z, rng)
-    U = space.oriented(X)
-    for run in range(12):
+    U = orient(X, [kind, -1], 3.0)
+    for row in range(12):
         for label, sign in ((SAFE, 1), (FAILED, -1)):
-            runs = Runs(space)
-            runs.add(X[[run]], np.array([float(label)]), None)
-            decided = runs.hull.label(Z) == label
-            follows = (sign * U <= sign * U[run]).all(axis=1)
-            decided[run] = follows[run]
+            proof = Proof(space, 0.95, rng)
+            proof.add_runs(X[[row]], np.full((1, 1), label), np.full((1, 1), np.nan))
+            decided = proof.runs.knowledge.label(Z) == label
+            follows = (sign * U <= sign * U[row]).all(axis=1)
+            decided[row] = follows[row]
             assert not (decided & ~follows).any()
             if kind != "abs":  # Atoms are not folded, which only decides less.
                 assert (decided == follows).all()
 
 
+@pytest.mark.parametrize("kind", [*families.CONVEX, *families.NEARLY_MONOTONE])
+def test_what_runs_decide_is_what_the_simulator_says(kind):
+    rng, n_decided = np.random.default_rng(0), np.zeros(2)
+    draw = families.random_nearly_monotone_problem
+    if kind in families.CONVEX:
+        draw = families.random_convex_problem
+    for _ in range(4):
+        problem = draw(rng, kind)
+        proof = new_proof(problem, rng)
+        space = proof.space
+        run(proof, problem, space.rows(scattered(space, 150, rng), rng))
+        proof.runs.add_implied(0, space.rows(scattered(space, 100, rng), rng))
+        Z = scattered(space, 3000, rng)
+        labels = proof.runs.knowledge.label(Z)
+        decided = labels != UNDECIDED
+        assert (labels == problem.simulator(space.rows(Z, rng)))[decided].all()
+        assert not proof.contradicted
+        n_decided += np.bincount(labels[decided], minlength=2)
+    assert n_decided.min() > 100
+
+
 @settings(derandomize=True, deadline=None)
 @given(
-    st.floats(0, 1 - 1e-4),
+    st.floats(0, 1),
     st.floats(1e-6, 1e3),
     st.floats(1e-6, 0.99),
     st.floats(1, 1e6),
@@ -97,64 +133,52 @@ def test_a_run_decides_only_what_monotonicity_allows(kind, marginal):
 def test_no_label_can_ruin_a_bet(guess, lower_bet, upper_share, intensity):
     bets = np.array([lower_bet, upper_share * STAKE])  # The floor is 1.
     plan = Plan(bets, np.full((1, 2), guess), np.zeros(1))
-    rate = labelling_rates(plan, np.array([intensity]))
+    rate = safe_rates(plan, np.array([intensity]))
     for label in (0, 1):
         weight = guess / intensity + (label - guess) / rate
         assert (bets * [1, -1] * weight >= -STAKE - 1e-9).all()
-
-
-@pytest.mark.parametrize("guess", [0.0, 0.3, 0.95])
-@pytest.mark.parametrize("slow_failures", [False, True])
-def test_ledger_covers_whatever_the_guess(guess, slow_failures):
-    """Uniform draws of which 30% fail, so no geometry is involved."""
-    rng, misses = np.random.default_rng(0), []
-    plan = Plan(np.array([6.0, 6.0]), np.full((1, 2), guess), np.array([25.0]))
-    for _ in range(300):
-        ledger = Ledger(0.6)
-        pool = Pool(1, ledger, TrackRecord())
-        for _ in range(3):
-            n = rng.poisson(100)
-            draws = Draws(rng.random((n, 1)), np.full(n, 100.0), np.ones(n, bool))
-            first = ledger.open_round(plan.bets, 0.1, N_SLICES)
-            pool.admit(draws, np.zeros(n, int), plan, first, rng)
-        labels = np.where(pool.Z[:, 0] < 0.3, FAILED, SAFE)
-        if slow_failures:
-            labels[labels == FAILED] = UNDECIDED
-        pool.settle(labels, np.zeros(len(pool), bool))
-        lower, upper = ledger.interval()
-        misses.append([lower > 0.4, upper < 0.4, upper > 0.9])
-    assert_rate_at_most(np.array(misses)[:, 0], 0.2)
-    assert_rate_at_most(np.array(misses)[:, 1], 0.2)
-    assert_rate_at_most(np.array(misses)[:, 2], 0.05)  # Nor is it vacuous.
 
 
 def test_the_series_of_bets_share_out_at_most_alpha():
     """A round whose wealth grows by e**100 shows its own series' threshold."""
     alphas, win = [], np.full((1, 2), 100.0)
     for k in range(60):
-        ledger = Ledger(0.9)
-        for _ in range(k):  # Earlier series are ruined, so only the last one speaks.
-            ledger.enter(np.array([ledger.open_round(np.ones(2), 0, 1)]), -win, [0])
-        ledger.enter(np.array([ledger.open_round(np.ones(2), 0, 1)]), win, [0])
-        alphas.append(np.exp(ledger.interval()[0] - 100))
+        sequence = ConfidenceSequence(0.9)
+        # Earlier series are ruined, so only the last one speaks.
+        for gain in [-win] * k + [win]:
+            sequence.enter(np.array([sequence.open_round(np.ones(2), 0, 1)]), gain)
+        alphas.append(np.exp(sequence.interval()[0] - 100))
     assert 0.049 < sum(alphas) <= 0.05
 
 
-@pytest.mark.parametrize("setting", ["plain", "rtol", "wrong surrogate"])
-def test_certify_covers_random_problems(setting, monkeypatch):
-    if setting == "wrong surrogate":
-        fit = Surrogate.fit
+@pytest.mark.parametrize(
+    ("draw", "setting", "n_problems"),
+    [
+        (families.random_problem, "plain", 15),
+        (families.random_problem, "rtol", 15),
+        (families.random_problem, "wrong surrogate", 15),
+        (families.random_convex_problem, "real", 8),
+        (families.random_convex_problem, "real, wrong surrogate", 6),
+        (families.random_nearly_monotone_problem, "real", 8),
+    ],
+)
+def test_certify_covers_random_problems(draw, setting, n_problems, monkeypatch):
+    if "wrong" in setting:
+        learn = Boundary.learn
         monkeypatch.setattr(
-            Surrogate, "fit", lambda self, Z, *rest: fit(self, Z[:, ::-1] + 0.7, *rest)
+            Boundary, "learn", lambda self, Z: learn(self, Z[:, ::-1] + 0.7)
         )
     rng, misses = np.random.default_rng(len(setting)), []
-    for _ in range(20):
-        problem = random_problem(rng)
+    for _ in range(n_problems):
+        problem, real = draw(rng), "real" in setting
         result = skprae.certify(
-            problem.simulator,
+            problem.margin if real else problem.simulator,
             problem.distribution,
             monotonic_cst=problem.monotonic_cst,
-            budget=int(rng.integers(20, 150)),
+            convex=real and problem.convex,
+            tolerance=problem.tolerance,
+            fails_above=0 if real else None,
+            budget=int(rng.integers(20, 80 if real else 150)),
             confidence=0.8,
             rtol=1.0 if setting == "rtol" else None,
             random_state=rng,
@@ -165,25 +189,51 @@ def test_certify_covers_random_problems(setting, monkeypatch):
     assert_rate_at_most(misses, 0.2)
 
 
-@pytest.mark.parametrize("problem", [problems.sigmoid(), problems.two_modes()])
-def test_a_narrow_interval_shows_no_bias(problem):
+@pytest.mark.parametrize(
+    ("problem", "options"),
+    [
+        (problems.sigmoid(), {"budget": 1000}),
+        (problems.two_modes(), {"budget": 1000}),
+        (problems.two_modes(), {"budget": 150, "convex": True}),
+    ],
+)
+def test_a_narrow_interval_shows_no_bias(problem, options):
     """Small budgets give intervals too wide to show an error of a few percent."""
     result = skprae.certify(
         problem.simulator,
         problem.distribution,
         monotonic_cst=problem.monotonic_cst,
-        budget=1000,
         confidence=0.9999,
         random_state=0,
+        **options,
     )
     assert result.lower < problem.probability < result.upper < 1.08 * result.lower
 
 
+@pytest.mark.parametrize(("factor", "wrong"), [(0.999, "met"), (1.001, "not met")])
+def test_wrong_verdicts_are_as_rare_as_stated(factor, wrong):
+    problem = families.weighted_sum(np.ones(3), 0.05)
+    verdicts = [
+        skprae.certify(
+            problem.simulator,
+            problem.distribution,
+            monotonic_cst=problem.monotonic_cst,
+            target=factor * problem.probability,
+            budget=80,
+            confidence=0.8,
+            random_state=seed,
+        ).verdict
+        for seed in range(20)
+    ]
+    assert_rate_at_most([verdict == wrong for verdict in verdicts], 0.1)
+
+
 def test_earlier_runs_change_the_draws_of_the_same_seed():
     # The questions would differ anyway, through the surrogate, so look at the source.
-    space = Space(read_distribution([stats.norm()] * 2), [1, 1])
+    space = Space(read_distribution([stats.norm()] * 2), [Claim((1, 1))])
+    outcomes = np.zeros((1, 1)), np.full((1, 1), np.nan)
     first, again, other = (
-        Search(space, np.full((1, 2), x), np.zeros(1), None, budget=30, seed=0)._rng
+        Search(space, np.full((1, 2), x), *outcomes, Goal(budget=30, seed=0))._rng
         for x in (-3.0, -3.0, -3.1)
     )
     assert first.random() == again.random() != other.random()

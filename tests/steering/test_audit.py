@@ -125,3 +125,57 @@ def test_a_wrong_sign_is_caught_before_the_search_goes_far_out():
             simulator, [N, N], monotonic_cst=signs, budget=1000, random_state=0
         )
     assert np.abs(result.X).max() < 9
+
+
+def off_diagonal(X):
+    return X[:, 0] - (X[:, 1:] ** 2).sum(axis=1)
+
+
+def with_fresh_noise(rng):
+    return lambda X: X[:, 0] + 0.3 * rng.normal(size=len(X))
+
+
+RIPPLED = problems.rippled()
+HIDDEN_FAULTS = {
+    "off the diagonal": lambda rng: (
+        off_diagonal,
+        [1] + [-1] * 4,
+        {"fails_above": 3.5},
+    ),
+    "noise": lambda rng: (with_fresh_noise(rng), [1], {"fails_above": 4}),
+    "wrong side": lambda rng: (lambda X: X.sum(axis=1), [1] * 5, {"fails_below": 9}),
+    "weak wrong sign": lambda rng: (
+        lambda X: X @ [1, -0.5],
+        [1, 1],
+        {"fails_above": 4},
+    ),
+    "both above 3": lambda rng: (
+        lambda X: X.min(axis=1),
+        [1, 1],
+        {"fails_above": 3, "convex": True},
+    ),
+    "too small a tolerance": lambda rng: (
+        RIPPLED.margin,
+        [1] * 5,
+        {"fails_above": 0, "tolerance": RIPPLED.tolerance / 10},
+    ),
+}
+
+
+@pytest.mark.filterwarnings("ignore::skprae.exceptions.MonotonicityWarning")
+@pytest.mark.parametrize("name", HIDDEN_FAULTS)
+def test_the_audit_looks_before_a_study_ends(name):
+    """benchmarks/targets.py measures the rates on more seeds."""
+    n_refuted = 0
+    for seed in range(5):
+        simulator, signs, options = HIDDEN_FAULTS[name](np.random.default_rng(seed))
+        result = skprae.certify(
+            simulator,
+            [N] * len(signs),
+            monotonic_cst=signs,
+            budget=500,
+            random_state=seed,
+            **options,
+        )
+        n_refuted += not result.certified
+    assert n_refuted >= 4

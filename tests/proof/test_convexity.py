@@ -1,0 +1,98 @@
+"""The convex hull beside scipy's solver, and the simplex envelope beside counting."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.optimize import linprog
+
+from skprae._proof import convexity
+from skprae._proof.claim import Claim
+from skprae._proof.convexity import Polytope
+from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED
+from skprae._proof.runs import Runs
+from skprae._proof.simplex import Simplex, simplex_envelope
+from skprae._proof.space import Space
+from skprae.distributions._inputs import read_distribution
+
+
+def some_mixture_reaches(points, target, exact):
+    gaps = (points - target).T
+    return linprog(
+        np.zeros(len(points)),
+        A_ub=-gaps[~exact],
+        b_ub=np.zeros((~exact).sum()),
+        A_eq=np.vstack([gaps[exact], np.ones(len(points))]),
+        b_eq=np.append(np.zeros(exact.sum()), 1),
+    ).success
+
+
+@pytest.mark.parametrize(("d", "n_exact"), [(1, 0), (2, 0), (2, 1), (3, 3), (6, 1)])
+def test_labels_agree_with_linprog_point_by_point_at_any_scale(d, n_exact):
+    rng, exact = np.random.default_rng(d), np.arange(d) < n_exact
+    runs = rng.normal(0, 1.5, (600, d))
+    failed = np.linalg.norm(np.where(exact, runs, runs.clip(min=0)), axis=1) > 2
+    safe, tips, U = runs[~failed][:60], runs[failed][:4], rng.normal(0, 2, (60, d))
+    U[:8] = np.tile(tips, (2, 1)) * rng.uniform(0.9, 2, (8, 1))
+    U[8:16] /= 5
+
+    def label(u):
+        if some_mixture_reaches(safe, u, exact):
+            return SAFE
+        with_u = np.vstack([safe, u])
+        in_a_cone = any(some_mixture_reaches(with_u, tip, exact) for tip in tips)
+        return FAILED if in_a_cone else UNDECIDED
+
+    expected = [label(u) for u in U]
+    assert {SAFE, FAILED} <= set(expected)
+    scale = 10.0 ** rng.integers(-9, 10, d)
+    safe, tips, U = ((points + 100) * scale for points in (safe, tips, U))
+    assert Polytope(safe, tips, exact).label(U, U, None).tolist() == expected
+
+
+def test_a_flat_face_in_forty_dimensions_loses_no_point():
+    rng, exact = np.random.default_rng(0), np.zeros(40, bool)
+    corners = 1.0 * (rng.random((150, 40)).argsort(axis=1) < 13)
+    vertices = corners + rng.normal(0, 1e-10, corners.shape)
+    U = rng.dirichlet(np.ones(150), 100) @ corners - 1e-4
+    assert Polytope(vertices, U[:0], exact).mixtures_above(U)[0].all()
+
+
+def test_wrong_weights_from_the_solver_decide_nothing(monkeypatch):
+    solve = convexity.lightest_mixtures
+
+    def too_easy(points, targets, *args, **kwargs):
+        return solve(points, targets - 0.5, *args, **kwargs)
+
+    monkeypatch.setattr(convexity, "lightest_mixtures", too_easy)
+    U = np.random.default_rng(0).uniform(0, 1, (500, 2))
+    vertices = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+    labels = Polytope(vertices, np.full((1, 2), 0.7), np.zeros(2, bool)).label(U, U, 2)
+    assert not (labels == SAFE)[U.sum(axis=1) > 1].any()
+    assert not (labels == FAILED)[U.sum(axis=1) < 1].any()
+
+
+@pytest.mark.parametrize("scale", [True, "log"])
+def test_the_simplex_envelope_has_its_mass_and_holds_every_failure(scale):
+    """The first two inputs raise the outcome, and the third lowers it."""
+    rng, claim = np.random.default_rng(0), Claim((1, 1, -1), (scale,) * 3)
+    marginals = [stats.lognorm(0.4), stats.gamma(3), stats.uniform(1, 4)]
+    space = Space(read_distribution(marginals), [claim])
+    base, tips = np.array([0.5, 1.0, 5.0]), np.array([9.0, 30.0, 0.1])
+    corners = np.vstack([base, np.where(np.eye(3), tips, base)])
+    runs = Runs(space)
+    runs.add(corners, np.zeros((4, 1)), np.full((4, 1), np.nan))
+    inner = base + 0.999 * (tips - base)
+    envelope = simplex_envelope(runs, [Simplex(base, inner, inner)])
+
+    def shares(Z):
+        on_scale = np.log if scale == "log" else np.asarray
+        X, start, end = on_scale(space.rows(Z, rng)), on_scale(base), on_scale(tips)
+        return ((X - start) / (end - start)).clip(min=0).sum(axis=1)
+
+    plain, drawn = shares(rng.normal(size=(100_000, 3))), envelope.sample(20_000, rng)
+    drawn = shares(drawn)
+    assert drawn.min() > 0.97  # Rounding up to levels takes in only a thin shell.
+    for level in (1.0, 1.1):
+        counted = np.mean(plain > level)
+        weighed = envelope.mass * np.mean(drawn > level)
+        assert abs(weighed / counted - 1) < 4 / np.sqrt(100_000 * counted) + 0.02
