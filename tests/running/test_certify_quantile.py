@@ -111,6 +111,7 @@ def test_a_tolerance_is_needed_for_noise_and_keeps_the_runs():
     assert "NOT CERTIFIED" in repr(refuted)
     study.restate(tolerance=0.41)
     assert (study.result().lower, study.result().upper) == (-np.inf, np.inf)
+    study.extend(max(250, refuted.n_calls + 200))  # The contradiction may come late.
     result = finish(study, noisy)
     lower, upper = (SUM.sf(c + np.array([-0.2, 0.2])).mean() for c in bounds(result))
     assert result.certified
