@@ -4,6 +4,8 @@ For each member it prints the normal score to which the bounds on the lower and 
 upper tail are within 0.1%, and each value at which they miss the truth. Then it times
 300,000 quantiles and scores, as a ratio to scipy's own ``isf`` and ``sf``.
 
+All of it takes about four minutes of CPU.
+
     python benchmarks/tails.py [family ...]
 """
 

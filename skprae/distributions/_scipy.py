@@ -33,6 +33,8 @@ class Univariate:
         Values at which the density may jump, or that lead to all its narrow parts.
     cut_off : ndarray
         Mass that all formulas may have left out, below and above.
+    least_rounding : float
+        A mass that no formula is taken to resolve.
     """
 
     family: Any = None
@@ -40,6 +42,7 @@ class Univariate:
     written = frozenset({"pdf", "cdf", "sf"})
     breaks: Floats = np.empty(0)
     cut_off: Floats = np.zeros(2)
+    least_rounding = 0.0
     _standard: Standard | None = None
 
     def __init__(self, source: Any, label: str) -> None:

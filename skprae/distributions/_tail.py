@@ -191,6 +191,7 @@ class Tail:
             steps = np.abs(np.diff(values))
             least_step = steps[steps > 0].min(initial=np.finfo(np.float64).eps)
             rounding = least_step * (_GAPLESS_STEPS if law.gapless else _STEPS)
+            rounding = max(rounding, law.least_rounding)
             if np.isfinite(values[0]):
                 formulas.append(_Formula(method, rounding))
                 reported.append(values)

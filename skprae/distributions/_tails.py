@@ -28,6 +28,7 @@ class Tails:
         if shortfall == 1 and not sums and law.written & {"cdf", "sf"}:
             law = copy(law)  # Its density is 0 throughout, as after an overflow.
             law.written -= {"pdf"}
+            law.least_rounding = 2.0**-53  # Its formulas are strained, and unchecked.
             lower, upper = _density(law, -1), _density(law, 1)
         slack = lower.error[0] + upper.error[0] + TOTAL_NOISE
         self.lower = Tail(law, -1, lower, shortfall, slack)

@@ -144,6 +144,7 @@ def test_wrapped_angles_match_scipys_draws(given):
         (far_atom(1e-12, "pmf"), 100, 1e-12),
         (far_atom(1e-12, "pmf", "cdf"), 100, 1e-12),
         (family(pdf=lambda x: (1 - np.tanh(x) ** 2) / 2), 25, special.expit(-50)),
+        (stats.jf_skew_t(100, 2), 2322519.1250952003, 1.128586e-19),
         (stats.jf_skew_t(8, 4), 1e12, 2.673e-92),
     ],
 )
