@@ -52,7 +52,8 @@ def certify(
     distribution : list, dict or distribution
         A list of independent ``scipy.stats`` marginals, in which a number is a constant
         input; a dict of them by name; a frozen ``multivariate_normal``; a fitted
-        ``GaussianMixture``; or one from :mod:`skprae.distributions`.
+        ``GaussianMixture``; a ``gaussian_kde``; an OpenTURNS distribution; or one from
+        :mod:`skprae.distributions`. See :doc:`/distributions`.
     monotonic_cst : list or dict
         One entry an input. A dict may leave out constants. With two limits on one
         outcome, the signs point towards the upper one. With named criteria, give one
