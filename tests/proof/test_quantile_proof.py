@@ -43,7 +43,7 @@ def test_many_tries_just_beyond_the_quantile_share_one_error_rate(side):
         quantile = QuantileProof(Q, CONFIDENCE)
         for _ in range(8):
             step = rng.uniform(0, 1e-3) * (1 if side == LOWER else -1)
-            run_test(quantile, identity, truth + step, side, rng)
+            run_test(quantile, identity, truth + step, side, rng, bet=25)
         lower, upper = quantile.confidence_bounds()
         misses.append(not lower <= truth <= upper)
     assert stats.binom.sf(sum(misses) - 1, len(misses), (1 - CONFIDENCE) / 2) > 1e-3
