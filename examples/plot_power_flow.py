@@ -18,6 +18,7 @@ from scipy import stats
 
 import skprae
 from skprae.displays import BoundsDisplay, ImportanceDisplay
+from skprae.exceptions import MonotonicityWarning
 
 buses = case14()["bus"]
 loaded = np.flatnonzero(buses[:, PD])
@@ -48,7 +49,9 @@ study = {
 # ---------------------
 # More load should only lower the voltages, and an average of two safe loadings should
 # be safe.
-report = skprae.check_monotonicity(lowest_voltage, inputs, budget=300, **study)
+with warnings.catch_warnings():  # The report says what a warning would.
+    warnings.simplefilter("ignore", MonotonicityWarning)
+    report = skprae.check_monotonicity(lowest_voltage, inputs, budget=300, **study)
 print(report)
 
 # %%
