@@ -20,7 +20,7 @@ from skprae._proof.space import Space
 from skprae._typing import Bools, Floats, Ints
 
 _ROUNDING = 1e-13  # Relative: more than a logarithm and a sum of 200 terms can lose.
-_MISMATCH = 1e-11  # Of a column's spread: what an exact match may be off by.
+_MISMATCH = 1e-11  # Relative: what an exact match may be off by.
 _OVERSHOOT = 1e-8  # Of a column's spread: asked of the solver, to clear the rounding.
 _LEAST_WEIGHT = 1e-13  # Smaller ones are the rounding of the solver.
 _FIRST_TRY = 256  # Vertices. Most points need no more, and the cost grows with them.
@@ -60,7 +60,8 @@ class ConvexCoordinates:
         return np.where(self.logged, np.exp(V * self.logged), V)
 
     def __call__(self, X: Floats) -> Floats:
-        return orient(self.scaled(X), self._kinds, self.scaled(self._center))
+        center = self.scaled(self._center)
+        return orient(self.scaled(X), self._kinds, center, exact=True)
 
 
 class ConvexHull:
@@ -201,9 +202,10 @@ class Polytope:
         gaps = points - targets[:, None]
         sizes = (np.abs(points) + np.abs(targets[:, None])) * (gaps != 0)
         excess = np.einsum("ik,ikj->ij", weights, gaps)
-        error = _ROUNDING * np.einsum("ik,ikj->ij", weights, sizes)
-        matches = np.abs(excess) <= _MISMATCH * self._spread
-        reached = np.where(self._exact, matches, excess >= error).all(axis=1)
+        size = np.einsum("ik,ikj->ij", weights, sizes)
+        # One far run inflates the spread, and a far origin the size.
+        matches = np.abs(excess) <= _MISMATCH * np.minimum(size, self._spread)
+        reached = np.where(self._exact, matches, excess >= _ROUNDING * size).all(axis=1)
         return reached & (weights >= 0).all(axis=1) & (weights.sum(axis=1) > 0.5)
 
     def _likely_cones(

@@ -43,10 +43,16 @@ class Proof:
         self._n_checked = 0
 
     def add_runs(self, X: Floats, failed: Floats, margins: Floats) -> None:
-        runs, first = self.runs, len(self.runs)
-        runs.add(X, failed, margins)
-        if len(runs) > _RECHECK_GROWTH * self._n_checked:
-            first, self._n_checked = 0, len(runs)
+        first = len(self.runs)
+        self.runs.add(X, failed, margins)
+        stale = len(self.runs) > _RECHECK_GROWTH * self._n_checked
+        self.check_runs(0 if stale else first)
+
+    def check_runs(self, first: int = 0) -> None:
+        """Look for a contradiction. Failures before `first` meet no mixtures."""
+        runs = self.runs
+        if first == 0:
+            self._n_checked = len(runs)
         if find_contradictions(self.space, runs.X, runs.failed, runs.margins, first):
             self.contradicted = True
 

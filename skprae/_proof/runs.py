@@ -60,8 +60,9 @@ class Runs:
             return
         labels = part.hull.label(X)
         rows = self.space.keeps_constants(X) & (labels != UNDECIDED)
-        if self.space.claims[criterion].tolerance and order.outward.any():
-            rows &= labels != FAILED  # Its box would chain two moves.
+        unusual = order.outward.any() or part.hull.coordinates.logged.any()
+        if self.space.claims[criterion].tolerance and unusual:
+            rows &= labels != FAILED  # Parts of its box would take two moves.
         self._boxes[criterion] += order.decided_by(X[rows], labels[rows] == FAILED)
         self._infer()
 

@@ -96,10 +96,11 @@ class Search:
         X, self._queue = np.split(self._queue, [len(failed)])
         self.proof.add_runs(X, failed, margins)
         self._n_calls += len(X)
+        if spent := self._n_calls >= self._goal.budget:
+            self.proof.check_runs()
         self._meet_contradiction()
         if self.proof.contradicted:
             return
-        spent = self._n_calls >= self._goal.budget
         self._labeller.settle(everything=spent)
         if spent:
             self._last_look()
@@ -167,6 +168,10 @@ class Search:
             Z, owners, repeat = self._questions.send(self._asked)  # type: ignore[arg-type]
         except StopIteration as stop:
             self.stop_reason = stop.value
+            self.proof.check_runs()
+            if self.proof.contradicted:
+                self.stop_reason = None
+                self._meet_contradiction()
             return
         X, queue, asked = self.proof.space.rows(Z, self._rng), [], []
         anew = np.broadcast_to(repeat | self.proof.needs_fresh_runs, len(X))

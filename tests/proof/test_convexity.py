@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 from scipy.optimize import linprog
 
+import skprae
 from skprae._proof import convexity
 from skprae._proof.claim import Claim
 from skprae._proof.convexity import Polytope
@@ -96,3 +97,37 @@ def test_the_simplex_envelope_has_its_mass_and_holds_every_failure(scale):
         counted = np.mean(plain > level)
         weighed = envelope.mass * np.mean(drawn > level)
         assert abs(weighed / counted - 1) < 4 / np.sqrt(100_000 * counted) + 0.02
+
+
+def test_a_far_run_does_not_loosen_an_exact_match():
+    vertices, U = np.array([[1e-6], [1e7]]), np.array([[0.99e-6], [2e-6]])
+    labels = Polytope(vertices, U[:0], np.ones(1, bool)).label(U, U, None)
+    assert labels[0] == UNDECIDED
+
+
+@pytest.mark.parametrize("law", [stats.lognorm(2.5), stats.gamma(0.5)])
+def test_a_skewed_input_with_no_order_is_neither_refuted_nor_missed(law):
+    for seed in range(3):
+        result = skprae.certify(
+            lambda X: X[:, 0] < law.ppf(1e-6),
+            [law],
+            monotonic_cst=[0],
+            convex=True,
+            budget=42,
+            confidence=0.999,
+            random_state=seed,
+        )
+        assert result.certified
+        assert result.lower <= 1e-6 <= result.upper
+
+
+def test_values_that_tie_only_beside_the_centre_refute_nothing():
+    study = skprae.Study(
+        [stats.gamma(0.3)],
+        monotonic_cst=["outward"],
+        convex=True,
+        X=[[1e-19], [1e-22]],
+        y=[False, True],
+        budget=10,
+    )
+    assert study.result().certified
