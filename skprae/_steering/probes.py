@@ -50,6 +50,7 @@ def diagonal_ends(boundary: Boundary, rarity: float) -> Floats:
     """All inputs worse together, and all better together."""
     space = boundary.space
     heights = _radius(space, rarity) / np.sqrt(space.d) * np.array([1.0, -1.0, -2.0])
+    heights = heights.clip(min=ndtri(rarity * _NEGLIGIBLE_SHARE))
     if boundary.height < DEEPEST + 1:  # All failed, so the search saw only one end.
         heights = np.append(heights, [4.0, 8.0, 16.0])
     return np.clip(np.outer(heights, boundary.order.sign), *space.limits)

@@ -13,7 +13,8 @@ _RECENT = 400  # Runs that each new one is compared with.
 _KEPT = 8  # The largest reversals.
 _NEAREST = 12  # Runs, by their distance from the threshold, that moves start from.
 _ROUNDING = 1e-9  # Of the outcomes: a smaller reversal is not worth a run.
-_SHORTEST, _LONGEST = 0.01, 0.3  # In scores: the scale of a mesh's or a step's ripple.
+_RUNS_PER_INPUT = 25  # Enough to fit a smooth outcome.
+_SHORTEST, _LONGEST = 0.02, 0.3  # In scores: the scale of a mesh's or a step's ripple.
 
 
 class Reversals:
@@ -35,9 +36,16 @@ class Reversals:
         """Up to `n` reversed moves, from runs that they could carry across."""
         self._compare_new_runs()
         if not len(self._sizes):
-            return self._moves
+            return self.short_steps(n) if self._rough() else self._moves
         picks = self._rng.integers(len(self._sizes), size=n)
         return self._from_the_threshold(self._moves[picks], self._sizes[picks])
+
+    def _rough(self) -> bool:
+        """Whether a settled regression still errs by more than the tolerance."""
+        boundary = self._boundary
+        settled = len(boundary.Z) > _RUNS_PER_INPUT * boundary.space.d
+        band = boundary.band(by_classifier=False)
+        return settled and boundary.regresses and 0 < band < boundary.error
 
     def _from_the_threshold(self, moves: Floats, sizes: Floats) -> Floats:
         """Each move, made the way that should confirm a run within its size."""

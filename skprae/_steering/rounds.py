@@ -20,7 +20,7 @@ _DRAWS, _DRAWS_IF_DEPENDENT, _FULL_DRAWS_UP_TO = 250, 800, 12  # The last is in 
 _PROPOSAL_SHARE = 0.15
 # Under convexity a run labels many more draws, and each draw costs a programme.
 _CONVEX_DRAWS, _CONVEX_PROPOSED, _LABELS_PER_CALL = 700, 150, 20
-_PROGRAMME_COST = 1.7  # The power of the dimension with which it grows.
+_PROGRAMME_COST = 2  # The power of the dimension with which it grows.
 _OTHER_SIDE = 0.1  # The weight of the bound that does not decide a target.
 
 

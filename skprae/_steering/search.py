@@ -278,6 +278,8 @@ class Search:
             enough = max(enough, _EXPLORING_WHILE_FAST * budget)
         if survey.convex and self._goal.explore_only:
             enough = np.inf
+        elif survey.convex and survey.open_safe_masses().sum() < survey.probability:
+            return False  # The hull is close, and rounds go on growing it.
         if self.refuted:  # The surrogate is all that steers now.
             enough = self._refuted_at + _EXPLORING_AGAIN * (budget - self._refuted_at)
             return self._n_calls < enough

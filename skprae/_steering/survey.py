@@ -18,6 +18,7 @@ from skprae._typing import Floats, Ints
 _NEGLIGIBLE = 1e-280
 _RESOLVED = 1e-5  # The undecided share of p that is not worth a run.
 _LEAST_PILOT, _MAX_PILOT, _DRAWS_PER_PILOT_DRAW = 2000, 40_000, 8
+_FULL_PILOT_UP_TO = 12  # Inputs.
 _PROPOSAL_SHARE = 0.3
 _N_ELITE = 50  # Where expected failures are fewer, the proposal aims at near misses.
 _MAX_AIMS = 4
@@ -62,6 +63,8 @@ class Survey:
             self.pilot, self._logits = self._no_draws, np.empty(0)
             return
         size = np.clip(effort // _DRAWS_PER_PILOT_DRAW, _LEAST_PILOT, _MAX_PILOT)
+        if self.convex:  # Each draw then costs a linear programme.
+            size *= np.sqrt(min(1, _FULL_PILOT_UP_TO / self.space.d))
         for _ in range(_MAX_AIMS):
             self._draw_pilot(size)
             if self._aim():
