@@ -43,7 +43,7 @@ def lightest_mixtures(
         np.zeros(targets.shape),
     )
     columns = np.ascontiguousarray(np.hstack([points.T, -np.diag(~exact * 1.0)]))
-    scratch = np.empty((d, d)), np.empty(n + d), np.empty(n + d), np.empty(d)
+    scratch = np.empty((d, d)), *np.empty((2, n + d)), *np.empty((2, d))
     targets = np.ascontiguousarray(targets)
     _dual_simplex(columns, targets, np.array(exact), float(limit), *found, *scratch)
     surplus = found.points >= n
@@ -65,13 +65,17 @@ def _dual_simplex(
     reduced: Floats,
     row: Floats,
     column: Floats,
+    lengths: Floats,
 ) -> None:
-    """Start from the surplus variables, which are the last d columns."""
+    """Start from the surplus variables, which are the last d columns.
+
+    `inverse` holds the basis's inverse transposed, so that no inner loop is a sum.
+    """
     d, width = columns.shape
     n = width - d
     for i in range(len(targets)):
         for j in range(d):
-            bases[i, j], values[i, j] = n + j, -targets[i, j]
+            bases[i, j], values[i, j], lengths[j] = n + j, -targets[i, j], 1.0
             for k in range(d):
                 inverse[j, k] = -1.0 if j == k else 0.0
         for k in range(width):
@@ -83,12 +87,9 @@ def _dual_simplex(
             for j in range(d):
                 value = values[i, j]
                 pinned = bases[i, j] >= n and exact[bases[i, j] - n]
-                if value < -_FEASIBLE or (pinned and value > _FEASIBLE):
-                    length = 0.0
-                    for k in range(d):
-                        length += inverse[j, k] * inverse[j, k]
-                    if value * value > steepest * length:
-                        leaving, steepest = j, value * value / length
+                wrong = value < -_FEASIBLE or (pinned and value > _FEASIBLE)
+                if wrong and value * value > steepest * lengths[j]:
+                    leaving, steepest = j, value * value / lengths[j]
             if leaving < 0:
                 totals[i] = total
                 break
@@ -98,7 +99,7 @@ def _dual_simplex(
             for k in range(width):
                 row[k] = 0.0
             for j in range(d):
-                factor = sign * inverse[leaving, j]
+                factor = sign * inverse[j, leaving]
                 if factor != 0:
                     for k in range(width):
                         row[k] += factor * columns[j, k]
@@ -109,31 +110,33 @@ def _dual_simplex(
                     step = (max(reduced[k], 0.0) + _TIE) / (row[k] - _LEAST_PIVOT)
             if entering < 0:
                 for j in range(d):
-                    duals[i, j] = sign * inverse[leaving, j]
+                    duals[i, j] = sign * inverse[j, leaving]
                 break
 
             step = max(reduced[entering], 0.0) / row[entering]
             for k in range(width):
                 reduced[k] = max(reduced[k] - step * row[k], 0.0)
             for j in range(d):
-                duals[i, j] += sign * step * inverse[leaving, j]
+                duals[i, j] += sign * step * inverse[j, leaving]
             total += step * abs(values[i, leaving])
             if total > limit:
                 break
 
             for j in range(d):
-                entry = 0.0
-                for k in range(d):
-                    entry += inverse[j, k] * columns[k, entering]
-                column[j] = entry
-            pivot = column[leaving]
-            values[i, leaving] /= pivot
+                column[j] = lengths[j] = 0.0
             for k in range(d):
-                inverse[leaving, k] /= pivot
+                factor = columns[k, entering]
+                for j in range(d):
+                    column[j] += factor * inverse[k, j]
+            pivot = column[leaving]
+            column[leaving] -= 1.0  # So that one formula serves the leaving row too.
+            factor = values[i, leaving] / pivot
             for j in range(d):
-                factor = column[j]
-                if j != leaving and factor != 0:
-                    values[i, j] -= factor * values[i, leaving]
-                    for k in range(d):
-                        inverse[j, k] -= factor * inverse[leaving, k]
+                values[i, j] -= factor * column[j]
+            for k in range(d):
+                factor = inverse[k, leaving] / pivot
+                for j in range(d):
+                    entry = inverse[k, j] - factor * column[j]
+                    inverse[k, j] = entry
+                    lengths[j] += entry * entry
             bases[i, leaving] = entering
