@@ -1,4 +1,4 @@
-"""Bounds on two rare failure probabilities, beside their true values."""
+"""Bounds on rare failure probabilities, beside their true values."""
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
@@ -17,6 +17,18 @@ def report(label, lower, upper, problem):
     print(f"  {label:<18}{lower:.3e} to {upper:.3e}  {verdict} the true value")
 
 
+def certify(problem, **options):
+    return skprae.certify(
+        problem.margin,
+        problem.distribution,
+        monotonic_cst=problem.monotonic_cst,
+        fails_above=0,
+        budget=300,
+        random_state=0,
+        **options,
+    )
+
+
 def fit_and_report(label, classifier, problem, X, y):
     model = make_pipeline(
         skprae.NormalScoreTransformer(
@@ -28,26 +40,17 @@ def fit_and_report(label, classifier, problem, X, y):
     return model
 
 
-flood = problems.flood()
-print("1. A river overflows a dyke: eight inputs, and only pass/fail outcomes.\n")
-result = skprae.certify(
-    flood.simulator,
-    flood.distribution,
-    monotonic_cst=flood.monotonic_cst,
-    budget=2000,
-    random_state=0,
-)
-print(result)
-print(f"\n  {'true value':<18}{flood.probability:.3e}")
-report("certify", result.lower, result.upper, flood)
-
-print("\n2. The estimators on the same runs, taken as a plain table. They are wider,")
-print("   because they cannot know that the runs were drawn at random.\n")
-fit_and_report("hull", skprae.MonotoneHullClassifier(), flood, result.X, result.y)
-fit_and_report("network", skprae.CertifiedReLUClassifier(), flood, result.X, result.y)
+portal = problems.portal()
+print("1. A steel frame collapses: seven inputs, and 300 simulator calls.\n")
+convex = certify(portal, convex=True)
+print(convex)
+monotone = certify(portal)
+print(f"\n  {'true value':<18}{portal.probability:.3e}")
+report("convex", convex.lower, convex.upper, portal)
+report("monotone alone", monotone.lower, monotone.upper, portal)
 
 sigmoid = problems.sigmoid()
-print("\n3. The first example of the Deep-PrAE paper, from 1,000 runs.\n")
+print("\n2. The estimators on a table of 1,000 runs: the paper's first example.\n")
 X, y = skprae.explore(
     sigmoid.simulator,
     sigmoid.distribution,
@@ -56,6 +59,7 @@ X, y = skprae.explore(
     random_state=0,
 )
 print(f"  {'true value':<18}{sigmoid.probability:.3e}")
+fit_and_report("hull", skprae.MonotoneHullClassifier(), sigmoid, X, y)
 model = fit_and_report("network", skprae.CertifiedReLUClassifier(), sigmoid, X, y)
 points = model[0].inverse_transform(model[-1].dominating_points_)
 likeliest = " and ".join(f"({a:.2f}, {b:.2f})" for a, b in points[:2])
