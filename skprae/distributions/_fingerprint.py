@@ -1,7 +1,7 @@
 """Numbers that tell distributions apart, for checkpoints and saved studies.
 
 A fingerprint is some values, and then a grade for each. Release 0.1.0 stored the
-values alone, and had some of them wrong.
+values alone, had some of them wrong, and lacked those graded IF_STORED.
 """
 
 from collections.abc import Sequence
@@ -18,10 +18,11 @@ from skprae.distributions._tails import Tails
 from skprae.distributions._tilt import TiltableDistribution, tilted_covariance
 
 # When a value must match, if the two distributions also print alike.
-NEVER, UNLESS_OLD, ALWAYS = 0.0, 1.0, 2.0
+_GRADES = NEVER, UNLESS_OLD, ALWAYS, IF_STORED = 0.0, 1.0, 2.0, 3.0
 # A rare failure lives in the far tails, so those must agree too.
 _UPPER_SCORES = np.array([0.1, 0.6, 1.3, 2.6, 4.1, 5.7, 7.9, 12.3, 19.9])
 _SCORES = np.concatenate([-_UPPER_SCORES[::-1] - 0.2, _UPPER_SCORES])
+_BETWEEN = np.linspace(-5, 5, 199)
 _BODY = 3.0  # The release had the quantiles right up to this score.
 
 
@@ -57,12 +58,32 @@ def _of_marginal(marginal: Marginal) -> Floats:
         parts += [_graded(marginal.cdf(x), grades), _graded(marginal.sf(x), grades)]
     if marginal.categories:
         parts.append(_graded([crc32(repr(marginal.categories).encode())], ALWAYS))
+    if np.any(grades != NEVER) and marginal.constant is None:
+        parts.append(_graded(_digest(marginal), IF_STORED))
     return np.hstack(parts)
+
+
+def _digest(marginal: Marginal) -> Floats:
+    """Two sums that change with any atom or bin that lies between the quantiles."""
+    if isinstance(marginal.masses, ListedAtoms) and _is_table(marginal):
+        x = marginal.masses.values
+    else:
+        x = marginal.from_scores(_BETWEEN)
+    gaps = np.abs(x / 2 - marginal.median / 2)
+    with np.errstate(over="ignore"):
+        sizes = np.arcsinh(gaps / (np.median(gaps) or 1.0))
+    terms = np.abs([sizes, marginal.scores(x)])
+    weights = 2 + np.sin(np.arange(len(x)))  # Unequal, so that changes do not cancel.
+    return np.nan_to_num(terms, posinf=0.0) @ weights
+
+
+def _is_table(marginal: Marginal) -> bool:
+    return marginal.law is not None and hasattr(marginal.law.family, "xk")
 
 
 def _grades(marginal: Marginal, x: Floats) -> Floats | float:
     law, tails = marginal.law, marginal.masses
-    if law is None or hasattr(law.family, "xk"):
+    if law is None or _is_table(marginal):
         return ALWAYS
     if law.classic and law.gapless and getattr(stats, law.family.name, None):
         return NEVER  # Its name and parameters say all.
@@ -88,13 +109,15 @@ def same_distribution(
     if len(stored) == len(given) and _close(stored, given).all():
         return True  # Both may be of the release, as when an old study is saved again.
     values, grades = np.array_split(given, 2)
-    if len(given) % 2 or len(stored) not in (len(values), len(given)):
+    if len(given) % 2 or not np.isin(grades, _GRADES).all():
         return False
-    if not np.isin(grades, [NEVER, UNLESS_OLD, ALWAYS]).all():
-        return False
+    if is_old := len(stored) != len(given):
+        values, grades = values[grades != IF_STORED], grades[grades != IF_STORED]
+        if len(stored) != len(values):
+            return False
     matches = _close(stored[: len(values)], values)
     if list(stored_text) == list(given_text):
-        matches |= grades < (ALWAYS if len(stored) < len(given) else UNLESS_OLD)
+        matches |= grades < (ALWAYS if is_old else UNLESS_OLD)
     return bool(matches.all())
 
 

@@ -241,6 +241,8 @@ class Tail:
             centre = np.where(confirmed, reported[0], centre)
             least = np.where(confirmed, np.fmax(centre - rounding, 0), least)
             most = np.where(confirmed, np.fmin(centre + rounding, 1), most)
+            if not self._density_is_whole:  # What it missed may hide in that rounding.
+                most = np.where(confirmed, most, np.maximum(most, 2 * rounding))
         dissent = np.zeros(len(t), dtype=bool)
         for formula, values in zip(self._formulas, reported, strict=True):
             allowed = formula.rounding + self._tolerance(t, centre) / 2

@@ -14,7 +14,7 @@ from skprae.distributions import (
     TiltableDistribution,
     rate_function,
 )
-from skprae.distributions._fingerprint import same_distribution
+from skprae.distributions._fingerprint import IF_STORED, same_distribution
 from skprae.distributions._inputs import read_distribution
 from skprae.distributions._laws import Gaussian, GaussianMixtureLaw
 from skprae.distributions._tilt import best_tilt
@@ -155,10 +155,28 @@ def test_fingerprints_tell_distributions_apart():
 
     prints = [[identity(d) for d in make()] for _ in range(2)]
     for i, (values, text) in enumerate(prints[0]):
-        released = np.split(values, 2)[0]
+        released = as_released(values)
         for j, given in enumerate(prints[1]):
             assert same_distribution(values, text, *given) == (i == j)
             assert same_distribution(released, text, *given) == (i == j)
+
+
+def as_released(fingerprint):
+    values, grades = np.split(fingerprint, 2)
+    return values[grades != IF_STORED]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda masses: stats.rv_discrete(values=(range(5), masses)),
+        lambda masses: stats.rv_histogram((masses, np.arange(6))),
+    ],
+)
+def test_fingerprints_see_a_change_between_their_quantiles(make):
+    one = identity([make([0.91, 0.01, 0.04, 0.03, 0.01])])
+    other = identity([make([0.91, 0.04, 0.01, 0.03, 0.01])])
+    assert not same_distribution(*one, *other)
 
 
 def identity(distribution):
@@ -173,7 +191,7 @@ def test_only_an_old_fingerprint_may_differ_in_a_corrected_tail():
         return identity([stats.rv_histogram((masses, edges))])
 
     values, text = histogram()
-    released = np.split(values, 2)[0]
+    released = as_released(values)
     assert same_distribution(released, text, *histogram(last=1e5))
     assert not same_distribution(values, text, *histogram(last=1e5))
     assert not same_distribution(released, text, *histogram(first=1.01))

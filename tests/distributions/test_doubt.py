@@ -154,6 +154,13 @@ def test_no_source_is_trusted_alone(source, x, truth):
     assert most < 3 * truth + 1e-13
 
 
+def test_a_far_mode_that_the_integral_misses_stays_possible():
+    modes = [stats.Normal(), stats.Normal(mu=500, sigma=1)]
+    marginal = Marginal(stats.Mixture(modes, weights=[0.99, 0.01]))
+    least, most = marginal.sf_bounds([508.0])
+    assert least <= 0.01 * Q(8) <= most < 1e-15
+
+
 def test_doubt_reverses_intervals():
     marginal = Marginal(skewed("sf", 1.1))
     for axis, truth in [
