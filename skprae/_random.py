@@ -1,9 +1,12 @@
 """One reading of ``random_state``."""
 
+import hashlib
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+
+from skprae._typing import Floats
 
 
 def as_generator(random_state: Any) -> np.random.Generator:
@@ -24,3 +27,9 @@ def as_generator(random_state: Any) -> np.random.Generator:
         "random_state must be None, a non-negative integer, a RandomState or a "
         f"Generator. Got {random_state!r}."
     )
+
+
+def generator_apart_from(X: Floats, seed: int) -> np.random.Generator:
+    """Earlier runs may stem from this very seed, and draws must not depend on them."""
+    digest = hashlib.sha256(np.ascontiguousarray(X, "<f8").tobytes()).digest()
+    return np.random.default_rng([seed, int.from_bytes(digest[:16])])

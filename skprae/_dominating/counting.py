@@ -27,6 +27,7 @@ from skprae._proof.sample_mean import (
 from skprae._typing import Bools, Floats
 from skprae.distributions._inputs import Inputs
 from skprae.distributions._laws import Gaussian, GaussianMixtureLaw
+from skprae.distributions._marginal import Marginal
 
 _FALSE_ALARM = 1e-6  # The chance that honest rows are taken for chosen ones.
 _REFERENCE_DRAWS = 5000
@@ -51,6 +52,15 @@ class RandomRows:
     def are_plausible(self, X: Floats, rng: np.random.Generator) -> bool:
         """Whether each column could be a sample. If not, it warns."""
         source = self._source
+        if not self._same:
+            with np.errstate(all="ignore"):
+                impossible = np.flatnonzero(_log_density(source, X) == -np.inf)
+            if len(impossible):
+                _warn_not_counted(
+                    f"row {impossible[0]} has no mass under it, as when a discrete "
+                    "value is rounded"
+                )
+                return False
         if source.marginals is not None:
             scores = rng.standard_normal(_REFERENCE_DRAWS)
             columns = [marginal.from_scores(scores) for marginal in source.marginals]
@@ -62,12 +72,9 @@ class RandomRows:
             with np.errstate(divide="ignore", invalid="ignore"):  # A table of one row.
                 test = stats.ks_2samp(x, reference, method="asymp")
             if test.pvalue < _FALSE_ALARM / len(columns):
-                warnings.warn(
-                    "The rows are not random draws as sampled_from says: the values "
-                    f"of input {source.names[j] if source.names else j!r} are off "
-                    f"by {test.statistic:.0%} in their distribution function. They "
-                    "are not counted, and the bounds come from the two sets alone.",
-                    stacklevel=4,
+                _warn_not_counted(
+                    f"the values of input {source.names[j] if source.names else j!r} "
+                    f"are off by {test.statistic:.0%} in their distribution function"
                 )
                 return False
         return True
@@ -115,23 +122,55 @@ class RandomRows:
         return np.where(np.isnan(ratios), 0.0, ratios)
 
 
+def intersect(
+    of_sets: tuple[float, float], counted: tuple[float, float]
+) -> tuple[float, float]:
+    """The tighter bound on each side. It warns if the two intervals are apart."""
+    lower, upper = max(of_sets[0], counted[0]), min(of_sets[1], counted[1])
+    if lower > upper:
+        warnings.warn(
+            f"Counting the rows gives {counted[0]:.2g} to {counted[1]:.2g}, and the "
+            f"two sets give {of_sets[0]:.2g} to {of_sets[1]:.2g}. One is wrong, by "
+            "chance or through sampled_from or distribution. The bounds span both.",
+            stacklevel=4,
+        )
+        return min(of_sets[0], counted[0]), max(of_sets[1], counted[1])
+    return lower, upper
+
+
+def _warn_not_counted(reason: str) -> None:
+    warnings.warn(
+        f"The rows are not random draws as sampled_from says: {reason}. They are not "
+        "counted, and the bounds come from the two sets alone.",
+        stacklevel=5,
+    )
+
+
 def _check_comparable(inputs: Inputs, source: Inputs) -> None:
     atoms = []
     for name, law in [("distribution", inputs), ("sampled_from", source)]:
         discrete = [marginal.discrete for marginal in law.marginals or ()]
         atoms.append(discrete or [False] * law.n_features)
         tied_atoms = law.correlation is not None and any(discrete)
-        if tied_atoms or not (law.marginals or isinstance(law.law, GaussianMixtureLaw)):
+        known = law.marginals or isinstance(law.law, GaussianMixtureLaw)
+        if tied_atoms or not known or any(map(_lacks_density, law.marginals or ())):
             raise ValueError(
                 f"Rows from another law are weighed by densities, and {name} has none "
-                "that is known. It must be independent marginals, a GaussianCopula of "
-                "continuous ones, a multivariate_normal or a GaussianMixture."
+                "that is known. It must be independent marginals with a pdf or pmf of "
+                "their own, a GaussianCopula of continuous ones, a multivariate_normal "
+                "or a GaussianMixture."
             )
     if atoms[0] != atoms[1] or inputs.categories != source.categories:
         raise ValueError(
             "distribution and sampled_from must have the same discrete inputs, with "
             "the same categories in the same order."
         )
+
+
+def _lacks_density(marginal: Marginal) -> bool:
+    """scipy would differentiate the cdf, with a step that ignores the input's scale."""
+    law = marginal.law
+    return law is not None and not marginal.discrete and "pdf" not in law.written
 
 
 def _log_density(inputs: Inputs, X: Floats) -> Floats:

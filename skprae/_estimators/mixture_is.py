@@ -13,7 +13,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skprae._dominating.bounds import lower_bound, mass_estimate, upper_bound
-from skprae._dominating.counting import RandomRows
+from skprae._dominating.counting import RandomRows, intersect
 from skprae._dominating.proposal import Draws, Proposal
 from skprae._dominating.regions import Region
 from skprae._estimators.base import check_option, is_count, read_table
@@ -31,7 +31,7 @@ from skprae._estimators.with_distribution import BaseWithDistribution
 from skprae._float_errors import own_float_errors
 from skprae._outcomes.criterion import read_one_limit
 from skprae._outcomes.function import failures_of
-from skprae._random import as_generator
+from skprae._random import as_generator, generator_apart_from
 from skprae._typing import Bools, Floats
 from skprae.distributions._inputs import Inputs
 from skprae.exceptions import MonotonicityWarning
@@ -189,6 +189,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             rows, labels, outer.region.contains(rows), inner.region.contains(rows)
         )
 
+        rng = generator_apart_from(rows, seed)
         self._search(outer, inner, rng.permutation(rows), rng)
         alpha = self._alpha * (1 if self.sampled_from is None else _SAMPLING_SHARE)
         draws = outer.draw(self.n_samples, rng, thin=True)
@@ -197,7 +198,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             sets = (outer, draws) if self.certified_ else None
             failed = labels == self.classes_[1]
             counted = table.bounds(rows, failed, sets, self._alpha - alpha, rng)
-            lower, upper = max(lower, counted[0]), min(upper, counted[1])
+            lower, upper = intersect((lower, upper), counted)
         # Bounds cross only when one of them is wrong, and sorting loses no coverage.
         self.lower_bound_, self.upper_bound_ = sorted([lower, upper])
         self._warn_if_useless()

@@ -151,3 +151,49 @@ def test_a_source_that_cannot_be_used_is_refused(source, cause):
 def test_check_estimator_with_the_newer_options():
     model = sampler(n_samples=50, max_points=1).set_params(estimator__convex=True)
     estimator_checks.check_estimator(model)
+
+
+def with_a_grade(values, ours, theirs, n=5000):
+    """Failure needs the top grade, and a positive sum of the other inputs."""
+    rng = np.random.default_rng(5)
+    X = np.column_stack([rng.choice(values, n, p=theirs), rng.normal(size=(n, 8))])
+    ours, theirs = (
+        [stats.rv_discrete(values=(values, masses)), *[stats.norm()] * 8]
+        for masses in (ours, theirs)
+    )
+    y = (X[:, 0] == values[-1]) & (X[:, 1:].sum(axis=1) > 0)
+    return sampler(theirs, distribution=ours), X, y
+
+
+def test_two_tables_of_atoms_are_not_taken_for_one():
+    model, X, y = with_a_grade([0, 1, 2], [0.95, 0.01, 0.04], [0.95, 0.04, 0.01])
+    model.fit(X, y)
+    assert 0.005 < model.lower_bound_ < 0.04 / 2 < model.upper_bound_
+
+
+def test_rows_rounded_off_their_atoms_are_not_counted():
+    model, X, y = with_a_grade([-1, 0, 0.1], [0.99, 0.005, 0.005], [0.97, 0.01, 0.02])
+    X[X == 0.1] -= 1e-9
+    with pytest.warns(UserWarning, match="has no mass under it"):
+        model.fit(X, y)
+    assert model.upper_bound_ > 0.005 / 2
+
+
+def test_a_density_by_finite_differences_weighs_no_row():
+    class OnlyCdf(stats.rv_continuous):
+        def _cdf(self, x):
+            return -np.expm1(-x / 5e-6)
+
+    X = np.random.default_rng(0).exponential(2e-5, (50, 1))
+    model = sampler([stats.expon(scale=2e-5)], distribution=[OnlyCdf(a=0)()])
+    with pytest.raises(ValueError, match="a pdf or pmf of their own"):
+        model.fit(X, X[:, 0] > 4e-5)
+
+
+def test_a_count_that_the_sets_rule_out_is_reported():
+    X, _ = table(2000, 1, 0)
+    X[:20] = 4  # Too few for the test of the distribution.
+    X[20] = 3.4
+    with pytest.warns(UserWarning, match="One is wrong"):
+        model = sampler().fit(X, X[:, 0] > 3.5)
+    assert model.lower_bound_ < Q(3.5) < model.upper_bound_
