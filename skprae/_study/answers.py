@@ -34,6 +34,7 @@ def read_answers(
     # Spreadsheets export lines that are wholly empty.
     filled = ~np.isnan(columns).all(axis=1) | has_outcome(values)
     told, crashed = record.told(), np.isnan(criterion.failed(values[filled]))
+    tolerant = any(claim.tolerance for claim in setup.claims)
     found = identify(
         None if ids is None else ids[filled],
         None if X is None else X[filled],
@@ -41,6 +42,7 @@ def read_answers(
         setup.names,
         told,
         setup.categories,
+        random=tolerant or setup.on_conflict == "continue",
     )
     answers: dict[int, Any] = {}
     for run, value, crash in zip(found.tolist(), values[filled], crashed, strict=True):

@@ -9,7 +9,8 @@ import numpy as np
 
 from skprae._outcomes.quantile import Quantile
 from skprae._outcomes.values import NO_OUTCOME
-from skprae._proof.quantile import find_reversal
+from skprae._proof.quantile import Event, find_reversal
+from skprae._steering.plateaus import plateau_width
 from skprae._study.audit import Audit
 from skprae._study.engine import Engine
 from skprae._study.record import Record
@@ -109,6 +110,7 @@ def _with_labels(engine: Engine, quantile: Quantile) -> Engine:
     estimate = quantile.sign * record.bounds().estimate
     choices = [record.progress.refuted_at, reversal, estimate, _OUT_OF_REACH]
     threshold = next(c for c in choices if c is not None and not np.isnan(c))
+    threshold += plateau_width(engine.space, X, margins[:, 0], Event(threshold))
     criterion = replace(quantile, threshold=quantile.sign * threshold)
     failed = criterion.failed(record.setup.earlier_outcomes)
     setup = replace(record.setup, criterion=criterion, earlier_failed=failed)

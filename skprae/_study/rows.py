@@ -177,12 +177,16 @@ def identify(
     names: Sequence[str] | None,
     told: Bools,
     categories: Categories,
+    random: bool = False,
 ) -> Ints:
-    """The id of each row. Where there are both ids and values, they must agree."""
+    """The id of each row. Where there are both ids and values, they must agree.
+
+    `random` says that equal rows may have different outcomes.
+    """
     show = partial(_show, names=names, categories=categories)
     if ids is None:
         assert values is not None
-        return _by_value(values, asked, told, show)
+        return _by_value(values, asked, told, show, random)
     valid = (ids >= 0) & (ids < len(asked)) & (ids == np.round(ids))
     if not valid.all():
         raise ValueError(
@@ -206,7 +210,11 @@ def identify(
 
 
 def _by_value(
-    values: Floats, asked: Floats, told: Bools, show: Callable[[Floats], str]
+    values: Floats,
+    asked: Floats,
+    told: Bools,
+    show: Callable[[Floats], str],
+    random: bool,
 ) -> Ints:
     """Rows that were asked several times, each as a run, get one id each."""
     twins: dict[Row, list[int]] = {}
@@ -226,6 +234,14 @@ def _by_value(
     )
     found = np.empty(len(values), np.intp)
     for row, lines in places.items():
+        if random and len(still_open[row]) > 1:
+            # The order in which runs finish may depend on their outcomes.
+            raise ValueError(
+                f"The row {show(values[lines[0]])} is open under the ids "
+                f"{still_open[row]}. With a tolerance or on_conflict='continue', the "
+                "bounds hold only if each run gets its id before it is made. Keep the "
+                "ids that ask(as_frame=True) gives. Nothing was recorded."
+            )
         paired = _pair(len(lines), twins[row], still_open[row], has_old_rows)
         if paired is None:
             raise ValueError(

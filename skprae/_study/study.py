@@ -65,7 +65,7 @@ class Study:
         Whether the safe set is convex.
     tolerance : float or dict, default=0
         How far the outcome may break the assumptions. A row may then be asked more
-        than once, and needs a run of its own each time.
+        than once, and needs a run of its own each time, told with its id.
     on_conflict : {"stop", "continue"}, default="stop"
         Whether to go on without assumptions, once runs contradict them.
     target : float, default=None

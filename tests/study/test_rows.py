@@ -147,18 +147,11 @@ def test_categories_are_read_by_name(categories, cells, codes):
         read_rows({"soil": ["peat"]}, ["soil"], 1, False, [categories])
 
 
-def test_noisy_runs_of_equal_rows_told_by_value_are_as_told_by_id():
-    def results(key):
-        study = start([stats.binom(4, 0.2)], fails_above=3, tolerance=1.2, batch_size=8)
-        rng, n_twins = np.random.default_rng(0), 0
-        while not study.done:
-            rows = study.ask(as_frame=True)
-            n_twins += rows.duplicated().sum()
-            study.tell(
-                key(rows), rows.to_numpy()[:, 0] + rng.uniform(-0.5, 0.5, len(rows))
-            )
-            assert not study._engine.record.open_ids().size
-        assert n_twins
-        return study.result().to_json()
-
-    assert results(pd.DataFrame.to_numpy) == results(lambda rows: rows.index)
+def test_noisy_runs_of_equal_rows_need_their_ids():
+    study = start([stats.binom(4, 0.2)], fails_above=3, tolerance=1.2, batch_size=8)
+    rows = study.ask(as_frame=True)
+    outcomes = rows.to_numpy()[:, 0] + np.linspace(-0.5, 0.5, len(rows))
+    with pytest.raises(ValueError, match="gets its id before it is made"):
+        study.tell(rows.to_numpy(), outcomes)
+    study.tell(rows, outcomes)
+    assert study.result().outcomes.tolist() == outcomes.tolist()
