@@ -28,7 +28,8 @@ class Claim:
     @classmethod
     def nothing(cls, n_features: int) -> "Claim":
         """The claim that is true of every simulator, even a random one."""
-        return cls((0,) * n_features, None, np.inf)
+        free: Kind = 0
+        return cls((free,) * n_features, None, np.inf)
 
     def opposite(self) -> "Claim":
         """The claim for a lower limit, given that for an upper one."""

@@ -138,6 +138,13 @@ class QuantileProof:
         return np.concatenate(path)
 
 
+def rounding_slack(outcomes: Floats) -> Floats:
+    """How far from each outcome another may be by rounding alone."""
+    sizes = np.abs(outcomes[np.isfinite(outcomes)])
+    usual = np.median(sizes) if len(sizes) else 0
+    return _ROUNDING * (np.minimum(np.abs(outcomes), _LARGEST) + usual)
+
+
 def find_reversal(space: Space, X: Floats, outcomes: Floats) -> float | None:
     """A threshold at which an ordered pair of runs refutes the claim, if there is one.
 
@@ -146,8 +153,7 @@ def find_reversal(space: Space, X: Floats, outcomes: Floats) -> float | None:
     (claim,), ran = space.claims, ~np.isnan(outcomes)
     U = orient(X[ran], claim.kinds, space.center, exact=True)
     y = outcomes[ran].clip(-_LARGEST, _LARGEST)
-    sizes = np.abs(y[np.isfinite(outcomes[ran])])
-    slack = _ROUNDING * (np.abs(y) + (np.median(sizes) if len(sizes) else 0))
+    slack = rounding_slack(outcomes[ran])
     too_small = np.nextafter(y - claim.tolerance - slack, -np.inf)
     index = DominanceIndex(np.column_stack([U, -y]))
     found = index.find(np.column_stack([U, -too_small]))

@@ -80,8 +80,10 @@ def certify(
         In the outcome's units, for a simulator that is nearly monotone and convex, or
         has bounded noise. A move away from failure never takes inputs that are safe
         by more than this to a failure, nor safe ones to a failure by more than this.
-        It needs real outcomes, and may be a dict by criterion. At 0, the simulator
-        must be deterministic.
+        One move may change any number of inputs and, with `convex`, start at a
+        weighted average of runs: it must cover the whole of that, not each part by
+        itself. It needs real outcomes, and may be a dict by criterion. At 0, the
+        simulator must be deterministic.
     on_conflict : {"stop", "continue"}, default="stop"
         What to do once runs contradict the assumptions. "continue" spends the rest of
         the budget on bounds and an estimate that need none. Neither is certified.

@@ -68,7 +68,9 @@ def certify_quantile(
         largest of theirs, or for the lower tail at least the smallest. "log", lists
         and dicts are as for :func:`certify`.
     tolerance : float, default=0
-        How far, in its own units, the outcome may break those declarations. At 0, the
+        How far, in its own units, the outcome may go the wrong way in one move. A move
+        may change any number of inputs and, with `convex`, start at a weighted average
+        of runs: it must cover the whole of that, not each part by itself. At 0, the
         simulator must be deterministic.
     vectorized : bool, default=True
         If False, the simulator maps one row to one outcome.

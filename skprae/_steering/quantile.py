@@ -5,7 +5,6 @@ threshold retreats as far as is needed to finish in time. A retreat loses neithe
 evidence so far nor what the runs decide.
 """
 
-import hashlib
 from collections.abc import Generator
 from dataclasses import replace
 from typing import Any
@@ -18,9 +17,11 @@ from skprae._proof.confidence_sequence import LOWER, SIGNS, UPPER
 from skprae._proof.order import Order
 from skprae._proof.quantile import Event, QuantileProof, find_reversal
 from skprae._proof.space import Space
+from skprae._random import generator_apart_from
 from skprae._steering.calibration import Calibration
 from skprae._steering.goal import Bounds, Goal
 from skprae._steering.limits import check_searchable
+from skprae._steering.plateaus import Plateaus, plateau_width
 from skprae._steering.search import Search
 from skprae._steering.tail_model import Estimate, TailModel
 from skprae._typing import Floats
@@ -65,9 +66,9 @@ class QuantileSearch:
         check_searchable(space)
         self._space, self._goal = space, goal
         self._probability, self._sign = quantile.probability, quantile.sign
-        self._X, self._outcomes = X, margins[:, 0]
-        digest = hashlib.sha256(np.ascontiguousarray(X, "<f8").tobytes()).digest()
-        self._rng = np.random.default_rng([goal.seed, int.from_bytes(digest[:16])])
+        self._X, self._told = X, margins[:, 0]
+        self._plateaus = Plateaus()
+        self._rng = generator_apart_from(X, goal.seed)
         self._proof = QuantileProof(self._probability, goal.confidence)
         self._estimates: dict[Event, Estimate] = {}
         self._tail: TailModel | None = None
@@ -81,11 +82,15 @@ class QuantileSearch:
         self._n_calls, self._batches = 0, self._all_batches()
         self._queue: Floats | None = None
         self.stop_reason: str | None = None
-        self.refuted_at = find_reversal(space, X, self._outcomes)
+        self.refuted_at = find_reversal(space, X, self._told)
 
     @property
     def refuted(self) -> bool:
         return self.refuted_at is not None
+
+    @property
+    def _outcomes(self) -> Floats:
+        return self._plateaus.merge(self._told)
 
     @property
     def _left(self) -> int:
@@ -109,13 +114,14 @@ class QuantileSearch:
         """Take the outcomes of the rows last proposed."""
         assert self._queue is not None
         self._X = np.vstack([self._X, self._queue])
-        self._outcomes = np.append(self._outcomes, margins[:, 0])
+        self._told = np.append(self._told, margins[:, 0])
         self._n_calls += len(self._queue)
         self._queue = None
-        self.refuted_at = find_reversal(self._space, self._X, self._outcomes)
+        self.refuted_at = find_reversal(self._space, self._X, self._told)
         if not self.refuted:
             next(self._batches)
         if not (self.refuted or self._left):
+            self._merge_plateau(Event(self._estimate()))
             self._proof.read_hulls(self._space, self._X, self._outcomes)
 
     def extend(self, budget: int) -> None:
@@ -127,9 +133,9 @@ class QuantileSearch:
     def bounds(self) -> Bounds:
         if self.refuted:
             return UNBOUNDED
-        lower, upper = self._proof.confidence_bounds()
+        lower, upper = self._plateaus.widen(*self._proof.confidence_bounds())
         estimate = np.nan if self._tail is None else self._estimate()
-        sure_lower, sure_upper = self._proof.sure_bounds()
+        sure_lower, sure_upper = self._plateaus.widen(*self._proof.sure_bounds())
         if self._sign == 1:
             return Bounds(lower, upper, estimate, sure_lower, sure_upper)
         return Bounds(-upper, -lower, -estimate, -sure_upper, -sure_lower)
@@ -241,7 +247,8 @@ class QuantileSearch:
                 n_rounds, begin = len(stakes), self._n_calls
                 if self._should_move(side, threshold):
                     return
-        self._learn(search, event)
+        if not search.refuted:
+            self._learn(search, event)
 
     def _should_move(self, side: int, threshold: float) -> bool:
         best = self._best_threshold(side, threshold)
@@ -306,7 +313,10 @@ class QuantileSearch:
         search = self._new_search(event, min(calls, self._left), **settings)
         while (yield from self._batch(search, event, is_test=False)):
             pass
-        self._learn(search, event)
+        if search.refuted:  # By rounding, on a plateau that has since been merged.
+            yield from self._search_through(event, calls, **settings)
+        else:
+            self._learn(search, event)
 
     def _new_search(self, event: Event, budget: int, **settings: Any) -> Search:
         seed = int(self._rng.integers(2**63))  # Two searches may start from equal runs.
@@ -324,19 +334,30 @@ class QuantileSearch:
     def _batch(
         self, search: Search, event: Event, is_test: bool
     ) -> Generator[Floats, None, bool]:
-        """Run the next batch of `search`. False if it has none."""
+        """Run the next batch of `search`. False if it has none, or is refuted."""
         if len(rows := search.propose()):
             yield rows
             search.observe(*self._evidence(event, len(rows)))
-        if search.refuted:
-            self.refuted_at = event.limit
-        else:
+        if not search.refuted:
             self._proof.read_sure_bounds(event, search.proof)
-            if is_test:
-                self._proof.read_test(search.proof)
+        elif not self._merge_plateau(event):
+            self.refuted_at = event.limit
+        if is_test and not self.refuted:
+            self._proof.read_test(search.proof)
         if len(rows) or self.refuted:
             yield rows[:0]
-        return bool(len(rows))
+        return len(rows) > 0 and not search.refuted
+
+    def _merge_plateau(self, event: Event) -> bool:
+        """False if it takes more than rounding to explain the contradiction."""
+        if width := plateau_width(self._space, self._X, self._outcomes, event):
+            self._plateaus.add(event.threshold, width)
+            self._estimates = {
+                other: estimate
+                for other, estimate in self._estimates.items()
+                if abs(other.threshold - event.threshold) > width
+            }
+        return width > 0
 
     def _zero_margin(self, event: Event) -> float:
         """Between two atoms, a regression does best with its zero halfway."""
@@ -356,11 +377,15 @@ class QuantileSearch:
         estimate = estimate or min(upper, _UNSEEN * self._probability)
         spread = np.log(upper) - np.log(max(lower, 1e-300))
         error = np.clip(spread / 6, _LEAST_ERROR, _MOST_ERROR)
-        self._estimates[event] = Estimate(estimate, error)
+        self._estimates[event] = Estimate(estimate, error, lower, upper)
         space, survey = self._space, search.survey
         outcomes = self._outcomes[: len(survey.Z)]
         if (finite := np.isfinite(outcomes)).any():
             distances = survey.boundaries[0](survey.Z[finite])
+            # A surrogate that is flat between atoms puts runs impossibly far apart.
+            diameter = np.linalg.norm(np.ptp(survey.Z[finite], axis=0))
+            if np.ptp(distances) > diameter:
+                distances = distances * (diameter / np.ptp(distances))
             discrete = bool(space.atomic[space.columns].all())
             self._tail = TailModel(
                 self._probability,

@@ -23,6 +23,8 @@ class Estimate(NamedTuple):
 
     probability: float
     error: float
+    lower: float
+    upper: float
 
 
 class TailModel:
@@ -72,11 +74,16 @@ class TailModel:
     ) -> Floats:
         """The index at each knot: its distance, plus a weighted mean of the offsets."""
         index = -ndtri(probability)
-        probabilities, errors = np.transpose(list(estimates.values()))
+        probabilities, errors, lower, upper = np.transpose(list(estimates.values()))
         indices = np.clip(-ndtri(probabilities), index - _REACH, index + _REACH)
         limits = [event.limit for event in estimates]
         places = np.interp(limits, self._limits, distances)
-        drifts = _DRIFT * (distances[:, None] - places)
+        beyond = distances[:, None] - places
+        drifts = _DRIFT * beyond
         weights = 1 / ((errors / (index + 1)) ** 2 + drifts**2)
         offsets = weights @ (indices - places) / weights.sum(axis=1)
-        return np.sort(np.clip(distances + offsets, -_FARTHEST, _FARTHEST))
+        # A guess that goes against a bound would ask for the same test again and again.
+        least = np.where(beyond >= 0, -ndtri(upper), -np.inf).max(axis=1)
+        most = np.where(beyond <= 0, -ndtri(lower), np.inf).min(axis=1)
+        corrected = np.clip(distances + offsets, least, most)
+        return np.sort(np.clip(corrected, -_FARTHEST, _FARTHEST))

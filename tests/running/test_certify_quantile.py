@@ -1,3 +1,4 @@
+import itertools
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -89,6 +90,47 @@ def test_bounds_close_on_an_atom(simulator, distribution, tail, truth):
     result = quantile(simulator, distribution, tail=tail, budget=300)
     assert result.lower == result.upper == truth
     assert result.stop_reason == "resolved"
+
+
+def test_bounds_close_on_a_small_space_with_many_atoms():
+    weights = np.random.default_rng(0).uniform(0.5, 2, 6)
+    points = np.array(list(itertools.product([0, 1], repeat=6)))
+    masses, outcomes = stats.bernoulli(0.2).pmf(points).prod(axis=1), points @ weights
+    truth = min(c for c in outcomes if masses[outcomes > c].sum() <= 0.01)
+    settings = {"monotonic_cst": [1] * 6, "probability": 0.01, "budget": 200}
+    result = quantile(lambda X: X @ weights, [stats.bernoulli(0.2)] * 6, **settings)
+    assert bounds(result) == pytest.approx((truth, truth))
+
+
+@pytest.mark.parametrize(("sign", "tail"), [(1, "upper"), (-1, "lower")])
+def test_rounding_on_a_plateau_refutes_nothing(sign, tail):
+    def capped(X):
+        return sign * (total(X) - np.maximum(total(X) - 0.3, 0))
+
+    settings = {"monotonic_cst": [sign] * 2, "tail": tail, "convex": sign < 0}
+    result = quantile(capped, [stats.norm(-2)] * 2, budget=100, **settings)
+    blurred = result.outcomes[np.abs(result.outcomes - sign * 0.3) < 1e-12]
+    assert np.ptp(blurred) > 0
+    assert_holds(result, blurred.min(), 1e-9)
+    assert_holds(result, blurred.max(), 1e-9)
+
+
+def test_a_plateau_that_only_the_last_runs_show_widens_the_bounds():
+    def capped(X):
+        return np.minimum(total(X), 0.3) * (np.sin(X[:, 0]) ** 2 + np.cos(X[:, 0]) ** 2)
+
+    result = quantile(capped, probability=1e-3, budget=16)
+    assert_holds(result, np.nextafter(0.3, 1), 1e-9)
+
+
+def test_convexity_goes_with_a_tolerance():
+    def rippled(X):  # Its quantile is within 0.05 of that of the sum.
+        return total(X) + 0.05 * np.sin(40 * X[:, 0])
+
+    result = quantile(rippled, convex=True, tolerance=0.1, budget=120)
+    assert result.certified
+    assert 4 < result.lower <= SUM.isf(1e-4) + 0.05
+    assert SUM.isf(1e-4) - 0.05 <= result.upper < 7
 
 
 def test_convexity_holds_at_every_threshold():

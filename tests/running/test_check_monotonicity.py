@@ -69,7 +69,7 @@ def test_a_product_is_convex_in_logs_and_each_limit_has_its_verdict():
     problem = lambda X: X.prod(axis=1), [POSITIVE] * 2
     options = {"monotonic_cst": [1, 1], "fails_above": 4, "fails_below": 0.25}
     assert not check(*problem, convex="log", **options).refuted
-    report = refuted(*problem, convex=True, **options)
+    report = refuted(*problem, convex=True, budget=400, **options)
     assert report.suggested_cst == [1, 1]
     verdicts = report.convexity["verdict"]
     assert verdicts[verdicts != "survived"].index.tolist() == [("above", "inputs")]
