@@ -1,6 +1,5 @@
 """The order of work: find the boundary, explore it, then count in rounds."""
 
-import hashlib
 from collections.abc import Generator
 from dataclasses import replace
 
@@ -10,6 +9,7 @@ from skprae._proof.axes import FARTHEST
 from skprae._proof.claim import Claim
 from skprae._proof.proof import Proof
 from skprae._proof.space import Space
+from skprae._random import generator_apart_from
 from skprae._steering import sensitivity
 from skprae._steering.audit import Auditor
 from skprae._steering.goal import MAX_BUDGET, Bounds, Goal
@@ -28,7 +28,8 @@ _EXPLORING, _EXPLORING_WHILE_FAST = 0.15, 0.4
 _EXPLORING_CONVEX, _EXPLORING_AGAIN = 0.35, 0.3
 _EXPLORING_RUNS, _EXPLORING_RUNS_PER_INPUT = 40, 30  # For each criterion, at most.
 _DEVIATIONS_TO_BOUND = 3  # Roughly, from the draws' estimate to the lower bound.
-_LEAST_FIT_ERROR = 0.02  # Relative: the sampling error of the surrogate's estimate.
+_LEAST_FIT_ERROR = 0.01  # Relative, of the surrogate's estimate.
+_NOISE_MARGIN = 2  # Uneven weights make a sample understate its own error.
 _SPARE = 1.2  # A forecast should rather be too long.
 _FIRST_HORIZON, _HORIZON_GROWTH = 100, 2  # The calls planned for, given a target.
 
@@ -44,9 +45,7 @@ class Search:
     ) -> None:
         check_searchable(space)
         self._goal = goal
-        # Earlier runs may stem from this very seed, and draws must not depend on them.
-        digest = hashlib.sha256(np.ascontiguousarray(X, "<f8").tobytes()).digest()
-        self._rng = np.random.default_rng([goal.seed, int.from_bytes(digest[:16])])
+        self._rng = generator_apart_from(X, goal.seed)
         self._n_calls = 0
         self.stop_reason: str | None = None
         self.refuted = False
@@ -127,13 +126,12 @@ class Search:
             return 0.0
         if not all(boundary.regresses for boundary in survey.boundaries):
             return survey.probability if np.isnan(counted) else counted
-        fitted = survey.surrogate_estimate()
+        fitted, noise = survey.surrogate_estimate()
         if not (counted > lower > 0 and fitted > 0):
             return fitted or survey.probability
         count_error = np.log(counted / lower) / _DEVIATIONS_TO_BOUND
-        fit_error = (
-            max(boundary.error for boundary in survey.boundaries) + _LEAST_FIT_ERROR
-        )
+        misfit = max(boundary.error for boundary in survey.boundaries)
+        fit_error = _LEAST_FIT_ERROR + misfit + _NOISE_MARGIN * noise / fitted
         weight = count_error**2 / (count_error**2 + fit_error**2)
         return float(fitted**weight * counted ** (1 - weight))
 
@@ -173,7 +171,8 @@ class Search:
                 self.stop_reason = None
                 self._meet_contradiction()
             return
-        X, queue, asked = self.proof.space.rows(Z, self._rng), [], []
+        X, asked = self.proof.space.rows(Z, self._rng), []
+        queue: list[Floats] = []
         anew = np.broadcast_to(repeat | self.proof.needs_fresh_runs, len(X))
         for x, is_repeat in zip(X, anew, strict=True):
             if is_repeat or bytes(x) not in self._numbers:

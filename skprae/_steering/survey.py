@@ -157,10 +157,11 @@ class Survey:
         lower = self.proof.sure_bounds()[0]
         return self.proof.envelope.mass < max(_RESOLVED * lower, _NEGLIGIBLE)
 
-    def surrogate_estimate(self) -> float:
-        """The mass that the surrogates expect to fail."""
+    def surrogate_estimate(self) -> tuple[float, float]:
+        """The mass that the surrogates expect to fail, and its sampling error."""
         masses = (self._logits > 0) / self.pilot.intensity
-        return self.proof.envelope.sure + float(masses.sum())
+        error = float(np.hypot.reduce(masses, initial=0))
+        return self.proof.envelope.sure + float(masses.sum()), error
 
     def expected_failures(self, rng: np.random.Generator) -> Floats:
         """A sample of the failures, as far as the surrogates know them."""
