@@ -1,7 +1,9 @@
 """Compiled loops: compiled once each, and not held up by the disk."""
 
 import errno
+import json
 import runpy
+import subprocess
 import sys
 
 import numba
@@ -61,7 +63,7 @@ def test_a_cache_with_nowhere_to_go_is_left_out(define, monkeypatch):
     assert function.stats.cache_path is None
 
 
-def test_a_study_compiles_each_loop_for_one_signature():
+def signatures_after_a_study():
     flood = problems.flood()
     skprae.certify(
         flood.simulator,
@@ -70,12 +72,21 @@ def test_a_study_compiles_each_loop_for_one_signature():
         budget=150,
         random_state=0,
     )
-    counts = {
+    return {
         value.__name__: len(value.signatures)
         for name, module in list(sys.modules.items())
         if name.startswith(("skprae._proof.", "skprae._steering."))
         for value in vars(module).values()
         if numba.extending.is_jitted(value)
     }
+
+
+def test_a_study_compiles_each_loop_for_one_signature():
+    # In a process of its own, since other tests pass read-only arrays.
+    counts = json.loads(subprocess.check_output([sys.executable, __file__]))
     assert counts["_split"] == counts["_take_draws"] == 1
     assert [name for name, count in counts.items() if count > 1] == []
+
+
+if __name__ == "__main__":
+    print(json.dumps(signatures_after_a_study()))

@@ -92,7 +92,8 @@ class Boundary:
     def regresses(self) -> bool:
         """Whether the regression leads, as it does until it is plainly worse."""
         classifier, regression = self._mistakes
-        return self.regression.fitted and regression < _RATIO * classifier + _SLACK
+        is_worse = regression >= _RATIO * classifier + _SLACK
+        return self.regression.fitted and not is_worse
 
     def classify(self, Z: Floats) -> Floats:
         return self.classifier(Z * self.order.sign)

@@ -68,7 +68,8 @@ class FarCorners:
         spare &= model.accepts(units(candidates))
         corners = np.nan_to_num(model.place(units(candidates)))
 
-        served, chosen = [], []
+        served = []
+        chosen: list[int] = []
         excess = np.maximum(gauges - 1, _LEAST_EXCESS)
         for raised, seed in enumerate(seeds):
             if len(chosen) == n or not excess[seed]:

@@ -58,7 +58,8 @@ def find_boundary(
     safe, height, ray = DEEPEST, _START, None
     while ray is None:
         rays = _diagonals(boundary, rng)
-        heights = grid(max(safe, height - 1), height, max(1, on_the_line() // len(rays)))
+        n_heights = max(1, on_the_line() // len(rays))
+        heights = grid(max(safe, height - 1), height, n_heights)
         stopped = yield from ask(rays, heights)
         if stopped.any():
             first = stopped.any(axis=0).argmax()

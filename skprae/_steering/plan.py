@@ -91,7 +91,7 @@ def _by_stratum(outlook: Outlook) -> tuple[Floats, Floats]:
     masses = np.append(outlook.masses, np.full(N_STRATA, _UNSEEN_DRAWS / highest))
     gains = np.append(outlook.intensity / outlook.floor, np.ones(N_STRATA))
     gains[-_N_FAILING:] = highest / outlook.floor  # The proposal aims at those.
-    mass = np.bincount(strata, masses)
+    mass = np.bincount(strata, masses).astype(np.float64)
     thinned = np.bincount(strata, masses / mass[strata] / gains)
     return mass, outlook.floor / thinned
 

@@ -93,8 +93,8 @@ class Planes:
         precision[:, np.arange(m), :, np.arange(m)] = (
             blocks / self._spread**2
         ).transpose(2, 0, 1)
-        precision = precision.reshape(k * m, -1)
-        return precision + np.diag((wrong / self._spread**2).ravel()), float(penalty)
+        signs = np.diag((wrong / self._spread**2).ravel())
+        return precision.reshape(k * m, -1) + signs, float(penalty)
 
     def _anneal(self, planes: Floats, softnesses: Floats) -> list[_Fit]:
         fits = []

@@ -36,7 +36,7 @@ class SimplexSearch:
         starts = [
             boundary.pivot + way * height for height in (0.0, boundary.height / 2)
         ]
-        best = (np.inf, None, starts[0])
+        best: tuple[float, Simplex | None, Floats] = (np.inf, None, starts[0])
         for base in starts if self._base is None else [self._base, starts[0]]:
             best = min(best, (*self._trial(model, base), base), key=lambda t: t[0])
         idle = 0

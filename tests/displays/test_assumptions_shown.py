@@ -123,7 +123,7 @@ def test_categories_are_held_by_name_and_make_no_axis(convex):
 
 
 def test_bounds_after_a_contradiction_are_drawn_apart_from_certified_ones():
-    options = {"X": [[9, 9], [5, 0]], "y": [0, 5], "fails_above": 4, "target": 1e-2}
+    options = {"X": [[9, 9], [5, 0]], "y": [0, 5], "fails_above": 1, "target": 1e-2}
     with pytest.warns(MonotonicityWarning):
         result = study(lambda X: X.a - X.b, on_conflict="continue", **options)
     display = BoundsDisplay.from_result(result)
