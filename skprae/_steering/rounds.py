@@ -4,11 +4,15 @@ import numpy as np
 
 from skprae._proof.confidence_sequence import UPPER
 from skprae._proof.draws import PoissonProcess
+from skprae._proof.labelling import N_SLICES
 from skprae._steering.goal import Goal
 from skprae._steering.plan import Aim, Outlook, Planner
 from skprae._steering.survey import Survey
 
 _BATCHES_IN_HAND = 1.5  # A round opens when fewer than this are waiting.
+_LEFT_OVER_COST = (
+    0.3  # The least calls for a draw that still waits from an older round.
+)
 _GROWTH = 0.4  # A round's calls, as a share of the runs so far.
 _MOST_OF_THE_REST, _MOST_IN_A_STEP = 0.6, 0.35
 _LAST_ROUND = 0.12  # Of the budget: less than this is spent in one round.
@@ -39,7 +43,7 @@ class Rounds:
     def refill(self, width: int, n_calls: int, budget: int) -> None:
         """Open a round if the waiting draws would not fill the next batch."""
         survey = self._survey
-        waiting = survey.calibration.costs()[self._proof.picked.info["stratum"]].sum()
+        waiting = self._calls_waiting()
         left = budget - n_calls - waiting
         if waiting >= _BATCHES_IN_HAND * width or left <= 0:
             return
@@ -62,6 +66,14 @@ class Rounds:
             self._open(
                 self._process(size, sizing), calls, max(left / calls, 1) * improvement
             )
+
+    def _calls_waiting(self) -> float:
+        """What the waiting draws should cost. The cheap ones of a round go first."""
+        picked = self._proof.picked
+        costs = self._survey.calibration.costs()[picked.info["stratum"]]
+        rounds = picked.info["slice"] // N_SLICES
+        left_over = rounds < rounds.max(initial=0)
+        return float(np.maximum(costs, _LEFT_OVER_COST * left_over).sum())
 
     def _process(self, size: float, calls: float) -> PoissonProcess:
         survey = self._survey
