@@ -11,7 +11,7 @@ from skprae._proof.claim import Claim
 from skprae._proof.convexity import Polytope
 from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED
 from skprae._proof.runs import Runs
-from skprae._proof.simplex import Simplex, simplex_envelope
+from skprae._proof.simplex import Outside, Simplex, SimplexEnvelope, simplex_envelope
 from skprae._proof.space import Space
 from skprae.distributions._inputs import read_distribution
 
@@ -97,6 +97,16 @@ def test_the_simplex_envelope_has_its_mass_and_holds_every_failure(scale):
         counted = np.mean(plain > level)
         weighed = envelope.mass * np.mean(drawn > level)
         assert abs(weighed / counted - 1) < 4 / np.sqrt(100_000 * counted) + 0.02
+
+
+@pytest.mark.parametrize("reaches", [[2.0], [2.0, 2.5], [2.5, 2.0, 2.0]])
+def test_draws_from_overlapping_simplex_envelopes_weigh_a_tail_without_bias(reaches):
+    outsides = [Outside(np.linspace(-r, r, 22) * np.ones((2, 1))) for r in reaches]
+    envelope = SimplexEnvelope(outsides)
+    Z = envelope.sample(40_000, np.random.default_rng(0))
+    weights = envelope.mass * (Z.sum(axis=1) > 3) / envelope.height(Z)
+    error = weights.mean() - stats.norm.sf(3 / np.sqrt(2))
+    assert abs(error) < 4 * stats.sem(weights)
 
 
 def test_a_far_run_does_not_loosen_an_exact_match():
