@@ -26,6 +26,7 @@ _EFFORT_PER_RUN, _LEAST_EFFORT, _FINAL_EFFORT = 100, 2000, 100_000  # In free dr
 # Exploring takes a share of the budget, or a larger one while it halves the open mass.
 _EXPLORING, _EXPLORING_WHILE_FAST = 0.15, 0.4
 _EXPLORING_CONVEX, _EXPLORING_AGAIN = 0.35, 0.3
+_EXPLORING_IN_A_BAND = 0.06  # Under a tolerance, group tests place runs better.
 _EXPLORING_RUNS, _EXPLORING_RUNS_PER_INPUT = 40, 30  # For each criterion, at most.
 _DEVIATIONS_TO_BOUND = 3  # Roughly, from the draws' estimate to the lower bound.
 _LEAST_FIT_ERROR = 0.01  # Relative, of the surrogate's estimate.
@@ -271,6 +272,8 @@ class Search:
         before = survey.undecided
         survey.refresh(max(_EFFORT_PER_RUN * n, _LEAST_EFFORT))
         share = _EXPLORING_CONVEX if survey.convex else _EXPLORING
+        if self.proof.needs_fresh_runs and not (survey.convex or self.refuted):
+            share = _EXPLORING_IN_A_BAND
         most = _EXPLORING_RUNS + _EXPLORING_RUNS_PER_INPUT * survey.space.d
         enough = min(share * budget, len(survey.boundaries) * most)
         if survey.undecided < before / 2:  # Plans would go stale at once.
