@@ -47,6 +47,11 @@ class Auditor:
         along = self._along_inputs(n, n_calls, budget)
         return np.vstack([replays, along, self._choose(n - len(along))])
 
+    def ahead(self, n: int) -> Floats:
+        """Checks that fill a batch, and count against those that fall due later."""
+        self._spent += max(n, 0)
+        return self._choose(n)
+
     def _replays(self, n: int, budget: int) -> Floats:
         allowed = _LEAST_REPLAYS + int(self._early_share(budget) / 2)
         n = min(n, allowed - self._replayed) * self._enabled

@@ -21,6 +21,7 @@ from skprae._steering.survey import Survey
 from skprae._typing import Floats, Ints
 
 _MAX_IDLE = 20  # Batches in a row with nothing new to run.
+_LEAST_BATCH = 8  # Given a batch size. A smaller batch would take as long.
 _NEAR_TOP = 7.0  # In scores: the climb's end, unless going on could prove something.
 _EFFORT_PER_RUN, _LEAST_EFFORT, _FINAL_EFFORT = 100, 2000, 100_000  # In free draws.
 # Exploring takes a share of the budget, or a larger one while it halves the open mass.
@@ -215,6 +216,9 @@ class Search:
             self.survey.learn()
             checks = self._auditor.due(before, self._horizon(), width // 2)
             tests, owners, _ = self._next_tests(width - len(checks))
+            if len(tests) and (self._goal.batch_size or 1) > 1:
+                short = min(width // 2, _LEAST_BATCH) - len(tests) - len(checks)
+                checks = np.vstack([checks, self._auditor.ahead(short)])
             runs = yield Questions(np.vstack([tests, checks]), owners)
             for placement in self._labeller.placements:
                 own, runs = np.split(runs, [placement.n_pending])
