@@ -26,7 +26,8 @@ _CANDIDATES = 100  # For each check that the surrogate picks.
 class Auditor:
     """Spends 4% to 8% of the first 1,000 calls, by dimension, and 2% of the rest.
 
-    Real outcomes that go the wrong way earn up to half as much again.
+    Real outcomes that go the wrong way earn up to half as much again. Without real
+    outcomes, the checks along single inputs come on top.
     """
 
     def __init__(self, survey: Survey, enabled: bool, rng: np.random.Generator) -> None:
@@ -43,8 +44,10 @@ class Auditor:
         progress = min(n_calls / (_DONE_BY * budget), 1.0)
         owed = int(min(total * np.sqrt(progress), _MOST_SO_FAR * n_calls)) - self._spent
         n = max(min(owed, most - len(replays)), 0)
-        self._spent += n
         along = self._along_inputs(n, n_calls, budget)
+        # With no real outcomes to show reversals, the other checks cannot spare these.
+        real = all(one.regression.fitted for one in self._survey.boundaries)
+        self._spent += n if real else n - len(along)
         return np.vstack([replays, along, self._choose(n - len(along))])
 
     def ahead(self, n: int) -> Floats:

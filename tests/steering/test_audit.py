@@ -8,6 +8,7 @@ from scipy import stats
 
 import skprae
 from skprae import problems
+from skprae._steering.audit import Auditor
 from skprae.exceptions import MonotonicityWarning, SimulatorError
 
 N = stats.norm()
@@ -179,3 +180,21 @@ def test_the_audit_looks_before_a_study_ends(name):
         )
         n_refuted += not result.certified
     assert n_refuted >= 4
+
+
+def test_checks_along_inputs_take_nothing_from_a_pass_fail_audit(monkeypatch):
+    counts, choose = [], Auditor._choose
+
+    def counted(self, n):
+        counts.append(max(n, 0))
+        return choose(self, n)
+
+    monkeypatch.setattr(Auditor, "_choose", counted)
+    skprae.certify(
+        lambda X: X.sum(axis=1) > 9,
+        [N] * 15,
+        monotonic_cst=[1] * 15,
+        budget=300,
+        random_state=0,
+    )
+    assert sum(counts) >= 0.08 * 300
