@@ -68,10 +68,10 @@ def format_seconds(seconds):
     return format_number(seconds, ".2f" if seconds < 1 else ".1f")
 
 
-def as_rst(rows):
+def as_rst(rows, budget):
     table = pd.DataFrame(rows).fillna("")
     quoted = [",".join(f'"{c}"' for c in row) for row in [table.columns, *table.values]]
-    lines = [".. csv-table::", f"   :header: {quoted[0]}", ""]
+    lines = [f".. csv-table:: {budget:,} calls", f"   :header: {quoted[0]}", ""]
     return "\n".join(lines + [f"   {row}" for row in quoted[1:]]) + "\n"
 
 
@@ -101,7 +101,7 @@ def few_calls_table(summary, budget):
         rows.append(row)
     table = pd.DataFrame(rows)
     table.columns = [c[1] if isinstance(c, tuple) else c for c in table.columns]
-    return as_rst(table)
+    return as_rst(table, budget)
 
 
 def many_calls_table(summary, budget):
@@ -120,7 +120,7 @@ def many_calls_table(summary, budget):
             }
         )
         previous = cell.problem
-    return as_rst(rows)
+    return as_rst(rows, budget)
 
 
 def draw_intervals(runs, summary):
@@ -135,6 +135,7 @@ def draw_intervals(runs, summary):
         lower, upper = (cells[side].clip(left, right) for side in ["lower", "upper"])
         color = STYLES[method]["color"]
         ax.hlines(y, lower, upper, color, lw=5, label=LABELS[method])
+        ax.plot(lower, y, "|", color=color, ms=5)  # A narrow bar would not show.
         ax.plot(lower[lower == left], y[lower == left], "<", color=color, ms=9)
         ax.plot(upper[upper == right], y[upper == right], ">", color=color, ms=9)
     peer = runs[runs["method"] == "Pystra"]
