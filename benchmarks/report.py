@@ -57,7 +57,9 @@ def summarise(runs):
 def format_width(width):
     if width == np.inf:
         return "∞"
-    return f"{width:.3f}" if width < 1.1 else f"{width:.3g}"
+    if width >= 1000:
+        return f"{width:,.0f}"
+    return f"{width:.3f}" if width < 1.1 else f"{width:#.3g}".rstrip(".")
 
 
 def format_number(value, spec):
@@ -68,10 +70,10 @@ def format_seconds(seconds):
     return format_number(seconds, ".2f" if seconds < 1 else ".1f")
 
 
-def as_rst(rows, budget):
+def as_rst(rows, caption):
     table = pd.DataFrame(rows).fillna("")
     quoted = [",".join(f'"{c}"' for c in row) for row in [table.columns, *table.values]]
-    lines = [f".. csv-table:: {budget:,} calls", f"   :header: {quoted[0]}", ""]
+    lines = [f".. csv-table:: {caption}", f"   :header: {quoted[0]}", ""]
     return "\n".join(lines + [f"   {row}" for row in quoted[1:]]) + "\n"
 
 
@@ -93,15 +95,26 @@ def few_calls_table(summary, budget):
                 ]
             columns[0] = f"{method.capitalize()}: width"
             row |= {(method, c): f for c, f in zip(columns, figures, strict=True)}
-        if cell := cells.get((name, "Pystra", budget)):
-            row["Pystra", "Pystra: error"] = format_number(cell.error, ".0%")
-            row["Pystra", "calls"] = format_number(cell.calls, ".0f")
-            stops = f" ({cell.stops}: {cell.silent}/{cell.seeds})" * (cell.silent > 0)
-            row["Pystra", "CPU s"] = format_seconds(cell.seconds) + stops
         rows.append(row)
     table = pd.DataFrame(rows)
     table.columns = [c[1] if isinstance(c, tuple) else c for c in table.columns]
-    return as_rst(table, budget)
+    return as_rst(table, f"{budget} calls") + pystra_table(summary, budget)
+
+
+def pystra_table(summary, budget):
+    cells = summary[(summary["method"] == "Pystra") & (summary["budget"] == budget)]
+    rows = [
+        {
+            "Problem": f"``{cell.problem}``",
+            "Seeds": cell.seeds,
+            "Error": format_number(cell.error, ".0%"),
+            "Calls": format_number(cell.calls, ".0f"),
+            "CPU s": format_seconds(cell.seconds),
+            "Cut short by": cell.stops,
+        }
+        for cell in cells.itertuples()
+    ]
+    return "\n" + as_rst(rows, f"Pystra, within {budget} calls") if rows else ""
 
 
 def many_calls_table(summary, budget):
@@ -120,7 +133,7 @@ def many_calls_table(summary, budget):
             }
         )
         previous = cell.problem
-    return as_rst(rows, budget)
+    return as_rst(rows, f"{budget:,} calls")
 
 
 def draw_intervals(runs, summary):

@@ -36,7 +36,8 @@ html_theme = "pydata_sphinx_theme"
 html_title = f"skprae {release}"
 html_show_copyright = False
 html_show_sourcelink = False
-html_theme_options = {"navbar_align": "left", "secondary_sidebar_items": ["page-toc"]}
+# Tables and code need the width that a second sidebar would take.
+html_theme_options = {"navbar_align": "left", "secondary_sidebar_items": []}
 html_math_renderer = "mathml"  # The default, MathJax, is fetched by each reader.
 
 
