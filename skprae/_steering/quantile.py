@@ -123,6 +123,7 @@ class QuantileSearch:
         if not (self.refuted or self._left):
             self._merge_plateau(Event(self._estimate()))
             self._proof.read_hulls(self._space, self._X, self._outcomes)
+            self._merge_plateaus_at_bounds()
 
     def extend(self, budget: int) -> None:
         """Go on under a larger budget."""
@@ -358,6 +359,12 @@ class QuantileSearch:
                 if abs(other.threshold - event.threshold) > width
             }
         return width > 0
+
+    def _merge_plateaus_at_bounds(self) -> None:
+        """A bound may have come to lie on a plateau at which no test was made."""
+        for bound in filter(np.isfinite, self._proof.confidence_bounds()):
+            for inclusive in (False, True):
+                self._merge_plateau(Event(bound, inclusive))
 
     def _zero_margin(self, event: Event) -> float:
         """Between two atoms, a regression does best with its zero halfway."""
