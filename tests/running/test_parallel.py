@@ -243,7 +243,11 @@ program = 'touch "$0/started-$1"; until [ -e "$0/go" ]; do sleep 0.05; done'
 
 def study(folder):
     def simulator(x):
-        if x[0] > 0:  # The first run ends at once, so that joblib fetches more rows.
+        if x[0] == 0:  # It ends once another has begun, and joblib then fetches a row.
+            while not (folder / "started-1").exists():
+                time.sleep(0.05)
+            time.sleep(0.3)
+        else:
             subprocess.run(["sh", "-c", program, folder, str(int(x[0]))], check=True)
         return x[0]
 
@@ -266,7 +270,9 @@ def test_first_ctrl_c_at_a_terminal_spares_joblibs_runs_and_starts_none(tmp_path
         return sorted(file.name for file in folder.glob("started-*"))
 
     def press_once_both_workers_run(folder):
+        deadline = time.monotonic() + 120
         while len(started(folder)) < 2 and study.poll() is None:
+            assert time.monotonic() < deadline, started(folder)
             time.sleep(0.05)
         os.killpg(study.pid, signal.SIGINT)
         assert "Waiting" in study.stderr.readline()
