@@ -14,7 +14,7 @@ def test_examples_run_and_hold_the_true_value(capsys):
     assert result.hull_lower < p < result.hull_upper
     assert 0.8 * p < result.lower < result.upper < 1.25 * p
     p, model = names["flood"].probability, names["model"][-1]
-    assert p / 20 < model.lower_bound_ < p < model.upper_bound_ < 20 * p
+    assert p / 20 < model.lower_bound_ < p < model.upper_bound_ < 10 * p
     # Another processor's rounding changes the digits, but not the words.
     [shown] = re.findall(r"```text\n(.*?)```", TEXT, re.S)
     assert re.sub(r"\d", "", capsys.readouterr().out).startswith(

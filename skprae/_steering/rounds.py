@@ -10,9 +10,7 @@ from skprae._steering.plan import Aim, Outlook, Planner
 from skprae._steering.survey import Survey
 
 _BATCHES_IN_HAND = 1.5  # A round opens when fewer than this are waiting.
-_LEFT_OVER_COST = (
-    0.3  # The least calls for a draw that still waits from an older round.
-)
+_LEFT_OVER_COST = 0.3  # The least calls for a waiting draw of an older round.
 _GROWTH = 0.4  # A round's calls, as a share of the runs so far.
 _MOST_OF_THE_REST, _MOST_IN_A_STEP = 0.6, 0.35
 _LAST_ROUND = 0.12  # Of the budget: less than this is spent in one round.
