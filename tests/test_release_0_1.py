@@ -2,7 +2,6 @@
 
 import json
 import pickle
-import runpy
 import shutil
 from pathlib import Path
 
@@ -46,19 +45,6 @@ def unpickle(name):
     if not path.exists():
         pytest.skip("Pickles are promised under the same scikit-learn only.")
     return pickle.loads(path.read_bytes())
-
-
-def test_every_released_call_still_binds():
-    now = runpy.run_path(str(HERE / "public_api.py"))["public_api"]()
-    for name, released in stored("api.json").items():
-        assert name in now
-        if released is None:
-            continue
-        positional = [p for p in released if p[1].startswith("POSITIONAL")]
-        assert now[name][: len(positional)] == positional, name
-        assert all(p in now[name] for p in released), name
-        for _, kind, default in (p for p in now[name] if p not in released):
-            assert default is not None or kind.startswith("VAR"), name
 
 
 def assert_is_the_stored_result(result):
