@@ -19,6 +19,8 @@ _NO_OUTCOME = re.compile(
 _INFINITY = re.compile(r"([+-]?)(inf|infinity|∞|1[.,]#inf\d*)")
 # Fortran writes the exponent with a D.
 _NUMBER = re.compile(r"([+-]?)([\d.,' ]*\d[.,]?)(?:[ed]([+-]?\d+))?", re.ASCII)
+# It drops the letter to make room for a third digit, as in 6.95-110.
+_BARE_EXPONENT = re.compile(r"^([+-]?\d?[.,]\d+)([+-][1-9]\d\d)$")
 _GROUPS = r"[1-9]\d{0,2}(?P<group>[%s' ])\d{3}(?:(?P=group)\d{3})*"
 _WITH_MARK = {
     ".": re.compile(rf"(?:\d*|{_GROUPS % ','})(?:\.\d*)?"),
@@ -48,6 +50,7 @@ def readings(text: str) -> dict[str, float]:
     if infinite := _INFINITY.fullmatch(text):
         return dict.fromkeys(_WITH_MARK, float(f"{infinite[1]}inf"))
     text = re.sub(r"^(\d.*)-$", r"-\1", text)  # Some exports put the minus last.
+    text = _BARE_EXPONENT.sub(r"\1e\2", text)
     if not (number := _NUMBER.fullmatch(text)):
         return {}
     sign, body, exponent = number.groups()

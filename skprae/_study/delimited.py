@@ -8,12 +8,16 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
 from skprae._study.rows import find_name
 
-_SEPARATORS = ",;\t|"
+SEPARATORS = ",;\t|"
+SPACES = " "  # As a separator, any number of them.
+# numpy.savetxt and Dakota write their header as a comment.
+_HEADER_MARK = re.compile(r"^\s*[#%]\s*")
 # UTF-32's mark begins with UTF-16's, so it comes first.
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -39,6 +43,7 @@ class Table:
 
     file: Path
     separator: str
+    header_number: int
     header: list[str]
     places: dict[str, int]
     lines: list[Line]
@@ -53,6 +58,18 @@ class Table:
         content = f"holds {text!r:.80}" if text else "is blank"
         return f"Line {line.number} of {self.file}, column {name!r}, {content}"
 
+    def is_other_header(self, line: Line) -> bool:
+        """Whether a line has the same names as the header, in other columns."""
+        texts = [_HEADER_MARK.sub("", cell) for cell in line.cells]
+        if self.separator == SPACES:
+            texts = [text for text in texts if text]
+            if len(texts) != len(self.header):
+                return False  # A sentence may well mention the names.
+        names = list(self.places)
+        found = {name: find_name(name, texts, names) for name in names}
+        moved = any(self.places[name] not in found[name] for name in names)
+        return moved and all(found.values())
+
 
 def read_table(
     file: Path,
@@ -66,23 +83,28 @@ def read_table(
     """
     text = _decode(file, [*names, *words])
     lines = io.StringIO(text, newline=None).readlines()
+    spaced = _spaced_cell([*names, *words])
     nearest: list[str] = []
     n_nearest = -1
-    for start, separator, header in _headers(lines[:_MAX_TITLE_LINES]):
+    for start, separator, header in _headers(lines[:_MAX_TITLE_LINES], names, spaced):
         places = {name: find_name(name, header, names) for name in names}
         found = {name for name in names if places[name]}
         if not lacking(found):
             _check_distinct(file, start, places)
             first = {name: places[name][0] for name in names if name in found}
-            below = _split(file, lines, start + 1, separator)
-            return Table(file, separator, header, first, list(below))
+            if separator == SPACES:
+                below = _split_at_spaces(lines, start + 1, spaced)
+            else:
+                below = _split(file, lines, start + 1, separator)
+            return Table(file, separator, start + 1, header, first, list(below))
         if len(found) > n_nearest:
             nearest, n_nearest, missing = header, len(found), lacking(found)
     if not nearest:
         raise ValueError(f"{file} is empty.")
     raise ValueError(
         f"{file} has no header with {' and '.join(missing)}. The nearest line has "
-        f"{nearest!r:.300}. Cells must be separated by commas, semicolons, tabs or |."
+        f"{nearest!r:.300}. Cells must be separated by commas, semicolons, tabs, | "
+        "or spaces."
     )
 
 
@@ -115,15 +137,48 @@ def _encodings(data: bytes) -> list[str]:
     return ["utf-8", locale.getencoding(), *_CODE_PAGES]
 
 
-def _headers(lines: list[str]) -> Iterator[tuple[int, str, list[str]]]:
+def _headers(
+    lines: list[str], names: Sequence[str], spaced: re.Pattern[str]
+) -> Iterator[tuple[int, str, list[str]]]:
     """Each way to read each line. One at a time, since a title may open a quote."""
-    for start, line in enumerate(lines):
-        for separator in _SEPARATORS if line.strip() else "":
-            # numpy.savetxt writes its header as a comment.
-            bare = re.sub(r"^# ?(?=\w)", "", line.rstrip("\n"))
-            with suppress(csv.Error):
-                reader = csv.reader([bare], delimiter=separator, skipinitialspace=True)
-                yield start, separator, next(reader)
+    texts = [
+        (start, text)
+        for start, line in enumerate(lines)
+        if (text := _unmarked(line.rstrip("\n"), names)).strip()
+    ]
+    for (start, text), separator in product(texts, SEPARATORS):
+        with suppress(csv.Error):
+            reader = csv.reader([text], delimiter=separator, skipinitialspace=True)
+            yield start, separator, next(reader)
+    # Spaces come last, since they also part the words of a title.
+    for start, text in texts:
+        yield start, SPACES, _cells(text, spaced)
+
+
+def _unmarked(line: str, names: Sequence[str]) -> str:
+    """Without a comment's mark, unless that begins a name such as "# of bars"."""
+    if line.lstrip().casefold().startswith(tuple(name.casefold() for name in names)):
+        return line
+    return _HEADER_MARK.sub("", line)
+
+
+def _spaced_cell(words: Sequence[str]) -> re.Pattern[str]:
+    """A cell between spaces. It holds some only if it is quoted, or is in `words`."""
+    phrases = [r"\s".join(map(re.escape, word.split())) for word in words]
+    phrases = sorted(filter(None, phrases), key=len, reverse=True)
+    whole = "|".join([r'"[^"]*"', *phrases])
+    return re.compile(rf"(?:{whole})(?!\S)|\S+", re.IGNORECASE)
+
+
+def _cells(line: str, spaced: re.Pattern[str]) -> list[str]:
+    return [cell.strip('"') for cell in spaced.findall(line)]
+
+
+def _split_at_spaces(
+    lines: list[str], start: int, spaced: re.Pattern[str]
+) -> Iterator[Line]:
+    for number, line in enumerate(lines[start:], start + 1):
+        yield Line(number, _cells(line, spaced))
 
 
 def _check_distinct(file: Path, start: int, places: dict[str, list[int]]) -> None:

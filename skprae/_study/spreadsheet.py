@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 
 from skprae._study import cells
-from skprae._study.delimited import Line, Table, read_table
+from skprae._study.delimited import SEPARATORS, SPACES, Line, Table, read_table
 from skprae._study.record import Record
 from skprae._study.rows import category_code, id_name, identify, read_rows
 from skprae._study.tables import BOUND_ADVICE, Categories, column_names, crash_error
 
 _NOTHING = "Nothing was recorded."
 # Not an error such as #REF!, or the #### of a column that is too narrow.
-_COMMENT = re.compile(r"#+(\s|[a-z])")
+_COMMENT = re.compile(r"#+(\s|[a-z])|#$|%")
 
 
 def read_sheet(
@@ -137,8 +137,35 @@ class _Sheet:
     def _is_remark(self, line: Line) -> bool:
         """Whether it is empty, a comment, a repeated header, units or a total."""
         table = self.table
-        if line.cells and _COMMENT.match(line.cells[0].strip()):
+        if self._has_values(line) and not self._is_comment(line):
+            return False
+        if table.is_other_header(line):
+            raise ValueError(
+                f"Lines {table.header_number} and {line.number} of {table.file} both "
+                "look like headers, with the columns in different orders. Keep one "
+                f"table in a file. {_NOTHING}"
+            )
+        return True
+
+    def _is_comment(self, line: Line) -> bool:
+        """Whether it begins with a comment's mark that is no part of a value."""
+        table, first = self.table, "".join(line.cells[:1]).strip()
+        if not _COMMENT.match(first):
+            return False
+        if not any(cells.is_outcome(table.text(line, name)) for name in self.wanted):
             return True
+        name = next((name for name, j in table.places.items() if j == 0), None)
+        if name is not None:
+            return not any(word[:1] == first[0] for word in self.listed.get(name) or ())
+        if len(line.cells) != len(table.header):
+            return True
+        raise ValueError(
+            f"Line {line.number} of {table.file} begins with {first!r:.80}, so it may "
+            f"be a comment or a run. Remove the line, or the {first[0]}. {_NOTHING}"
+        )
+
+    def _has_values(self, line: Line) -> bool:
+        table = self.table
         texts = {name: table.text(line, name) for name in self.keys}
         numbers = [texts[name] for name in texts if not self.listed.get(name)]
         outcomes = [table.text(line, name) for name in self.wanted]
@@ -150,14 +177,21 @@ class _Sheet:
         )
         has_digits = any(re.match(r"\W*\d", text) for text in numbers)
         if not (has_outcome or has_category or has_digits):
-            return True
+            return False
         # A word where the first number should be, such as "Mean".
-        return bool(numbers) and cells.is_word(numbers[0])
+        return not (numbers and cells.is_word(numbers[0]))
 
     def _check_separators(self, line: Line) -> None:
         """Refuse a line whose cells may have slipped into the next column."""
         table, width = self.table, len(self.table.header)
         where = f"Line {line.number} of {table.file}"
+        if table.separator == SPACES and len(line.cells) != width:
+            raise ValueError(
+                f"{where} has {len(line.cells)} cells, and the header in line "
+                f"{table.header_number} has {width}. Spaces cannot show which cell is "
+                "blank: leave out runs that are still to be done, and put quotes "
+                f"around a cell that holds a space. {_NOTHING}"
+            )
         if any(cell.strip() for cell in line.cells[width:]):
             raise ValueError(
                 f"{where} has {len(line.cells)} cells, and the header has {width}. Put "
@@ -182,7 +216,7 @@ class _Sheet:
     def _other_separators(self, line: Line) -> list[str]:
         """Those that would give as many cells as the header has."""
         text, n_gaps = self.table.separator.join(line.cells), len(self.table.header) - 1
-        return [other for other in ",;\t|" if text.count(other) == n_gaps]
+        return [other for other in SEPARATORS if text.count(other) == n_gaps]
 
     def _has_finished(self, line: Line) -> bool:
         blank = [name for name in self.wanted if not self.table.text(line, name)]

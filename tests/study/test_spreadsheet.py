@@ -88,6 +88,7 @@ def test_file_gives_what_a_clean_one_does(study, tell, form):
         (["1\u202f234,5", "1'234.5", "2,5"], [1234.5, 1234.5, 2.5]),
         (["\u22121,5E-03", "1.234D+02", "+.5"], [-0.0015, 123.4, 0.5]),
         (["\uff11\uff0e\uff15", "2,5-"], [1.5, -2.5]),
+        (["6.95-110", "-0.123+101", "1.234-100"], [6.95e-110, -1.23e100, 1.234e-100]),
         (["'2.5", '="3"', "-Inf", "1.#INF"], [2.5, 3, -np.inf, np.inf]),
     ],
 )
@@ -106,6 +107,7 @@ def test_numbers_in_any_spelling(study, tell, cells, values):
             ["2", text]
             for text in ["5%", "3 m", "-", "####", "10³", "1_0", "1 2", "ok"]
         ),
+        *(["2", text] for text in ["1-100", "1.5-2", "12.5-100", "2024-01-02"]),
     ],
 )
 def test_unclear_cell_is_named_and_nothing_is_recorded(study, tell, cells):
@@ -150,6 +152,11 @@ def test_crash_is_named_or_recorded_and_not_asked_again(study, tell, text):
         ("id,over flow\n0,2\n,3\n", "Line 3 .*'id', is blank"),
         ("id,over flow\n0,2\n#REF!,3\n", "Line 3 .*'id', holds '#REF!'"),
         ("id,over flow\n0,2\n0,3\n", "cannot be changed"),
+        ("id,over flow\n0,2\nover flow,id\n3,1\n", "Lines 1 and 3 .* headers"),
+        ("over flow by id\nid n over flow\n0 1 2\n", "Lines 1 and 2 .* headers"),
+        ("id  n  over flow  m\n0      2          1\n", "Line 2 .* which cell is blank"),
+        ("id  over flow\n0   1 234\n", "Line 2 .* 3 cells"),
+        ("bar,id,over flow\n# 4,0,2\n", "Line 2 .* a comment or a run"),
         ("id,Höhe,over flow\n0,77,2\n", "was asked"),
     ],
 )
@@ -203,3 +210,36 @@ def test_named_criteria_find_their_columns(tell):
     for outcome in ["stress", {"strain": "g"}]:
         with pytest.raises(ValueError, match="dict from the criteria"):
             tell(study, content, outcome)
+
+
+def dakota(table):
+    lines = ["%eval_id interface " + " ".join(f"{name:>17}" for name in table)]
+    for i, row in enumerate(table.to_numpy(), start=1):
+        lines.append(f"{i:<8} NO_ID " + " ".join(f"{x:17.10g}" for x in row) + " ")
+    return "\n".join(lines)
+
+
+SPACED = {
+    "Dakota": dakota,
+    "pandas": lambda t: t.reset_index().to_string(index=False),
+    "quoted": lambda t: t.assign(note="a b").to_csv(sep=" "),
+    "comments": lambda t: f"# {t.to_csv(sep=' ')}# 2 of 4 runs\n% 3 4 5\n\n-- --\n",
+}
+
+
+@pytest.mark.parametrize("form", SPACED)
+def test_table_that_is_aligned_with_spaces(study, tell, form):
+    table = study.ask().iloc[:4].assign(**{"over flow": OUTCOMES}).dropna()
+    assert_array_equal(tell(study, SPACED[form](table)), OUTCOMES)
+
+
+@pytest.mark.parametrize("name", ["bar", "# of bar"])
+@pytest.mark.parametrize("separator", [",", " "])
+def test_category_that_looks_like_a_comment_is_a_run(tell, name, separator):
+    bars = stats.rv_discrete(values=(["# 4 bar", "#five"], [0.5, 0.5]))
+    study = Study({name: bars, "load": stats.norm()}, fails_above=1, **SETTINGS)
+    table = study.ask().iloc[:2].reset_index()[[name, "id"]].assign(y=[0.5, 2.5])
+    content = table.to_csv(index=False, sep=separator) + "# 2 runs\n"
+    assert_array_equal(tell(study, content, "y")[:2], [0.5, 2.5])
+    with pytest.raises(ValueError, match="must be one of"):
+        tell(study, f"{name},id,y\n# 6 bar,2,0.5\n", "y")
