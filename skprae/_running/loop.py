@@ -59,7 +59,7 @@ def finished_study(
             engine = resume(file, engine, runner.on_error, seeded)
         misnamed: dict[int, dict[str, float]] = {}
         try:
-            _run(engine, runner, file, progress, misnamed)
+            _run(engine, runner, setup.names, file, progress, misnamed)
             yield engine
         except BaseException as error:
             attach_record(error, engine.record, misnamed)
@@ -84,11 +84,17 @@ def how_to_restate(checkpoint: Any, X: str, y: str) -> str:
 def _run(
     engine: Engine,
     runner: Runner,
+    names: tuple[str, ...] | None,
     file: Checkpoint | None,
     progress: bool,
     misnamed: dict[int, dict[str, float]],
 ) -> None:
     record = engine.record
+    # The simulator gets the inputs in this call's order, whatever order is stored.
+    stored = record.setup.names
+    columns = (
+        [stored.index(name) for name in names] if stored and names else slice(None)
+    )
     runner.has_answered = bool(has_outcome(record.outcomes).any())
 
     def keep(ids: Ints, runs: list[Run]) -> None:
@@ -109,4 +115,4 @@ def _run(
                 file.save_progress(record)
             bar.show_bounds()
             ids = record.open_ids()
-            runner.run(record.X[ids], partial(keep, ids))
+            runner.run(record.X[ids][:, columns], partial(keep, ids))

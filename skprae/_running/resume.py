@@ -19,13 +19,14 @@ from skprae.exceptions import CheckpointError
 
 def resume(file: Checkpoint, fresh: Engine, on_error: str, seeded: bool) -> Engine:
     """The stored study, brought up to this call's settings, or else the fresh one."""
-    given = fresh.record.setup
     if (left := file.peek()) is not None:
-        _check_same(file, left, fresh.record, seeded)
+        _check_same(file, left, _in_stored_order(fresh, left).record, seeded)
     if (contents := file.open()) is None:
         fresh.advance()  # Let the search refuse its arguments before they are stored.
         file.save_setup(fresh.record)
         return fresh
+    fresh = _in_stored_order(fresh, contents)
+    given = fresh.record.setup
     _check_same(file, contents, fresh.record, seeded)
     record, refused = contents
     if _only_crashed(record):  # They tell of a broken simulator, not of their inputs.
@@ -53,6 +54,14 @@ def resume(file: Checkpoint, fresh: Engine, on_error: str, seeded: bool) -> Engi
         engine.restate(given.claims, given.center, given.on_conflict)
         file.save_setup(record)
     return engine
+
+
+def _in_stored_order(fresh: Engine, contents: Contents) -> Engine:
+    """Equal dicts are the same problem, but a replay needs the order that it had."""
+    stored = contents.record.setup
+    inputs = stored.arrange(fresh.space.inputs)
+    setup = fresh.record.setup.with_inputs(inputs).with_criteria_as(stored)
+    return Engine(inputs, replace(fresh.record, setup=setup))
 
 
 def _only_crashed(record: Record) -> bool:

@@ -143,13 +143,18 @@ class Record:
 
     def continues(self, old: "Record") -> bool:
         """Whether every row of `old` is here too, with its outcome if it had one."""
-        n, known = len(old.X), ~np.isnan(old.outcomes)
+        if self.setup.differences(old.setup):
+            return False
+        outcomes = old.outcomes
+        if names := old.setup.criterion.names:
+            order = [names.index(name) for name in self.setup.criterion.names or ()]
+            outcomes = outcomes[:, order]
+        n, known = len(old.X), ~np.isnan(outcomes)
         restated = len(self.progress.restatements) > len(old.progress.restatements)
         return (
-            not self.setup.differences(old.setup)
-            and (restated or not self.setup.other_assumptions(old.setup))
+            (restated or not self.setup.other_assumptions(old.setup))
             and np.array_equal(self.X[:n], old.X)
-            and np.array_equal(self.outcomes[:n][known], old.outcomes[known])
+            and np.array_equal(self.outcomes[:n][known], outcomes[known])
         )
 
     def told(self) -> Bools:

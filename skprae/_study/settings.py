@@ -1,7 +1,7 @@
 """The problem that a study is about, and the settings that it was given."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from skprae._study.stored import from_plain, to_plain
 from skprae._study.tables import Categories, categories_from_plain
 from skprae._typing import Floats
 from skprae.distributions._fingerprint import same_distribution
+from skprae.distributions._inputs import Inputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,41 @@ class Setup:
         declared = as_arguments(self.claims, self.criterion)
         return declared | {"on_conflict": self.on_conflict}
 
+    def with_criteria_as(self, other: "Setup") -> "Setup":
+        """The same problem, with its criteria in the order of `other`'s, if equal."""
+        names = self.criterion.names
+        if names is None or self.criterion != other.criterion:
+            return self
+        order = [names.index(name) for name in other.criterion.names or ()]
+        return replace(
+            self,
+            criterion=other.criterion,
+            claims=tuple(self.claims[k] for k in order),
+            earlier_outcomes=self.earlier_outcomes[:, order],
+        )
+
+    def with_inputs(self, inputs: Inputs) -> "Setup":
+        """The same problem, for its own distribution with the names in any order."""
+        if self.names is None or self.names == inputs.names:
+            return self
+        order = [self.names.index(name) for name in inputs.names or ()]
+        return replace(
+            self,
+            names=inputs.names,
+            categories=inputs.categories if self.categories else (),
+            descriptions=inputs.describe(),
+            fingerprint=np.array(inputs.fingerprint()),
+            claims=tuple(_reordered(claim, order) for claim in self.claims),
+            center=self.center[order],
+            earlier_X=self.earlier_X[:, order],
+        )
+
+    def arrange(self, inputs: Inputs) -> Inputs:
+        """`inputs` in this study's order, if they have its names."""
+        if inputs.marginals is None or set(inputs.names or ()) != set(self.names or ()):
+            return inputs
+        return inputs.in_order(list(self.names or ()))
+
     def other_inputs(
         self,
         names: tuple[str, ...] | None,
@@ -64,17 +100,13 @@ class Setup:
 
     def differences(self, given: "Setup") -> list[str]:
         """In words, how `given` is another problem, its seed and assumptions aside."""
-        found = []
+        found, given = [], given.with_criteria_as(self)
         if self.explore_only != given.explore_only:
             found.append(f"{'explore' if self.explore_only else 'certify'} made it")
         described = (given.names, given.fingerprint, given.descriptions)
         if difference := self.other_inputs(*described):
             found.append(difference)
-        # Columns go by the order of the names, which comparing dicts leaves out.
-        if (
-            self.criterion != given.criterion
-            or self.criterion.names != given.criterion.names
-        ):
+        if self.criterion != given.criterion:
             found.append(f"it has {self.criterion}, not {given.criterion}")
         for name in ["confidence", "rtol", "target", "batch_size"]:
             if (old := getattr(self, name)) != (new := getattr(given, name)):
@@ -140,6 +172,12 @@ class Setup:
             earlier_failed=from_plain(plain["earlier_failed"], n),
             earlier_outcomes=from_plain(plain["earlier_outcomes"], *criterion.shape(n)),
         )
+
+
+def _reordered(claim: Claim, order: list[int]) -> Claim:
+    kinds = tuple(claim.kinds[j] for j in order)
+    convex = claim.convex and tuple(claim.convex[j] for j in order)
+    return replace(claim, kinds=kinds, convex=convex)
 
 
 def _close(a: Floats, b: Floats) -> bool:

@@ -345,6 +345,8 @@ class Study:
             The file.
         distribution : list, dict or distribution
             The one that the study began with. Being code, it is not in the file.
+            Named inputs may come in any order. The study keeps its own, for its rows
+            and for any list that :meth:`restate` gets.
 
         Returns
         -------
@@ -370,6 +372,7 @@ class Study:
 
     def _restore(self, record: Record, on_error: str, inputs: Inputs) -> None:
         setup = record.setup
+        inputs = setup.arrange(inputs)
         fingerprint = np.array(inputs.fingerprint())
         if difference := setup.other_inputs(
             inputs.names, fingerprint, inputs.describe()

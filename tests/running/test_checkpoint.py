@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import PureWindowsPath
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
@@ -476,3 +477,32 @@ def test_flushes_are_full_ones(path):
     with closing(Checkpoint(path)) as file:
         file.open()
         assert file._db.execute("PRAGMA fullfsync").fetchone() == (1,)
+
+
+def test_equal_dicts_in_another_order_are_the_same_problem(path):
+    def outcomes(x):
+        return {"sum": x["a"] + x["b"], "gap": x["a"] - x["b"]}
+
+    def backwards(value):
+        return dict(reversed(value.items())) if isinstance(value, dict) else value
+
+    earlier = {"a": [1.0, 0.5], "b": [2.0, 0.1]}
+    options = {
+        "distribution": {"a": stats.norm(), "b": stats.norm(1, 2)},
+        "fails_above": {"sum": 7, "gap": 5},
+        "monotonic_cst": {"sum": {"a": 1, "b": 1}, "gap": {"a": 1, "b": -1}},
+        "X": pd.DataFrame(earlier),
+        "y": pd.DataFrame(outcomes(pd.DataFrame(earlier))),
+        "budget": 30,
+    }
+    expected = run(outcomes, **options)
+    interrupt(Counting(17, outcomes), path, **options)
+    other = {name: backwards(value) for name, value in options.items()}
+    simulator = Counting(function=outcomes)
+    assert run(simulator, path, **other).to_json() == expected.to_json()
+    assert simulator.rows == [("b", "a")] * 13
+    with pytest.raises(CheckpointError, match="another problem"):
+        run(outcomes, path, **other | {"fails_above": {"gap": 7, "sum": 5}})
+    swapped = {"b": stats.norm(), "a": stats.norm(1, 2)}
+    with pytest.raises(CheckpointError, match="another distribution"):
+        run(outcomes, path, **other | {"distribution": swapped})

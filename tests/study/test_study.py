@@ -313,3 +313,24 @@ def test_load_refuses_a_bad_file(study, tmp_path, change, message):
     path.write_text(json.dumps(plain))
     with pytest.raises(ValueError, match=message):
         Study.load(path, NAMED)
+
+
+def test_equal_dicts_in_another_order_are_the_same_study(tmp_path):
+    path = tmp_path / "study.json"
+    inputs = {"a": stats.norm(), "b": stats.norm(1, 2)}
+    settings = {"monotonic_cst": [1, 1], "budget": 20, "random_state": 0}
+    first = Study(inputs, fails_above={"u": 3, "v": 4}, **settings)
+    first.tell([0], [{"u": 1, "v": 2}])
+    first.save(path)
+    loaded = Study.load(path, dict(reversed(inputs.items())))
+    assert loaded.ask().equals(first.ask())
+    with pytest.raises(ValueError, match="another distribution"):
+        Study.load(path, {"b": inputs["a"], "a": inputs["b"]})
+    swapped, second = (
+        Study(inputs, fails_above={"v": 4, "u": 3}, **settings) for _ in range(2)
+    )
+    swapped.tell([0], [{"u": 2, "v": 1}])
+    with pytest.raises(FileExistsError):
+        swapped.save(path)
+    second.tell([0], [{"u": 1, "v": 2}])
+    second.save(path)
