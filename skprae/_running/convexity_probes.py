@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from skprae._audit.doubt import rough_scores
 from skprae._proof.claim import Claim, Scale
 from skprae._proof.contradictions import Contradiction, find_contradictions
 from skprae._proof.space import Space
 from skprae._running.log import Log
-from skprae._study.diagnosis import rough_scores
 from skprae._typing import Bools, Floats, Ints
 
 _CANDIDATES = 30  # Pairs for each probe.

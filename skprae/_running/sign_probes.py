@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from skprae._audit.doubt import rough_scores
 from skprae._proof.claim import Claim
 from skprae._proof.constraints import Kind, orient
 from skprae._proof.space import Space
 from skprae._running.log import Log
 from skprae._steering.probes import within_reach
 from skprae._steering.signs import one_input_moves, reconcile, suggest_kind
-from skprae._study.diagnosis import rough_scores
 from skprae._study.tables import column_names
 from skprae._typing import Bools, Floats, Ints
 

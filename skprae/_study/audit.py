@@ -47,11 +47,13 @@ class Audit:
         for k, bulge in enumerate(bulges or [0.0] * len(space.claims)):
             own = [one for one in self.contradictions if one.criterion == k]
             runs = X, failures[:, k], margins[:, k]
-            self.diagnoses.append(Diagnosis(space, k, *runs, own, bulge))
+            limit = criterion.limits[k] if criterion.is_real else None
+            self.diagnoses.append(Diagnosis(space, k, *runs, limit, own, bulge))
 
     @property
     def in_doubt(self) -> bool:
-        return any(diagnosis.in_doubt for diagnosis in self.diagnoses)
+        """Whether the runs speak against a claim, short of refuting any."""
+        return not self.contradictions and any(x.in_doubt for x in self.diagnoses)
 
     def conflicts(self) -> Floats:
         """Of shape (n_conflicts, 2, n_features): the safe point, then the failure."""
@@ -82,16 +84,16 @@ class Audit:
         return declared + (beyond if claim.tolerance else "")
 
     def warn(self, restart: str, stacklevel: int) -> None:
-        """Of a contradiction or a gross reversal. `restart` says how to keep runs."""
+        """Of a contradiction or a doubt. `restart` says how to keep runs."""
         account = [f"    {label}: {text}" for label, text in self.lines()]
         if self.contradictions:
             head = f"Runs contradict {self.refuted()}: no bound that rests on it holds."
             text = "\n".join([head, *account, restart])
             warnings.warn(text, MonotonicityWarning, stacklevel + 1)
-        elif any(diagnosis.is_gross for diagnosis in self.diagnoses):
+        elif self.in_doubt:
             head = (
-                "Outcomes go far against monotonic_cst. No run has refuted it, but "
-                "bounds that rest on it may be wrong."
+                "In doubt: outcomes go against the assumptions. No run has refuted "
+                "them, but bounds that rest on them may be wrong."
             )
             warnings.warn("\n".join([head, *account]), UserWarning, stacklevel + 1)
 
@@ -102,7 +104,6 @@ class _Account:
     def __init__(self, diagnosis: Diagnosis, criterion: Criterion, k: int) -> None:
         self._diagnosis, self._inputs = diagnosis, diagnosis.space.inputs
         self._names = column_names(self._inputs.names, self._inputs.n_features)
-        self._limit = criterion.limits[k] if criterion.is_real else None
         self._is_lower_of_two = criterion.is_lower_of_two(k)
 
     def lines(self) -> Lines:
@@ -133,16 +134,14 @@ class _Account:
         return f"{failed}, yet it is no worse than a weighted average of {runs}"
 
     def _outcome(self, run: int) -> str:
-        margin = self._diagnosis.margin[run]
-        if self._limit is None or not self._diagnosis.is_real or np.isnan(margin):
+        limit, outcome = self._diagnosis.limit, self._diagnosis.outcome(run)
+        if limit is None or np.isnan(outcome):
             return ""
-        threshold = self._limit.threshold
-        outcome = show_apart(threshold + self._limit.sign * margin, threshold)[0]
-        return f" (outcome {outcome})"
+        return f" (outcome {show_apart(outcome, limit.threshold)[0]})"
 
     def _move(self, start: int, end: int) -> str:
         """What changed from one run to another, the largest changes first."""
-        X, Z = self._diagnosis.X, self._diagnosis.scores
+        X, Z = self._diagnosis.X, self._diagnosis.doubt.scores
         order = np.argsort(-np.abs(Z[end] - Z[start]), kind="stable")
         same = np.isclose(X[start, order], X[end, order], rtol=_ROUNDING, atol=0)
         changed, parts = order[~same], []
@@ -172,14 +171,21 @@ class _Account:
 
     def _causes(self) -> Lines:
         diagnosis = self._diagnosis
+        if (runs := diagnosis.error_code) is not None:
+            code = f"{np.round(diagnosis.outcome(runs[0])):.12g}"
+            text = f"{len(runs):,} runs gave exactly {code}, which looks like an error"
+            return [("Likely cause", f"{text} code. The others agree with the signs")]
         if diagnosis.crossed_zero is not None:
             j, past = diagnosis.crossed_zero
             side = "negative" if diagnosis.space.typical[j] > 0 else "positive"
             text = f"in {past.sum():,} of the runs, and the others agree with the signs"
             return [("Likely cause", f"{self._names[j]} went {side} {text}")]
         lines = []
-        if diagnosis.noise > diagnosis.claim.tolerance:
-            text = "runs that all but repeat each other disagree: the model is noisy"
+        if diagnosis.is_random:
+            text = "runs at the same inputs disagree: the model is noisy"
+            lines.append(("Likely cause", text))
+        elif diagnosis.noise > diagnosis.claim.tolerance:
+            text = "runs a tiny step apart disagree: the outcome jumps or jitters"
             lines.append(("Likely cause", text))
         kinds = diagnosis.claim.kinds
         turned = [j for j, x in diagnosis.suspects.items() if {x, kinds[j]} == {1, -1}]
@@ -193,6 +199,11 @@ class _Account:
 
     def _remedies(self) -> list[str]:
         diagnosis, remedies = self._diagnosis, []
+        if diagnosis.error_code is not None:
+            return [
+                "such runs crashed, by returning NaN with on_error='bound'; or failed, "
+                "by returning an infinite outcome"
+            ]
         if diagnosis.crossed_zero is not None:
             name = self._names[diagnosis.crossed_zero[0]]
             return [

@@ -53,6 +53,7 @@ def conclude(engine: Engine, restart: str) -> Result:
     setup, progress, criterion = record.setup, record.progress, record.setup.criterion
     audit = check_runs(engine, restart, stacklevel=3)
     certified = not audit.contradictions and not progress.refuted
+    in_doubt = certified and audit.in_doubt
     # Until the search has seen a contradiction, its numbers rest on what is refuted.
     stands = certified or (progress.refuted and setup.on_conflict == "continue")
     X, failed, outcomes = record.runs()
@@ -66,6 +67,7 @@ def conclude(engine: Engine, restart: str) -> Result:
         **setup.assumptions(),
         confidence=setup.confidence,
         certified=certified,
+        in_doubt=in_doubt,
         conflicts=audit.conflicts(),
         n_calls=len(X) - len(setup.earlier_X),
         n_errors=len(errors),
@@ -82,7 +84,7 @@ def conclude(engine: Engine, restart: str) -> Result:
             progress.shares if stands else None, criterion, outcomes
         ),
         history=history_frame([(calls, *bounds) for calls, bounds in progress.history]),
-        forecast=progress.forecast if certified else None,
+        forecast=progress.forecast if certified and not in_doubt else None,
         notes=_notes(engine, audit),
         feature_names=names,
         categories=tuple(setup.categories),
@@ -128,7 +130,7 @@ def _errors(record: Record) -> dict[int, str]:
 def _notes(engine: Engine, audit: Audit) -> tuple[tuple[str, str], ...]:
     record, criterion = engine.record, engine.record.setup.criterion
     notes = audit.lines()
-    if audit.in_doubt and not audit.contradictions:
+    if audit.in_doubt:
         text = "outcomes go against the assumptions, though no run has refuted them"
         notes.insert(0, ("In doubt", text))
     if doubt := criterion.doubt(record.runs()[2]):

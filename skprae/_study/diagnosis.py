@@ -11,15 +11,18 @@ from functools import cached_property
 import numpy as np
 from scipy import stats
 
+from skprae._audit.doubt import Doubt, rough_scores
+from skprae._audit.reversals import one_input_reversals, sizes
+from skprae._outcomes.criterion import Limit
+from skprae._proof.axes import FARTHEST
 from skprae._proof.claim import Claim
-from skprae._proof.constraints import Kind, orient, source_features
+from skprae._proof.constraints import Kind, source_features
 from skprae._proof.contradictions import Contradiction, find_contradictions
 from skprae._proof.space import Space
-from skprae._study.reversals import one_input_reversals, reversed_pairs, sizes
 from skprae._typing import Bools, Floats, Ints
 
 # Shares of the usual distance from the threshold, which is some 4 standard deviations.
-_NEAR = 0.25
+_JITTER = 0.01  # A smaller reversal is a solver's, and costs no input its sign.
 _MOST_TOLERANCE = 0.5  # Beyond it few runs would decide anything.
 _LEAST_MISFIT = 1e-3  # A perfect fit must not make rounding significant.
 _ALLOWANCE = 2  # The largest reversal seen is seldom the largest that there is.
@@ -27,9 +30,8 @@ _LEAST_NOISE = 0.05  # Of the largest reversal. A smooth slope gives far less.
 _FALSE_ALARM = 1e-3  # For each input, in the test of its slope.
 _RIDGE = 1e-9  # Leaves a huge variance to slopes that the runs do not determine.
 # In scores.
-_REPEAT = 1e-3  # Runs this close differ by noise, and not by an input.
+_REPEAT = 1e-3  # Runs this close differ by noise or a jump, and not by a trend.
 _TAIL = 1.5  # Zero this far from the median was hardly meant to be reached.
-_FARTHEST = 8.0
 
 
 class Diagnosis:
@@ -46,6 +48,7 @@ class Diagnosis:
         X: Floats,
         failed: Floats,
         margin: Floats,
+        limit: Limit | None,
         found: Sequence[Contradiction],
         bulge: float = 0.0,
     ) -> None:
@@ -53,62 +56,46 @@ class Diagnosis:
         self.X, self.failed, self.bulge = X, failed, bulge
         self.is_real = not np.isnan(margin).all()
         self.margin = margin if self.is_real else failed - 0.5
-        self._U = self._orient(self.claim.kinds)
+        self.limit, self.doubt = limit, Doubt(space, k, X, self.margin)
+        self.reversals, self.largest = self.doubt.pairs, self.doubt.largest
 
-    def _orient(self, kinds: Sequence[Kind]) -> Floats:
-        return orient(self.X, kinds, self.space.center, exact=True)
-
-    @cached_property
-    def scores(self) -> Floats:
-        """For each run and input. A constant has 0."""
-        Z = np.zeros(self.X.shape)
-        Z[:, self.space.columns] = rough_scores(self.space, self.X)
-        return Z
-
-    @cached_property
-    def _usual_distance(self) -> float:
-        """From the threshold: that of the likeliest run, unless most are farther."""
-        finite = np.isfinite(self.margin)
-        if not finite.any():
-            return 1.0
-        distances = np.abs(self.margin[finite])
-        likeliest = distances[(self.scores[finite] ** 2).sum(axis=1).argmin()]
-        return float(max(likeliest, np.quantile(distances, 0.25))) or 1.0
-
-    @cached_property
-    def near(self) -> Bools:
-        """The runs near the threshold, or else the nearest."""
-        distances = np.nan_to_num(np.abs(self.margin), nan=np.inf, posinf=np.inf)
-        quartile = np.quantile(distances, 0.25, method="lower")
-        near = distances <= max(_NEAR * self._usual_distance, quartile)
-        for one in self.found:
-            near[one.failed_run] = True
-        return near
-
-    @cached_property
-    def reversals(self) -> Ints:
-        """Those near the threshold, largest first."""
-        pairs = reversed_pairs(self._U, self.margin)
-        if len(pairs):  # Most studies have none, and need no scores.
-            pairs = reversed_pairs(self._U, self.margin, self.near)
-        return pairs[np.argsort(-sizes(pairs, self.margin), kind="stable")]
-
-    @property
-    def largest(self) -> float:
-        return float(sizes(self.reversals, self.margin).max(initial=0.0))
+    def outcome(self, run: int) -> float:
+        if self.limit is None or not self.is_real:
+            return np.nan
+        return float(self.limit.threshold + self.limit.sign * self.margin[run])
 
     @property
     def in_doubt(self) -> bool:
-        return bool(self.found) or max(self.largest, self.bulge) > self.claim.tolerance
+        return bool(self.found or self.doubt) or self.bulge > self.claim.tolerance
 
-    @property
-    def is_gross(self) -> bool:
-        """Whether a reversal is too large for a model that is nearly monotone."""
-        return self.largest > self.claim.tolerance and self.tolerance is None
+    def _agree(self, kinds: Sequence[Kind], left_out: Bools | bool = False) -> bool:
+        """Whether no doubt would be left with these signs, and without those runs."""
+        margin = np.where(left_out, np.nan, self.margin)
+        pairs = self.doubt.pairs_under(kinds, margin)
+        return not (sizes(pairs, margin) > self.claim.tolerance).any()
 
     def _are_repeats(self, pairs: Ints) -> Bools:
-        steps = self.scores[pairs[:, 0]] - self.scores[pairs[:, 1]]
-        return np.asarray(np.abs(steps).max(axis=1) < _REPEAT)
+        a, b = (rough_scores(self.space, X, FARTHEST) for X in self.X[pairs.T])
+        return np.asarray(np.abs(a - b).max(axis=1) < _REPEAT)
+
+    @property
+    def is_random(self) -> bool:
+        """Whether the very same inputs gave outcomes beyond the tolerance apart."""
+        pairs = self.doubt.pairs_under([0] * self.X.shape[1], self.margin)
+        return bool((sizes(pairs, self.margin) > self.claim.tolerance).any())
+
+    @cached_property
+    def error_code(self) -> Ints | None:
+        """The runs that share one whole-number outcome, if they explain all doubt."""
+        if not (self.doubt and self.is_real):
+            return None
+        for run in self.reversals[0].tolist():
+            same, outcome = self.margin == self.margin[run], self.outcome(run)
+            is_whole = np.isclose(outcome, np.round(outcome), rtol=0, atol=1e-9)
+            is_repeated = len(np.unique(self.X[same], axis=0)) > 1
+            if is_whole and is_repeated and self._agree(self.claim.kinds, same):
+                return np.flatnonzero(same)
+        return None
 
     @property
     def noise(self) -> float:
@@ -123,18 +110,22 @@ class Diagnosis:
         if not len(self.reversals):
             return np.zeros(self.X.shape[1])
         source = source_features(self.claim.kinds)
-        found = one_input_reversals(self.X, self._U, source, self.margin, self.near)
+        doubt, U = self.doubt, self.doubt.oriented(self.claim.kinds)
+        found = one_input_reversals(
+            self.X, U, source, self.margin, doubt.near, doubt.rounding
+        )
         moves = [pairs[~self._are_repeats(pairs)] for pairs in found]
         return np.array([sizes(one, self.margin).max(initial=0.0) for one in moves])
 
     @cached_property
     def suspects(self) -> dict[int, Kind]:
         """Inputs whose entry looks wrong, worst first, each with one that fits."""
-        if self.largest <= self.claim.tolerance or self.crossed_zero is not None:
+        if not self.doubt or self.crossed_zero or self.error_code is not None:
             return {}
         # Noise turns up in whichever input was moved.
         named = (self.by_input > self.claim.tolerance) & (self.noise == 0)
-        named |= self._slopes_against(np.isfinite(self.margin))
+        against = self._slopes_against(np.isfinite(self.margin))
+        named |= against
         order = np.argsort(-self.by_input, kind="stable")
         inputs = [int(j) for j in order if named[j]]
         kinds = list(self.claim.kinds)
@@ -143,7 +134,8 @@ class Diagnosis:
         # Each is tried with the later ones still free, so that none spoils another.
         for j in inputs:
             kinds[j] = self._entry_that_fits(kinds, j)
-        return {j: kinds[j] for j in inputs}
+        large = self.by_input > _JITTER * self.doubt.usual_distance
+        return {j: kinds[j] for j in inputs if kinds[j] or large[j] or against[j]}
 
     @property
     def blamed(self) -> list[int]:
@@ -151,14 +143,14 @@ class Diagnosis:
 
     def _slopes_against(self, rows: Bools) -> Bools:
         """For each input, whether a plane through the outcomes denies its sign."""
-        columns, usual = self.space.columns, self._usual_distance
+        columns, usual = self.space.columns, self.doubt.usual_distance
         signs = np.array([k if k in (1, -1) else 0 for k in self.claim.kinds])
         against, spare = np.zeros(len(signs), bool), rows.sum() - len(columns) - 1
         if spare < 1:
             return against
         y = self.margin[rows] / usual
         weights = 1 / np.hypot(1, y)  # Far from the threshold nothing is claimed.
-        A = np.column_stack([self.scores[rows][:, columns], np.ones(len(y))])
+        A = np.column_stack([self.doubt.scores[rows][:, columns], np.ones(len(y))])
         A, y = A * weights[:, None], y * weights
         covariance = np.linalg.inv(A.T @ A + _RIDGE * np.eye(A.shape[1]))
         slopes = covariance @ A.T @ y
@@ -175,16 +167,14 @@ class Diagnosis:
             "outward": [1, -1],
         }
         for kind in others.get(self.claim.kinds[j], []):
-            U = self._orient([*kinds[:j], kind, *kinds[j + 1 :]])
-            pairs = reversed_pairs(U, self.margin, self.near)
-            if not (sizes(pairs, self.margin) > self.claim.tolerance).any():
+            if self._agree([*kinds[:j], kind, *kinds[j + 1 :]]):
                 return kind
         return 0
 
     @cached_property
     def crossed_zero(self) -> tuple[int, Bools] | None:
         """An input whose tail reaches past 0, with those runs, if they explain all."""
-        if self.largest <= self.claim.tolerance:
+        if not self.doubt or self.error_code is not None:
             return None
         typical, finite = self.space.typical, np.isfinite(self.margin)
         zero = np.abs(self.space.intervals(0 * typical[None])).min(axis=0)[0]
@@ -193,11 +183,9 @@ class Diagnosis:
         found = []
         for j in self.space.columns[zero > _TAIL].tolist():
             past = self.X[:, j] * np.sign(typical[j]) < 0
-            rest = np.where(past, np.nan, self.margin)
-            pairs = reversed_pairs(self._U, rest, self.near)
             # A pole or a root turns the outcome round for the run that crosses it.
             across = past[self.reversals].sum(axis=1) == 1
-            if across.any() and not (sizes(pairs, rest) > self.claim.tolerance).any():
+            if across.any() and self._agree(self.claim.kinds, past):
                 found.append((j, past))
         return min(found, key=lambda one: one[1].sum(), default=None)
 
@@ -210,7 +198,7 @@ class Diagnosis:
         while True:
             seen = max([seen, *map(self._least_tolerance, found)])
             tolerance = _round_up(_ALLOWANCE * seen)
-            if not 0 < tolerance <= _MOST_TOLERANCE * self._usual_distance:
+            if not 0 < tolerance <= _MOST_TOLERANCE * self.doubt.usual_distance:
                 return None
             found = self._contradictions(replace(self.claim, tolerance=tolerance))
             if not found:
@@ -226,11 +214,6 @@ class Diagnosis:
         space = Space(self.space.inputs, [claim], self.space.center)
         columns = self.failed[:, None], self.margin[:, None]
         return find_contradictions(space, self.X, *columns)
-
-
-def rough_scores(space: Space, X: Floats) -> Floats:
-    """One finite score for each input that varies, to measure distances with."""
-    return np.clip(space.intervals(X), -_FARTHEST, _FARTHEST).mean(axis=0)
 
 
 def _round_up(value: float) -> float:

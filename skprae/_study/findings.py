@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from skprae._outcomes.criterion import Threshold
+from skprae._study.migration import was_in_doubt
 from skprae._typing import Floats
 
 
@@ -54,20 +55,25 @@ class Findings:
     criteria: pd.DataFrame | None = None
     categories: tuple[Any, ...] = ()
     notes: tuple[tuple[str, str], ...] = ()
+    in_doubt: bool = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"in_doubt": was_in_doubt(state)} | state)
 
     @property
     def verdict(self) -> str | None:
         """Whether `target` is "met", "not met" or "undecided". None without one.
 
         It is met if ``upper <= target`` in a certified study that has finished its
-        audit, and not met if ``lower > target``.
+        audit and is not `in_doubt`, and not met if ``lower > target``.
         """
         if self.target is None:
             return None
         if self.lower > self.target:
             return "not met"
         audited = self.certified and self.stop_reason is not None
-        return "met" if audited and self.upper <= self.target else "undecided"
+        trusted = audited and not self.in_doubt
+        return "met" if trusted and self.upper <= self.target else "undecided"
 
     @property
     def reliability_index(self) -> tuple[float, float]:

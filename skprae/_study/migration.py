@@ -1,6 +1,7 @@
 """Stored parts of an older format, brought to the present one.
 
 Version 1 had one limit, monotonicity as its only assumption, and no target.
+Version 2 kept a result's doubt only as a note.
 """
 
 from typing import Any
@@ -32,7 +33,13 @@ def upgrade_progress(plain: Plain, version: int) -> Plain:
     }
 
 
+def was_in_doubt(result: Plain) -> bool:
+    return any(label == "In doubt" for label, _ in result.get("notes", ()))
+
+
 def upgrade_result(plain: Plain, version: int) -> Plain:
+    if version < 3:
+        plain = plain | {"in_doubt": was_in_doubt(plain)}
     if version >= 2:
         return plain
     return plain | {

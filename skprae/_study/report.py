@@ -109,8 +109,7 @@ def _summary(result: Findings) -> tuple[str, Lines]:
         )
     if result.certified:
         lines = _certified(result) + _decision(result) + _shares(result)
-        lines += [*_assumptions(result), *_effort(result), *result.notes]
-        return title, lines + advice(result)
+        return _with_notes(result, title, lines)
     title += ": NOT CERTIFIED, runs contradict monotonic_cst"
     if any(by_criterion(result.convex).values()):
         title += " or convex"
@@ -121,17 +120,24 @@ def _summary(result: Findings) -> tuple[str, Lines]:
 def _quantile_summary(result: Findings) -> tuple[str, Lines]:
     passes = "exceeds" if result.tail == "upper" else "falls below"
     title = f"The value that the outcome {passes} with probability {result.probability}"
-    rest = [*_effort(result), *result.notes]
     if not result.certified:
         title += ": NOT CERTIFIED, runs contradict the assumptions"
-        return title, [("Bounds", "none"), *rest]
+        return title, [("Bounds", "none"), *_effort(result), *result.notes]
     estimate = "none" if np.isnan(result.estimate) else f"{result.estimate:.6g}"
     lines = [
         _confidence_bounds(result),
         ("Estimate, no guarantee", estimate),
         ("Sure bounds (hulls)", show_values(result.hull_lower, result.hull_upper)),
     ]
-    return title, lines + _assumptions(result) + rest + advice(result)
+    return _with_notes(result, title, lines)
+
+
+def _with_notes(result: Findings, title: str, bounds: Lines) -> tuple[str, Lines]:
+    """The whole of a certified result. A doubt comes before the bounds."""
+    lines = [*bounds, *_assumptions(result), *_effort(result)]
+    if result.in_doubt:
+        return f"IN DOUBT. {title}", [*result.notes, *lines]
+    return title, [*lines, *result.notes, *advice(result)]
 
 
 def _confidence_bounds(result: Findings) -> tuple[str, str]:
@@ -185,6 +191,8 @@ def _decision(result: Findings) -> Lines:
     lines = [("Reliability index", f"{low:.2f} to {high:.2f}")]
     if result.verdict != "undecided":
         return lines
+    if result.in_doubt:
+        return [*lines, ("Still to do", "settle the doubt")]
     if result.upper <= result.target:
         return [*lines, ("Still to do", "the audit of the assumptions")]
     if result.forecast is not None:
@@ -212,7 +220,15 @@ def _assumptions(result: Findings) -> Lines:
         claim = (one[name] if isinstance(one, dict) else one for one in declared)
         label = f"Assuming, of {name}" if name else "Assuming"
         lines.append((label, _claim(result, *claim)))
+    is_bounded = result.probability is None and result.upper < 1
+    if is_bounded and _claims_anything(result) and not (result.y == 1).any():
+        lines.append(("No run has failed", "the bound rests on the claims alone"))
     return lines
+
+
+def _claims_anything(result: Findings) -> bool:
+    has_signs = any(map(any, by_criterion(result.monotonic_cst).values()))
+    return has_signs or any(by_criterion(result.convex).values())
 
 
 def _claim(result: Findings, kinds: Any, convex: Any, tolerance: float) -> str:

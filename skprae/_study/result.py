@@ -29,6 +29,7 @@ _AS_IS = (
     *("confidence", "certified", "n_calls", "n_errors", "stop_reason", "budget"),
     *("rtol", "batch_size", "fails_above", "fails_below", "seed", "version"),
     *("monotonic_cst", "convex", "tolerance", "on_conflict", "target", "forecast"),
+    "in_doubt",
 )
 
 
@@ -56,8 +57,12 @@ class Result(Findings):
         False if runs contradict the assumptions. The bounds are then 0 and 1, except
         that with ``on_conflict="continue"`` `lower`, `upper` and `estimate` are
         numbers that need no assumption.
+    in_doubt : bool
+        True if real outcomes near the threshold go against the assumptions, though no
+        run has refuted them. The bounds may then be wrong, and `verdict` is never
+        "met". The report says what was seen.
     conflicts : ndarray of shape (n_conflicts, 2, n_features)
-        Such pairs of runs, in the user's units: the safe one, then the failed one.
+        Contradicting runs, in the user's units: the safe one, then the failed one.
         With `convex`, the safe one may be a weighted average of safe runs.
     forecast : int or None
         If the budget left `target` undecided, how many more calls might decide it.

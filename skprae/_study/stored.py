@@ -12,7 +12,7 @@ import numpy as np
 
 from skprae._typing import Floats
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 BOM = "\ufeff"  # Windows editors put it in front. json skips it in bytes only.
 
 

@@ -381,7 +381,7 @@ def test_log_of_a_killed_process_is_left_untouched(path, tmp_path):
 @pytest.mark.parametrize(
     ("statement", "message"),
     [
-        ("PRAGMA user_version = 3", "newer format"),
+        ("PRAGMA user_version = 4", "newer format"),
         ("PRAGMA application_id = 0", "did not write"),
         ("UPDATE runs SET outcome = 1 - outcome WHERE id = 2", "damaged"),
         ("DELETE FROM runs WHERE id = 2", "damaged"),

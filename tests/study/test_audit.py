@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from skprae import Result, Study
-from skprae._study.reversals import one_input_reversals, reversed_pairs, sizes
+from skprae._audit.reversals import one_input_reversals, reversed_pairs, sizes
 from skprae.exceptions import MonotonicityWarning
 
 INPUTS = dict.fromkeys("abc", stats.norm())
@@ -40,12 +40,13 @@ def test_reversals_agree_with_a_look_at_every_pair(seed):
     X = rng.integers(4, size=(150, 3)).astype(float)
     margin = X.sum(axis=1) - 4.5 + rng.normal(size=150)
     near = np.abs(margin) < 0.3
-    counted = (X[:, None] >= X).all(axis=2) & (near[:, None] | near)
+    across = (margin[:, None] <= 0) & (margin > 0)
+    counted = (X[:, None] >= X).all(axis=2) & (near[:, None] | near | across)
     falls = np.where(counted, margin - margin[:, None], 0)
     pairs = reversed_pairs(X, margin, near)
     assert set(pairs[:, 1]) == set(np.flatnonzero(falls.max(axis=0) > 0))
     assert sizes(pairs, margin).tolist() == falls.max(axis=0)[pairs[:, 1]].tolist()
-    for j, own in enumerate(one_input_reversals(X, X, np.arange(3), margin, near)):
+    for j, own in enumerate(one_input_reversals(X, X, np.arange(3), margin, near, 0)):
         alone = ((X[:, None] != X) == (np.arange(3) == j)).all(axis=2)
         assert sizes(own, margin).max(initial=0) <= falls[alone].max()
         assert alone[own[:, 0], own[:, 1]].all() and len(own)
@@ -76,8 +77,9 @@ def test_labels_alone_name_the_input_that_two_runs_differ_in():
 
 def test_a_reversal_is_reported_before_labels_clash_and_far_ones_are_not():
     X = [[0, 0, 0], [2, 1, 1], [2, 1.5, 1], [-9, -9, -9], [-9, -9, -8]]
-    result = audited(X, [0, 4.9, 4.7, -30, -40])
-    assert result.certified and result.tolerance == 0
+    with pytest.warns(UserWarning, match="In doubt"):
+        result = audited(X, [0, 4.9, 4.7, -30, -40])
+    assert result.certified and result.in_doubt and result.tolerance == 0
     notes = dict(result.notes)
     assert "In doubt" in str(result)
     assert notes["Largest reversal"].startswith("0.2 near the threshold: run 2")

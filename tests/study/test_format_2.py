@@ -87,7 +87,7 @@ def test_a_checkpoint_of_the_first_format_is_upgraded_when_it_is_written(tmp_pat
     inputs = {"load": stats.norm(10, 3), "strength": stats.norm(25, 4)}
     settings = {"monotonic_cst": [1, -1], "fails_above": 0, "batch_size": 16}
     settings |= {"confidence": 0.999, "on_error": "bound", "checkpoint": path}
-    for budget, version in [(80, 1), (90, 2), (90, 2)]:
+    for budget, version in [(80, 1), (90, 3), (90, 3)]:
         result = certify(
             lambda X: X["load"] - X["strength"], inputs, budget=budget, **settings
         )

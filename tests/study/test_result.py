@@ -106,7 +106,7 @@ def test_json_and_pickle_keep_every_field(result, kind, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 2', '"format_version": 3', "newer format"),
+        ('"format_version": 3', '"format_version": 4', "newer format"),
         ('"upper"', '"other"', "lacks 'upper'"),
         ('"y": [', '"y": [0, ', "damaged"),
         ("]}", "", "damaged"),

@@ -298,7 +298,7 @@ def of_another_law(plain):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda plain: plain.update(format_version=3), "newer format"),
+        (lambda plain: plain.update(format_version=4), "newer format"),
         (lambda plain: plain.update(format="skprae result"), "holds a skprae result"),
         (lambda plain: plain.pop("outcomes"), "damaged"),
         (lambda plain: plain["X"].pop(), "damaged"),

@@ -6,22 +6,25 @@ import pandas as pd
 from skprae._proof.dominance import DominanceIndex
 from skprae._typing import Bools, Floats, Ints
 
-_ROUNDING = 1e-6  # Of the outcomes' median size: single precision loses as much.
 
-
-def reversed_pairs(U: Floats, margin: Floats, near: Bools | None = None) -> Ints:
+def reversed_pairs(
+    U: Floats, margin: Floats, near: Bools | None = None, rounding: float = 0.0
+) -> Ints:
     """Rows (i, j): run i is declared no safer than run j, and turned out safer.
 
     `U` is oriented, so that larger is worse. Each j comes with its largest reversal.
-    With `near`, one run of each pair is among those.
+    With `near`, one run of each pair is among those, or the two lie across the
+    threshold.
     """
     known = ~np.isnan(margin)
     near = known if near is None else near & known
-    pairs = _largest(U, margin, known, near)
-    if (known & ~near).any():
-        pairs = np.vstack([pairs, _largest(U, margin, near, known & ~near)])
-    finite = np.abs(margin[np.isfinite(margin)])
-    rounding = _ROUNDING * np.median(finite) if len(finite) else 0.0
+    pairs = _largest(U, margin, known, known)
+    better, worse = margin[pairs.T]
+    clash = (better <= 0) & (worse > 0)
+    far = ~(clash | near[pairs].any(axis=1))
+    if far.any():
+        again = np.isin(np.arange(len(U)), pairs[far, 1])
+        pairs = np.vstack([pairs[~far], _largest(U, margin, near, again)])
     better, worse = margin[pairs.T]
     clash = (better <= 0) & (worse > 0)
     return pairs[clash | (worse > better + rounding)]
@@ -36,7 +39,7 @@ def _largest(U: Floats, margin: Floats, above: Bools, below: Bools) -> Ints:
 
 
 def one_input_reversals(
-    X: Floats, U: Floats, source: Ints, margin: Floats, near: Bools
+    X: Floats, U: Floats, source: Ints, margin: Floats, near: Bools, rounding: float
 ) -> list[Ints]:
     """For each input, the reversed pairs that differ in it alone.
 
@@ -52,7 +55,7 @@ def one_input_reversals(
         rows = np.flatnonzero(sizes[line] > 1)
         # Only runs on one line are at or above each other in both of these columns.
         on_lines = np.column_stack([U[rows][:, source == j], line[rows], -line[rows]])
-        pairs = rows[reversed_pairs(on_lines, margin[rows], near[rows])]
+        pairs = rows[reversed_pairs(on_lines, margin[rows], near[rows], rounding)]
         differs = X[pairs[:, 0]] != X[pairs[:, 1]]
         found.append(pairs[differs[:, j] & (differs.sum(axis=1) == 1)])
     return found

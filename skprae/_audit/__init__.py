@@ -1,0 +1,1 @@
+"""Setting the runs against the claims. No bound rests on any of it."""
