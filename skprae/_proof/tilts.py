@@ -10,16 +10,16 @@ class Tilts:
     """A weighted sum of tilts. Its ``height`` is its density over the inputs'."""
 
     def __init__(self, space: Space, tilts: Floats, log_weights: Floats) -> None:
-        self._space, self.tilts, self._weights = space, tilts, np.exp(log_weights)
+        self._space, self.tilts, self.weights = space, tilts, np.exp(log_weights)
         self._offsets = log_weights - [space.law.cgf(s) for s in tilts]
         if not (np.isfinite(self._offsets).all() and np.isfinite(tilts).all()):
             raise ValueError("A tilt must have a finite weight and a finite cgf.")
-        self.mass = float(self._weights.sum())
+        self.mass = float(self.weights.sum())
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         parts = [np.empty((0, self._space.d))]
         if n:
-            counts = rng.multinomial(n, self._weights / self.mass)
+            counts = rng.multinomial(n, self.weights / self.mass)
             for k in np.flatnonzero(counts):
                 law = self._space.law
                 parts.append(law.sample_tilted(self.tilts[k], int(counts[k]), rng))

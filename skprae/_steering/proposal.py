@@ -1,22 +1,75 @@
 """Fitting an importance sampling proposal to likely failures, by cross-entropy."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.cluster.vq import kmeans2
+from scipy.special import expit
 
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
+from skprae._steering.boundary import Boundary
 from skprae._typing import Floats
 from skprae.distributions._tilt import best_tilt
 
 _N_RESAMPLED = 600
 _MAX_CLUSTERS, _DRAWS_PER_CLUSTER = 10, 15
 _LEAST_EFFECTIVE = 20  # Weights are capped, so that one draw cannot take every centre.
+# Where expected failures are fewer than the elite, the proposal aims at near misses.
+_LEAST_ELITE, _ELITE_PER_INPUT = 50, 4
+_LEAST_LOGIT = -3.0  # Draws below it get no weight.
+_EVEN_SHARE = 0.3  # Of the proposal: what the criteria share whatever their masses.
+
+
+def fit_to_failures(
+    boundaries: Sequence[Boundary],
+    Z: Floats,
+    intensity: Floats,
+    logits: Floats,
+    rng: np.random.Generator,
+) -> tuple[Tilts | None, bool]:
+    """A proposal, and whether it has reached the failures or only got nearer to them.
+
+    `logits` has a row for each criterion. Each gets tilts of its own, or the first to
+    be reached would draw the whole proposal away from the others.
+    """
+    space = boundaries[0].space
+    n_elite = max(_LEAST_ELITE, _ELITE_PER_INPUT * space.d)
+    aimed = [
+        (boundary, logit)
+        for boundary, logit in zip(boundaries, logits, strict=True)
+        if (boundary.failed == 1).any() or (logit > 0).any()
+    ]
+    if len(Z) < 2 * n_elite or not aimed:
+        return None, True
+    parts, masses, reached = [], [], True
+    lightness = intensity.min() / intensity
+    most = max(_MAX_CLUSTERS // len(aimed), 1)
+    for boundary, logit in aimed:
+        shortfall = min(np.sort(logit)[-n_elite], 0.0)
+        chances = expit(logit - shortfall) * (logit - shortfall > _LEAST_LOGIT)
+        if chances @ lightness > 0:
+            parts.append(fit_proposal(space, Z, chances * lightness, rng, most))
+            masses.append((logit > 0) @ lightness)
+        reached &= shortfall == 0 or not boundary.regresses
+    return (_mix(space, parts, np.array(masses)) if parts else None), reached
+
+
+def _mix(space: Space, parts: list[Tilts], masses: Floats) -> Tilts:
+    shares = masses / max(masses.sum(), 1e-300) + _EVEN_SHARE / len(parts)
+    shares /= shares.sum()
+    pairs = zip(shares, parts, strict=True)
+    weights = np.concatenate([share * part.weights for share, part in pairs])
+    return Tilts(space, np.vstack([part.tilts for part in parts]), np.log(weights))
 
 
 def fit_proposal(
-    space: Space, Z: Floats, weights: Floats, rng: np.random.Generator
+    space: Space,
+    Z: Floats,
+    weights: Floats,
+    rng: np.random.Generator,
+    max_clusters: int = _MAX_CLUSTERS,
 ) -> Tilts:
     """Tilts whose means are cluster centres of a weighted sample."""
     chances = np.minimum(weights / weights.sum(), 1 / _LEAST_EFFECTIVE)
@@ -24,7 +77,7 @@ def fit_proposal(
     distinct = np.unique(picked, axis=0)
     # In many dimensions, noise in a small cluster's centre costs more than it gains.
     per_cluster = max(_DRAWS_PER_CLUSTER, 3 * space.d)
-    n_clusters = int(np.clip(len(distinct) // per_cluster, 1, _MAX_CLUSTERS))
+    n_clusters = int(np.clip(len(distinct) // per_cluster, 1, max_clusters))
     start = rng.permutation(distinct)[:n_clusters]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "One of the clusters is empty")

@@ -1,16 +1,15 @@
 """The current picture of the open region: surrogates, and a pilot sample of it."""
 
 import numpy as np
-from scipy.special import expit
 
 from skprae._proof.cover import Boxes
-from skprae._proof.draws import Draws
+from skprae._proof.draws import Draws, PoissonProcess
 from skprae._proof.envelope import BoxEnvelope
 from skprae._proof.proof import Proof
 from skprae._proof.tilts import Tilts
 from skprae._steering.boundary import Boundary
 from skprae._steering.calibration import Calibration, logit_strata
-from skprae._steering.proposal import fit_proposal
+from skprae._steering.proposal import fit_to_failures
 from skprae._steering.simplex_search import SimplexSearch
 from skprae._steering.units import Units
 from skprae._typing import Floats, Ints
@@ -20,7 +19,7 @@ _RESOLVED = 1e-5  # The undecided share of p that is not worth a run.
 _LEAST_PILOT, _MAX_PILOT, _DRAWS_PER_PILOT_DRAW = 2000, 40_000, 8
 _FULL_PILOT_UP_TO = 12  # Inputs.
 _PROPOSAL_SHARE = 0.3
-_N_ELITE = 50  # Where expected failures are fewer, the proposal aims at near misses.
+_AIMING_DRAWS_PER_INPUT = 50  # With fewer, noise in the proposal's centres builds up.
 _MAX_AIMS = 4
 _N_IMPLIED, _MAX_IMPLIED = 300, 10_000  # Free boxes from convexity: a survey, in all.
 _BOXES_IN_REACH = 10  # Times the mass of the lightest envelope.
@@ -49,7 +48,10 @@ class Survey:
             boundary.learn(self.Z)
 
     def logit(self, Z: Floats) -> Floats:
-        return np.max([boundary.logit(Z) for boundary in self.boundaries], axis=0)
+        return self._logit_by_criterion(Z).max(axis=0)
+
+    def _logit_by_criterion(self, Z: Floats) -> Floats:
+        return np.array([boundary.logit(Z) for boundary in self.boundaries])
 
     def strata(self, Z: Floats) -> Ints:
         return logit_strata(self.logit(Z))
@@ -66,8 +68,10 @@ class Survey:
         if self.convex:  # Each draw then costs a linear programme.
             size *= np.sqrt(min(1, _FULL_PILOT_UP_TO / self.space.d))
         for _ in range(_MAX_AIMS):
-            self._draw_pilot(size)
-            if self._aim():
+            n_proposal = _PROPOSAL_SHARE * size
+            process = self.proof.process(size - n_proposal, self.proposal, n_proposal)
+            self._draw_pilot(process)
+            if self._aim(process, n_proposal):
                 break
         masses = 1 / self.pilot.intensity
         self.probability = envelope.sure + float(masses @ self.guesses())
@@ -92,9 +96,7 @@ class Survey:
                 self.proof.runs.add_implied(boundary.criterion, X)
             self._n_implied += n
 
-    def _draw_pilot(self, size: float) -> None:
-        n_proposal = _PROPOSAL_SHARE * size
-        process = self.proof.process(size - n_proposal, self.proposal, n_proposal)
+    def _draw_pilot(self, process: PoissonProcess) -> None:
         self.pilot = process.sample(self._rng)
         sample = np.flatnonzero(self.pilot.undecided)
         sample = sample[:: 1 + len(sample) // _LEAST_PILOT]
@@ -102,32 +104,43 @@ class Survey:
             boundary.measure_error(
                 self.pilot.Z[sample], 1 / self.pilot.intensity[sample]
             )
-        self._logits = np.full(len(self.pilot.Z), np.inf)
-        self._logits[self.pilot.undecided] = self.logit(
-            self.pilot.Z[self.pilot.undecided]
-        )
+        Z, _, undecided = self.pilot
+        self._each_logit = np.full((len(self.boundaries), len(Z)), np.inf)
+        self._each_logit[:, undecided] = self._logit_by_criterion(Z[undecided])
+        if len(self.boundaries) > 1:  # A known failure counts for the likeliest one.
+            known = self._logit_by_criterion(Z[~undecided])
+            likeliest = known == known.max(axis=0)
+            self._each_logit[:, ~undecided] = np.where(likeliest, np.inf, known)
+        self._logits = self._each_logit.max(axis=0)
 
     def guesses(self) -> Floats:
         """The chance that each pilot draw fails."""
         guesses = self.calibration.guesses()[logit_strata(self._logits), 1]
         return np.where(self.pilot.undecided, guesses, 1.0)
 
-    def _aim(self) -> bool:
+    def _aim(self, process: PoissonProcess, n_proposed: float) -> bool:
         """Refit the proposal. False if it has only got nearer to the failures."""
+        if not (self.proof.runs.failed == 1).any():
+            return True
         # The process drops proposed draws that are known to fail, unless it needs them.
         used = self.pilot.undecided | (self.proof.envelope.sure == 0)
-        Z, intensity = self.pilot.Z[used], self.pilot.intensity[used]
-        if len(Z) < 2 * _N_ELITE or not (self.proof.runs.failed == 1).any():
-            return True
-        shortfall = min(np.sort(self._logits[used])[-_N_ELITE], 0.0)
-        logits = self._logits[used] - shortfall
-        weights = np.where(logits > -3, expit(logits), 0.0) * (
-            intensity.min() / intensity
+        Z, logits = self.pilot.Z[used], self._each_logit[:, used]
+        intensity = self.pilot.intensity[used]
+        n_more = int(_AIMING_DRAWS_PER_INPUT * self.space.d - n_proposed)
+        if n_more > 0:  # These need no labels, so they cost no linear programmes.
+            untilted = Tilts(self.space, np.zeros((1, self.space.d)), np.zeros(1))
+            source = self.proposal or untilted
+            more = source.sample(n_more, self._rng)
+            Z = np.vstack([Z, more])
+            logits = np.hstack([logits, self._logit_by_criterion(more)])
+            at_more = process.intensity(more, np.ones(n_more, bool))
+            intensity = np.append(intensity, at_more)
+            intensity += n_more * source.height(Z).clip(max=1 / _NEGLIGIBLE)
+        found, reached = fit_to_failures(
+            self.boundaries, Z, intensity, logits, self._rng
         )
-        if weights.sum() > 0:
-            self.proposal = fit_proposal(self.space, Z, weights, self._rng)
-        regresses = all(boundary.regresses for boundary in self.boundaries)
-        return shortfall == 0 or not regresses
+        self.proposal = found or self.proposal
+        return reached
 
     def seeds(self, n: int, failing_share: float) -> Floats:
         """Undecided points, by mass; a share by the mass that is expected to fail."""
