@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 MAX_BUDGET = 200_000
+RESUMABLE = ("budget", "effort")  # The stops that a larger budget lifts.
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,8 @@ _PROPOSAL_SHARE = 0.15
 # Under convexity a run labels many more draws, and each draw costs a programme.
 _CONVEX_DRAWS, _CONVEX_PROPOSED, _LABELS_PER_CALL = 700, 150, 20
 _PROGRAMME_COST = 2  # The power of the dimension with which it grows.
+# Where draws seldom need a run, rounds may be sized for so many times the budget.
+_ALLOWANCE, _CONVEX_ALLOWANCE, _LEAST_ALLOWANCE = 3, 1.5, 500
 _OTHER_SIDE = 0.1  # The weight of the bound that does not decide a target.
 
 
@@ -34,9 +36,10 @@ class Rounds:
         )
         self._planned_calls = 0.0
 
-    def fruitless(self, budget: int) -> bool:
-        """Whether draws need runs so seldom that our own time is the limit."""
-        return self._planned_calls > (1.5 if self._survey.convex else 3) * budget + 500
+    def effort(self, budget: int) -> float:
+        """The free draws so far, as a share of those that `budget` usually allows."""
+        allowed = _CONVEX_ALLOWANCE if self._survey.convex else _ALLOWANCE
+        return self._planned_calls / (allowed * budget + _LEAST_ALLOWANCE)
 
     def refill(self, width: int, n_calls: int, budget: int) -> None:
         """Open a round if the waiting draws would not fill the next batch."""

@@ -12,7 +12,7 @@ from skprae._proof.space import Space
 from skprae._random import generator_apart_from
 from skprae._steering import sensitivity
 from skprae._steering.audit import Auditor
-from skprae._steering.goal import MAX_BUDGET, Bounds, Goal
+from skprae._steering.goal import MAX_BUDGET, RESUMABLE, Bounds, Goal
 from skprae._steering.labeller import Labeller, Questions
 from skprae._steering.limits import check_searchable
 from skprae._steering.line_search import find_boundary
@@ -21,6 +21,8 @@ from skprae._steering.survey import Survey
 from skprae._typing import Floats, Ints
 
 _MAX_IDLE = 20  # Batches in a row with nothing new to run.
+# Bounds with a larger ratio are worth so many times the usual free draws.
+_NARROW, _EFFORT_WHILE_WIDE = 1.1, 4
 _LEAST_BATCH = 8  # Given a batch size. A smaller batch would take as long.
 _NEAR_TOP = 7.0  # In scores: the climb's end, unless going on could prove something.
 _EFFORT_PER_RUN, _LEAST_EFFORT, _FINAL_EFFORT = 100, 2000, 100_000  # In free draws.
@@ -46,7 +48,7 @@ class Search:
         self, space: Space, X: Floats, failed: Floats, margins: Floats, goal: Goal
     ) -> None:
         check_searchable(space)
-        self._goal = goal
+        self._goal, self._granted = goal, goal.budget
         self._rng = generator_apart_from(X, goal.seed)
         self._n_calls = 0
         self.stop_reason: str | None = None
@@ -66,6 +68,7 @@ class Search:
         self._questions = self._all_questions()
         self._numbers = {bytes(x): run for run, x in enumerate(X + 0.0)}
         self._asked: Ints | None = None  # The runs that answer the last questions.
+        self._budget_outrun: int | None = None  # One whose free draws are all made.
         self._queue, self._exploring, self._begun = X[:0], True, False
 
     def _meet_contradiction(self) -> None:
@@ -84,13 +87,23 @@ class Search:
         while not self.stop_reason:
             if self.proof.contradicted:
                 self.stop_reason = "contradiction"
-            elif self._n_calls >= self._goal.budget:
+            elif self._n_calls >= self._granted:
                 self.stop_reason = "budget"
             elif len(self._queue):
+                self._take_budget()
                 return self._queue[: self._goal.budget - self._n_calls]
+            elif self._budget_outrun == self._granted:
+                self.stop_reason = "effort"
             else:
                 self._advance()
         return self._queue[:0]
+
+    def _take_budget(self) -> None:
+        """Plan for a raised budget only after the draws made without knowing of it.
+
+        A replay hears of it earlier, and must not get a second chance at those draws.
+        """
+        self._goal = replace(self._goal, budget=self._granted)
 
     def observe(self, failed: Floats, margins: Floats) -> None:
         """Take the outcomes of the rows last proposed."""
@@ -110,8 +123,8 @@ class Search:
 
     def extend(self, budget: int) -> None:
         """Go on under a larger budget."""
-        self._goal = replace(self._goal, budget=budget)
-        if self.stop_reason == "budget":
+        self._granted = budget
+        if self.stop_reason in RESUMABLE:
             self.stop_reason = None
 
     def bounds(self) -> Bounds:
@@ -164,10 +177,15 @@ class Search:
 
     def _advance(self) -> None:
         """Turn the next questions into rows, and queue those that need a run."""
+        if self._budget_outrun is not None:
+            self._questions, self._asked = self._counting_questions(), None
+        if self._budget_outrun is not None or self._n_calls >= self._goal.budget:
+            self._budget_outrun = None
+            self._take_budget()
         try:
             Z, owners, repeat = self._questions.send(self._asked)  # type: ignore[arg-type]
         except StopIteration as stop:
-            self.stop_reason = stop.value
+            self.stop_reason = None if stop.value == "effort" else stop.value
             self.proof.check_runs()
             if self.proof.contradicted:
                 self.stop_reason = None
@@ -210,8 +228,11 @@ class Search:
         self._begun = True
         self.survey.learn()
         self.survey.refresh(_LEAST_EFFORT)
+        return (yield from self._counting_questions())
+
+    def _counting_questions(self) -> Generator[Questions, Ints, str]:
         idle = 0
-        while not (reason := self._finished()) and idle < _MAX_IDLE:
+        while not (reason := self._finished(idle)):
             before, width = self._n_calls, self._width()
             self.survey.learn()
             checks = self._auditor.due(before, self._horizon(), width // 2)
@@ -224,11 +245,14 @@ class Search:
                 own, runs = np.split(runs, [placement.n_pending])
                 placement.adapt(own)
             idle = idle + 1 if self._n_calls - before <= len(checks) else 0
+        budget = self._goal.budget
         self.survey.learn()
         if self._goal.closing_audit:
             yield self._auditor.closing(self._horizon())
         self._last_look()
-        return reason or "resolved"
+        if reason == "effort":
+            self._budget_outrun = budget
+        return reason
 
     def _find_boundaries(self) -> Generator[Questions, Ints, None]:
         def along_a_line() -> int:  # More runs on one line would only waste budget.
@@ -298,9 +322,9 @@ class Search:
         regresses = all(boundary.regresses for boundary in self.survey.boundaries)
         self.survey.refresh(max(effort, _FINAL_EFFORT * regresses))
 
-    def _finished(self) -> str | None:
+    def _finished(self, idle: int) -> str | None:
         goal, (lower, upper) = self._goal, self.proof.confidence_bounds()
-        if goal.side is not None and len(self.proof.picked):
+        if goal.side is not None and len(self.proof.picked) and idle < _MAX_IDLE:
             return None  # Later steps would inherit the loss of each unlabelled draw.
         if goal.target is not None:
             # Once a claim is refuted, only the lower bound gives a verdict.
@@ -309,6 +333,11 @@ class Search:
                 return "target"
         if goal.rtol and upper <= (1 + goal.rtol) * lower:
             return "rtol"
-        if self.survey.resolved() or self._rounds.fruitless(self._horizon()):
+        narrow = upper <= _NARROW * lower
+        if self.survey.resolved() or (narrow and idle >= _MAX_IDLE):
             return "resolved"
+        reported = goal.side is None and not goal.explore_only
+        most = _EFFORT_WHILE_WIDE if reported and lower > 0 and not narrow else 1
+        if idle >= _MAX_IDLE or self._rounds.effort(goal.budget) > most:
+            return "effort"
         return None

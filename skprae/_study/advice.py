@@ -49,6 +49,8 @@ def _causes(result: Findings) -> list[tuple[str, str]]:
         cause = "no run has failed, so there is no lower bound"
     if result.stop_reason == "budget":
         found = [(cause, "more calls (a larger budget)")]
+    elif result.stop_reason == "effort":
+        found = [("too few free draws", "a larger budget, which allows more of them")]
     elif result.tail:
         found = [(cause, "check that the outcome is finite in the tail")]
     else:

@@ -13,7 +13,7 @@ import numpy as np
 
 from skprae._outcomes.quantile import Quantile
 from skprae._proof.claim import Claim
-from skprae._steering import Bounds, Goal, QuantileSearch, Search
+from skprae._steering import RESUMABLE, Bounds, Goal, QuantileSearch, Search
 from skprae._study.assumptions import space_of
 from skprae._study.record import Record
 from skprae._typing import Floats
@@ -91,9 +91,7 @@ class Engine:
             )
         if budget > progress.budget:
             progress.budgets.append((len(self.record.X), budget))
-            # A search that stopped by itself may have drawn rounds since its last run.
-            # A replay under the new budget would draw others, for a second chance.
-            if progress.stop_reason == "budget":
+            if progress.stop_reason in RESUMABLE:
                 progress.stop_reason = None
 
     def note_estimates(self) -> None:

@@ -18,6 +18,7 @@ _STOPS = {
     "rtol": "the bounds are within rtol",
     "target": "the target is decided",
     "resolved": "nothing worth a run is left",
+    "effort": "the budget allows no more free draws, and few of them need a run",
     "contradiction": "stopped at a contradiction",
 }
 _KINDS = {

@@ -73,9 +73,10 @@ class Result(Findings):
         Runs in `X` that crashed.
     errors : dict
         What each of them reported, by its position in `X`.
-    stop_reason : {"budget", "rtol", "target", "resolved", "contradiction"} or None
-        "resolved" means that nothing worth a run is left, and None that the study
-        has not finished.
+    stop_reason : str or None
+        "budget", "rtol", "target" or "contradiction"; "resolved" if nothing worth a
+        run is left; "effort" if the free draws that the budget allows are all made.
+        None if the study has not finished.
     X : ndarray or DataFrame of shape (n_runs, n_features)
         Every run, earlier ones first. A DataFrame if the inputs have names.
     y : ndarray of shape (n_runs,)
