@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
 
 from skprae._typing import Floats
 from skprae.distributions._atoms import LatticeAtoms, ListedAtoms, read_atoms
@@ -14,6 +15,7 @@ from skprae.distributions._kde import KernelMarginal
 from skprae.distributions._openturns import is_openturns, read_openturns_marginal
 from skprae.distributions._portable import portable
 from skprae.distributions._scipy import Univariate
+from skprae.distributions._tail import NEGLIGIBLE
 from skprae.distributions._tails import Tails
 from skprae.distributions._vonmises import VonMises
 
@@ -50,6 +52,7 @@ class Marginal:
     def __init__(self, source: Any, label: str = "the input") -> None:
         self._source, self.label = source, label
         self.law: Univariate | None = None
+        self._cut_off = np.zeros(2)
         self.masses: Tails | ListedAtoms | LatticeAtoms
         source, self.categories = read_categories(source, label)
         if isinstance(source, Real):
@@ -63,9 +66,11 @@ class Marginal:
             self.support, self.median = law.support, law.median
             self.masses = read_atoms(law) if law.discrete else Tails(law)
             self._warn_of_doubt()
+            self._cut_off = law.cut_off
         atoms = None if isinstance(self.masses, Tails) else self.masses
         self.discrete = atoms is not None
-        self.constant = self.median if atoms and atoms.single else None
+        single = atoms and atoms.single and not self._cut_off.any()
+        self.constant = self.median if single else None
         self.integer = bool(atoms and atoms.whole and not self.categories)
         self.integer &= self.law is not None or isinstance(source, Integral)
 
@@ -112,11 +117,11 @@ class Marginal:
 
     def cdf_bounds(self, x: ArrayLike) -> Pair:
         """The least and the most that P(X <= x) can be."""
-        return _shaped(self.masses.cdf(_flat(x), doubt=True), x)
+        return _shaped(self._widen(self.masses.cdf(_flat(x), doubt=True), 0), x)
 
     def sf_bounds(self, x: ArrayLike) -> Pair:
         """The least and the most that P(X > x) can be."""
-        return _shaped(self.masses.sf(_flat(x), doubt=True), x)
+        return _shaped(self._widen(self.masses.sf(_flat(x), doubt=True), 1), x)
 
     def scores(self, x: ArrayLike) -> Floats:
         """The normal score of P(X <= x)."""
@@ -124,7 +129,12 @@ class Marginal:
 
     def score_bounds(self, x: ArrayLike) -> Pair:
         """The least and the most that the normal score of P(X <= x) can be."""
-        return _shaped(self.masses.scores(_flat(x), doubt=True), x)
+        scores = self.masses.scores(_flat(x), doubt=True)
+        if self._cut_off.any():
+            below = ndtri(self._widen(ndtr(scores), 0))
+            above = -ndtri(self._widen(ndtr(-scores[::-1]), 1))[::-1]
+            scores = np.where(scores <= 0, below, above)
+        return _shaped(scores, x)
 
     def score_interval(self, x: ArrayLike) -> Pair:
         """The most that the score of P(X < x) can be, and the least for P(X <= x).
@@ -141,6 +151,17 @@ class Marginal:
         """The quantiles at these normal scores: finite, and inside the support."""
         flat = _flat(z).clip(-MAX_SCORE, MAX_SCORE)
         return self.masses.quantile(flat).reshape(np.shape(z))
+
+    def _widen(self, bounds: Floats, side: int) -> Floats:
+        """Allow for mass that was cut off, in bounds on the lower or upper tail."""
+        if not self._cut_off.any():
+            return bounds
+        least, most = bounds
+        lost, total = self._cut_off[side], min(self._cut_off.sum(), 1.0)
+        # What was kept has been scaled up to a total of 1.
+        least = least * (1 - total * (total > NEGLIGIBLE))
+        most = most + lost * (lost > NEGLIGIBLE * most)
+        return np.array([least, most.clip(max=1)])
 
 
 def _read_law(source: Any, label: str) -> Univariate:

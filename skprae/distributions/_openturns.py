@@ -2,12 +2,14 @@
 
 import re
 import textwrap
+import warnings
 from typing import Any
 
 import numpy as np
 from scipy import linalg, stats
 
 from skprae._typing import Floats
+from skprae.distributions._cut_off import cut_off, implementation, open_ends
 from skprae.distributions._scipy import Univariate
 
 _METHODS = {
@@ -18,9 +20,9 @@ _METHODS = {
     "sf": "computeComplementaryCDF",
 }
 _LISTED = ("UserDefined", "FiniteDiscreteDistribution", "Dirac")
-# A sum, product, function or truncation stops where 1e-14 of each part is left, and
-# that end cannot be told from a true one.
+# Some families stop where 1e-14 is left, and that end cannot be told from a true one.
 _CUT_OFF = 1e-13
+_LARGE_CUT_OFF = 1e-10  # More than any law loses unless a truncation magnifies it.
 
 
 def is_openturns(source: Any) -> bool:
@@ -63,7 +65,21 @@ def read_openturns_marginal(source: Any, label: str) -> Univariate:
     """A distribution of one input."""
     if source.getDimension() != 1:
         raise TypeError(f"The distribution of {label} must be univariate: {source}.")
-    source = source.getMarginal(0)  # A copy: the user's own can be changed in place.
+    lost = cut_off(source)
+    if lost.max() > _LARGE_CUT_OFF:
+        warnings.warn(
+            f"OpenTURNS may have cut a mass of {lost.max():.2g} off the distribution "
+            f"of {label}, since it cuts a law's tails before it truncates it. That "
+            "mass stays undecided. scipy.stats.truncate and truncnorm keep the tails.",
+            stacklevel=2,
+        )
+    # A copy, since the user's own can be changed in place. It may simplify the law.
+    law = _read_univariate(source.getMarginal(0), label)
+    law.cut_off = np.maximum(law.cut_off, lost)
+    return law
+
+
+def _read_univariate(source: Any, label: str) -> Univariate:
     if not source.isContinuous() and not source.isDiscrete():
         raise ValueError(
             f"The distribution of {label}, {source}, has both atoms and a density. "
@@ -71,7 +87,9 @@ def read_openturns_marginal(source: Any, label: str) -> Univariate:
         )
     if source.isDiscrete() and (_name(source) in _LISTED or not source.isIntegral()):
         atoms = np.ravel(source.getSupport()), np.array(source.getProbabilities())
-        return Univariate(stats.rv_discrete(name=_name(source), values=atoms), label)
+        law = Univariate(stats.rv_discrete(name=_name(source), values=atoms), label)
+        law.cut_off = open_ends(source)  # Only the atoms in the range are listed.
+        return law
     return _OpenTurns(source)
 
 
@@ -79,7 +97,7 @@ def read_openturns_joint(source: Any) -> tuple[Any, Floats]:
     """The marginals, in a dict if the user has named all of them, and a correlation."""
     d = source.getDimension()
     correlation = np.eye(d) if d == 1 else _correlation(source)
-    marginals = [source.getMarginal(j) for j in range(d)]
+    marginals = [source] if d == 1 else [source.getMarginal(j) for j in range(d)]
     names = list(source.getDescription())
     if len(set(names)) < d or any(re.fullmatch(r"([Xvy]\d+)?", n) for n in names):
         return marginals, correlation
@@ -97,10 +115,12 @@ def _correlation(source: Any) -> Floats:
         return linalg.block_diag(*map(_correlation, blocks))
     raise ValueError(
         f"An OpenTURNS distribution needs an independent or a normal copula. Got a "
-        f"{_name(copula)}. Give independent standard normal inputs, and apply its "
-        "getInverseIsoProbabilisticTransformation() in the simulator."
+        f"{_name(copula)}. Give independent standard normal inputs, and apply "
+        "ot.InverseRosenblattEvaluation(distribution) to them in the simulator. "
+        "monotonic_cst and convex are then about those normal inputs. It runs out of "
+        "digits for failures rarer than about 1e-12."
     )
 
 
 def _name(source: Any) -> str:
-    return source.getImplementation().getClassName()
+    return implementation(source).getClassName()

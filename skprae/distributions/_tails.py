@@ -9,7 +9,7 @@ from skprae._typing import Floats
 from skprae.distributions._integral import Integral, integrate
 from skprae.distributions._knots import ladder
 from skprae.distributions._scipy import Univariate
-from skprae.distributions._tail import NEGLIGIBLE, TOTAL_NOISE, Tail
+from skprae.distributions._tail import TOTAL_NOISE, Tail
 
 _SCORE_NOISE = 1e-9
 
@@ -22,7 +22,7 @@ class Tails:
 
     @np.errstate(all="ignore")
     def __init__(self, law: Univariate, sums: list[Integral] | None = None) -> None:
-        self.middle, self._cut_off = law.middle, law.cut_off
+        self.middle = law.middle
         lower, upper = sums or [_density(law, sign) for sign in (-1, 1)]
         shortfall = 1 - lower.beyond[0] - upper.beyond[0]
         if shortfall == 1 and not sums and law.written & {"cdf", "sf"}:
@@ -51,9 +51,6 @@ class Tails:
                 least[rows], most[rows] = (
                     tail.bounds(t) if doubt else [tail.mass(t)] * 2
                 )
-        if doubt and self._cut_off.any():
-            lost = self._cut_off[(x > self.middle).astype(np.intp)]
-            most += lost * (lost > NEGLIGIBLE * most)
         return masses
 
     def cdf(self, x: Floats, doubt: bool = False) -> Floats:
