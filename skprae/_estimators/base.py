@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
+from skprae._estimators.tables import read_rows, read_runs
 from skprae._float_errors import own_float_errors
 from skprae._order.frontier import Frontiers, find_frontiers
 from skprae._proof.constraints import Kind, orient, read_constraints
 from skprae._typing import Bools, Floats, Ints
-from skprae.distributions._tables import as_pandas
 from skprae.exceptions import MonotonicityWarning
 
 
@@ -31,16 +30,6 @@ def is_count(value: Any, least: int) -> bool:
     """Whether the value is an integer of at least `least`."""
     whole = isinstance(value, Integral) and not isinstance(value, bool)
     return whole and value >= least
-
-
-def read_table(table: Any) -> Any:
-    """`X` or `y` for scikit-learn's checks, which would drop a mask unseen."""
-    if isinstance(table, np.ma.MaskedArray) and np.ma.is_masked(table):
-        raise ValueError(
-            "X or y has masked entries. Drop those rows: a run with no outcome is "
-            "neither safe nor failed."
-        )
-    return as_pandas(table)
 
 
 def read_classes(labels: ArrayLike) -> NDArray[Any]:
@@ -157,7 +146,7 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
     def _read_rows(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
         self._check_parameters()
-        return validate_data(self, read_table(X), dtype=float, reset=False)
+        return read_rows(self, X, reset=False)
 
     def _check_parameters(self) -> None:
         check_option("side", self.side, ("outer", "inner"))
@@ -174,9 +163,7 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
     ) -> None:
         """Merge runs into the frontiers. A batch that is refused changes nothing."""
         first = not hasattr(self, "_runs")
-        X, y = read_table(X), read_table(y)
-        rows, labels = validate_data(self, X, y, dtype=float, reset=first)
-        check_classification_targets(labels)
+        rows, labels = read_runs(self, X, y, reset=first)
         if first:
             known = read_classes(labels if classes is None else classes)
             names = getattr(self, "feature_names_in_", None)

@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from skprae._proof.constraints import Kind
 from skprae._typing import Floats
@@ -20,22 +19,30 @@ from skprae.distributions._tilt import tilted_covariance
 _FAR_FROM_DEFAULT = 8.0
 _ROUNDING = 1e-6  # Scalers reach their targets to this, in float32 too.
 _LEAST_DISTINCT = 5  # Fewer values can be a design in coded units.
-_BETTER_ORDER = 0.8  # Another order must save a fifth of the squared scores,
-_LEAST_SAVING = 2.0  # and make each row e times likelier.
 _OFF_CENTER = 0.1  # Standard deviations. A fitted mean misses 0 by less.
 
 
 def check_columns(X: Floats, inputs: Inputs, *, given: bool, named: bool) -> None:
     """`given` is False for the default distribution. `named` is whether X had names."""
-    doubt = _scaled(X, inputs)
-    if doubt is None and inputs.names and not named:
-        doubt = _reordered(X, inputs)
-    doubt = doubt or _far_away(X, inputs, given)
-    if doubt:
+    if not named:
+        warn_of_lost_names(inputs, "distribution")
+    if doubt := _scaled(X, inputs) or _far_away(X, inputs, given):
         warnings.warn(
             f"The columns of X do not seem to follow the distribution. {doubt} Bounds "
             "are for the distribution as stated.",
             stacklevel=4,
+        )
+
+
+def warn_of_lost_names(inputs: Inputs, parameter: str) -> None:
+    """For a table without names. Its values cannot show that the order was kept."""
+    if inputs.names and inputs.n_features > 1:
+        warnings.warn(
+            f"The columns of X have no names, so they are read in the order of "
+            f"{parameter}: {list(inputs.names)}. If an earlier step has reordered "
+            "them, the bounds are wrong. Give a DataFrame, and keep its names through "
+            "a Pipeline with set_output(transform='pandas').",
+            stacklevel=5,
         )
 
 
@@ -78,23 +85,6 @@ def _scaled(X: Floats, inputs: Inputs) -> str | None:
                     "inside the estimator of DominatingPointMixtureIS, not in front."
                 )
     return None
-
-
-def _reordered(X: Floats, inputs: Inputs) -> str | None:
-    if inputs.marginals is None or inputs.names is None:
-        return None
-    levels = (np.arange(20) + 0.5) / 20
-    typical = np.quantile(X, levels, axis=0, method="nearest")
-    costs = np.array([(_score(m, typical) ** 2).mean(axis=0) for m in inputs.marginals])
-    own, columns = linear_sum_assignment(costs)
-    stated, best = np.trace(costs), costs[own, columns].sum()
-    if best > min(_BETTER_ORDER * stated, stated - _LEAST_SAVING):
-        return None
-    order = [inputs.names[j] for j in np.argsort(columns)]
-    return (
-        f"They have no names, so they are read as {list(inputs.names)}, but they look "
-        f"like {order}. Keep the names, as with set_output(transform='pandas')."
-    )
 
 
 def _far_away(X: Floats, inputs: Inputs, given: bool) -> str | None:

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import Bunch, ClassifierTags, Tags
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from skprae._dominating.bounds import lower_bound, mass_estimate, upper_bound
 from skprae._dominating.counting import RandomRows, intersect
 from skprae._dominating.proposal import Draws, Proposal
 from skprae._dominating.regions import Region
-from skprae._estimators.base import check_option, is_count, read_table
-from skprae._estimators.columns import check_centers, check_columns
+from skprae._estimators.base import check_option, is_count
+from skprae._estimators.columns import check_centers, check_columns, warn_of_lost_names
 from skprae._estimators.relu import CertifiedReLUClassifier
 from skprae._estimators.simplex import find_simplex
+from skprae._estimators.tables import read_rows, read_runs
 from skprae._estimators.unwrap import (
     check_certifiable,
     classifier_of,
@@ -164,10 +164,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         self._check_parameters()
         rng = as_generator(self.random_state)
         self._remember_distribution()
-        rows, labels = validate_data(
-            self, self._numeric(X), read_table(y), dtype=np.float64
-        )
-        check_classification_targets(labels)
+        rows, labels = read_runs(self, self._numeric(X), y, reset=True)
         inputs = self._read_inputs()
         inputs.check_rows(rows)
         self._names = getattr(self, "feature_names_in_", inputs.names)
@@ -236,7 +233,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             Labels from `classes_`.
         """
         check_is_fitted(self)
-        rows = validate_data(self, self._numeric(X), dtype=np.float64, reset=False)
+        rows = read_rows(self, self._numeric(X), reset=False)
         inside = self._region("outer").contains(rows)
         return self.classes_[inside.astype(np.intp)]
 
@@ -266,7 +263,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         """
         check_is_fitted(self)
         if X is not None:
-            validate_data(self, self._numeric(X), dtype=np.float64, reset=False)
+            read_rows(self, self._numeric(X), reset=False)
         return float(-np.log(self.upper_bound_))
 
     @own_float_errors()
@@ -373,6 +370,8 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             return RandomRows(inputs, inputs)
         source = self._match_features(self.sampled_from, "sampled_from")
         source = source.in_order(list(inputs.names)) if inputs.names else source
+        if not inputs.names and not hasattr(self, "feature_names_in_"):
+            warn_of_lost_names(source, "sampled_from")
         table = RandomRows(inputs, source)
         source.check_rows(rows)
         return table

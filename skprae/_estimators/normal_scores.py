@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from skprae._estimators.columns import check_columns
 from skprae._estimators.orienter import read_center, read_transformed
+from skprae._estimators.tables import read_rows
 from skprae._estimators.with_distribution import BaseWithDistribution
 from skprae._float_errors import own_float_errors
 from skprae._proof.constraints import read_constraints
@@ -21,6 +22,18 @@ from skprae.distributions._marginal import Marginal
 from skprae.distributions._released import as_released
 
 _SCORE_DOUBT = 1e-6  # Less than this moves no tail by more than 4e-5 of itself.
+_DIRECTLY = (
+    "Leave out this transformer, give the distribution to DominatingPointMixtureIS, "
+    "and put MonotoneOrienter(monotonic_cst, center=[...]) before the classifier, "
+    "inside estimator."
+)
+# Scores keep no centre but the median, and no symmetry unless the marginal has it.
+_REMEDIES: dict[Any, str] = {
+    0: "Give 1 here and 0 to the classifier.",
+    "abs": _DIRECTLY,
+    "outward": f"{_DIRECTLY} If the centre is the median, you can instead give 1 here "
+    "and 'outward' to the classifier.",
+}
 
 
 class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
@@ -113,7 +126,7 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
         self.__dict__.pop("center_", None)
         self._remember_distribution()
         self._released = False
-        rows = validate_data(self, self._numeric(X), dtype=np.float64)
+        rows = read_rows(self, self._numeric(X), reset=True)
         self._cache = inputs = self._read_inputs()
         if inputs.marginals is None:
             raise ValueError(
@@ -156,7 +169,7 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
             Scores.
         """
         check_is_fitted(self, "center_")
-        rows = validate_data(self, self._numeric(X), dtype=np.float64, reset=False)
+        rows = read_rows(self, self._numeric(X), reset=False)
         rows = self._inputs().check_rows(rows)
         for j, sign, column in self._columns():
             if column is not None:
@@ -257,8 +270,7 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
                 raise ValueError(
                     f"monotonic_cst is {kind!r} for {'the correlated ' * bool(is_tied)}"
                     f"{marginal.label}, which no increasing normal column can stand "
-                    f"for. Give 1 here and {kind!r} to the classifier, or give the "
-                    "distribution to DominatingPointMixtureIS directly."
+                    f"for. {_REMEDIES[kind]}"
                 )
             if marginal.discrete:
                 warnings.warn(

@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted
 
-from skprae._estimators.base import read_table
+from skprae._estimators.tables import read_rows, read_table
 from skprae._proof.constraints import orient, read_constraints, source_features
 from skprae._typing import Floats
 
@@ -107,7 +107,7 @@ class MonotoneOrienter(TransformerMixin, BaseEstimator):
         self
         """
         self.__dict__.pop("center_", None)
-        d = validate_data(self, read_table(X), dtype=np.float64).shape[1]
+        d = read_rows(self, X, reset=True).shape[1]
         names = getattr(self, "feature_names_in_", None)
         self._kinds = read_constraints(self.monotonic_cst, d, names)
         self.center_ = read_center(self.center, np.zeros(d), names)
@@ -127,7 +127,7 @@ class MonotoneOrienter(TransformerMixin, BaseEstimator):
             Increasing columns.
         """
         check_is_fitted(self, "center_")
-        rows = validate_data(self, read_table(X), dtype=np.float64, reset=False)
+        rows = read_rows(self, X, reset=False)
         return orient(rows, self._kinds, self.center_)
 
     def inverse_transform(self, X: ArrayLike) -> Floats:

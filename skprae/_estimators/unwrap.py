@@ -23,6 +23,7 @@ from skprae._dominating.regions import Region, View
 from skprae._estimators.hull import MonotoneHullClassifier
 from skprae._estimators.orienter import MonotoneOrienter
 from skprae._estimators.relu import CertifiedReLUClassifier
+from skprae._estimators.tables import NEVER_IMPUTE
 from skprae._proof.constraints import source_features
 from skprae._typing import Floats
 from skprae.exceptions import MonotonicityWarning
@@ -58,6 +59,10 @@ def check_certifiable(estimator: Any) -> None:
     if frozen:
         check_is_fitted(last)
     for step, step_is_frozen in steps:
+        if type(step).__name__.endswith("Imputer"):
+            raise ValueError(
+                f"The Pipeline step {step!r} cannot be certified. {NEVER_IMPUTE}"
+            )
         if type(step) not in _STEPS or getattr(step, "clip", False):
             raise ValueError(
                 f"The Pipeline step {step!r} cannot be certified. A step must be "

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 from sklearn.base import BaseEstimator
 
-from skprae._estimators.base import read_table
+from skprae._estimators.tables import read_table
 from skprae.distributions._inputs import Inputs, read_distribution
 from skprae.distributions._laws import Gaussian
 from skprae.distributions._marginal import Marginal

@@ -7,6 +7,7 @@ import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.compose import make_column_transformer
+from sklearn.impute import KNNImputer, SimpleImputer
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import (
@@ -25,7 +26,7 @@ from skprae import (
     problems,
 )
 
-pytestmark = pytest.mark.filterwarnings("error:The (columns|input):UserWarning")
+pytestmark = pytest.mark.filterwarnings("error:(The columns|The input|Feature )")
 
 X = np.random.default_rng(0).uniform(-3, 7, (600, 2))
 Y, P = X.sum(axis=1) > 6, stats.norm.sf(6 / np.sqrt(2))
@@ -85,11 +86,60 @@ def test_columns_that_lost_their_names_and_order_warn():
         ("passthrough", ["wind", "load"]), verbose_feature_names_out=False
     )
     pipeline = make_pipeline(swap, lazy(distribution=NAMED))
-    with pytest.warns(UserWarning, match=r"look like \['wind', 'load'\]") as caught:
+    with pytest.warns(UserWarning, match=r"no names.*\['load', 'wind'\]") as caught:
         pipeline.fit(FRAME, Y)
     assert "set_output" in str(caught[0].message)
     pipeline.set_output(transform="pandas").fit(FRAME, Y)
     assert pipeline[-1].lower_bound_ < P < pipeline[-1].upper_bound_
+
+
+@pytest.mark.filterwarnings("ignore:The bounds")
+@pytest.mark.parametrize(
+    "last",
+    [
+        lazy(distribution={"a": stats.norm(0, 1), "b": stats.norm(0, 2)}),
+        lazy(sampled_from=dict.fromkeys("ab", stats.uniform(-3, 10))),
+        NormalScoreTransformer({"a": stats.norm(0, 1), "b": stats.norm(0, 2)}),
+    ],
+)
+def test_lost_names_warn_though_the_values_show_nothing(last):
+    swap = make_column_transformer(("passthrough", ["b", "a"]))
+    with pytest.warns(UserWarning, match="no names"):
+        make_pipeline(swap, last).fit(pd.DataFrame(X, columns=["a", "b"]), Y)
+
+
+def with_gaps(share):
+    return np.where(np.random.default_rng(1).random(X.shape) < share, np.nan, X)
+
+
+STEPS = [
+    lazy(),
+    MonotoneHullClassifier(),
+    MonotoneOrienter(),
+    NormalScoreTransformer(),
+]
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_a_missing_value_is_refused_with_no_advice_to_impute(step):
+    with pytest.raises(ValueError, match=r"NaN.*Do not impute") as caught:
+        step.fit(with_gaps(0.1), Y)
+    assert "imputer" not in str(caught.value)
+
+
+@pytest.mark.filterwarnings("ignore::skprae.exceptions.MonotonicityWarning")
+@pytest.mark.parametrize("step", STEPS)
+@pytest.mark.parametrize(("strategy", "share"), [("mean", 0.01), ("median", 0.05)])
+def test_an_imputer_in_front_warns(step, strategy, share):
+    pipeline = make_pipeline(SimpleImputer(strategy=strategy), step)
+    with pytest.warns(UserWarning, match=f"filled in with its {strategy}"):
+        pipeline.fit(with_gaps(share), Y)
+
+
+@pytest.mark.parametrize("imputer", [SimpleImputer(), KNNImputer()])
+def test_an_imputer_inside_is_refused(imputer):
+    with pytest.raises(ValueError, match="never run"):
+        lazy(imputer).fit(with_gaps(0.1), Y)
 
 
 @pytest.mark.parametrize("kind", ["abs", "outward"])
@@ -110,8 +160,10 @@ def test_explored_and_uniform_tables_raise_no_alarm(name):
     runs, labels = explore(
         problem.simulator, law, monotonic_cst=signs, budget=40, random_state=0
     )
-    runs = np.asarray(runs)
-    box = np.random.default_rng(0).uniform(runs.min(0), runs.max(0), runs.shape)
+    rows = np.asarray(runs)
+    box = runs * 0 + np.random.default_rng(0).uniform(
+        rows.min(0), rows.max(0), rows.shape
+    )
     model = lazy(monotonic_cst=signs, distribution=law, max_points=1)
     assert model.fit(runs, labels).upper_bound_ > problem.probability
     if name in ("sigmoid", "flood"):

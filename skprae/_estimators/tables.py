@@ -1,0 +1,89 @@
+"""Reading the tables that estimators are given, of which every row must be a run."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import validate_data
+
+from skprae._typing import Floats
+from skprae.distributions._tables import as_pandas
+
+NEVER_IMPUTE = (
+    "Do not impute: a filled-in row was never run, so bounds from it can be too high "
+    "or too low. Drop incomplete rows, and then leave out sampled_from, which needs "
+    "every row that was drawn."
+)
+_LEAST_DISTINCT = 10  # Values in a column. Fewer hit their own mean by design.
+_ROUNDING = 1e-12  # Of a mean, as a share of the largest value.
+
+
+def read_table(table: Any) -> Any:
+    """`X` or `y` for scikit-learn's checks, which would drop a mask unseen."""
+    if isinstance(table, np.ma.MaskedArray) and np.ma.is_masked(table):
+        raise ValueError(f"X or y has masked entries. {NEVER_IMPUTE}")
+    return as_pandas(table)
+
+
+def read_rows(estimator: BaseEstimator, X: Any, *, reset: bool) -> Floats:
+    """Finite rows. With `reset` they are runs to fit to, and name the features."""
+    rows = validate_data(
+        estimator, read_table(X), dtype=np.float64, reset=reset, ensure_all_finite=False
+    )
+    _check_finite(rows)
+    if reset:
+        _warn_if_imputed(rows)
+    return rows
+
+
+def read_runs(
+    estimator: BaseEstimator, X: Any, y: Any, *, reset: bool
+) -> tuple[Floats, Any]:
+    """Finite rows and their class labels."""
+    X, y = read_table(X), read_table(y)
+    rows, labels = validate_data(
+        estimator, X, y, dtype=np.float64, reset=reset, ensure_all_finite=False
+    )
+    _check_finite(rows)
+    check_classification_targets(labels)
+    _warn_if_imputed(rows)
+    return rows, labels
+
+
+def _check_finite(rows: Floats) -> None:
+    # scikit-learn's own message recommends an imputer.
+    for i, j in np.argwhere(~np.isfinite(rows))[:1]:
+        raise ValueError(
+            f"X contains NaN or infinity: row {i} has {rows[i, j]} for feature {j}. "
+            f"{NEVER_IMPUTE}"
+        )
+
+
+def _warn_if_imputed(rows: Floats) -> None:
+    """An imputer earlier in a Pipeline is out of sight, but most leave a mark."""
+    for j, column in enumerate(rows.T):
+        if statistic := _filled_with(column):
+            warnings.warn(
+                f"Feature {j} looks as if missing values were filled in with its "
+                f"{statistic}. {NEVER_IMPUTE}",
+                stacklevel=4,
+            )
+            return
+
+
+@np.errstate(all="ignore")
+def _filled_with(column: Floats) -> str | None:
+    values, counts = np.unique(column, return_counts=True)
+    if len(values) < _LEAST_DISTINCT:
+        return None
+    rounding = _ROUNDING * np.abs(values).max()
+    if np.ptp(values + values[::-1]) <= rounding:
+        return None  # A symmetric design holds its own mean and median.
+    if np.abs(values - column.mean()).min() <= rounding and (values % 1).any():
+        return "mean"
+    most = counts.argmax()
+    balanced = counts[:most].sum() == counts[most + 1 :].sum()
+    stands_out = counts[most] > 2 * np.delete(counts, most).max()
+    return "median" if balanced and stands_out else None
