@@ -41,9 +41,9 @@ class MonotonicityReport:
     conflicts : ndarray of shape (n_conflicts, 2, n_features)
         Pairs of a safe run, or an average of safe runs, and a failed run that do so.
     suggested_cst : list or dict
-        Constraints that no run contradicts, for ``monotonic_cst=``. An input that was
-        never seen to matter keeps its declared entry, or else gets 1. With named
-        criteria, a dict of them by criterion.
+        Constraints that no run contradicts and `notes` do not dispute, for
+        ``monotonic_cst=``. An input that was never seen to matter keeps its declared
+        entry, or else gets 1. With named criteria, a dict of them by criterion.
     evidence : DataFrame
         For each input, how often changing it alone made the outcome worse when it
         was raised, and when it was lowered. With real outcomes, also the
@@ -256,14 +256,16 @@ def _report(
         table, against = read_signs(log, probes, free, column, claim, declared, blamed)
         tables.append(table)
         disputed |= against
+    suggested = [
+        replace(claim, kinds=tuple(table["suggested"]))
+        for claim, table in zip(claims, tables, strict=True)
+    ]
+    suggested, account = _undisputed(log, free, suggested, audit, chords)
+    if declared or audit.contradictions:
+        account = audit
+    for table, claim in zip(tables, suggested, strict=True):
+        table["suggested"] = np.array(claim.kinds, dtype=object)
     signs = [table["suggested"] for table in tables]
-    account = audit
-    if not declared and not audit.contradictions:  # See how the suggestion fares.
-        pairs = zip(claims, signs, strict=True)
-        suggested = [replace(claim, kinds=tuple(kinds)) for claim, kinds in pairs]
-        account = _audit(
-            log, space_of(inputs, criterion, suggested, free.center), chords
-        )
     diagnoses = [[account.diagnoses[k] for k in own] for own in limits]
     for table, own in zip(tables, diagnoses, strict=True):
         reversals = np.max([one.by_input for one in own], axis=0)
@@ -290,6 +292,38 @@ def _report(
         convexity=_convexity_table(chords, criterion),
         notes=(verdict, *account.lines()),
     )
+
+
+def _undisputed(
+    log: Log,
+    free: Space,
+    claims: list[Claim],
+    audit: Audit,
+    chords: Mapping[Any, Chords],
+) -> tuple[list[Claim], Audit]:
+    """`claims` without the signs that `audit` or their own disputes, and their own."""
+    criterion = log.criterion
+    columns = [limit.column for limit in criterion.limits] or [0]
+    is_own, changed = False, set()
+    while True:
+        kinds = [list(claim.kinds) for claim in claims]
+        for k, diagnosis in enumerate(audit.diagnoses):
+            own, turn = kinds[columns[k]], criterion.is_lower_of_two(k)
+            for j, fit in diagnosis.suspects.items():
+                seen = claims[columns[k]].opposite() if turn else claims[columns[k]]
+                if seen.kinds[j] == diagnosis.claim.kinds[j]:
+                    fit = Claim((fit,)).opposite().kinds[0] if turn else fit
+                    # An entry that is disputed a second time assumes nothing.
+                    own[j] = 0 if (columns[k], j) in changed else fit
+                    changed.add((columns[k], j))
+        pairs = zip(claims, kinds, strict=True)
+        revised = [replace(claim, kinds=tuple(own)) for claim, own in pairs]
+        if is_own and revised == claims:
+            return claims, audit
+        claims, is_own = revised, True
+        audit = _audit(
+            log, space_of(free.inputs, criterion, claims, free.center), chords
+        )
 
 
 def _by_name(names: Sequence[str] | None, values: list[Any]) -> Any:
@@ -319,9 +353,11 @@ def _verdict(audit: Audit, disputed: list[str]) -> tuple[str, str]:
         return "No contradiction found", "an audit cannot prove the assumptions."
     text = "outcomes go against "
     text += f"the sign of {', '.join(disputed)}" if disputed else "what was declared"
-    if not audit.in_doubt and any(one.claim.tolerance for one in audit.diagnoses):
+    if audit.in_doubt:
+        return "In doubt", f"{text}, though no run has refuted it."
+    if any(one.claim.tolerance for one in audit.diagnoses):
         return "Not refuted", f"{text}, but near the threshold within the tolerance."
-    return "In doubt", f"{text}, though no run has refuted it."
+    return "Not refuted", f"{text}, but not near the threshold."
 
 
 def _convexity_table(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skprae._audit.doubt import Doubt
 from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED
 from skprae._steering import probes
 from skprae._steering.boundary import Boundary
@@ -16,10 +17,12 @@ _MOST_SO_FAR = 1 / 8  # Of the calls.
 _N_EXTRA = 6
 _BLIND_SHARE = 0.6  # The surrogate knows only where runs were.
 _MIXTURE_SHARE = 0.5
+_PLAIN_SHARE = 0.25  # Of the checks that settle a doubt: the fault may lie elsewhere.
 _SHORT_SHARE = 0.2  # Of the checks of order, if outcomes are real.
 _ALONG_AT, _ALONG_SHARE = 0.3, 0.35  # Of the early calls, and of their checks.
 _N_REPEATS, _MAX_ALONG_INPUTS = 8, 20
 _LEAST_REPLAYS, _REPLAYS_AT_ONCE = 6, 2
+_RECHECK_GROWTH = 1.02  # Of the runs, before the doubt is worked out again.
 _CANDIDATES = 100  # For each check that the surrogate picks.
 
 
@@ -36,6 +39,29 @@ class Auditor:
         self._reversals = [Reversals(boundary, rng) for boundary in survey.boundaries]
         self._spent = self._extra = self._replayed = 0
         self._along: Floats | None = None  # Those that are still to be run.
+        self._doubts: list[Doubt] = []
+        self._n_checked, self._n_earlier = 0, len(survey.proof.runs)
+
+    def in_doubt(self, exactly: bool = True) -> bool:
+        """Unless asked `exactly`, the answer may be a few runs old."""
+        runs = self._survey.proof.runs
+        growth = 1 if exactly else _RECHECK_GROWTH
+        if self._enabled and len(runs) > growth * self._n_checked:
+            self._n_checked = len(runs)
+            columns = enumerate(runs.margins.T)
+            self._doubts = [Doubt(runs.space, k, runs.X, x) for k, x in columns]
+        return any(self._doubts)
+
+    def settling(self, n: int) -> Floats:
+        """Up to `n` checks that could turn a doubt into a contradiction."""
+        if n < 1 or not self.in_doubt(exactly=False):
+            return self._survey.Z[:0]
+        k = self._rng.choice(np.flatnonzero([bool(one) for one in self._doubts]))
+        boundary, rng = self._survey.boundaries[k], self._rng
+        n_plain = rng.binomial(n, _PLAIN_SHARE)
+        tries = probes.against_the_claim(8 * n, boundary, self._doubts[k].pairs, rng)
+        tries = _decided(boundary, tries)[: n - n_plain]
+        return np.vstack([tries, self._choose(n - len(tries))])
 
     def due(self, n_calls: int, budget: int, most: int) -> Floats:
         """The checks for the next batch. Most come early, when stopping saves most."""
@@ -78,8 +104,12 @@ class Auditor:
         return now
 
     def extra(self, budget: int) -> Floats:
-        """A few checks beside the schedule, while no failure has been found."""
-        n = max(min(_N_EXTRA, int(self._early_share(budget) / 2) - self._extra), 0)
+        """Checks beside the schedule, while no failure has been found."""
+        if self.in_doubt():
+            return self.settling(_N_EXTRA)
+        n_calls = len(self._survey.proof.runs) - self._n_earlier
+        allowed = max(self._early_share(budget) / 2, _MOST_SO_FAR * n_calls)
+        n = max(min(_N_EXTRA, int(allowed) - self._extra), 0)
         self._extra += n
         return self._choose(n)
 

@@ -8,10 +8,11 @@ from skprae._proof.axes import FARTHEST
 from skprae._proof.space import Space
 from skprae._steering.boundary import DEEPEST, Boundary
 from skprae._steering.hull_model import proved_hull
-from skprae._typing import Floats
+from skprae._typing import Floats, Ints
 
 _NEGLIGIBLE_SHARE = 1e-3  # Of the probability at stake: probes go no farther out.
 _RECENT = 500  # Late runs hug the boundary.
+_GREED = 0.3  # The chance of taking the best of a ranking, then the next, and so on.
 _MODERATE = 6.0  # In scores: where a rare failure usually lies.
 _HAIR = 1e-4  # In scores: a repeat, but on the side that its first run decides.
 
@@ -92,6 +93,33 @@ def steps(n: int, boundary: Boundary, rng: np.random.Generator) -> Floats:
     moved = rng.random(shape) < rng.choice([0, 0.25], (n, 1))
     moved[np.arange(n), rng.integers(space.d, size=n)] = True
     return Z + moved * way * length
+
+
+def against_the_claim(
+    n: int, boundary: Boundary, pairs: Ints, rng: np.random.Generator
+) -> Floats:
+    """Tries to carry a reversal across the threshold, where it would refute the claim.
+
+    Each starts from a run near the threshold, and makes some or all of the move in one
+    of the reversed `pairs`, the way that should only confirm that run's label.
+    """
+    Z, margins = boundary.Z, boundary.margins[: len(boundary.Z)]
+    decisive = np.flatnonzero(boundary.claim.decisive(boundary.failed, margins))
+    # Each outcome counts once, or the tries would never leave a plateau.
+    decisive = decisive[::-1][np.unique(margins[decisive][::-1], return_index=True)[1]]
+    nearest = decisive[np.argsort(np.abs(margins[decisive]), kind="stable")]
+    if not len(nearest):
+        return Z[:0]
+    starts = nearest[(rng.geometric(_GREED, n) - 1) % len(nearest)]
+    better, worse = pairs[(rng.geometric(_GREED, n) - 1) % len(pairs)].T
+    moves = np.abs(Z[better] - Z[worse])
+    # Where a reversal spans all inputs, the one to blame may need a far longer move.
+    moves = np.where(rng.random((n, 1)) < 0.5, moves, np.maximum(moves, 1))
+    moves *= rng.lognormal(0, 1, (n, 1))
+    moved = rng.random(moves.shape) < rng.choice([0, 0.3, 1], (n, 1))
+    moved[np.arange(n), rng.integers(Z.shape[1], size=n)] = True
+    way = (2 * boundary.failed[starts, None] - 1) * boundary.worse(Z[starts])
+    return np.clip(Z[starts] + way * moved * moves, *boundary.space.limits)
 
 
 def mixtures(n: int, boundary: Boundary, rng: np.random.Generator) -> Floats:

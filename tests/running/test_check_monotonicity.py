@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from skprae import certify, check_monotonicity, problems
+from skprae import Study, certify, check_monotonicity, problems
 from skprae.exceptions import MonotonicityWarning
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -76,7 +76,7 @@ def test_a_product_is_convex_in_logs_and_each_limit_has_its_verdict():
 
 
 # Whether labels clash too is up to the search.
-@pytest.mark.filterwarnings("ignore::skprae.exceptions.MonotonicityWarning")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_weak_wrong_sign_is_never_passed_as_clean():
     problem = lambda X: X @ [1, -1e-4], [N, N]
     options = {"monotonic_cst": [1, 1], "fails_above": 3}
@@ -101,7 +101,7 @@ def test_noise_within_the_tolerance_is_not_refuted():
     )
 
 
-@pytest.mark.filterwarnings("ignore::skprae.exceptions.MonotonicityWarning")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_switch_inside_an_inputs_usual_range_is_found():
     def simulator(X):
         return X @ [3, 1] - 0.8 * (X[:, 1] > 0.5)
@@ -150,3 +150,24 @@ def test_a_misspelt_criterion_is_refused_with_its_run():
 def test_a_bad_option_is_named_before_any_call(options, cause):
     with pytest.raises(ValueError, match=cause):
         check(pytest.fail, [N], **options)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("declared", [None, [1, 1, 1]])
+@pytest.mark.parametrize(
+    "simulator",
+    [
+        lambda X: X @ [3, 1, 1] - 0.8 * (X[:, 1] > 0.5),
+        lambda X: X.sum(axis=1) * 2 + 0.6 * np.sin(6 * X[:, 2]),
+        lambda X: 3 * X[:, 0] + X[:, 1] - 0.2 * (X[:, 2] - 1) ** 2,
+    ],
+)
+def test_no_suggested_sign_is_disputed_by_the_notes(simulator, declared):
+    report = check(simulator, [N] * 3, monotonic_cst=declared, fails_above=12)
+    named = dict(report.notes).get("Signs that look wrong", "")
+    assert declared or not named
+    for j, kind in enumerate(report.suggested_cst):
+        assert kind != 1 or f"x{j}" not in named
+    runs = {"X": report.X, "y": report.outcomes, "fails_above": 12, "budget": 1}
+    study = Study([N] * 3, monotonic_cst=report.suggested_cst, **runs)
+    assert "Signs that look wrong" not in dict(study.result().notes)
