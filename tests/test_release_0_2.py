@@ -68,7 +68,7 @@ def assert_continues(result, case, n_kept):
     plain = stored(f"{case}-result.json")
     assert result.X.to_numpy().tolist()[:n_kept] == plain["X"][:n_kept]
     assert result.certified
-    assert result.n_calls > n_kept
+    assert result.n_calls == BUDGET or result.verdict == "met"
     # Sure bounds of one problem must overlap.
     assert result.hull_lower <= float(plain["hull_upper"])
     assert result.hull_upper >= float(plain["hull_lower"])

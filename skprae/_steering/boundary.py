@@ -125,7 +125,7 @@ class Boundary:
         if not by_classifier:
             return self.regression.distance(self.claim.tolerance)
         margins = self.margins[: len(self.Z)]
-        near = np.abs(margins) < 3 * self.claim.tolerance
+        near = (margins != 0) & (np.abs(margins) < 3 * self.claim.tolerance)
         if near.sum() < 10:
             return self.regression.distance(self.claim.tolerance)
         ratio = np.abs(self.classify(self.Z[near])).sum() / np.abs(margins[near]).sum()

@@ -121,9 +121,7 @@ class QuantileSearch:
         if not self.refuted:
             next(self._batches)
         if not (self.refuted or self._left):
-            self._merge_plateau(Event(self._estimate()))
-            self._proof.read_hulls(self._space, self._X, self._outcomes)
-            self._merge_plateaus_at_bounds()
+            self._finish()
 
     def extend(self, budget: int) -> None:
         """Go on under a larger budget."""
@@ -166,7 +164,13 @@ class QuantileSearch:
         # Any probability meets this target, so the search goes straight to its audit.
         event = Event(self._estimate())
         yield from self._search_through(event, self._left, target=1, closing_audit=True)
+        self._finish()
+
+    def _finish(self) -> None:
+        """Wherever the search stops, the bounds take in all that the runs show."""
+        self._merge_plateau(Event(self._estimate()))
         self._proof.read_hulls(self._space, self._X, self._outcomes)
+        self._merge_plateaus_at_bounds()
 
     def _locate(self) -> Batches:
         """Start from the outcome on the diagonal, as far out as q suggests."""

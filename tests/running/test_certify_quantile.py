@@ -123,6 +123,25 @@ def test_a_plateau_that_only_the_last_runs_show_widens_the_bounds():
     assert_holds(result, np.nextafter(0.3, 1), 1e-9)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_blurred_plateau_widens_the_bounds_of_a_study_that_stops_early(seed):
+    def capped(X):
+        return np.minimum(X[:, 0], 2.1) + 1e-8 * np.sin(1e3 * X[:, 0])
+
+    settings = {"monotonic_cst": [1], "probability": 1e-3, "random_state": seed}
+    result = quantile(capped, NORMALS[:1], budget=200, **settings)
+    assert result.stop_reason == "resolved"
+    assert_holds(result, 2.1 - 1e-8, 1e-4)
+    assert_holds(result, 2.1 + 1e-8, 1e-4)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_stepped_outcome_goes_with_a_tolerance():
+    settings = {"monotonic_cst": [1], "probability": 1e-3, "tolerance": 0.1}
+    result = quantile(lambda X: np.floor(X[:, 0]), NORMALS[:1], budget=100, **settings)
+    assert_holds(result, 3, 2)
+
+
 def test_convexity_goes_with_a_tolerance():
     def rippled(X):  # Its quantile is within 0.05 of that of the sum.
         return total(X) + 0.05 * np.sin(40 * X[:, 0])
