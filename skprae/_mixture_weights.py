@@ -15,6 +15,7 @@ _FEASIBLE = 1e-11  # Columns are scaled to a spread of about 1.
 _LEAST_PIVOT = 1e-8
 _TIE = 1e-7  # Added to reduced costs, so that the largest pivot wins a near tie.
 _PIVOTS_PER_ROW = 40  # Far more than is usual: it only ends a cycle.
+_WORK_PER_CALL = 10**8  # Python handles no Ctrl-C until a compiled call returns.
 
 
 class Mixtures(NamedTuple):
@@ -45,7 +46,11 @@ def lightest_mixtures(
     columns = np.ascontiguousarray(np.hstack([points.T, -np.diag(~exact * 1.0)]))
     scratch = np.empty((d, d)), *np.empty((2, n + d)), *np.empty((2, d))
     targets = np.ascontiguousarray(targets)
-    _dual_simplex(columns, targets, np.array(exact), float(limit), *found, *scratch)
+    exact, size = np.array(exact), 1 + _WORK_PER_CALL // ((n + d) * d**2 + 1)
+    for start in range(0, len(targets), size):
+        rows = slice(start, start + size)
+        parts = (part[rows] for part in found)
+        _dual_simplex(columns, targets[rows], exact, float(limit), *parts, *scratch)
     surplus = found.points >= n
     found.points[surplus], found.weights[surplus] = 0, 0.0
     return found

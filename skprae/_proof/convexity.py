@@ -17,6 +17,7 @@ from skprae._proof.claim import Claim
 from skprae._proof.constraints import Kind, orient, source_features
 from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED, Labels, ProvedBoxes
 from skprae._proof.space import Space
+from skprae._proof.thinning import MAX_VERTICES, telling_runs
 from skprae._typing import Bools, Floats, Ints
 
 _ROUNDING = 1e-13  # Relative: more than a logarithm and a sum of 200 terms can lose.
@@ -109,6 +110,23 @@ class ConvexHull:
                 used = weights[i] > 0
                 yield int(rows[i]), runs[vertices[i, used]], weights[i, used]
 
+    def telling_runs(self) -> tuple[Ints, Ints]:
+        """The safe runs and the failed ones that are worth their cost."""
+        safe, failed = np.ones(len(self.safe), bool), np.ones(len(self.failed), bool)
+        keys = self.safe[:, self.categories]
+        keys, sizes = np.unique(keys, axis=0, return_counts=True)
+        for key in keys[sizes > MAX_VERTICES]:
+            (runs, vertices), (failures, tips) = self._members(key)
+            if vertices.size:
+                kept = Polytope(vertices, tips, self._exact).telling_runs()
+                safe[np.delete(runs, kept[0])] = False
+                failed[np.delete(failures, kept[1])] = False
+        return np.flatnonzero(safe), np.flatnonzero(failed)
+
+    @property
+    def _exact(self) -> Bools:
+        return self.coordinates.exact[self._mixed]
+
     def _columns(self, X: Floats) -> Floats:
         return self.coordinates(X)[:, self._mixed]
 
@@ -128,13 +146,17 @@ class ConvexHull:
                     yield part, runs, polytope
 
     def _polytope(self, key: Floats) -> tuple[Ints, "Polytope"]:
+        (runs, vertices), (_, tips) = self._members(key)
+        return runs, Polytope(vertices, tips, self._exact)
+
+    def _members(self, key: Floats) -> list[tuple[Ints, Floats]]:
+        """The safe runs of one category and the failed ones, with their columns."""
         members = []
         for X in (self.safe, self.failed):
             U, alike = self._columns(X), (X[:, self.categories] == key).all(axis=1)
             rows = np.flatnonzero(alike & np.isfinite(U).all(axis=1))
             members.append((rows, U[rows]))
-        (runs, vertices), (_, tips) = members
-        return runs, Polytope(vertices, tips, self.coordinates.exact[self._mixed])
+        return members
 
 
 class Polytope:
@@ -174,6 +196,14 @@ class Polytope:
         points = self._vertices[vertices[inside]]
         inside[inside] = self._reaches(points, weights[inside], U[inside])
         return inside, vertices, weights
+
+    def telling_runs(self) -> tuple[Ints, Ints]:
+        around = self._around(self._vertices), self._around(self._tips)
+        return telling_runs(*around, self._exact)
+
+    def _around(self, U: Floats) -> Floats:
+        """Standardised, around an origin that is well inside the hull."""
+        return (U - self._mean) / self._spread + ~self._exact
 
     def _in_a_cone(self, U: Floats, max_cones: int | None) -> Bools:
         failing = np.zeros(len(U), bool)
@@ -224,10 +254,9 @@ class Polytope:
 
     @cached_property
     def _planes(self) -> tuple[Floats, Floats]:
-        vertices = (self._vertices - self._mean) / self._spread
+        around = self._around(self._vertices), self._around(self._tips)
         tips = (self._tips - self._mean) / self._spread
-        below = 1.0 * ~self._exact  # Puts the origin well inside the hull.
-        normals = lightest_mixtures(vertices + below, tips + below, self._exact).normal
+        normals = lightest_mixtures(*around, self._exact).normal
         lengths = np.linalg.norm(normals, axis=1, keepdims=True)
         return tips, normals / np.where(lengths > 0, lengths, 1.0)
 

@@ -32,6 +32,7 @@ class Runs:
             order.decided_by(self.X, np.empty(0, bool)) for order in self.orders
         ]
         self._boxes = list(self.own_boxes)  # And those of `add_implied`.
+        self._mixable = [(self.X, self.X) for _ in space.claims]  # Safe, and failed.
         self._infer()
 
     @cached_property
@@ -51,7 +52,18 @@ class Runs:
             boxes = self.orders[k].decided_by(X[rows], failed[rows, k] == 1)
             self.own_boxes[k] += boxes
             self._boxes[k] += boxes
+            if claim.convex:
+                self._add_mixable(k, *(X[rows & (failed[:, k] == y)] for y in (0, 1)))
         self._infer()
+
+    def _add_mixable(self, k: int, safe: Floats, failed: Floats) -> None:
+        """Only a table is thinned. The runs of a search were each placed to matter."""
+        hull = convex_hull(self.space, self.space.claims[k], safe, failed)
+        vertices, tips = hull.telling_runs()
+        self._mixable[k] = (
+            np.vstack([self._mixable[k][0], safe[vertices]]),
+            np.vstack([self._mixable[k][1], failed[tips]]),
+        )
 
     def add_implied(self, criterion: int, X: Floats) -> None:
         """Give a box to each row that convexity decides, as if it had been run."""
@@ -70,10 +82,7 @@ class Runs:
         parts: list[Knowledge] = list(self._boxes)
         for k, claim in enumerate(self.space.claims):
             if claim.convex:
-                rows = self.space.keeps_constants(self.X)
-                rows &= claim.decisive(self.failed[:, k], self.margins[:, k])
-                safe, failed = (self.X[rows & (self.failed[:, k] == y)] for y in (0, 1))
-                hull = convex_hull(self.space, claim, safe, failed)
+                hull = convex_hull(self.space, claim, *self._mixable[k])
                 parts[k] = ConvexKnowledge(
                     self.space, self._boxes[k], hull, self._brackets
                 )
