@@ -235,7 +235,10 @@ class Search:
         while not (reason := self._finished(idle)):
             before, width = self._n_calls, self._width()
             self.survey.learn()
-            checks = self._auditor.due(before, self._horizon(), width // 2)
+            # A wide batch brings its own checks: after the last there are no more.
+            checks = self._auditor.due(before + width, self._horizon(), width // 2)
+            settling = self._auditor.settling((width + 1) // 2 - len(checks))
+            checks = np.vstack([checks, settling])
             tests, owners, _ = self._next_tests(width - len(checks))
             if len(tests) and (self._goal.batch_size or 1) > 1:
                 short = min(width // 2, _LEAST_BATCH) - len(tests) - len(checks)
@@ -249,10 +252,22 @@ class Search:
         self.survey.learn()
         if self._goal.closing_audit:
             yield self._auditor.closing(self._horizon())
+            if not (yield from self._settle_doubt()):
+                reason = "resolved"
         self._last_look()
         if reason == "effort":
             self._budget_outrun = budget
         return reason
+
+    def _settle_doubt(self) -> Generator[Questions, Ints, bool]:
+        """A search in doubt does not stop. False if nothing new is left to try."""
+        idle = 0
+        while self._auditor.in_doubt() and idle < _MAX_IDLE:
+            before = self._n_calls
+            self.survey.learn()
+            yield Questions(self._auditor.settling(self._width()))
+            idle = idle + 1 if self._n_calls == before else 0
+        return idle < _MAX_IDLE
 
     def _find_boundaries(self) -> Generator[Questions, Ints, None]:
         def along_a_line() -> int:  # More runs on one line would only waste budget.
