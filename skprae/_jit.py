@@ -47,16 +47,24 @@ def _cached(function: F, **options: Any) -> F:
 
 
 class _OptionalCache(FunctionCache):
-    """numba's cache, which would let a disk's error out of a function's first call."""
+    """numba's cache, which would let a disk's error out of a function's first call.
+
+    numba does not flush its files, so a power cut can leave one cut short.
+    """
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(OSError):
+        try:
             return super().load_overload(sig, target_context)
+        except Exception:  # A damaged pickle can raise nearly anything.
+            self._forget()
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
             super().save_overload(sig, data)
-        except OSError:
+        except Exception:
             # The index is written first, and may point at an older version's code.
-            with suppress(OSError):
-                self.flush()
+            self._forget()
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            self.flush()

@@ -56,6 +56,17 @@ def test_a_half_written_cache_does_not_bring_back_old_code(define, monkeypatch):
     assert define(10)(3) == 30
 
 
+@pytest.mark.parametrize("kind", ["nbi", "nbc"])
+@pytest.mark.parametrize("share", [0, 0.02, 0.5, 0.99])
+def test_a_cache_file_that_is_cut_short_is_replaced(define, tmp_path, kind, share):
+    assert define(2)(3) == 6
+    (file,) = tmp_path.rglob(f"*.{kind}")
+    file.write_bytes(file.read_bytes()[: int(share * file.stat().st_size)])
+    first, later = define(2), define(2)
+    assert first(3) == later(3) == 6
+    assert later.stats.cache_hits
+
+
 def test_a_cache_with_nowhere_to_go_is_left_out(define, monkeypatch):
     monkeypatch.setattr("tempfile.TemporaryFile", lambda **kwargs: full_disk())
     function = define(2)
