@@ -13,6 +13,7 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from skprae._running.simulator import Reply, Simulator
 from skprae._running.workers import (
     Job,
     Lost,
@@ -21,12 +22,13 @@ from skprae._running.workers import (
     patient_interrupt,
     work_and_blame,
 )
-from skprae._typing import Ints
+from skprae._typing import Floats, Ints
 
 
 class OnDask:
     def __init__(self, client: Any, options: dict[str, Any]) -> None:
         self.client, self.options = client, options
+        self._notes = f"skprae-{uuid.uuid4().hex}"  # Their key, on the scheduler.
         self._count, self._counted_at = 1, -float("inf")
 
     @classmethod
@@ -49,6 +51,11 @@ class OnDask:
     def work(self, job: Job) -> None:
         with patient_interrupt(job):
             work_and_blame(job, self._drain)
+        if job.once:
+            with suppress(
+                Exception
+            ):  # The job has the error of a cluster that is gone.
+                self.client.set_metadata([self._notes], {})
 
     def _drain(self, job: Job, queue: Iterator[Ints]) -> list[Lost]:
         sent: dict[Any, Ints] = {}
@@ -80,8 +87,9 @@ class OnDask:
             if job.stopping or len(sent) > 2 * (n_threads := self._n_threads()):
                 return
             if calls := list(islice(queue, 3 * n_threads - len(sent))):
+                call = partial(_attempt_once, self._notes) if job.once else attempt
                 futures = self.client.map(
-                    partial(attempt, job.simulator),
+                    partial(call, job.simulator),
                     [job.X[rows] for rows in calls],
                     # With keys, Dask neither hashes the simulator nor reuses outcomes.
                     key=[f"simulator-{uuid.uuid4().hex}" for _ in calls],
@@ -107,3 +115,14 @@ class OnDask:
             for rows, reply in zip(finished.values(), replies, strict=True):
                 deliver(job, rows, reply)
         return []
+
+
+def _attempt_once(notes: str, simulator: Simulator, X: Floats) -> Reply | None:
+    """Dask silently reruns the tasks of a dead worker, so each notes that it began."""
+    from distributed import get_client, get_worker
+
+    client, key = get_client(), [notes, get_worker().get_current_task()]
+    if client.get_metadata(key, default=False):
+        return Reply(error="Its worker was lost, and noise may have caused that")
+    client.set_metadata(key, True)
+    return attempt(simulator, X)

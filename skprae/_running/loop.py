@@ -15,6 +15,7 @@ from skprae._running.runner import Run, Runner
 from skprae._study.arguments import new_study, warn_of_idle_labels
 from skprae._study.conclusion import attach_record
 from skprae._study.engine import Engine
+from skprae._study.reruns import crashes_are_final, may_be_random
 from skprae._typing import Ints
 from skprae.exceptions import CheckpointError
 
@@ -51,6 +52,7 @@ def finished_study(
             executor=executor,
             on_error=settings["on_error"],
             batch_size=setup.batch_size,
+            random=may_be_random(engine.record),
         )
         if checkpoint is not None:
             file = stack.enter_context(closing(Checkpoint(checkpoint)))
@@ -96,6 +98,8 @@ def _run(
         [stored.index(name) for name in names] if stored and names else slice(None)
     )
     runner.has_answered = bool(has_outcome(record.outcomes).any())
+    if record.told().any():  # A seed in the simulator would repeat the stored noise.
+        runner.simulator.renew_noise()
 
     def keep(ids: Ints, runs: list[Run]) -> None:
         runs = [run._replace(row=int(ids[run.row])) for run in runs]
@@ -114,5 +118,5 @@ def _run(
             if file is not None:
                 file.save_progress(record)
             bar.show_bounds()
-            ids = record.open_ids()
-            runner.run(record.X[ids][:, columns], partial(keep, ids))
+            ids, once = record.open_ids(), crashes_are_final(record)
+            runner.run(record.X[ids][:, columns], partial(keep, ids), once=once)

@@ -13,6 +13,7 @@ from skprae._running.checkpoint import Checkpoint, Contents
 from skprae._running.runner import MAX_CRASHES_AT_START, Run
 from skprae._study.engine import Engine
 from skprae._study.record import Record
+from skprae._study.reruns import crashes_are_final
 from skprae._study.settings import Setup
 from skprae.exceptions import CheckpointError
 
@@ -39,10 +40,11 @@ def resume(file: Checkpoint, fresh: Engine, on_error: str, seeded: bool) -> Engi
         record.progress.forget_bounds()
         file.save_setup(record)
     # Runs that raised an error are repeated, unless this call can use them as they are.
+    keeps_crashes = on_error == "bound" or crashes_are_final(record)
     usable = [
         run._replace(accepted=True)
         for run in refused
-        if _usable(run, given.criterion, on_error, corrected)
+        if _usable(run, given.criterion, keeps_crashes, corrected)
     ]
     if usable:
         file.save_runs(usable)
@@ -69,13 +71,15 @@ def _only_crashed(record: Record) -> bool:
     return crashed and not has_outcome(record.outcomes).any()
 
 
-def _usable(run: Run, criterion: Criterion, on_error: str, corrected: bool) -> bool:
+def _usable(
+    run: Run, criterion: Criterion, keeps_crashes: bool, corrected: bool
+) -> bool:
     if isinstance(run.outcome, dict) != bool(criterion.names):
         return False
     if criterion.names and not set(criterion.names) <= set(run.outcome):
         return False
     crashed = np.isnan(criterion.failed(np.array([criterion.as_values(run.outcome)])))
-    return on_error == "bound" if crashed[0] else corrected
+    return keeps_crashes if crashed[0] else corrected
 
 
 def _corrects_criterion(contents: Contents, given: Setup) -> bool:

@@ -21,6 +21,10 @@ from skprae._typing import Floats, Ints
 # So many crashes before any outcome point at the simulator, and not at its inputs.
 MAX_CRASHES_AT_START = 16
 _ONE_ROW_HINT = "If the simulator takes one row at a time, pass vectorized=False."
+_NO_RERUN = (
+    "It was one of {} runs in a call that gave nothing. Noise may have caused that, "
+    "so none of them is run again. Return NaN for a bad row to keep the others."
+)
 _DIVERGED_HINT = (
     "If the solver diverges because the system has failed, return {} for such runs."
 )
@@ -51,11 +55,13 @@ class Runner:
         executor: Any = None,
         on_error: str = "raise",
         batch_size: int | None = None,
+        random: bool = False,
     ) -> None:
         check_on_error(on_error)
         columns = Columns(names, integers, categories)
+        errors = FloatErrors.of_user()
         self.simulator = Simulator(
-            simulator, columns, criterion.names, vectorized, FloatErrors.of_user()
+            simulator, columns, criterion.names, vectorized, errors, random=random
         )
         self.workers = _choose_workers(n_jobs, executor, batch_size)
         self.criterion = criterion
@@ -64,13 +70,16 @@ class Runner:
         self.has_answered = False
         self.n_crashes = 0
 
-    def run(self, X: Floats, keep: Callable[[list[Run]], None]) -> None:
+    def run(
+        self, X: Floats, keep: Callable[[list[Run]], None], *, once: bool = False
+    ) -> None:
         """Simulate `X`, and give runs to `keep` as they finish, in any order.
 
         After Ctrl-C `keep` may get a run twice. An error, one from `keep` included,
-        is raised only once the runs in flight have been given to it.
+        is raised only once the runs in flight have been given to it. With `once`, no
+        row gets a second try: all rows of a call that raised, or was lost, crash.
         """
-        job = _Job(self, X, keep)
+        job = _Job(self, X, keep, once)
         if len(X):
             n_calls = min(len(X), self.workers.n_calls())
             job.queue.extend(np.array_split(np.arange(len(X)), n_calls))
@@ -93,9 +102,9 @@ def _choose_workers(n_jobs: Any, executor: Any, batch_size: int | None) -> Worke
 
 class _Job:
     def __init__(
-        self, runner: Runner, X: Floats, keep: Callable[[list[Run]], None]
+        self, runner: Runner, X: Floats, keep: Callable[[list[Run]], None], once: bool
     ) -> None:
-        self.runner, self.X, self.keep = runner, X, keep
+        self.runner, self.X, self.keep, self.once = runner, X, keep, once
         self.simulator = runner.simulator
         self.queue: deque[Ints] = deque()
         self.reason: BaseException | None = None
@@ -123,8 +132,9 @@ class _Job:
             # on how the batch was split. Each further wide call could waste its good
             # rows again, so from here on all go singly.
             self.runner.row_by_row = True
-            self.queue.appendleft(rows)
-            return
+            if not self.once:
+                self.queue.appendleft(rows)
+                return
         try:
             read = self._refuse if reply.unreadable else self._judge
             if runs := read(rows, reply):
@@ -144,7 +154,7 @@ class _Job:
 
     def _judge(self, rows: Ints, reply: Reply) -> list[Run]:
         runner, criterion = self.runner, self.runner.criterion
-        values = criterion.blank(1) if reply.values is None else reply.values
+        values = criterion.blank(len(rows)) if reply.values is None else reply.values
         runner.has_answered |= bool(has_outcome(values).any())
         readable = True
         try:
@@ -166,17 +176,20 @@ class _Job:
             elif not isinstance(self.reason, KeyboardInterrupt):
                 accepted = readable and runner.on_error == "bound"
                 runs.append(Run(row, outcomes[i], error_text, accepted))
-                self._note_crash(row, reply, error_text)
+                self._note_crash(row, reply, error_text, len(rows))
         return runs
 
-    def _note_crash(self, row: int, reply: Reply, reason: str) -> None:
+    def _note_crash(self, row: int, reply: Reply, reason: str, n_rows: int) -> None:
         runner = self.runner
         runner.n_crashes += 1
         broken = not runner.has_answered and runner.n_crashes >= MAX_CRASHES_AT_START
         if self.stopping or not (broken or runner.on_error == "raise"):
             return
         names, _, categories = self.simulator.columns
-        error = crash_error(self.X[row], names, categories, reason, self._advice(reply))
+        advice = self._advice(reply)
+        if reply.values is None and n_rows > 1:
+            advice = f"{_NO_RERUN.format(n_rows)} {advice}"
+        error = crash_error(self.X[row], names, categories, reason, advice)
         error.__cause__ = reply.cause
         if reply.cause is None and reply.trace:
             error.add_note(f"On the worker:\n{reply.trace}")

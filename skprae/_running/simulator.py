@@ -17,6 +17,7 @@ from skprae._float_errors import FloatErrors
 from skprae._outcomes.function import read_simulator
 from skprae._outcomes.output import OutputReader
 from skprae._outcomes.values import NO_OUTCOME, OtherNamesError
+from skprae._running.noise import FreshNoise, SharedNoiseError
 from skprae._study.tables import Categories, as_rows
 from skprae._typing import Floats
 from skprae.distributions._portable import _dumps as intact_pickle
@@ -93,7 +94,10 @@ class _CrashError(Exception):
 
 
 class Simulator:
-    """Calls `function` on rows, and turns whatever happens into a `Reply`."""
+    """Calls `function` on rows, and turns whatever happens into a `Reply`.
+
+    If it may be `random`, each copy that is sent to a worker draws its own noise.
+    """
 
     def __init__(
         self,
@@ -102,6 +106,8 @@ class Simulator:
         outcome_names: tuple[str, ...] | None,
         vectorized: bool,
         float_errors: FloatErrors,
+        *,
+        random: bool = False,
     ) -> None:
         self._function = read_simulator(function, columns.names)
         if not isinstance(vectorized, (bool, np.bool_)):
@@ -111,6 +117,8 @@ class Simulator:
         self._float_errors = float_errors
         self._reader = OutputReader(outcome_names)
         self._parts = (function, columns, outcome_names, vectorized, float_errors)
+        self._random = random
+        self._noise: FreshNoise | None = None
         self._token = uuid.uuid4().hex
         self._packed: bytes | None = None
 
@@ -118,10 +126,23 @@ class Simulator:
         # Pickled once and not for each call, which can cost more than a run.
         if self._packed is None:
             self._packed = intact_pickle(self._parts)
-        return partial, (_call_packed, self._token, self._packed)
+        return partial, (_call_packed, self._token, self._packed, self._random)
+
+    def renew_noise(self) -> None:
+        """From now on, repeat no noise of another copy, or of an earlier process."""
+        if self._random:
+            self._noise = FreshNoise(self._function)
 
     def __call__(self, X: Floats) -> Reply:
         """Run the rows of `X`: just one, unless the simulator is vectorised."""
+        if self._noise is None:
+            return self._reply(X)
+        try:
+            return self._noise.run(partial(self._reply, X))
+        except SharedNoiseError as error:
+            return Reply.crash(error)
+
+    def _reply(self, X: Floats) -> Reply:
         rerun = (lambda i: self._output(X[[i]])) if self.vectorized else None
         try:
             if (output := self._output(X)) is None:
@@ -156,8 +177,10 @@ class Simulator:
         return row
 
 
-def _call_packed(token: str, packed: bytes, X: Floats) -> Reply:
+def _call_packed(token: str, packed: bytes, random: bool, X: Floats) -> Reply:
     """On a worker. Each thread unpickles its own copy, once a study."""
     if getattr(_unpacked, "token", None) != token:
-        _unpacked.simulator, _unpacked.token = Simulator(*pickle.loads(packed)), token
+        simulator = Simulator(*pickle.loads(packed), random=random)
+        simulator.renew_noise()
+        _unpacked.simulator, _unpacked.token = simulator, token
     return _unpacked.simulator(X)

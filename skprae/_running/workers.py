@@ -4,10 +4,12 @@ Each kind hands every reply to ``job.receive`` in the calling thread, as it arri
 Once ``job.stopping`` is set it starts nothing more, but waits for what is running.
 """
 
+import multiprocessing
 import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager, suppress
@@ -16,15 +18,19 @@ from itertools import islice
 from typing import Any, NamedTuple, Protocol
 
 from joblib import Parallel, delayed, effective_n_jobs
+from joblib.externals.loky.backend.utils import kill_process_tree
 from joblib.parallel import LokyBackend, get_active_backend
 
 from skprae._running.simulator import Reply, Simulator
 from skprae._typing import Floats, Ints
 
+_WATCH_SECONDS = 0.5
+
 
 class Job(Protocol):
     simulator: Simulator
     X: Floats
+    once: bool
 
     @property
     def stopping(self) -> bool: ...
@@ -103,19 +109,39 @@ def _pool_options() -> dict[str, Any]:
     if not isinstance(backend, LokyBackend):
         return {}
     chosen = backend.backend_kwargs
-    arguments = (chosen.get("initializer"), chosen.get("initargs", ()))
+    arguments = (os.getpid(), chosen.get("initializer"), chosen.get("initargs", ()))
     return {"initializer": _start_worker, "initargs": arguments}
 
 
-def _start_worker(initializer: Callable[..., Any] | None, arguments: Any) -> None:
+def _start_worker(
+    owner: int, initializer: Callable[..., Any] | None, arguments: Any
+) -> None:
     """Leave Ctrl-C to the study, then call the initializer that the user configured.
 
     A terminal signals every worker, and every program that one has started. Even an
     idle worker must ignore it, since its death would end the runs of the others.
     """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=_end_with, args=(owner,), daemon=True).start()
     if initializer is not None:
         initializer(*arguments)
+
+
+def _end_with(owner: int) -> None:
+    """End this worker and its programs once the study's process has been killed.
+
+    Nobody could collect their runs, and loky would leave them running.
+    """
+    parent = os.getppid()
+    with suppress(ProcessLookupError):
+        while os.getppid() == parent:
+            os.kill(owner, 0)  # It may have died before this worker was ready.
+            time.sleep(_WATCH_SECONDS)
+    try:
+        kill_process_tree(multiprocessing.current_process())
+    finally:
+        os._exit(1)
 
 
 class OnExecutor:
@@ -193,7 +219,9 @@ def work_and_blame(
 ) -> None:
     """A dead worker loses innocent calls too. Alone, the guilty one shows itself."""
     for suspect in drain(job, job.calls()):
-        if not job.stopping:
+        if job.once:
+            job.receive(suspect.rows, Reply.crash(suspect.error))
+        elif not job.stopping:
             for rows, error in drain(job, iter([suspect.rows])):
                 job.receive(rows, Reply.crash(error))
 

@@ -1,5 +1,6 @@
 """Checking a table of outcomes in full, before any of it enters the record."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,12 +10,17 @@ import pandas as pd
 from skprae._outcomes.criterion import has_outcome
 from skprae._outcomes.values import read_values
 from skprae._study.record import Record
+from skprae._study.reruns import crashes_are_final
 from skprae._study.rounding import warn_if_rounded
 from skprae._study.rows import align, identify, read_rows
 from skprae._study.tables import BOUND_ADVICE, crash_error
 from skprae.distributions._inputs import Inputs
 
 _SINGLE_PRECISION = 1e-6  # An outcome told again may have passed through a file.
+_NO_RETRY = (
+    "The row with id {} stays crashed. This study allows for a random simulator, and a "
+    "second try would hide a crash that its noise caused."
+)
 
 
 def read_answers(
@@ -57,6 +63,8 @@ def read_answers(
                 "Nothing was recorded. Leave out rows that have not been run yet. "
                 + BOUND_ADVICE,
             )
+        elif told[run] and crashes_are_final(record):
+            warnings.warn(_NO_RETRY.format(run), UserWarning, stacklevel=4)
         else:
             answers[run] = value
     if X is None:

@@ -297,6 +297,61 @@ def test_first_ctrl_c_at_a_terminal_spares_joblibs_runs_and_starts_none(tmp_path
     assert mark.exists()
 
 
+TERMINATED = """
+import subprocess
+import numpy as np
+from skprae._outcomes.criterion import Criterion
+from skprae._running.runner import Runner
+
+def simulator(x):
+    subprocess.run(["sh", "-c", "echo started; sleep 600"])
+
+options = {"vectorized": False, "n_jobs": 2}
+Runner(simulator, None, Criterion(), **options).run(np.zeros((2, 1)), print)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="process groups")
+def test_workers_and_their_programs_end_with_a_terminated_study():
+    command = [sys.executable, "-c", TERMINATED]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+    with subprocess.Popen(command, start_new_session=True, **pipes) as study:
+        try:
+            assert study.stdout.readline() == study.stdout.readline() == "started\n"
+            study.terminate()
+            study.communicate(timeout=60)  # The pipe is open while any of them lives.
+        finally:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(study.pid, signal.SIGKILL)
+
+
+def dies_once(mark):
+    """A simulator whose noise kills its worker, at the first try of row 1 only."""
+
+    def simulator(x):
+        if x[0] == 1 and not mark.exists():
+            mark.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return x[0]
+
+    return simulator
+
+
+@pytest.mark.parametrize("workers", ["joblib", "dask"])
+def test_run_that_may_not_be_repeated_stays_lost(workers, request, tmp_path):
+    options, runs = {"n_jobs": 2}, []
+    if workers == "dask":
+        options = {"executor": request.getfixturevalue("client")}
+    options |= {"vectorized": False, "on_error": "bound"}
+    runner = Runner(dies_once(tmp_path / "x"), None, Criterion(0.0), **options)
+    runner.run(ROWS, runs.extend, once=True)
+    assert sorted(run.row for run in runs) == list(range(24))
+    lost = {run.row for run in runs if run.outcome != run.row}
+    assert 1 in lost
+    assert len(lost) <= 12
+
+
 def test_queued_calls_are_dropped_after_a_stop():
     class Late(Executor):
         """Starts each call once the one before has crashed, and cannot cancel."""
