@@ -118,7 +118,8 @@ def certify(
     on_error : {"raise", "bound"}, default="raise"
         What to do when a run raises, or gives NaN or None. With "bound" it counts as
         failed for the upper bound and as safe for the lower, and decides no other
-        point. If a vectorised call raises, its rows are tried again one at a time.
+        point. If a vectorised call raises, its rows are tried again one at a time,
+        unless the simulator may be random: see :ref:`random-simulators`.
     progress : bool, default=True
         Show a bar with the current bounds on long runs, in a terminal or notebook.
     random_state : int, RandomState or Generator, default=None
