@@ -48,11 +48,11 @@ def cut_off(source: Any) -> Floats:
         return _of_truncated_normal(*law.getParameter())
     if name == "Mixture":
         losses = [_of_part(part) for part in law.getDistributionCollection()]
-        return np.array(law.getWeights()) @ losses + _DROPPED_WEIGHT
+        return np.array(law.getWeights(), np.float64) @ losses + _DROPPED_WEIGHT
     if name in _TABLES:
         masses = np.array(law.getProbabilities())
         masses = masses[np.argsort(np.ravel(law.getSupport()))]
-        return _CUT_TABLE * (masses[[0, -1]] < _FADED_ATOM)
+        return np.where(masses[[0, -1]] < _FADED_ATOM, _CUT_TABLE, 0.0)
     if name in _BY_QUADRATURE:
         warnings.warn(
             f"OpenTURNS computes a {name} by quadrature, whose error in the tails is "
