@@ -14,6 +14,7 @@ from skprae._dominating.counting import _log_density
 from skprae.distributions import GaussianCopula, MultivariateLaplace
 from skprae.distributions._inputs import read_distribution
 from skprae.exceptions import MonotonicityWarning
+from tests.miss_rates import assert_rarely_misses
 
 Q = stats.norm.sf
 
@@ -91,16 +92,18 @@ def test_failure_beyond_the_reach_of_the_rows_stays_in_the_upper_bound():
 
 @pytest.mark.filterwarnings("ignore:The bounds")
 def test_bounds_from_another_law_cover():
-    laws, held = [stats.laplace(), stats.norm(), stats.norm(), stats.norm()], 0
+    laws, misses = [stats.laplace(), stats.norm(), stats.norm(), stats.norm()], []
     source = [laws[0], *[stats.norm(0, 1.3)] * 3]
-    for seed in range(20):
+    for seed in range(16):
         rng = np.random.default_rng(seed)
         X = np.column_stack([law.rvs(300, random_state=rng) for law in source])
-        model = sampler(source, distribution=laws, confidence=0.8, random_state=seed)
+        model = sampler(source, distribution=laws, confidence=0.95, random_state=seed)
         model.set_params(n_samples=300, max_points=1)
         model.fit(X, X[:, 1:].sum(axis=1) > 1.5 * np.sqrt(3))
-        held += model.lower_bound_ <= Q(1.5) <= model.upper_bound_ < 4 * Q(1.5)
-    assert held >= stats.binom(20, 0.8).ppf(0.01)
+        misses.append(
+            not model.lower_bound_ <= Q(1.5) <= model.upper_bound_ < 4 * Q(1.5)
+        )
+    assert_rarely_misses(misses, 0.05)  # 5 in 16 fail: power 96%.
 
 
 def test_densities_match_scipy_and_scikit_learn():

@@ -1,5 +1,7 @@
 """The steps of the argument in doc/guarantees.rst, and the coverage that follows."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -20,6 +22,7 @@ from skprae._steering.boundary import Boundary
 from skprae._steering.proposal import fit_proposal
 from skprae.distributions._inputs import read_distribution
 from skprae.problems import _families as families
+from tests.miss_rates import assert_rarely_misses
 
 LAWS = [
     problems.two_modes(),
@@ -30,10 +33,6 @@ LAWS = [
     problems.laplace(),
     families.weighted_sum(np.array([1.0, -2.0]), 1e-5, correlation=0.9999),
 ]
-
-
-def assert_rate_at_most(misses, rate):
-    assert stats.binom.sf(np.sum(misses) - 1, len(misses), rate) > 1e-3
 
 
 def new_proof(problem, rng):
@@ -151,25 +150,29 @@ def test_the_series_of_bets_share_out_at_most_alpha():
     assert 0.049 < sum(alphas) <= 0.05
 
 
+slow = partial(pytest.param, marks=pytest.mark.slow)
+
+
 @pytest.mark.parametrize(
-    ("draw", "setting", "n_problems"),
+    ("draw", "setting"),
     [
-        (families.random_problem, "plain", 10),
-        (families.random_problem, "rtol", 8),
-        (families.random_problem, "wrong surrogate", 8),
-        (families.random_convex_problem, "real", 6),
-        (families.random_convex_problem, "real, wrong surrogate", 4),
-        (families.random_nearly_monotone_problem, "real", 6),
+        (families.random_problem, "plain"),
+        slow(families.random_problem, "rtol"),
+        slow(families.random_problem, "wrong surrogate"),
+        slow(families.random_convex_problem, "real"),
+        slow(families.random_convex_problem, "real, wrong surrogate"),
+        slow(families.random_nearly_monotone_problem, "real"),
     ],
 )
-def test_certify_covers_random_problems(draw, setting, n_problems, monkeypatch):
+def test_certify_covers_random_problems(draw, setting, monkeypatch):
+    """5 misses in 16 fail. That catches 96% of bounds that miss half the time."""
     if "wrong" in setting:
         learn = Boundary.learn
         monkeypatch.setattr(
             Boundary, "learn", lambda self, Z: learn(self, Z[:, ::-1] + 0.7)
         )
-    rng, misses = np.random.default_rng(len(setting)), []
-    for _ in range(n_problems):
+    rng, misses, from_draws = np.random.default_rng(len(setting)), [], []
+    for _ in range(16):
         problem, real = draw(rng), "real" in setting
         result = skprae.certify(
             problem.margin if real else problem.simulator,
@@ -178,15 +181,17 @@ def test_certify_covers_random_problems(draw, setting, n_problems, monkeypatch):
             convex=real and problem.convex,
             tolerance=problem.tolerance,
             fails_above=0 if real else None,
-            budget=int(rng.integers(20, 80 if real else 150)),
-            confidence=0.8,
+            budget=int(rng.integers(60, 100 if real else 150)),
+            batch_size=8 if real else None,
             rtol=1.0 if setting == "rtol" else None,
             random_state=rng,
         )
         assert result.certified
         assert result.hull_lower <= problem.probability <= result.hull_upper
         misses.append(not result.lower <= problem.probability <= result.upper)
-    assert_rate_at_most(misses, 0.2)
+        from_draws.append(result.upper < result.hull_upper)
+    assert_rarely_misses(misses, 0.05)
+    assert np.mean(from_draws) >= 0.5  # Sure bounds alone could not miss.
 
 
 @pytest.mark.parametrize(
@@ -210,6 +215,7 @@ def test_a_narrow_interval_shows_no_bias(problem, options):
     assert result.lower < problem.probability < result.upper < 1.08 * result.lower
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "wrong"), [(0.999, "met"), (1.001, "not met")])
 def test_wrong_verdicts_are_as_rare_as_stated(factor, wrong):
     problem = families.weighted_sum(np.ones(3), 0.05)
@@ -220,12 +226,12 @@ def test_wrong_verdicts_are_as_rare_as_stated(factor, wrong):
             monotonic_cst=problem.monotonic_cst,
             target=factor * problem.probability,
             budget=80,
-            confidence=0.8,
             random_state=seed,
         ).verdict
-        for seed in range(20)
+        for seed in range(13)
     ]
-    assert_rate_at_most([verdict == wrong for verdict in verdicts], 0.1)
+    # 4 in 13 fail, as a verdict that is wrong half the time does in 95% of seeds.
+    assert_rarely_misses([verdict == wrong for verdict in verdicts], 0.025)
 
 
 def test_earlier_runs_change_the_draws_of_the_same_seed():

@@ -11,6 +11,7 @@ from skprae._proof.simplex import Simplex
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
 from skprae.distributions._inputs import read_distribution
+from tests.miss_rates import assert_rarely_misses
 
 INPUTS = read_distribution([stats.norm()] * 2)
 LEVEL, NOISE = 1.0, 0.5
@@ -19,7 +20,8 @@ CLAIMS = {
     "convex": Claim((1, 1), (True, True)),
     "noisy": Claim((1, 1), None, 2 * NOISE),
 }
-CONFIDENCE, N_REPEATS = 0.6, 50
+# 22 misses on one side fail, as a bound that misses half the time does in 96% of seeds.
+CONFIDENCE, N_REPEATS = 0.6, 56
 
 
 def probability(claim):
@@ -97,8 +99,8 @@ def test_coverage_holds(name, attack):
     claim, rng = CLAIMS[name], np.random.default_rng(0)
     lower, upper = np.array([study(claim, attack, rng) for _ in range(N_REPEATS)]).T
     p = probability(claim)
-    for n_misses in (np.sum(lower > p), np.sum(upper < p)):
-        assert stats.binom.sf(n_misses - 1, N_REPEATS, (1 - CONFIDENCE) / 2) > 1e-3
+    for misses in (lower > p, upper < p):
+        assert_rarely_misses(misses, (1 - CONFIDENCE) / 2)
     if attack == "none":  # Nor are the bounds vacuous.
         assert np.median(upper / lower) < 3
 

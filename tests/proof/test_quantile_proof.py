@@ -11,6 +11,7 @@ from skprae._proof.proof import Proof
 from skprae._proof.quantile import QuantileProof, find_reversal
 from skprae._proof.space import Space
 from skprae.distributions._inputs import read_distribution
+from tests.miss_rates import assert_rarely_misses
 
 Q, CONFIDENCE, N_DRAWS = 0.2, 0.6, 60
 INPUTS = read_distribution([stats.norm()])
@@ -46,7 +47,7 @@ def test_many_tries_just_beyond_the_quantile_share_one_error_rate(side):
             run_test(quantile, identity, truth + step, side, rng, bet=25)
         lower, upper = quantile.confidence_bounds()
         misses.append(not lower <= truth <= upper)
-    assert stats.binom.sf(sum(misses) - 1, len(misses), (1 - CONFIDENCE) / 2) > 1e-3
+    assert_rarely_misses(misses, (1 - CONFIDENCE) / 2)  # 23 in 60 fail: power 97%.
     assert any(misses)  # The bets are bold enough for the count to mean something.
 
 

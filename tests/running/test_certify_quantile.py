@@ -9,6 +9,7 @@ from scipy import stats
 from skprae import Result, Study, certify, certify_quantile
 from skprae.displays import BoundsDisplay
 from skprae.exceptions import CheckpointError, MonotonicityWarning
+from tests.miss_rates import assert_rarely_misses
 
 NORMALS = [stats.norm()] * 2
 SUM = stats.norm(0, np.sqrt(2))
@@ -70,10 +71,10 @@ def test_signs_point_towards_larger_outcomes_in_the_lower_tail():
 
 def test_bounds_cover_at_their_level():
     results = [
-        quantile(budget=50, confidence=0.9, random_state=seed) for seed in range(6)
+        quantile(budget=50, confidence=0.95, random_state=seed) for seed in range(16)
     ]
-    n_misses = sum(not r.lower <= SUM.isf(1e-4) <= r.upper for r in results)
-    assert stats.binom.sf(n_misses - 1, len(results), 0.1) > 1e-2
+    misses = [not r.lower <= SUM.isf(1e-4) <= r.upper for r in results]
+    assert_rarely_misses(misses, 0.05)  # 5 in 16 fail: power 96%.
     assert np.median([r.upper - r.lower for r in results]) < 1.5
 
 
