@@ -5,6 +5,7 @@ from skprae._estimators.mixture_is import DominatingPointMixtureIS
 from skprae._estimators.normal_scores import NormalScoreTransformer
 from skprae._estimators.orienter import MonotoneOrienter
 from skprae._estimators.relu import CertifiedReLUClassifier
+from skprae._legacy.pickles import find_moved_modules as _find_moved_modules
 from skprae._running.certify import certify
 from skprae._running.certify_quantile import certify_quantile
 from skprae._running.check_monotonicity import MonotonicityReport, check_monotonicity
@@ -28,3 +29,5 @@ __all__ = [
     "check_monotonicity",
     "explore",
 ]
+
+_find_moved_modules()

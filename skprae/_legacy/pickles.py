@@ -1,0 +1,56 @@
+"""Where the classes of released pickles are now, and what their state lacks.
+
+A pickle names each class by its module. When such a module moves or goes, add a row to
+`MOVED`. A class that leaves a module which stays must still be importable from it.
+"""
+
+import inspect
+import sys
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+MOVED: dict[str, str] = {}
+
+# Fitted attributes that release 0.1.0 did not store, by one that it did.
+_ADDED_TO_FITTED: dict[str, dict[str, Any]] = {
+    "_regions": {"_histories": {}},
+    "_varying": {"_released": True},
+    "upper_bound_": {
+        "dominating_set_complete_": False,
+        "_discrete": [],
+        "_free_runs": None,
+    },
+}
+
+
+def completed(estimator: Any, state: dict[str, Any]) -> dict[str, Any]:
+    """An estimator's state, with the parameters and attributes added since."""
+    parameters = inspect.signature(type(estimator)).parameters.values()
+    defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+    for stored, added in _ADDED_TO_FITTED.items():
+        if stored in state:
+            defaults |= added
+    return defaults | state
+
+
+class _MovedModules(MetaPathFinder, Loader):
+    """Makes a module of `MOVED`, or its former package, when one is asked for."""
+
+    def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
+        is_package = any(old.startswith(f"{name}.") for old in MOVED)
+        if name in MOVED or is_package:
+            return ModuleSpec(name, self, is_package=is_package)
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        if module.__name__ in MOVED:
+            present = vars(import_module(MOVED[module.__name__]))
+            vars(module).update(present | vars(module))
+
+
+def find_moved_modules() -> None:
+    """Let imports fall back on `MOVED`. A module that exists always comes first."""
+    sys.meta_path.append(_MovedModules())
