@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from skprae import Study, certify, problems
-from skprae._running.checkpoint import Checkpoint
-from skprae._study.engine import Engine
+from skprae._journal.checkpoint import Checkpoint
+from skprae._questions.engine import Engine
 
 SLEEP = 0.05
 THREADS = 8

@@ -12,7 +12,11 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-MOVED: dict[str, str] = {}
+MOVED = {
+    "skprae._running.check_monotonicity": "skprae._entry_points.check_monotonicity",
+    "skprae._study.result": "skprae._results.result",
+    "skprae._study.study": "skprae._entry_points.study",
+}
 
 # Fitted attributes that release 0.1.0 did not store, by one that it did.
 _ADDED_TO_FITTED: dict[str, dict[str, Any]] = {

@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from skprae._execution.runner import Run, Runner
 from skprae._outcomes.criterion import read_one_limit
-from skprae._running.runner import Run, Runner
-from skprae._study.tables import as_rows, attach_runs
+from skprae._outcomes.tables import as_rows, attach_runs
 from skprae._typing import Bools, Floats
 from skprae.baselines._latent import n_latent, to_inputs
 from skprae.distributions._inputs import read_distribution

@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skprae._study.findings import assumes_nothing
-from skprae._study.result import Result
+from skprae._results.findings import assumes_nothing
+from skprae._results.result import Result
 from skprae.displays._canvas import FAILED, SAFE, check_result, get_axes
 
 

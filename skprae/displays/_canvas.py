@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from skprae._study.result import Result
+from skprae._results.result import Result
 
 # Blue and vermilion stay apart under every common kind of colour blindness.
 SAFE, FAILED = "#0072B2", "#D55E00"

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from skprae._journal.assumptions import by_limit
 from skprae._outcomes.criterion import read_criterion
+from skprae._outcomes.tables import as_numbers
 from skprae._proof.claim import Claim, read_convex
 from skprae._proof.constraints import orient
 from skprae._proof.convexity import ConvexCoordinates, ConvexHull
 from skprae._proof.criteria import combine
 from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED, Labels
-from skprae._study.assumptions import by_limit
-from skprae._study.result import Result
-from skprae._study.tables import as_numbers
+from skprae._results.result import Result
 from skprae._typing import Bools, Floats, Ints
 from skprae.displays._slice import decide
 

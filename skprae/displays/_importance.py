@@ -6,7 +6,7 @@ from typing import Any, Self
 import pandas as pd
 from sklearn.utils import check_scalar
 
-from skprae._study.result import Result
+from skprae._results.result import Result
 from skprae.displays._canvas import FAILED, LITERAL, check_result, get_axes
 
 _MEANINGS = {

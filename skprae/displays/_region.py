@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_X_y
 
-from skprae._study.result import Result
-from skprae._study.tables import column_names
+from skprae._outcomes.tables import column_names
+from skprae._results.result import Result
 from skprae._typing import Bools, Floats, Ints
 from skprae.displays import _slice
 from skprae.displays._canvas import FAILED, LITERAL, SAFE, check_result, get_axes

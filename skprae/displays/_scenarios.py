@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_scalar
 
-from skprae._study.result import Result
+from skprae._results.result import Result
 from skprae._typing import Floats
 from skprae.displays._canvas import LITERAL, check_result, get_axes
 from skprae.displays._evidence import Evidence

@@ -13,9 +13,9 @@ from skprae._estimators.base import BaseCertifiedClassifier
 from skprae._estimators.mixture_is import DominatingPointMixtureIS
 from skprae._estimators.relu import CertifiedReLUClassifier
 from skprae._estimators.unwrap import flatten
+from skprae._outcomes.tables import Categories, as_numbers, as_rows
 from skprae._proof.constraints import orient
 from skprae._proof.dominance import DominanceIndex
-from skprae._study.tables import Categories, as_numbers, as_rows
 from skprae._typing import Bools, Floats, Ints
 
 

@@ -1,0 +1,1 @@
+"""Outcomes that a user tells: matching them to rows, and reading them from files."""

@@ -1,0 +1,132 @@
+"""From a simulator to guaranteed bounds on a quantile, in one call."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+from skprae._entry_points.loop import finished_study, how_to_restate
+from skprae._outcomes.criterion import read_number
+from skprae._results.conclusion import conclude
+from skprae._results.result import Result
+
+
+def certify_quantile(
+    simulator: Callable[..., Any],
+    distribution: Any,
+    *,
+    probability: float,
+    monotonic_cst: Any,
+    budget: int,
+    tail: str = "upper",
+    confidence: float = 0.95,
+    convex: Any = False,
+    tolerance: float = 0,
+    vectorized: bool = True,
+    X: Any = None,
+    y: Any = None,
+    center: Any = None,
+    batch_size: int | None = None,
+    n_jobs: int | None = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    on_error: str = "raise",
+    progress: bool = True,
+    random_state: Any = None,
+) -> Result:
+    """Bound the value that a simulator's outcome exceeds with a small probability.
+
+    The bounds hold at any budget, also if the outcome has atoms. The threshold is not
+    known beforehand, so what `monotonic_cst`, `convex` and `tolerance` declare must
+    hold at every threshold. See :doc:`/quantiles`.
+
+    Parameters
+    ----------
+    simulator : callable
+        Maps an array of shape (n, n_features), or a DataFrame if the inputs have
+        names, to n real outcomes.
+    distribution : list, dict or distribution
+        Of the inputs, as for :func:`certify`.
+    probability : float
+        That of the tail beyond the quantile, such as 1e-5. At most 0.5.
+    monotonic_cst : list or dict
+        One entry an input. In either tail, they point towards larger outcomes.
+
+        - ``1``, ``-1``: raising, or lowering, it never lowers the outcome.
+        - ``"abs"``, ``"outward"``: nor does moving it away from `center`. These are
+          for the upper tail only.
+        - ``0``: nothing is assumed.
+    budget : int
+        The most runs to make.
+    tail : {"upper", "lower"}, default="upper"
+        With "upper", the quantile is the least c with ``P(outcome > c) <=
+        probability``. With "lower", it is the largest c with ``P(outcome < c) <=
+        probability``.
+    confidence : float, default=0.95
+        The probability that both bounds hold.
+    convex : bool, "log", list or dict, default=False
+        True declares that the outcome at a weighted average of inputs is at most the
+        largest of theirs, or for the lower tail at least the smallest. "log", lists
+        and dicts are as for :func:`certify`.
+    tolerance : float, default=0
+        How far, in its own units, the outcome may go the wrong way in one move. A move
+        may change any number of inputs and, with `convex`, start at a weighted average
+        of runs: it must cover the whole of that, not each part by itself. At 0, the
+        simulator must be deterministic.
+    vectorized : bool, default=True
+        If False, the simulator maps one row to one outcome.
+    X, y : array-like, default=None
+        Earlier runs and their real outcomes, which cost no budget.
+    center : float, list or dict, default=None
+        What ``"abs"`` and ``"outward"`` measure from.
+    batch_size : int, default=None
+        The rows to aim for in a batch, at least. Wide batches loosen the bounds.
+    n_jobs : int, default=None
+        Workers, through joblib. -1 is one a core.
+    executor : concurrent.futures.Executor or distributed.Client, default=None
+        Where to run the simulator, in place of `n_jobs`. It is left open.
+    checkpoint : str or path-like, default=None
+        A SQLite file that keeps each run as it finishes, as for :func:`certify`.
+    on_error : {"raise", "bound"}, default="raise"
+        What to do when a run raises, or gives NaN or None. With "bound" its outcome
+        counts as infinite for the upper bound, and as minus that for the lower.
+    progress : bool, default=True
+        Show a bar with the current bounds on long runs, in a terminal or notebook.
+    random_state : int, RandomState or Generator, default=None
+        One integer gives the same result every time.
+
+    Returns
+    -------
+    Result
+        Its bounds and estimate are in the outcome's units. A bound that the budget did
+        not reach is infinite.
+
+    Warns
+    -----
+    MonotonicityWarning
+        If runs contradict the assumptions. Both bounds are then infinite.
+
+    See Also
+    --------
+    certify : Bounds on the probability of passing a given threshold.
+    Study : With ``probability=``, the same for simulators that Python cannot call.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skprae import certify_quantile
+    >>> result = certify_quantile(
+    ...     lambda X: X["wind"] + X["snow"],
+    ...     {"wind": stats.norm(10, 3), "snow": stats.norm(20, 4)},
+    ...     probability=1e-5,
+    ...     monotonic_cst={"wind": 1, "snow": 1},
+    ...     budget=150,
+    ...     random_state=0,
+    ... )
+    >>> 50 < result.lower < result.upper < 53  # The quantile is 51.32.
+    True
+    """
+    probability = read_number(probability, "probability")
+    with finished_study(**locals(), fails_above=None, fails_below=None) as study:
+        return conclude(
+            study, how_to_restate(checkpoint, "result.X", "result.outcomes")
+        )

@@ -1,0 +1,110 @@
+"""Runs along the boundary of the failure set, for the estimators to learn from."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from skprae._entry_points.loop import finished_study, how_to_restate
+from skprae._outcomes.tables import as_labels, as_outcomes, as_rows
+from skprae._results.conclusion import check_runs
+
+
+def explore(
+    simulator: Callable[..., Any],
+    distribution: Any,
+    *,
+    monotonic_cst: Any,
+    budget: int,
+    fails_above: float | Mapping[str, float] | None = None,
+    fails_below: float | Mapping[str, float] | None = None,
+    convex: Any = False,
+    tolerance: float | Mapping[str, float] = 0,
+    vectorized: bool = True,
+    X: Any = None,
+    y: Any = None,
+    center: Any = None,
+    batch_size: int | None = None,
+    n_jobs: int | None = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    on_error: str = "raise",
+    progress: bool = True,
+    random_state: Any = None,
+    return_outcomes: bool = False,
+) -> tuple[Any, ...]:
+    """Spend a budget where it best narrows the gap between safe and failed runs.
+
+    This is Stage 1 of Deep-PrAE, made active. The runs are not a sample of
+    `distribution`, so the share of them that fail means nothing. Parameters mean what
+    they do in :func:`certify`.
+
+    Parameters
+    ----------
+    simulator : callable
+        Maps rows to outcomes.
+    distribution : list, dict or distribution
+        Of the inputs.
+    monotonic_cst : list or dict
+        1, -1, "abs", "outward" or 0 for each input.
+    budget : int
+        The most runs to make.
+    fails_above, fails_below : float or dict, default=None
+        The thresholds, if outcomes are real numbers.
+    convex : bool, "log", list or dict, default=False
+        Whether the safe set is convex.
+    tolerance : float or dict, default=0
+        How far the outcome may break the assumptions.
+    vectorized : bool, default=True
+        If False, the simulator takes one row at a time.
+    X, y : array-like, default=None
+        Earlier runs, which cost no budget.
+    center : float, list or dict, default=None
+        What "abs" and "outward" measure from.
+    batch_size : int, default=None
+        The rows to aim for in a batch, at least. The first few batches are narrower.
+    n_jobs : int, default=None
+        Workers, through joblib.
+    executor : concurrent.futures.Executor or distributed.Client, default=None
+        Where to run the simulator.
+    checkpoint : str or path-like, default=None
+        A file from which the same call resumes.
+    on_error : {"raise", "bound"}, default="raise"
+        Whether a crashed run raises, or is returned with NaN.
+    progress : bool, default=True
+        Show a bar on long runs.
+    random_state : int, RandomState or Generator, default=None
+        One integer gives the same runs every time.
+    return_outcomes : bool, default=False
+        Return the real outcomes too.
+
+    Returns
+    -------
+    X : ndarray or DataFrame of shape (n_runs, n_features)
+        Every run, earlier ones first. A DataFrame if the inputs have names.
+    y : ndarray of shape (n_runs,)
+        True where a run failed. If any crashed: 1.0, 0.0, and NaN for those, which
+        must be dropped before fitting.
+    outcomes : ndarray of shape (n_runs,) or DataFrame
+        Only with `return_outcomes`. As ``y=``, they tell :func:`certify` more than
+        labels do.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skprae import explore
+    >>> X, y = explore(lambda X: X.sum(axis=1) > 6, [stats.norm(), stats.norm()],
+    ...                monotonic_cst=[1, 1], budget=100, random_state=0)
+    >>> len(X) <= 100, sorted(set(y.tolist()))
+    (True, [False, True])
+    """
+    settings: dict[str, Any] = dict(locals(), explore_only=True)
+    del settings["return_outcomes"]
+    with finished_study(**settings) as study:
+        setup = study.record.setup
+        y = "outcomes (see return_outcomes)" if setup.criterion.is_real else "y"
+        check_runs(study, how_to_restate(checkpoint, "X", y), stacklevel=2)
+        rows, failed, outcomes = study.record.runs()
+        runs = as_rows(rows, setup.names, setup.categories), as_labels(failed)
+        if return_outcomes:
+            return *runs, as_outcomes(outcomes, setup.criterion.names)
+        return runs

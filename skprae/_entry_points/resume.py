@@ -1,0 +1,126 @@
+"""Going on from a checkpoint, if it is of the problem that a call describes.
+
+Beyond raising the budget, a call may change two things: a criterion that the last
+call's error asked to correct, and assumptions that the stored runs contradict.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skprae._execution.runner import MAX_CRASHES_AT_START, Run
+from skprae._journal.checkpoint import Checkpoint, Contents
+from skprae._journal.record import Record
+from skprae._journal.reruns import crashes_are_final
+from skprae._journal.setup import Setup
+from skprae._outcomes.criterion import Criterion, has_outcome
+from skprae._questions.engine import Engine
+from skprae.exceptions import CheckpointError
+
+
+def resume(file: Checkpoint, fresh: Engine, on_error: str, seeded: bool) -> Engine:
+    """The stored study, brought up to this call's settings, or else the fresh one."""
+    if (left := file.peek()) is not None:
+        _check_same(file, left, _in_stored_order(fresh, left).record, seeded)
+    if (contents := file.open()) is None:
+        fresh.advance()  # Let the search refuse its arguments before they are stored.
+        file.save_setup(fresh.record)
+        return fresh
+    fresh = _in_stored_order(fresh, contents)
+    given = fresh.record.setup
+    _check_same(file, contents, fresh.record, seeded)
+    record, refused = contents
+    if _only_crashed(record):  # They tell of a broken simulator, not of their inputs.
+        file.start_over(fresh.record)
+        return fresh
+    if corrected := _corrects_criterion(contents, given):
+        if record.setup.criterion.names != given.criterion.names:
+            record.outcomes = given.criterion.blank(len(record.X))
+        record.setup = _corrected(record.setup, given)
+        record.progress.forget_bounds()
+        file.save_setup(record)
+    # Runs that raised an error are repeated, unless this call can use them as they are.
+    keeps_crashes = on_error == "bound" or crashes_are_final(record)
+    usable = [
+        run._replace(accepted=True)
+        for run in refused
+        if _usable(run, given.criterion, keeps_crashes, corrected)
+    ]
+    if usable:
+        file.save_runs(usable)
+    for run in usable:
+        record.tell(*run[:3])
+    engine = Engine(fresh.space.inputs, record)
+    engine.extend(fresh.record.progress.budget)
+    if record.setup.other_assumptions(given):
+        engine.restate(given.claims, given.center, given.on_conflict)
+        file.save_setup(record)
+    return engine
+
+
+def _in_stored_order(fresh: Engine, contents: Contents) -> Engine:
+    """Equal dicts are the same problem, but a replay needs the order that it had."""
+    stored = contents.record.setup
+    inputs = stored.arrange(fresh.space.inputs)
+    setup = fresh.record.setup.with_inputs(inputs).with_criteria_as(stored)
+    return Engine(inputs, replace(fresh.record, setup=setup))
+
+
+def _only_crashed(record: Record) -> bool:
+    crashed = len(record.errors) >= MAX_CRASHES_AT_START
+    return crashed and not has_outcome(record.outcomes).any()
+
+
+def _usable(
+    run: Run, criterion: Criterion, keeps_crashes: bool, corrected: bool
+) -> bool:
+    if isinstance(run.outcome, dict) != bool(criterion.names):
+        return False
+    if criterion.names and not set(criterion.names) <= set(run.outcome):
+        return False
+    crashed = np.isnan(criterion.failed(np.array([criterion.as_values(run.outcome)])))
+    return keeps_crashes if crashed[0] else corrected
+
+
+def _corrects_criterion(contents: Contents, given: Setup) -> bool:
+    """Whether `given` renames criteria, or adds or drops the threshold, in time."""
+    record, refused = contents
+    old, new = record.setup.criterion, given.criterion
+    if old.names != new.names:
+        return not record.told().any()
+    return (
+        old.is_real != new.is_real
+        and any(not run.error for run in refused)
+        and (not old.is_real or not has_outcome(record.outcomes).any())
+    )
+
+
+def _corrected(setup: Setup, given: Setup) -> Setup:
+    """With other criteria come other claims, and other columns of earlier outcomes."""
+    if setup.criterion.names == given.criterion.names:
+        return replace(setup, criterion=given.criterion)
+    names = ["criterion", "claims", "earlier_X", "earlier_failed", "earlier_outcomes"]
+    return replace(setup, **{name: getattr(given, name) for name in names})
+
+
+def _check_same(
+    file: Checkpoint, contents: Contents, given: Record, seeded: bool
+) -> None:
+    setup, progress = contents.record.setup, contents.record.progress
+    if _corrects_criterion(contents, given.setup):
+        setup = _corrected(setup, given.setup)
+    differences = setup.differences(given.setup)
+    if not progress.refuted:
+        differences += setup.other_assumptions(given.setup)
+    if seeded and setup.seed != given.setup.seed:
+        differences.append(f"it has random_state={setup.seed}, not {given.setup.seed}")
+    if differences:
+        raise CheckpointError(
+            f"The checkpoint {file.path} is from another problem: "
+            f"{'; '.join(differences)}. Repeat its settings, or choose another path."
+        )
+    if given.progress.budget < progress.budget:
+        raise CheckpointError(
+            f"The checkpoint {file.path} has budget={progress.budget}, which can only "
+            f"be raised. Got {given.progress.budget}."
+        )

@@ -1,0 +1,1 @@
+"""Running a simulator: in this process, on workers or on a cluster."""

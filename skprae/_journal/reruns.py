@@ -1,0 +1,20 @@
+"""When a crashed run may be tried again.
+
+Noise may be what crashed it. A rerun would then draw other noise, and the label that
+it gave a draw would come from the runs that survive, not from all runs.
+"""
+
+from skprae._journal.record import Record
+
+
+def may_be_random(record: Record) -> bool:
+    """Whether the study bounds a probability, and allows for a random simulator."""
+    setup = record.setup
+    loose = any(c.tolerance or not (any(c.kinds) or c.convex) for c in setup.claims)
+    return not setup.explore_only and (loose or setup.on_conflict == "continue")
+
+
+def crashes_are_final(record: Record) -> bool:
+    """For the last batch. A study's very first runs are never those of draws."""
+    first = len(record.progress.batch_ends) <= 1 and not len(record.setup.earlier_X)
+    return may_be_random(record) and not first

@@ -1,0 +1,186 @@
+"""The problem that a study is about, and the settings that it was given."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from skprae._journal.assumptions import as_arguments
+from skprae._journal.stored import from_plain, to_plain
+from skprae._outcomes.criterion import Criterion
+from skprae._outcomes.quantile import read_question
+from skprae._outcomes.tables import Categories, categories_from_plain
+from skprae._proof.claim import Claim, read_convex
+from skprae._proof.constraints import read_constraints
+from skprae._typing import Floats
+from skprae.distributions._fingerprint import same_distribution
+from skprae.distributions._inputs import Inputs
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """Fixed when a study starts, but for what may be restated.
+
+    That is `claims`, one for each outcome, with `center` and `on_conflict`.
+    """
+
+    names: tuple[str, ...] | None
+    categories: Categories
+    descriptions: list[str]
+    fingerprint: Floats
+    claims: tuple[Claim, ...]
+    center: Floats
+    on_conflict: str
+    criterion: Criterion
+    confidence: float
+    rtol: float | None
+    target: float | None
+    batch_size: int | None
+    explore_only: bool
+    seed: int
+    version: str
+    earlier_X: Floats
+    earlier_failed: Floats
+    earlier_outcomes: Floats
+
+    def assumptions(self) -> dict[str, Any]:
+        """As the arguments that would declare them."""
+        declared = as_arguments(self.claims, self.criterion)
+        return declared | {"on_conflict": self.on_conflict}
+
+    def with_criteria_as(self, other: "Setup") -> "Setup":
+        """The same problem, with its criteria in the order of `other`'s, if equal."""
+        names = self.criterion.names
+        if names is None or self.criterion != other.criterion:
+            return self
+        order = [names.index(name) for name in other.criterion.names or ()]
+        return replace(
+            self,
+            criterion=other.criterion,
+            claims=tuple(self.claims[k] for k in order),
+            earlier_outcomes=self.earlier_outcomes[:, order],
+        )
+
+    def with_inputs(self, inputs: Inputs) -> "Setup":
+        """The same problem, for its own distribution with the names in any order."""
+        if self.names is None or self.names == inputs.names:
+            return self
+        order = [self.names.index(name) for name in inputs.names or ()]
+        return replace(
+            self,
+            names=inputs.names,
+            categories=inputs.categories if self.categories else (),
+            descriptions=inputs.describe(),
+            fingerprint=np.array(inputs.fingerprint()),
+            claims=tuple(_reordered(claim, order) for claim in self.claims),
+            center=self.center[order],
+            earlier_X=self.earlier_X[:, order],
+        )
+
+    def arrange(self, inputs: Inputs) -> Inputs:
+        """`inputs` in this study's order, if they have its names."""
+        if inputs.marginals is None or set(inputs.names or ()) != set(self.names or ()):
+            return inputs
+        return inputs.in_order(list(self.names or ()))
+
+    def other_inputs(
+        self,
+        names: tuple[str, ...] | None,
+        fingerprint: Floats,
+        descriptions: Sequence[str],
+    ) -> str:
+        """In words, how a distribution differs from this study's. Empty if not."""
+        if self.names != names:
+            return f"its inputs are named {self.names}, not {names}"
+        given = (fingerprint, list(descriptions))
+        if not same_distribution(self.fingerprint, self.descriptions, *given):
+            return f"it has another distribution, {', '.join(self.descriptions)}"
+        return ""
+
+    def differences(self, given: "Setup") -> list[str]:
+        """In words, how `given` is another problem, its seed and assumptions aside."""
+        found, given = [], given.with_criteria_as(self)
+        if self.explore_only != given.explore_only:
+            found.append(f"{'explore' if self.explore_only else 'certify'} made it")
+        described = (given.names, given.fingerprint, given.descriptions)
+        if difference := self.other_inputs(*described):
+            found.append(difference)
+        if self.criterion != given.criterion:
+            found.append(f"it has {self.criterion}, not {given.criterion}")
+        for name in ["confidence", "rtol", "target", "batch_size"]:
+            if (old := getattr(self, name)) != (new := getattr(given, name)):
+                found.append(f"it has {name}={old}, not {new}")
+        if not all(
+            _close(getattr(self, name).ravel(), getattr(given, name).ravel())
+            for name in ["earlier_X", "earlier_failed", "earlier_outcomes"]
+        ):
+            found.append(f"it began with {len(self.earlier_X)} other earlier runs X, y")
+        return found
+
+    def other_assumptions(self, given: "Setup") -> list[str]:
+        """In words, what `given` restates."""
+        new = given.assumptions()
+        found = [
+            f"it has {name}={old!r}, not {new[name]!r}"
+            for name, old in self.assumptions().items()
+            if old != new[name]
+        ]
+        if not _close(self.center, given.center):
+            found.append(f"it has center={self.center.tolist()}")
+        return found
+
+    def to_plain(self) -> dict[str, Any]:
+        plain = {
+            name: to_plain(value) if isinstance(value, np.ndarray) else value
+            for name, value in vars(self).items()
+        }
+        claims = [asdict(claim) for claim in self.claims]
+        return plain | {"criterion": asdict(self.criterion), "claims": claims}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Setup":
+        d, n = len(plain["descriptions"]), len(plain["earlier_X"])
+        criterion = read_question(**plain["criterion"])
+        claims = tuple(
+            Claim(
+                tuple(read_constraints(claim["kinds"], d)),
+                read_convex(claim["convex"], d),
+                float(claim["tolerance"]),
+            )
+            for claim in plain["claims"]
+        )
+        if len(claims) != len(criterion.names or [""]):
+            raise ValueError("its assumptions do not match its criteria")
+        return cls(
+            names=None if plain["names"] is None else tuple(plain["names"]),
+            categories=categories_from_plain(plain["categories"]),
+            descriptions=plain["descriptions"],
+            fingerprint=from_plain(plain["fingerprint"], -1),
+            claims=claims,
+            center=from_plain(plain["center"], d),
+            on_conflict=str(plain["on_conflict"]),
+            criterion=criterion,
+            confidence=float(plain["confidence"]),
+            rtol=plain["rtol"],
+            target=plain["target"],
+            batch_size=plain["batch_size"],
+            explore_only=bool(plain["explore_only"]),
+            seed=int(plain["seed"]),
+            version=str(plain["version"]),
+            earlier_X=from_plain(plain["earlier_X"], n, d),
+            earlier_failed=from_plain(plain["earlier_failed"], n),
+            earlier_outcomes=from_plain(plain["earlier_outcomes"], *criterion.shape(n)),
+        )
+
+
+def _reordered(claim: Claim, order: list[int]) -> Claim:
+    kinds = tuple(claim.kinds[j] for j in order)
+    convex = claim.convex and tuple(claim.convex[j] for j in order)
+    return replace(claim, kinds=kinds, convex=convex)
+
+
+def _close(a: Floats, b: Floats) -> bool:
+    # Another release of scipy, or another processor, changes the last digits.
+    # There is no absolute tolerance, since units may make every number tiny.
+    return a.shape == b.shape and np.allclose(a, b, 1e-8, 0, equal_nan=True)

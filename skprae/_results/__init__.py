@@ -1,0 +1,1 @@
+"""What users get back: a result, its report and its advice."""

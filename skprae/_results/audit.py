@@ -1,0 +1,236 @@
+"""Telling the user what the runs say against the assumptions, and how to go on."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from skprae._outcomes.criterion import Criterion
+from skprae._outcomes.quantile import Quantile
+from skprae._outcomes.tables import column_names, show_apart
+from skprae._proof.claim import Claim
+from skprae._proof.constraints import Kind
+from skprae._proof.contradictions import Contradiction, find_contradictions
+from skprae._proof.space import Space
+from skprae._results.diagnosis import Diagnosis
+from skprae._typing import Floats
+from skprae.exceptions import MonotonicityWarning
+
+Lines = list[tuple[str, str]]
+_N_SHOWN = 3  # Inputs in the account of a move, and runs in that of a mixture.
+_ROUNDING = 1e-13  # Of an input that has been through its score and back.
+
+
+class Audit:
+    """The runs set against the claims of `space`, with a column for each limit.
+
+    A caller that has run mixtures itself gives the `known` contradictions among them,
+    and each limit's largest `bulges`.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        criterion: Criterion,
+        X: Floats,
+        failures: Floats,
+        margins: Floats,
+        known: Sequence[Contradiction] = (),
+        bulges: Sequence[float] | None = None,
+    ) -> None:
+        self._criterion, self._n_features = criterion, X.shape[1]
+        found = find_contradictions(space, X, failures, margins)
+        by_run = {(one.criterion, one.failed_run): one for one in [*found, *known]}
+        by_run |= {(x.criterion, x.failed_run): x for x in found if len(x.runs) == 1}
+        self.contradictions = sorted(by_run.values(), key=lambda one: len(one.runs))
+        self.diagnoses = []
+        for k, bulge in enumerate(bulges or [0.0] * len(space.claims)):
+            own = [one for one in self.contradictions if one.criterion == k]
+            runs = X, failures[:, k], margins[:, k]
+            limit = criterion.limits[k] if criterion.is_real else None
+            self.diagnoses.append(Diagnosis(space, k, *runs, limit, own, bulge))
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether the runs speak against a claim, short of refuting any."""
+        return not self.contradictions and any(x.in_doubt for x in self.diagnoses)
+
+    def conflicts(self) -> Floats:
+        """Of shape (n_conflicts, 2, n_features): the safe point, then the failure."""
+        pairs = [[one.safe, one.failed] for one in self.contradictions]
+        return np.array(pairs).reshape(-1, 2, self._n_features)
+
+    def lines(self) -> Lines:
+        """The evidence and the suggestions, labelled. Empty if all runs agree."""
+        lines, limits = [], self._criterion.limits
+        for k, diagnosis in enumerate(self.diagnoses):
+            own = _Account(diagnosis, self._criterion, k).lines()
+            if own and len(limits) > 1:
+                lines.append(("Criterion", limits[k].name))
+            if own and isinstance(self._criterion, Quantile):
+                beyond = f"an outcome {limits[k].name} {limits[k].threshold:.6g}"
+                lines.append(("Taken as a failure", beyond))
+            lines += own
+        return lines
+
+    def refuted(self) -> str:
+        """The arguments that the runs contradict."""
+        first = self.contradictions[0]
+        claim = self.diagnoses[first.criterion].claim
+        declared = "monotonic_cst"
+        if len(first.runs) > 1:
+            declared = "convex (with monotonic_cst)" if any(claim.kinds) else "convex"
+        beyond = f", by more than tolerance={claim.tolerance:g}"
+        return declared + (beyond if claim.tolerance else "")
+
+    def warn(self, restart: str, stacklevel: int) -> None:
+        """Of a contradiction or a doubt. `restart` says how to keep runs."""
+        account = [f"    {label}: {text}" for label, text in self.lines()]
+        if self.contradictions:
+            head = f"Runs contradict {self.refuted()}: no bound that rests on it holds."
+            text = "\n".join([head, *account, restart])
+            warnings.warn(text, MonotonicityWarning, stacklevel + 1)
+        elif self.in_doubt:
+            head = (
+                "In doubt: outcomes go against the assumptions. No run has refuted "
+                "them, but bounds that rest on them may be wrong."
+            )
+            warnings.warn("\n".join([head, *account]), UserWarning, stacklevel + 1)
+
+
+class _Account:
+    """One limit's diagnosis in words. Runs go by their place among all runs."""
+
+    def __init__(self, diagnosis: Diagnosis, criterion: Criterion, k: int) -> None:
+        self._diagnosis, self._inputs = diagnosis, diagnosis.space.inputs
+        self._names = column_names(self._inputs.names, self._inputs.n_features)
+        self._is_lower_of_two = criterion.is_lower_of_two(k)
+
+    def lines(self) -> Lines:
+        diagnosis, lines = self._diagnosis, []
+        if diagnosis.found:
+            lines.append(("Contradiction", self._contradiction(diagnosis.found[0])))
+        if diagnosis.is_real and diagnosis.largest:
+            lines.append(("Largest reversal", self._reversal()))
+        if diagnosis.bulge:
+            text = "an average of two runs was that much worse than both"
+            size = f"{diagnosis.bulge:.3g} near the threshold"
+            lines.append(("Largest bulge", f"{size}: {text}"))
+        if diagnosis.in_doubt:
+            lines += self._causes()
+            lines.append(("You could declare", "; or ".join(self._remedies())))
+        return lines
+
+    def _contradiction(self, found: Contradiction) -> str:
+        failed = f"run {found.failed_run} failed{self._outcome(found.failed_run)}"
+        if len(found.runs) == 1:
+            safe = int(found.runs[0])
+            move = self._move(found.failed_run, safe)
+            return f"{failed}, yet run {safe} was safe{self._outcome(safe)}, {move}"
+        heaviest = found.runs[np.argsort(-found.weights, kind="stable")[:_N_SHOWN]]
+        runs = f"the safe runs {sorted(heaviest.tolist())}"
+        if more := len(found.runs) - len(heaviest):
+            runs += f" and {more} more"
+        return f"{failed}, yet it is no worse than a weighted average of {runs}"
+
+    def _outcome(self, run: int) -> str:
+        limit, outcome = self._diagnosis.limit, self._diagnosis.outcome(run)
+        if limit is None or np.isnan(outcome):
+            return ""
+        return f" (outcome {show_apart(outcome, limit.threshold)[0]})"
+
+    def _move(self, start: int, end: int) -> str:
+        """What changed from one run to another, the largest changes first."""
+        X, Z = self._diagnosis.X, self._diagnosis.doubt.scores
+        order = np.argsort(-np.abs(Z[end] - Z[start]), kind="stable")
+        same = np.isclose(X[start, order], X[end, order], rtol=_ROUNDING, atol=0)
+        changed, parts = order[~same], []
+        if not len(changed):
+            return "at the same inputs"
+        for j in changed[:_N_SHOWN].tolist():
+            old, new = show_apart(X[start, j], X[end, j])
+            if any(self._inputs.categories) and (listed := self._inputs.categories[j]):
+                old, new = (repr(listed[round(x)]) for x in X[[start, end], j])
+            parts.append(f"{self._names[j]} from {old} to {new}")
+        if more := len(changed) - len(parts):
+            parts.append(f"and {more} more")
+        alone = "only " if len(changed) == 1 and X.shape[1] > 1 else ""
+        return f"after moving {alone}{', '.join(parts)}"
+
+    def _reversal(self) -> str:
+        diagnosis = self._diagnosis
+        better, worse = diagnosis.reversals[0].tolist()
+        text = f"{diagnosis.largest:.3g} near the threshold"
+        if diagnosis.largest <= diagnosis.claim.tolerance:
+            text += ", within the tolerance"
+        text += f": run {better} was that much safer than run {worse}"
+        shown = [(one.runs.tolist(), one.failed_run) for one in diagnosis.found[:1]]
+        if ([better], worse) in shown:
+            return text
+        return f"{text}, {self._move(worse, better)}"
+
+    def _causes(self) -> Lines:
+        diagnosis = self._diagnosis
+        if (runs := diagnosis.error_code) is not None:
+            code = f"{np.round(diagnosis.outcome(runs[0])):.12g}"
+            text = f"{len(runs):,} runs gave exactly {code}, which looks like an error"
+            return [("Likely cause", f"{text} code. The others agree with the signs")]
+        if diagnosis.crossed_zero is not None:
+            j, past = diagnosis.crossed_zero
+            side = "negative" if diagnosis.space.typical[j] > 0 else "positive"
+            text = f"in {past.sum():,} of the runs, and the others agree with the signs"
+            return [("Likely cause", f"{self._names[j]} went {side} {text}")]
+        lines = []
+        if diagnosis.is_random:
+            text = "runs at the same inputs disagree: the model is noisy"
+            lines.append(("Likely cause", text))
+        elif diagnosis.noise > diagnosis.claim.tolerance:
+            text = "runs a tiny step apart disagree: the outcome jumps or jitters"
+            lines.append(("Likely cause", text))
+        kinds = diagnosis.claim.kinds
+        turned = [j for j, x in diagnosis.suspects.items() if {x, kinds[j]} == {1, -1}]
+        if diagnosis.is_real and len(turned) == diagnosis.space.d > 1:
+            text = "every sign is turned: are fails_above and fails_below swapped?"
+            lines.append(("Likely cause", text))
+        if diagnosis.suspects:
+            names = ", ".join(self._names[j] for j in diagnosis.suspects)
+            lines.append(("Signs that look wrong", names))
+        return lines
+
+    def _remedies(self) -> list[str]:
+        diagnosis, remedies = self._diagnosis, []
+        if diagnosis.error_code is not None:
+            return [
+                "such runs crashed, by returning NaN with on_error='bound'; or failed, "
+                "by returning an infinite outcome"
+            ]
+        if diagnosis.crossed_zero is not None:
+            name = self._names[diagnosis.crossed_zero[0]]
+            return [
+                f"a distribution of {name} that stops at 0, such as scipy.stats."
+                "truncnorm or lognorm; or let the simulator fail such runs. Either is "
+                "another problem, which can take the other runs as X= and y="
+            ]
+        if diagnosis.suspects:
+            entries = diagnosis.suspects.items()
+            fits = [
+                f"{self._as_declared(x)!r} for {self._names[j]}" for j, x in entries
+            ]
+            remedies.append(f"{' and '.join(fits)} in monotonic_cst")
+            if signed := [self._names[j] for j, kind in entries if kind]:
+                remedies.append(f"0 for {' and '.join(signed)}, which assumes nothing")
+        if diagnosis.tolerance:
+            text = "covers these runs (the model may need more)"
+            # A 0 costs far more width than a tolerance does.
+            place = 1 if any(diagnosis.suspects.values()) else 0
+            remedies.insert(place, f"tolerance={diagnosis.tolerance:g}, which {text}")
+        elif not diagnosis.is_real:
+            remedies.append("a tolerance, with real outcomes, if it nearly holds")
+        if diagnosis.bulge or any(len(one.runs) > 1 for one in diagnosis.found):
+            remedies.append("convex=False")
+        if diagnosis.largest and not diagnosis.suspects and not diagnosis.noise:
+            remedies.append("0 for an input that moved in that reversal")
+        return remedies or ["0 for an input in doubt"]
+
+    def _as_declared(self, kind: Kind) -> Kind:
+        return Claim((kind,)).opposite().kinds[0] if self._is_lower_of_two else kind

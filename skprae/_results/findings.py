@@ -1,0 +1,89 @@
+"""The data of a result, which its report and its stored form both read."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from scipy.special import ndtri
+
+from skprae._legacy.formats import was_in_doubt
+from skprae._outcomes.criterion import Threshold
+from skprae._typing import Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Findings:
+    """`Result` documents the fields. Older pickles lack those that have a default."""
+
+    lower: float
+    upper: float
+    estimate: float
+    hull_lower: float
+    hull_upper: float
+    confidence: float
+    certified: bool
+    conflicts: Floats
+    n_calls: int
+    n_errors: int
+    errors: dict[int, str]
+    stop_reason: str | None
+    X: Any
+    y: Any
+    outcomes: Any
+    likeliest_failures: pd.DataFrame
+    importances: pd.Series
+    history: pd.DataFrame
+    feature_names: tuple[str, ...]
+    distribution: tuple[str, ...]
+    monotonic_cst: Any
+    center: Floats
+    budget: int
+    batch_size: int | None
+    rtol: float | None
+    fails_above: Threshold
+    fails_below: Threshold
+    seed: int
+    restarts: tuple[int, ...]
+    version: str
+    convex: Any = False
+    tolerance: float | dict[str, float] = 0.0
+    on_conflict: str = "stop"
+    target: float | None = None
+    probability: float | None = None
+    tail: str | None = None
+    forecast: int | None = None
+    criteria: pd.DataFrame | None = None
+    categories: tuple[Any, ...] = ()
+    notes: tuple[tuple[str, str], ...] = ()
+    in_doubt: bool = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"in_doubt": was_in_doubt(state)} | state)
+
+    @property
+    def verdict(self) -> str | None:
+        """Whether `target` is "met", "not met" or "undecided". None without one.
+
+        It is met if ``upper <= target`` in a certified study that has finished its
+        audit and is not `in_doubt`, and not met if ``lower > target``.
+        """
+        if self.target is None:
+            return None
+        if self.lower > self.target:
+            return "not met"
+        audited = self.certified and self.stop_reason is not None
+        trusted = audited and not self.in_doubt
+        return "met" if trusted and self.upper <= self.target else "undecided"
+
+    @property
+    def reliability_index(self) -> tuple[float, float]:
+        """The confidence bounds as β: ``(norm.isf(upper), norm.isf(lower))``."""
+        if self.probability is not None:
+            raise AttributeError("Bounds on a quantile have no reliability index.")
+        return -float(ndtri(self.upper)), -float(ndtri(self.lower))
+
+
+def assumes_nothing(result: Findings) -> bool:
+    """Whether the study went on after a contradiction, and has bounds from that."""
+    has_bounds = (result.lower, result.upper) != (0, 1)
+    return not result.certified and result.on_conflict == "continue" and has_bounds

@@ -1,0 +1,268 @@
+"""A result in words, as plain lines or as a table for notebooks."""
+
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from skprae._outcomes.tables import by_criterion, show_conflict
+from skprae._results.advice import advice
+from skprae._results.findings import Findings, assumes_nothing
+
+Lines = list[tuple[str, str]]
+
+_STOPS = {
+    None: "not finished",
+    "budget": "the budget is spent",
+    "rtol": "the bounds are within rtol",
+    "target": "the target is decided",
+    "resolved": "nothing worth a run is left",
+    "effort": "the budget allows no more free draws, and few of them need a run",
+    "contradiction": "stopped at a contradiction",
+}
+_KINDS = {
+    1: "higher is worse",
+    -1: "lower is worse",
+    0: "nothing",
+    "abs": "farther from {:.6g} is worse, on both sides alike",
+    "outward": "farther from {:.6g} is worse, on each side",
+}
+
+
+def show_probability(value: float, rounding: str = ROUND_HALF_EVEN) -> str:
+    """Four digits, rounded as asked."""
+    if value in (0, 1) or np.isnan(value):
+        return f"{value:g}"
+    rounded = Context(prec=4, rounding=rounding).create_decimal(repr(float(value)))
+    if rounded >= 0.01:
+        return f"{rounded:f}"
+    digits, exponent = f"{rounded:.3e}".split("e")
+    return f"{digits}e{int(exponent):03d}"
+
+
+def show_interval(lower: float, upper: float) -> str:
+    """Rounded outwards, so that the printed bounds hold too."""
+    low = show_probability(lower, ROUND_FLOOR)
+    return f"{low} to {show_probability(upper, ROUND_CEILING)}"
+
+
+def show_values(lower: float, upper: float) -> str:
+    """In the outcome's units: rounded outwards, to digits that tell the two apart."""
+    digits = 5
+    if 0 < upper - lower < np.inf:
+        size = max(abs(lower), abs(upper))
+        digits = max(digits, 3 + int(np.log10(size / (upper - lower))))
+    ends = [
+        Context(prec=digits, rounding=rounding).create_decimal(repr(float(value)))
+        for value, rounding in [(lower, ROUND_FLOOR), (upper, ROUND_CEILING)]
+    ]
+    return " to ".join(f"{float(end):.{digits}g}" for end in ends)
+
+
+def as_text(result: Findings) -> str:
+    title, lines = _summary(result)
+    width = max(len(label) for label, _ in lines)
+    return "\n".join([title, *(f"  {label:{width}}  {text}" for label, text in lines)])
+
+
+def as_html(result: Findings) -> str:
+    title, lines = _summary(result)
+    header = ["Input", "Distribution"]
+    columns = [list(result.feature_names), list(result.distribution)]
+    for name, kinds in by_criterion(result.monotonic_cst).items():
+        header.append(f"Assumed for {name}" if name else "Assumed")
+        pairs = zip(kinds, result.center, strict=True)
+        columns.append([_KINDS[kind].format(center) for kind, center in pairs])
+    if result.importances.notna().any():
+        header.append("Importance (estimate)")
+        columns.append([f"{share:.2f}" for share in result.importances])
+    if len(result.likeliest_failures):
+        header.append("Likeliest failure found")
+        likeliest = result.likeliest_failures.iloc[0]
+        columns.append([x if isinstance(x, str) else f"{x:.5g}" for x in likeliest])
+    summary = "".join(f"<tr>{_cell('th', a)}{_cell('td', b)}</tr>" for a, b in lines)
+    inputs = "".join(
+        f"<tr>{''.join(_cell('td', text) for text in row)}</tr>"
+        for row in zip(*columns, strict=True)
+    )
+    # The classes keep MathJax from reading "$" in a name as mathematics.
+    return (
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f"<p><strong>{escape(title)}</strong></p>"
+        f"<table><tbody>{summary}</tbody></table>"
+        f"<table><thead><tr>{''.join(_cell('th', text) for text in header)}</tr>"
+        f"</thead><tbody>{inputs}</tbody></table></div>"
+    )
+
+
+def _cell(tag: str, text: str) -> str:
+    return f'<{tag} style="text-align: left">{escape(text)}</{tag}>'
+
+
+def _summary(result: Findings) -> tuple[str, Lines]:
+    if result.probability is not None:
+        return _quantile_summary(result)
+    title = "Probability of failure"
+    if result.target is not None:
+        title = (
+            f"Verdict: {result.verdict}. {title}, against a target of {result.target:g}"
+        )
+    if result.certified:
+        lines = _certified(result) + _decision(result) + _shares(result)
+        return _with_notes(result, title, lines)
+    title += ": NOT CERTIFIED, runs contradict monotonic_cst"
+    if any(by_criterion(result.convex).values()):
+        title += " or convex"
+    lines = _refuted(result) + _shares(result) + (list(result.notes) or _pair(result))
+    return title, lines + _effort(result)
+
+
+def _quantile_summary(result: Findings) -> tuple[str, Lines]:
+    passes = "exceeds" if result.tail == "upper" else "falls below"
+    title = f"The value that the outcome {passes} with probability {result.probability}"
+    if not result.certified:
+        title += ": NOT CERTIFIED, runs contradict the assumptions"
+        return title, [("Bounds", "none"), *_effort(result), *result.notes]
+    estimate = "none" if np.isnan(result.estimate) else f"{result.estimate:.6g}"
+    lines = [
+        _confidence_bounds(result),
+        ("Estimate, no guarantee", estimate),
+        ("Sure bounds (hulls)", show_values(result.hull_lower, result.hull_upper)),
+    ]
+    return _with_notes(result, title, lines)
+
+
+def _with_notes(result: Findings, title: str, bounds: Lines) -> tuple[str, Lines]:
+    """The whole of a certified result. A doubt comes before the bounds."""
+    lines = [*bounds, *_assumptions(result), *_effort(result)]
+    if result.in_doubt:
+        return f"IN DOUBT. {title}", [*result.notes, *lines]
+    return title, [*lines, *result.notes, *advice(result)]
+
+
+def _confidence_bounds(result: Findings) -> tuple[str, str]:
+    label = f"{100 * result.confidence:.12g}% confidence bounds"
+    show = show_interval if result.probability is None else show_values
+    return label, show(result.lower, result.upper)
+
+
+def _estimate(result: Findings) -> tuple[str, str]:
+    text = "none" if np.isnan(result.estimate) else show_probability(result.estimate)
+    return "Estimate, no guarantee", text
+
+
+def _certified(result: Findings) -> Lines:
+    sure = show_interval(result.hull_lower, result.hull_upper)
+    return [
+        _confidence_bounds(result),
+        _estimate(result),
+        ("Sure bounds (hulls)", sure),
+    ]
+
+
+def _refuted(result: Findings) -> Lines:
+    if not assumes_nothing(result):
+        return [("Bounds", "0 to 1")]
+    label, interval = _confidence_bounds(result)
+    return [
+        ("Certified bounds", "none"),
+        (
+            "Assuming nothing",
+            f"{interval} ({label}, from draws after the contradiction)",
+        ),
+        _estimate(result),
+    ]
+
+
+def _pair(result: Findings) -> Lines:
+    """For results of the first format, which have no notes."""
+    if not len(result.conflicts):
+        return []
+    names = result.feature_names if hasattr(result.X, "columns") else None
+    safe, failed = show_conflict(result.conflicts[0], names)
+    return [("This run failed", failed), ("Yet this was safe", safe)]
+
+
+def _decision(result: Findings) -> Lines:
+    if result.target is None:
+        return []
+    low, high = result.reliability_index
+    low, high = np.floor(100 * low) / 100, np.ceil(100 * high) / 100
+    lines = [("Reliability index", f"{low:.2f} to {high:.2f}")]
+    if result.verdict != "undecided":
+        return lines
+    if result.in_doubt:
+        return [*lines, ("Still to do", "settle the doubt")]
+    if result.upper <= result.target:
+        return [*lines, ("Still to do", "the audit of the assumptions")]
+    if result.forecast is not None:
+        text = f"about {result.forecast:,} more calls would decide it"
+    elif result.stop_reason == "budget":
+        text = "none: the runs do not show how many more calls would decide it"
+    else:
+        return lines
+    return [*lines, ("Forecast, no guarantee", text)]
+
+
+def _shares(result: Findings) -> Lines:
+    if result.criteria is None or result.criteria["share"].isna().all():
+        return []
+    shares = result.criteria["share"].sort_values(ascending=False, kind="stable")
+    text = ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
+    return [("Share of failures, estimated", text)]
+
+
+def _assumptions(result: Findings) -> Lines:
+    declared = [result.monotonic_cst, result.convex, result.tolerance]
+    names = next((list(one) for one in declared if isinstance(one, dict)), [""])
+    lines = []
+    for name in names:
+        claim = (one[name] if isinstance(one, dict) else one for one in declared)
+        label = f"Assuming, of {name}" if name else "Assuming"
+        lines.append((label, _claim(result, *claim)))
+    is_bounded = result.probability is None and result.upper < 1
+    if is_bounded and _claims_anything(result) and not (result.y == 1).any():
+        lines.append(("No run has failed", "the bound rests on the claims alone"))
+    return lines
+
+
+def _claims_anything(result: Findings) -> bool:
+    has_signs = any(map(any, by_criterion(result.monotonic_cst).values()))
+    return has_signs or any(by_criterion(result.convex).values())
+
+
+def _claim(result: Findings, kinds: Any, convex: Any, tolerance: float) -> str:
+    parts = [] if tolerance else ["a deterministic simulator"]
+    parts.append("monotone as declared" if any(kinds) else "no monotonicity")
+    if convex:
+        each = "" if result.criteria is None else " (each limit's own)"
+        parts.append(f"a safe set{each} that is convex{_scales(result, convex)}")
+    if tolerance:
+        parts.append(f"to within a tolerance of {tolerance:g}")
+    return ", ".join(parts) + (" (not proved)" if any(kinds) or convex else "")
+
+
+def _scales(result: Findings, convex: Any) -> str:
+    if not isinstance(convex, list):
+        return " in the logarithms of the inputs" if convex == "log" else ""
+    pairs = zip(result.feature_names, convex, strict=True)
+    return f" with {', '.join(n for n, scale in pairs if scale == 'log')} in logarithms"
+
+
+def _effort(result: Findings) -> Lines:
+    calls = f"{result.n_calls:,} of {result.budget:,}"
+    if earlier := len(result.y) - result.n_calls:
+        calls += f", and {earlier:,} earlier runs"
+    stop = _STOPS.get(result.stop_reason, result.stop_reason)
+    lines = [("Simulator calls", f"{calls}; {stop}")]
+    if result.n_errors:
+        crashes = "counted as failed for the upper bound, as safe for the lower"
+        if result.probability is not None:
+            crashes = "each taken to be as bad for a bound as it could be"
+        lines.append(("Crashed runs", f"{result.n_errors:,}, {crashes}"))
+        lines.append(("First crash", next(iter(result.errors.values()))))
+    if result.restarts:
+        restart = f"after {result.restarts[-1]:,} calls, as it could not be replayed"
+        lines.append(("Search restarted", restart))
+    return lines

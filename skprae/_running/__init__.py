@@ -1,1 +1,0 @@
-"""Calling simulators: in parallel, with a checkpoint, and through their crashes."""

@@ -1,1 +1,0 @@
-"""A study's record, its questions and answers, and its result. Runs no simulator."""
