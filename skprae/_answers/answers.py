@@ -1,7 +1,7 @@
 """Checking a table of outcomes in full, before any of it enters the record."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,12 @@ import pandas as pd
 
 from skprae._answers.rounding import warn_if_rounded
 from skprae._answers.rows import align, identify, read_rows
+from skprae._journal.journal import Run
 from skprae._journal.record import Record
 from skprae._journal.reruns import crashes_are_final
 from skprae._outcomes.criterion import has_outcome
 from skprae._outcomes.tables import BOUND_ADVICE, crash_error
-from skprae._outcomes.values import read_values
+from skprae._outcomes.values import NO_OUTCOME, read_values
 from skprae.distributions._inputs import Inputs
 
 _SINGLE_PRECISION = 1e-6  # An outcome told again may have passed through a file.
@@ -23,10 +24,15 @@ _NO_RETRY = (
 )
 
 
-def read_answers(
-    record: Record, inputs: Inputs, rows: Any, outcomes: Any, on_error: str
-) -> tuple[dict[int, Any], int]:
-    """The outcomes that are new, by id, and how many of their rows were rounded."""
+def tell_answers(
+    record: Record,
+    inputs: Inputs,
+    rows: Any,
+    outcomes: Any,
+    on_error: str,
+    explain: Callable[[int], str] | None = None,
+) -> None:
+    """Record the outcomes that are new. `explain` tells of a crash by its position."""
     setup, criterion = record.setup, record.setup.criterion
     single = _is_single(outcomes, criterion.names)
     if single and criterion.names:
@@ -51,25 +57,26 @@ def read_answers(
         random=tolerant or setup.on_conflict == "continue",
     )
     answers: dict[int, Any] = {}
-    for run, value, crash in zip(found.tolist(), values[filled], crashed, strict=True):
+    for i, (run, value) in enumerate(zip(found.tolist(), values[filled], strict=True)):
         if run in answers or (told[run] and not _is_retry(record, run, value)):
             _check_repeat(record, run, answers.get(run, record.outcomes[run]), value)
-        elif crash and on_error == "raise" and not told[run]:
-            raise crash_error(
-                record.X[run],
-                setup.names,
-                setup.categories,
-                f"The outcome for id {run} is blank, NaN or None",
-                "Nothing was recorded. Leave out rows that have not been run yet. "
-                + BOUND_ADVICE,
-            )
+        elif crashed[i] and on_error == "raise" and not told[run]:
+            reason = f"The outcome for id {run} is blank, NaN or None"
+            advice = "Leave out rows that have not been run yet."
+            if explain is not None:
+                reason = explain(int(np.flatnonzero(filled)[i]))
+                advice = "Leave the cell blank if the run is still to be done."
+            advice = f"Nothing was recorded. {advice} {BOUND_ADVICE}"
+            row = record.X[run]
+            raise crash_error(row, setup.names, setup.categories, reason, advice)
         elif told[run] and crashes_are_final(record):
-            warnings.warn(_NO_RETRY.format(run), UserWarning, stacklevel=4)
+            warnings.warn(_NO_RETRY.format(run), UserWarning, stacklevel=3)
         else:
             answers[run] = value
-    if X is None:
-        return answers, 0
-    return answers, warn_if_rounded(record, inputs, found, X[filled], stacklevel=4)
+    if X is not None:
+        n_rounded = warn_if_rounded(record, inputs, found, X[filled], stacklevel=3)
+        record.progress.n_rounded += n_rounded
+    record.tell(Run(run, value, NO_OUTCOME) for run, value in answers.items())
 
 
 def _is_single(outcomes: Any, names: tuple[str, ...] | None) -> bool:

@@ -32,10 +32,11 @@ def warn_if_rounded(
     asked = record.X[ids]
     moved = np.abs(values - asked) > _LAST_BITS * np.abs(asked)
     changes = np.zeros(asked.shape)
+    upper = record.progress.bounds.upper if record.progress.bounds else 1.0
     for j in np.flatnonzero(moved.any(axis=0)).tolist():
         rows = moved[:, j]
         changes[rows, j] = _tail_changes(
-            inputs, j, asked[rows, j], values[rows, j], record.progress.bounds.upper
+            inputs, j, asked[rows, j], values[rows, j], upper
         )
     n_harmful = int(np.count_nonzero(changes.sum(axis=1) > _HARMLESS_CHANGE))
     if not n_harmful:

@@ -5,7 +5,7 @@ Whatever could mean two things is refused, with its line and column.
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,9 @@ import pandas as pd
 
 from skprae._answers import cells
 from skprae._answers.delimited import SEPARATORS, SPACES, Line, Table, read_table
-from skprae._answers.rows import category_code, id_name, identify, read_rows
+from skprae._answers.rows import category_code, id_name
 from skprae._journal.record import Record
-from skprae._outcomes.tables import BOUND_ADVICE, Categories, column_names, crash_error
+from skprae._outcomes.tables import column_names
 
 _NOTHING = "Nothing was recorded."
 # Not an error such as #REF!, or the #### of a column that is too narrow.
@@ -24,16 +24,12 @@ _COMMENT = re.compile(r"#+(\s|[a-z])|#$|%")
 
 
 def read_sheet(
-    path: str | os.PathLike[str],
-    outcome: Any,
-    record: Record,
-    categories: Categories,
-    on_error: str,
-) -> tuple[pd.DataFrame, Any]:
-    """The rows and the outcomes of the finished runs, as `Study.tell` takes them."""
+    path: str | os.PathLike[str], outcome: Any, record: Record
+) -> tuple[pd.DataFrame, Any, Callable[[int], str]]:
+    """The rows and outcomes of the finished runs, and where to find a run's crash."""
     if not isinstance(path, (str, os.PathLike)):
         raise TypeError(f"path must be the path of a file. Got {path!r:.80}.")
-    criteria = record.setup.criterion.names
+    criteria, categories = record.setup.criterion.names, record.setup.categories
     label = id_name(record.setup.names)
     inputs = column_names(record.setup.names, record.X.shape[1])
     keys = [label, *inputs]
@@ -57,9 +53,7 @@ def read_sheet(
     outcomes: Any = columns[0]
     if criteria is not None:
         outcomes = pd.DataFrame(dict(zip(criteria, columns, strict=True)))
-    if on_error == "raise":
-        _refuse_new_crash(sheet, rows, outcomes, record)
-    return rows, outcomes
+    return rows, outcomes, sheet.crashed_cell
 
 
 def _outcome_columns(
@@ -130,6 +124,12 @@ class _Sheet:
                 )
                 values.append(self._number(line, name, expected))
         return values
+
+    def crashed_cell(self, i: int) -> str:
+        """In words, the cell which says that the run at position `i` crashed."""
+        table, line = self.table, self.runs[i]
+        name = next(n for n in self.wanted if cells.is_crash(table.text(line, n)))
+        return table.cell(line, name)
 
     def _texts(self, name: str) -> list[str]:
         return [self.table.text(line, name) for line in self._filled]
@@ -255,27 +255,3 @@ class _Sheet:
 
     def _fault(self, line: Line, name: str, advice: str) -> ValueError:
         return ValueError(f"{self.table.cell(line, name)}. {advice} {_NOTHING}")
-
-
-def _refuse_new_crash(
-    sheet: _Sheet, rows: pd.DataFrame, outcomes: Any, record: Record
-) -> None:
-    """`Study.tell` would too, but could not name the cell."""
-    setup, table, told = record.setup, sheet.table, record.told()
-    names, categories = setup.names, setup.categories
-    crashed = np.isnan(setup.criterion.failed(np.array(outcomes, dtype=np.float64)))
-    if not crashed.any():
-        return
-    ids, values = read_rows(rows, names, record.X.shape[1], False, categories)
-    found = identify(ids, values, record.X, names, told, categories)
-    for i in np.flatnonzero(crashed & ~told[found])[:1]:
-        line = sheet.runs[i]
-        name = next(n for n in sheet.wanted if cells.is_crash(table.text(line, n)))
-        advice = f"{_NOTHING} Leave the cell blank if the run is still to be done."
-        raise crash_error(
-            record.X[found[i]],
-            names,
-            categories,
-            table.cell(line, name),
-            f"{advice} {BOUND_ADVICE}",
-        )

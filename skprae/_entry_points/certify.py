@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from skprae._entry_points.loop import finished_study, how_to_restate
+from skprae._entry_points.settings import Settings
 from skprae._results.conclusion import conclude
 from skprae._results.result import Result
 
@@ -163,6 +164,30 @@ def certify(
     >>> result.hull_lower < 2.8665e-7 < result.hull_upper
     True
     """
-    with finished_study(**locals()) as study:
+    settings = Settings(
+        distribution=distribution,
+        monotonic_cst=monotonic_cst,
+        budget=budget,
+        confidence=confidence,
+        fails_above=fails_above,
+        fails_below=fails_below,
+        convex=convex,
+        tolerance=tolerance,
+        on_conflict=on_conflict,
+        target=target,
+        vectorized=vectorized,
+        rtol=rtol,
+        X=X,
+        y=y,
+        center=center,
+        batch_size=batch_size,
+        n_jobs=n_jobs,
+        executor=executor,
+        checkpoint=checkpoint,
+        on_error=on_error,
+        progress=progress,
+        random_state=random_state,
+    )
+    with finished_study(simulator, settings) as study:
         y = "result.outcomes" if study.record.setup.criterion.is_real else "result.y"
         return conclude(study, how_to_restate(checkpoint, "result.X", y))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from skprae._entry_points.loop import finished_study, how_to_restate
+from skprae._entry_points.settings import Settings
 from skprae._outcomes.criterion import read_number
 from skprae._results.conclusion import conclude
 from skprae._results.result import Result
@@ -125,8 +126,27 @@ def certify_quantile(
     >>> 50 < result.lower < result.upper < 53  # The quantile is 51.32.
     True
     """
-    probability = read_number(probability, "probability")
-    with finished_study(**locals(), fails_above=None, fails_below=None) as study:
-        return conclude(
-            study, how_to_restate(checkpoint, "result.X", "result.outcomes")
-        )
+    settings = Settings(
+        distribution=distribution,
+        probability=read_number(probability, "probability"),
+        monotonic_cst=monotonic_cst,
+        budget=budget,
+        tail=tail,
+        confidence=confidence,
+        convex=convex,
+        tolerance=tolerance,
+        vectorized=vectorized,
+        X=X,
+        y=y,
+        center=center,
+        batch_size=batch_size,
+        n_jobs=n_jobs,
+        executor=executor,
+        checkpoint=checkpoint,
+        on_error=on_error,
+        progress=progress,
+        random_state=random_state,
+    )
+    with finished_study(simulator, settings) as study:
+        restart = how_to_restate(checkpoint, "result.X", "result.outcomes")
+        return conclude(study, restart)

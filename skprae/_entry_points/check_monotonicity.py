@@ -14,8 +14,8 @@ from skprae._entry_points.sign_probes import probe_signs, read_signs
 from skprae._execution.runner import Runner
 from skprae._float_errors import own_float_errors
 from skprae._journal.assumptions import read_claims, space_of
+from skprae._journal.journal import Journal
 from skprae._outcomes.criterion import Criterion, read_criterion
-from skprae._outcomes.tables import as_labels, as_outcomes, as_rows, attach_runs
 from skprae._proof.claim import Claim
 from skprae._proof.space import Space
 from skprae._random import as_generator
@@ -191,7 +191,7 @@ def check_monotonicity(
             executor=executor,
             on_error=on_error,
         )
-        log = Log(runner, inputs.n_features)
+        log = Log(runner, Journal.empty(inputs, criterion))
         try:
             probes, chords = _probe(log, space, free, budget, rng)
             audit = _audit(log, space, chords)
@@ -199,7 +199,7 @@ def check_monotonicity(
             audit.warn(f"Every run is kept: certify takes X=report.X, y={y}.", 2)
             return _report(log, free, claims, declared, probes, chords, audit)
         except BaseException as error:
-            _attach_log(error, log, space)
+            log.journal.attach_to(error)
             raise
 
 
@@ -278,6 +278,7 @@ def _report(
     elif account is not audit and account.contradictions:
         verdict = "In doubt", "runs contradict convex with the suggested signs."
     names = criterion.names
+    X, y, outcomes = log.journal.shown()
     return MonotonicityReport(
         refuted=bool(audit.contradictions),
         conflicts=audit.conflicts(),
@@ -285,9 +286,9 @@ def _report(
             names, [x.to_dict() if inputs.names else x.tolist() for x in signs]
         ),
         evidence=pd.concat(tables, keys=names) if names else tables[0],
-        X=as_rows(log.X, inputs.names, inputs.categories),
-        y=as_labels(criterion.failed(log.outcomes)),
-        outcomes=as_outcomes(log.real_outcomes, names),
+        X=X,
+        y=y,
+        outcomes=outcomes,
         suggested_tolerance=_by_name(names, [_tolerance(own) for own in diagnoses]),
         convexity=_convexity_table(chords, criterion),
         notes=(verdict, *account.lines()),
@@ -371,11 +372,3 @@ def _convexity_table(
         index = pd.Index([(criterion.limits[k].name, scale) for k, scale in chords])
     table = pd.DataFrame(rows, index, ["probes", "largest_bulge", "verdict"])
     return table if criterion.is_real else table.drop(columns="largest_bulge")
-
-
-def _attach_log(error: BaseException, log: Log, space: Space) -> None:
-    inputs, criterion, done = space.inputs, log.criterion, log.finished
-    outcomes = as_outcomes(log.real_outcomes[done], criterion.names)
-    runs = log.X[done], criterion.failed(log.outcomes[done]), outcomes
-    misnamed = [(log.X[run], outcome) for run, outcome in log.misnamed.items()]
-    attach_runs(error, inputs.names, *runs, inputs.categories, misnamed)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from skprae._entry_points.loop import finished_study, how_to_restate
-from skprae._outcomes.tables import as_labels, as_outcomes, as_rows
+from skprae._entry_points.settings import Settings
 from skprae._results.conclusion import check_runs
 
 
@@ -97,14 +97,30 @@ def explore(
     >>> len(X) <= 100, sorted(set(y.tolist()))
     (True, [False, True])
     """
-    settings: dict[str, Any] = dict(locals(), explore_only=True)
-    del settings["return_outcomes"]
-    with finished_study(**settings) as study:
-        setup = study.record.setup
-        y = "outcomes (see return_outcomes)" if setup.criterion.is_real else "y"
-        check_runs(study, how_to_restate(checkpoint, "X", y), stacklevel=2)
-        rows, failed, outcomes = study.record.runs()
-        runs = as_rows(rows, setup.names, setup.categories), as_labels(failed)
-        if return_outcomes:
-            return *runs, as_outcomes(outcomes, setup.criterion.names)
-        return runs
+    settings = Settings(
+        distribution=distribution,
+        monotonic_cst=monotonic_cst,
+        budget=budget,
+        fails_above=fails_above,
+        fails_below=fails_below,
+        convex=convex,
+        tolerance=tolerance,
+        vectorized=vectorized,
+        X=X,
+        y=y,
+        center=center,
+        batch_size=batch_size,
+        n_jobs=n_jobs,
+        executor=executor,
+        checkpoint=checkpoint,
+        on_error=on_error,
+        progress=progress,
+        random_state=random_state,
+        explore_only=True,
+    )
+    with finished_study(simulator, settings) as study:
+        record = study.record
+        y = "outcomes (see return_outcomes)" if record.setup.criterion.is_real else "y"
+        restart = how_to_restate(checkpoint, "X", y)
+        check_runs(record, study.space, restart, stacklevel=2)
+        return record.shown() if return_outcomes else record.shown()[:2]

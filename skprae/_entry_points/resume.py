@@ -5,11 +5,14 @@ call's error asked to correct, and assumptions that the stored runs contradict.
 """
 
 from dataclasses import replace
+from numbers import Integral
 
 import numpy as np
 
-from skprae._execution.runner import MAX_CRASHES_AT_START, Run
-from skprae._journal.checkpoint import Checkpoint, Contents
+from skprae._entry_points.settings import Settings
+from skprae._execution.runner import MAX_CRASHES_AT_START
+from skprae._journal.checkpoint import Checkpoint
+from skprae._journal.journal import Run
 from skprae._journal.record import Record
 from skprae._journal.reruns import crashes_are_final
 from skprae._journal.setup import Setup
@@ -18,38 +21,38 @@ from skprae._questions.engine import Engine
 from skprae.exceptions import CheckpointError
 
 
-def resume(file: Checkpoint, fresh: Engine, on_error: str, seeded: bool) -> Engine:
+def resume(file: Checkpoint, fresh: Engine, settings: Settings) -> Engine:
     """The stored study, brought up to this call's settings, or else the fresh one."""
+    # A generator has moved on since it gave the stored seed.
+    seeded = isinstance(settings.random_state, Integral)
     if (left := file.peek()) is not None:
         _check_same(file, left, _in_stored_order(fresh, left).record, seeded)
-    if (contents := file.open()) is None:
+    if (record := file.open()) is None:
         fresh.advance()  # Let the search refuse its arguments before they are stored.
         file.save_setup(fresh.record)
         return fresh
-    fresh = _in_stored_order(fresh, contents)
+    fresh = _in_stored_order(fresh, record)
     given = fresh.record.setup
-    _check_same(file, contents, fresh.record, seeded)
-    record, refused = contents
+    _check_same(file, record, fresh.record, seeded)
     if _only_crashed(record):  # They tell of a broken simulator, not of their inputs.
         file.start_over(fresh.record)
         return fresh
-    if corrected := _corrects_criterion(contents, given):
+    if corrected := _corrects_criterion(record, given):
         if record.setup.criterion.names != given.criterion.names:
             record.outcomes = given.criterion.blank(len(record.X))
         record.setup = _corrected(record.setup, given)
         record.progress.forget_bounds()
         file.save_setup(record)
     # Runs that raised an error are repeated, unless this call can use them as they are.
-    keeps_crashes = on_error == "bound" or crashes_are_final(record)
+    keeps_crashes = settings.on_error == "bound" or crashes_are_final(record)
     usable = [
         run._replace(accepted=True)
-        for run in refused
+        for run in record.refused.values()
         if _usable(run, given.criterion, keeps_crashes, corrected)
     ]
     if usable:
         file.save_runs(usable)
-    for run in usable:
-        record.tell(*run[:3])
+    record.tell(usable)
     engine = Engine(fresh.space.inputs, record)
     engine.extend(fresh.record.progress.budget)
     if record.setup.other_assumptions(given):
@@ -58,9 +61,9 @@ def resume(file: Checkpoint, fresh: Engine, on_error: str, seeded: bool) -> Engi
     return engine
 
 
-def _in_stored_order(fresh: Engine, contents: Contents) -> Engine:
+def _in_stored_order(fresh: Engine, record: Record) -> Engine:
     """Equal dicts are the same problem, but a replay needs the order that it had."""
-    stored = contents.record.setup
+    stored = record.setup
     inputs = stored.arrange(fresh.space.inputs)
     setup = fresh.record.setup.with_inputs(inputs).with_criteria_as(stored)
     return Engine(inputs, replace(fresh.record, setup=setup))
@@ -82,15 +85,14 @@ def _usable(
     return keeps_crashes if crashed[0] else corrected
 
 
-def _corrects_criterion(contents: Contents, given: Setup) -> bool:
+def _corrects_criterion(record: Record, given: Setup) -> bool:
     """Whether `given` renames criteria, or adds or drops the threshold, in time."""
-    record, refused = contents
     old, new = record.setup.criterion, given.criterion
     if old.names != new.names:
         return not record.told().any()
     return (
         old.is_real != new.is_real
-        and any(not run.error for run in refused)
+        and any(not run.error for run in record.refused.values())
         and (not old.is_real or not has_outcome(record.outcomes).any())
     )
 
@@ -103,11 +105,9 @@ def _corrected(setup: Setup, given: Setup) -> Setup:
     return replace(setup, **{name: getattr(given, name) for name in names})
 
 
-def _check_same(
-    file: Checkpoint, contents: Contents, given: Record, seeded: bool
-) -> None:
-    setup, progress = contents.record.setup, contents.record.progress
-    if _corrects_criterion(contents, given.setup):
+def _check_same(file: Checkpoint, record: Record, given: Record, seeded: bool) -> None:
+    setup, progress = record.setup, record.progress
+    if _corrects_criterion(record, given.setup):
         setup = _corrected(setup, given.setup)
     differences = setup.differences(given.setup)
     if not progress.refuted:

@@ -9,24 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprae._answers.answers import read_answers
+from skprae._answers.answers import tell_answers
 from skprae._answers.rows import id_name
 from skprae._answers.spreadsheet import read_sheet
-from skprae._entry_points.arguments import (
-    check_on_conflict,
-    check_on_error,
-    new_study,
-    read_budget,
-    warn_of_idle_labels,
-)
+from skprae._entry_points.arguments import new_study, read_budget, warn_of_idle_labels
+from skprae._entry_points.settings import Settings
 from skprae._float_errors import own_float_errors
 from skprae._journal import stored
 from skprae._journal.assumptions import read_claims
+from skprae._journal.options import read_on_error
 from skprae._journal.record import Record
+from skprae._journal.schema import to_plain
 from skprae._outcomes.tables import as_rows, column_names
-from skprae._outcomes.values import NO_OUTCOME
 from skprae._questions.engine import Engine
-from skprae._results.conclusion import attach_record, conclude
+from skprae._results.conclusion import conclude
 from skprae._results.result import Result
 from skprae.distributions._inputs import Inputs, read_distribution
 from skprae.exceptions import SimulatorError
@@ -120,11 +116,30 @@ class Study:
         on_error: str = "raise",
         random_state: Any = None,
     ) -> None:
-        settings = dict(locals())
-        del settings["self"]
+        settings = Settings(
+            distribution=distribution,
+            monotonic_cst=monotonic_cst,
+            budget=budget,
+            confidence=confidence,
+            fails_above=fails_above,
+            fails_below=fails_below,
+            probability=probability,
+            tail=tail,
+            convex=convex,
+            tolerance=tolerance,
+            on_conflict=on_conflict,
+            target=target,
+            rtol=rtol,
+            X=X,
+            y=y,
+            center=center,
+            batch_size=batch_size,
+            on_error=on_error,
+            random_state=random_state,
+        )
         self._on_error = on_error
         with own_float_errors():
-            self._engine = new_study(**settings)
+            self._engine = new_study(settings)
             warn_of_idle_labels(self._engine.record.setup, stacklevel=2)
             self._engine.advance()
 
@@ -140,8 +155,7 @@ class Study:
     @own_float_errors()
     def done(self) -> bool:
         """Whether there is nothing more to ask."""
-        self._engine.advance()
-        return self._engine.record.progress.stop_reason is not None
+        return self._engine.is_done()
 
     @own_float_errors()
     def ask(self, *, as_frame: bool = False) -> Any:
@@ -186,8 +200,9 @@ class Study:
         on_error : {"raise", "bound"}, default=None
             Overrides the study's setting for these rows.
         """
+        record, inputs = self._engine.record, self._engine.space.inputs
         with self._telling(on_error) as on_error:
-            self._record(rows, outcomes, on_error)
+            tell_answers(record, inputs, rows, outcomes, on_error)
 
     def tell_csv(
         self,
@@ -228,30 +243,20 @@ class Study:
         >>> study.result().outcomes
         array([2.5])
         """
-        record, categories = self._engine.record, self._engine.space.inputs.categories
+        record, inputs = self._engine.record, self._engine.space.inputs
         with self._telling(on_error) as on_error:
-            rows, outcomes = read_sheet(path, outcome, record, categories, on_error)
-            self._record(rows, outcomes, on_error)
+            rows, outcomes, explain = read_sheet(path, outcome, record)
+            tell_answers(record, inputs, rows, outcomes, on_error, explain)
 
     @contextmanager
     def _telling(self, on_error: str | None) -> Iterator[str]:
         """Gives the setting in force, and lets a crash carry the finished runs."""
-        on_error = self._on_error if on_error is None else on_error
-        check_on_error(on_error)
-        record = self._engine.record
         try:
             with own_float_errors():
-                yield on_error
+                yield self._on_error if on_error is None else read_on_error(on_error)
         except SimulatorError as error:
-            attach_record(error, record, {})
+            self._engine.record.attach_to(error)
             raise
-
-    def _record(self, rows: Any, outcomes: Any, on_error: str) -> None:
-        record, inputs = self._engine.record, self._engine.space.inputs
-        answers, n_rounded = read_answers(record, inputs, rows, outcomes, on_error)
-        record.progress.n_rounded += n_rounded
-        for run, outcome in answers.items():
-            record.tell(run, outcome, NO_OUTCOME)
 
     def extend(self, budget: int) -> None:
         """Raise the budget, also of a study that is done. The guarantee still holds.
@@ -282,15 +287,21 @@ class Study:
         monotonic_cst, convex, tolerance, center, on_conflict : object, default=None
             As for a new study. None keeps what was declared.
         """
-        given = {name: value for name, value in locals().items() if value is not None}
-        del given["self"]
         engine, setup = self._engine, self._engine.record.setup
-        new: dict[str, Any] = setup.assumptions() | {"center": setup.center} | given
-        check_on_conflict(new["on_conflict"], setup.criterion)
-        declared = (new["monotonic_cst"], new["convex"], new["tolerance"])
+        old = setup.assumptions()
         with own_float_errors():
-            claims = read_claims(engine.space.inputs, setup.criterion, *declared)
-            engine.restate(claims, new["center"], new["on_conflict"])
+            claims = read_claims(
+                engine.space.inputs,
+                setup.criterion,
+                old["monotonic_cst"] if monotonic_cst is None else monotonic_cst,
+                old["convex"] if convex is None else convex,
+                old["tolerance"] if tolerance is None else tolerance,
+            )
+            engine.restate(
+                claims,
+                setup.center if center is None else center,
+                setup.on_conflict if on_conflict is None else on_conflict,
+            )
         warn_of_idle_labels(engine.record.setup, stacklevel=2)
 
     def result(self) -> Result:
@@ -367,7 +378,7 @@ class Study:
 
     def _to_json(self) -> str:
         self._engine.note_estimates()
-        content = {"on_error": self._on_error} | self._engine.record.to_plain()
+        content = {"on_error": self._on_error} | to_plain(self._engine.record)
         return stored.dumps("study", content)
 
     def _restore(self, record: Record, on_error: str, inputs: Inputs) -> None:
@@ -389,5 +400,6 @@ def _read(file: Path) -> tuple[Record, str]:
 def _parse(text: str | bytes, source: str) -> tuple[Record, str]:
     plain = stored.loads("study", text, source)
     with stored.reading(source):
-        check_on_error(plain["on_error"])
-        return Record.from_plain(plain), plain["on_error"]
+        record = Record.from_plain(plain, plain["format_version"])
+        record.check()
+        return record, read_on_error(plain["on_error"])

@@ -4,9 +4,7 @@ import sys
 
 from tqdm import tqdm
 
-from skprae._journal.record import Record
-from skprae._outcomes.quantile import Quantile
-from skprae._results.report import show_interval, show_values
+from skprae._questions.engine import Engine
 
 _DELAY_SECONDS = 2.0
 _REDRAW_SECONDS = 0.1
@@ -15,8 +13,8 @@ _REDRAW_SECONDS = 0.1
 class ProgressBar:
     """Calls and current bounds, on long runs in a terminal or a notebook only."""
 
-    def __init__(self, record: Record, wanted: bool) -> None:
-        self._record = record
+    def __init__(self, engine: Engine, wanted: bool) -> None:
+        self._engine, record = engine, engine.record
         self._bar = None
         terminal = getattr(sys.stderr, "isatty", lambda: False)()
         notebook = type(sys.stderr).__module__.startswith(("ipykernel", "google.colab"))
@@ -38,12 +36,9 @@ class ProgressBar:
             self._bar.update(n_calls)
 
     def show_bounds(self) -> None:
-        if self._bar is not None and not self._record.setup.explore_only:
-            lower, upper, *_ = self._record.bounds()
-            if isinstance(self._record.setup.criterion, Quantile):
-                text = f"quantile in {show_values(lower, upper)}"
-            else:
-                text = f"p in {show_interval(lower, upper)}"
+        if self._bar is not None and not self._engine.record.setup.explore_only:
+            question, (lower, upper, *_) = self._engine.question, self._engine.bounds()
+            text = f"{question.symbol} in {question.show_bounds(lower, upper)}"
             self._bar.set_postfix_str(text, refresh=False)
 
     def close(self) -> None:

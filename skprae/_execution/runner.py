@@ -3,16 +3,17 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
 
-from skprae._entry_points.arguments import check_on_error
 from skprae._execution.cluster import OnDask
 from skprae._execution.simulator import Columns, Reply, Simulator
 from skprae._execution.workers import InProcess, OnExecutor, OnJoblib, Workers
 from skprae._float_errors import FloatErrors
+from skprae._journal.journal import Journal, Run
+from skprae._journal.options import read_on_error
 from skprae._outcomes.criterion import Criterion, as_columns, has_outcome
 from skprae._outcomes.output import OUTPUT
 from skprae._outcomes.tables import BOUND_ADVICE, Categories, crash_error
@@ -28,15 +29,6 @@ _NO_RERUN = (
 _DIVERGED_HINT = (
     "If the solver diverges because the system has failed, return {} for such runs."
 )
-
-
-class Run(NamedTuple):
-    """One finished run. It is not `accepted` if it is why the batch will raise."""
-
-    row: int
-    outcome: Any  # A float, or a dict of them by name.
-    error: str
-    accepted: bool
 
 
 class Runner:
@@ -57,7 +49,6 @@ class Runner:
         batch_size: int | None = None,
         random: bool = False,
     ) -> None:
-        check_on_error(on_error)
         columns = Columns(names, integers, categories)
         errors = FloatErrors.of_user()
         self.simulator = Simulator(
@@ -65,10 +56,33 @@ class Runner:
         )
         self.workers = _choose_workers(n_jobs, executor, batch_size)
         self.criterion = criterion
-        self.on_error = on_error
+        self.on_error = read_on_error(on_error)
         self.row_by_row = not vectorized
         self.has_answered = False
         self.n_crashes = 0
+
+    def fill(
+        self,
+        journal: Journal,
+        ids: Ints | None = None,
+        *,
+        keep: Callable[[list[Run]], None] | None = None,
+        once: bool = False,
+    ) -> None:
+        """Make a journal's open runs, or those of `ids`. `keep` sees each, by id."""
+        ids = journal.open_ids() if ids is None else ids
+        X, places = journal.X[ids], ids.tolist()
+        # A resumed study keeps its order of inputs, and the simulator gets this call's.
+        if names := journal.setup.names:
+            X = X[:, [names.index(name) for name in self.simulator.columns.names or ()]]
+
+        def tell(runs: list[Run]) -> None:
+            runs = [Run(places[run.row], *run[1:]) for run in runs]
+            journal.tell(runs)
+            if keep is not None:
+                keep(runs)
+
+        self.run(X, tell, once=once)
 
     def run(
         self, X: Floats, keep: Callable[[list[Run]], None], *, once: bool = False

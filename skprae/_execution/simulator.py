@@ -15,6 +15,7 @@ import numpy as np
 
 from skprae._execution.noise import FreshNoise, SharedNoiseError
 from skprae._float_errors import FloatErrors
+from skprae._journal.journal import MAX_ERROR_LENGTH
 from skprae._outcomes.function import read_simulator
 from skprae._outcomes.output import OutputReader
 from skprae._outcomes.tables import Categories, as_rows
@@ -22,7 +23,6 @@ from skprae._outcomes.values import NO_OUTCOME, OtherNamesError
 from skprae._typing import Floats
 from skprae.distributions._portable import _dumps as intact_pickle
 
-MAX_ERROR_LENGTH = 300
 _unpacked = threading.local()
 
 

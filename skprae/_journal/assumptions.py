@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from skprae._outcomes.criterion import Criterion, read_number
-from skprae._outcomes.quantile import Quantile
 from skprae._proof.claim import Claim, read_convex
 from skprae._proof.constraints import read_constraints
 from skprae._proof.space import Space
@@ -45,13 +44,6 @@ def read_claims(
                 "for each input."
             )
         kinds = tuple(read_constraints(signs, *shape))
-        lower_tail = isinstance(criterion, Quantile) and criterion.sign == -1
-        if lower_tail and {"abs", "outward"} & set(kinds):
-            raise ValueError(
-                "'abs' and 'outward' declare that the outcome grows away from the "
-                "center, which says nothing of tail='lower'. If it falls away from the "
-                "center, take the upper tail of the negated outcome. Else give 0."
-            )
         claims.append(
             Claim(kinds, read_convex(scales, *shape), _read_tolerance(slack, criterion))
         )

@@ -12,16 +12,16 @@ import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path, PurePath
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 
-from skprae._execution.runner import Run
-from skprae._execution.simulator import MAX_ERROR_LENGTH
 from skprae._journal import stored
+from skprae._journal.journal import MAX_ERROR_LENGTH, Run
 from skprae._journal.lock import FileLock
-from skprae._journal.record import Record, read_parts
+from skprae._journal.record import Record
+from skprae._journal.schema import FORMAT_VERSION, from_plain, to_plain
 from skprae.exceptions import CheckpointError
 
 _APPLICATION_ID = int.from_bytes(b"prae")
@@ -35,13 +35,6 @@ _NUMBER_SIZE = 32  # The most bytes that a float and its punctuation take in JSO
 _LOG_PAGES = 128
 _SYNC_SECONDS = 5.0
 _IN_USE = "is in use by another process."
-
-
-class Contents(NamedTuple):
-    """A stored record, and the runs that were paid for but raised an error."""
-
-    record: Record
-    refused: list[Run]
 
 
 class Checkpoint:
@@ -62,19 +55,19 @@ class Checkpoint:
         self._label = f"The checkpoint {self.path}"
         self._lock = FileLock(self.path)
         self._db: sqlite3.Connection | None = None
-        self._version = stored.FORMAT_VERSION
+        self._version = FORMAT_VERSION
         self._writing = False
         self._log_pages = 0
         self._synced_at = -np.inf
 
-    def peek(self) -> Contents | None:
+    def peek(self) -> Record | None:
         """What a killed process left, if any. Unlike `open`, this merges no log."""
         if not (self.path.exists() and self._beside("-wal").exists()):
             return None
         with self._refusing(), closing(self._connect("mode=ro")) as db:
             return self._read(db)
 
-    def open(self) -> Contents | None:
+    def open(self) -> Record | None:
         """Lock and read the file. None if it is new."""
         with self._refusing():
             if self.path.exists() and self.path.stat().st_size == 1:
@@ -119,7 +112,7 @@ class Checkpoint:
 
     def save_progress(self, record: Record) -> None:
         """Write a new batch, and set aside the disk space that its runs will need."""
-        if self._version < stored.FORMAT_VERSION:
+        if self._version < FORMAT_VERSION:
             self.save_setup(record)
         self._start_log()
         with self._transaction() as db:
@@ -145,13 +138,13 @@ class Checkpoint:
 
     def _put_setup(self, db: sqlite3.Connection, record: Record) -> None:
         db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-        db.execute(f"PRAGMA user_version = {stored.FORMAT_VERSION}")
+        db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
         for name, columns in _TABLES.items():
             db.execute(f"CREATE TABLE IF NOT EXISTS {name} ({columns}, crc INTEGER)")
         db.execute("CREATE TABLE IF NOT EXISTS spare (zeros BLOB)")
-        _put(db, "parts", [("setup", json.dumps(record.setup.to_plain()))])
+        _put(db, "parts", [("setup", json.dumps(to_plain(record.setup)))])
         self._put_progress(db, record)
-        self._version = stored.FORMAT_VERSION
+        self._version = FORMAT_VERSION
 
     def _put_progress(self, db: sqlite3.Connection, record: Record) -> None:
         ends = [0, *record.progress.batch_ends]
@@ -159,7 +152,7 @@ class Checkpoint:
         for k in range(n_saved, len(ends) - 1):
             rows = record.X[ends[k] : ends[k + 1]].astype("<f8").tobytes()
             _put(db, "batches", [(k, rows)])
-        _put(db, "parts", [("progress", json.dumps(record.progress.to_plain()))])
+        _put(db, "parts", [("progress", json.dumps(to_plain(record.progress)))])
 
     def _start_log(self) -> None:
         assert self._db is not None
@@ -199,7 +192,7 @@ class Checkpoint:
             self._db.execute("PRAGMA wal_checkpoint(RESTART)").fetchall()
         self._synced_at = time.monotonic()
 
-    def _read(self, db: sqlite3.Connection) -> Contents:
+    def _read(self, db: sqlite3.Connection) -> Record:
         if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
             raise ValueError(f"{self._label} is a database that skprae did not write.")
         (self._version,) = db.execute("PRAGMA user_version").fetchone()
@@ -209,20 +202,16 @@ class Checkpoint:
             if db.execute("PRAGMA integrity_check(1)").fetchone()[0] != "ok":
                 raise ValueError("SQLite's integrity check fails")
             parts = {name: json.loads(text) for name, text in _get(db, "parts")}
-            setup, progress = read_parts(parts, self._version)
-            d = len(setup.center)
+            no_runs: dict[str, Any] = {"X": [], "outcomes": [], "errors": []}
+            record = Record.from_plain(parts | no_runs, self._version)
             data = b"".join(rows for _, rows in _get(db, "batches"))
-            X = np.frombuffer(data, "<f8").reshape(-1, d).astype(np.float64)
-            record = Record(setup, progress, X, setup.criterion.blank(len(X)), {})
-            refused = []
-            for i, outcome, error, accepted in _get(db, "runs"):
-                run = Run(i, _from_cell(outcome), error, accepted)
-                if accepted:
-                    record.tell(*run[:3])
-                else:
-                    refused.append(run)
+            record.add(np.frombuffer(data, "<f8").reshape(-1, record.X.shape[1]))
+            record.tell(
+                Run(i, _from_cell(outcome), error, bool(accepted))
+                for i, outcome, error, accepted in _get(db, "runs")
+            )
             record.check()
-        return Contents(record, refused)
+        return record
 
     def _connect(self, options: str) -> sqlite3.Connection:
         uri = f"{_uri(self.path)}?{options}"
@@ -281,13 +270,13 @@ def _uri(path: PurePath) -> str:
 def _as_cell(outcome: Any) -> float | str | None:
     """Named outcomes are JSON text. SQLite reads NaN as NULL, and minus zero as 0."""
     if isinstance(outcome, dict):
-        return json.dumps({name: stored.to_plain(x) for name, x in outcome.items()})
+        return json.dumps(to_plain(outcome))
     return outcome + 0.0 if outcome == outcome else None
 
 
 def _from_cell(cell: float | str | None) -> Any:
     if isinstance(cell, str):
-        return {k: float(stored.from_plain(x)) for k, x in json.loads(cell).items()}
+        return from_plain(dict[str, float], json.loads(cell))
     return np.nan if cell is None else cell
 
 

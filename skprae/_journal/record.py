@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from skprae._journal.journal import Journal
+from skprae._journal.schema import from_plain, shaped
 from skprae._journal.setup import Setup
-from skprae._journal.stored import from_plain, to_plain
-from skprae._legacy.formats import upgrade_progress, upgrade_setup
-from skprae._outcomes.criterion import has_outcome
-from skprae._outcomes.quantile import Quantile
-from skprae._steering import UNBOUNDED, Bounds
-from skprae._typing import Bools, Floats, Ints
+from skprae._legacy.formats import upgrade_study
+from skprae._steering import Bounds
+from skprae._typing import Floats
 
-NO_BOUNDS = Bounds(0.0, 1.0, np.nan, 0.0, 1.0)
+HISTORY_COLUMNS = ("n_calls", *Bounds._fields)
+
+
+def _no_history() -> Floats:
+    return np.empty((0, len(HISTORY_COLUMNS)))
 
 
 @dataclass(eq=False)
@@ -31,7 +34,9 @@ class Progress:
     restatements
         Where a new search took over, because the user changed the assumptions.
     history
-        (place, bounds) after each batch that the search has seen.
+        A row of the place and the bounds after each batch that the search has seen.
+    bounds
+        The search's latest, or None if it has given none.
     refuted
         Whether the search has seen a contradiction, so that `bounds` assume nothing.
     refuted_at
@@ -44,8 +49,8 @@ class Progress:
     batch_ends: list[int] = field(default_factory=list)
     restarts: list[int] = field(default_factory=list)
     restatements: list[int] = field(default_factory=list)
-    history: list[tuple[int, Bounds]] = field(default_factory=list)
-    bounds: Bounds = NO_BOUNDS
+    history: Floats = field(default_factory=_no_history)
+    bounds: Bounds | None = None
     importances: Floats | None = None
     shares: Floats | None = None
     forecast: int | None = None
@@ -63,55 +68,29 @@ class Progress:
 
     def forget_bounds(self) -> None:
         """Drop all that rests on the assumptions or the criterion."""
-        self.history, self.bounds, self.refuted = [], NO_BOUNDS, False
+        self.history, self.bounds, self.refuted = _no_history(), None, False
         self.importances = self.shares = self.forecast = self.refuted_at = None
 
-    def to_plain(self) -> dict[str, Any]:
-        return vars(self) | {
-            "history": to_plain([(calls, *bounds) for calls, bounds in self.history]),
-            "bounds": to_plain(self.bounds),
-            "importances": None
-            if self.importances is None
-            else to_plain(self.importances),
-            "shares": None if self.shares is None else to_plain(self.shares),
-        }
 
-    @classmethod
-    def from_plain(cls, plain: dict[str, Any], n_features: int) -> "Progress":
-        history = from_plain(plain["history"], -1, 6).tolist()
-        progress = cls(
-            budgets=[(int(place), int(budget)) for place, budget in plain["budgets"]],
-            batch_ends=[int(end) for end in plain["batch_ends"]],
-            restarts=[int(place) for place in plain["restarts"]],
-            restatements=[int(place) for place in plain["restatements"]],
-            history=[(int(calls), Bounds(*bounds)) for calls, *bounds in history],
-            bounds=Bounds(*from_plain(plain["bounds"], 5).tolist()),
-            forecast=plain["forecast"],
-            refuted=bool(plain["refuted"]),
-            refuted_at=plain.get("refuted_at"),
-            stop_reason=plain["stop_reason"],
-            n_rounded=int(plain["n_rounded"]),
-        )
-        if plain["importances"] is not None:
-            progress.importances = from_plain(plain["importances"], n_features)
-        if plain["shares"] is not None:
-            progress.shares = from_plain(plain["shares"], -1)
-        return progress
-
-
-@dataclass(eq=False)
-class Record:
-    """A study's setup, progress, and every row asked. A row's id is its place.
-
-    A row is open until it has an outcome, or has crashed: then `outcomes` stays NaN
-    and `errors` says why. It says so too where only some named outcomes are NaN.
-    """
+@dataclass(eq=False, kw_only=True)
+class Record(Journal):
+    """The journal of a study, with its whole setup and its progress."""
 
     setup: Setup
     progress: Progress
-    X: Floats
-    outcomes: Floats
-    errors: dict[int, str]
+
+    @staticmethod
+    def from_plain(plain: dict[str, Any], version: int) -> "Record":
+        """What `to_plain` gave in that version. `check` it once it has all its runs."""
+        record: Record = from_plain(Record, upgrade_study(plain, version), version)
+        setup, progress = record.setup.checked(), record.progress
+        n, d = len(record.X), len(setup.descriptions)
+        record.setup, record.X = setup, shaped(record.X, n, d)
+        record.outcomes = shaped(record.outcomes, *setup.criterion.shape(n))
+        progress.history = shaped(progress.history, -1, len(HISTORY_COLUMNS))
+        if progress.importances is not None:
+            progress.importances = shaped(progress.importances, d)
+        return record
 
     def check(self) -> None:
         """Raise if stored parts do not fit together."""
@@ -134,13 +113,6 @@ class Record:
         ends = [0, 0, *self.progress.batch_ends]
         return ends[-1] if self.progress.stop_reason else ends[-2]
 
-    def bounds(self, standing: bool = True) -> Bounds:
-        """The search's, if they are `standing`, or else those that say nothing."""
-        progress = self.progress
-        if isinstance(self.setup.criterion, Quantile):
-            return progress.bounds if standing and progress.history else UNBOUNDED
-        return progress.bounds if standing else NO_BOUNDS
-
     def continues(self, old: "Record") -> bool:
         """Whether every row of `old` is here too, with its outcome if it had one."""
         if self.setup.differences(old.setup):
@@ -157,74 +129,15 @@ class Record:
             and np.array_equal(self.outcomes[:n][known], outcomes[known])
         )
 
-    def told(self) -> Bools:
-        told = has_outcome(self.outcomes)
-        told[list(self.errors)] = True
-        return told
-
-    def open_ids(self) -> Ints:
-        return np.flatnonzero(~self.told())
-
     def add_batch(self, rows: Floats) -> None:
-        X = np.concatenate([self.X, rows])
-        outcomes = np.concatenate(
-            [self.outcomes, self.setup.criterion.blank(len(rows))]
-        )
-        self.X, self.outcomes = X, outcomes
-        self.progress.batch_ends.append(len(X))
-
-    def tell(self, run: int, outcome: Any, error: str) -> None:
-        """Note an outcome. `error` counts only if the outcome has a NaN."""
-        self.outcomes[run] = self.setup.criterion.as_values(outcome)
-        if np.isnan(self.outcomes[run]).any():
-            self.errors[run] = error
-        else:
-            self.errors.pop(run, None)
+        self.add(rows)
+        self.progress.batch_ends.append(len(self.X))
 
     def runs(self, until: int | None = None) -> tuple[Floats, Floats, Floats]:
-        """Rows, labels and real outcomes of earlier runs, then of finished calls."""
-        setup, ids = self.setup, np.flatnonzero(self.told()[:until])
-        values = self.outcomes[ids]
-        real = values if setup.criterion.is_real else setup.criterion.blank(len(ids))
+        """The earlier runs come first."""
+        X, failed, outcomes = super().runs(until)
         return (
-            np.concatenate([setup.earlier_X, self.X[ids]]),
-            np.concatenate([setup.earlier_failed, setup.criterion.failed(values)]),
-            np.concatenate([setup.earlier_outcomes, real]),
+            np.concatenate([self.setup.earlier_X, X]),
+            np.concatenate([self.setup.earlier_failed, failed]),
+            np.concatenate([self.setup.earlier_outcomes, outcomes]),
         )
-
-    def evidence(self, until: int | None = None) -> tuple[Floats, Floats, Floats]:
-        """The same runs for the proof: rows, and each limit's labels and margins."""
-        X, failed, outcomes = self.runs(until)
-        criterion = self.setup.criterion
-        failures = criterion.failures_or_labels(outcomes, failed)
-        return X, failures, criterion.margins(outcomes)
-
-    def to_plain(self) -> dict[str, Any]:
-        return {
-            "setup": self.setup.to_plain(),
-            "progress": self.progress.to_plain(),
-            "X": self.X.tolist(),
-            "outcomes": to_plain(self.outcomes),
-            "errors": sorted(self.errors.items()),
-        }
-
-    @classmethod
-    def from_plain(cls, plain: dict[str, Any]) -> "Record":
-        setup, progress = read_parts(plain, plain["format_version"])
-        n, d = len(plain["X"]), len(setup.center)
-        record = cls(
-            setup,
-            progress,
-            from_plain(plain["X"], n, d),
-            from_plain(plain["outcomes"], *setup.criterion.shape(n)),
-            {int(run): str(text) for run, text in plain["errors"]},
-        )
-        record.check()
-        return record
-
-
-def read_parts(plain: dict[str, Any], version: int) -> tuple[Setup, Progress]:
-    """The setup and the progress that were stored in the format `version`."""
-    setup = Setup.from_plain(upgrade_setup(plain["setup"], version))
-    progress = upgrade_progress(plain["progress"], version)
-    return setup, Progress.from_plain(progress, len(setup.center))

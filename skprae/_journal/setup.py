@@ -1,16 +1,15 @@
 """The problem that a study is about, and the settings that it was given."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from skprae._journal.assumptions import as_arguments
-from skprae._journal.stored import from_plain, to_plain
-from skprae._outcomes.criterion import Criterion
-from skprae._outcomes.quantile import read_question
-from skprae._outcomes.tables import Categories, categories_from_plain
+from skprae._journal.journal import Header
+from skprae._journal.options import Options, read_options
+from skprae._journal.schema import shaped, values_of
 from skprae._proof.claim import Claim, read_convex
 from skprae._proof.constraints import read_constraints
 from skprae._typing import Floats
@@ -18,25 +17,17 @@ from skprae.distributions._fingerprint import same_distribution
 from skprae.distributions._inputs import Inputs
 
 
-@dataclass(frozen=True, eq=False)
-class Setup:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Setup(Header, Options):
     """Fixed when a study starts, but for what may be restated.
 
     That is `claims`, one for each outcome, with `center` and `on_conflict`.
     """
 
-    names: tuple[str, ...] | None
-    categories: Categories
     descriptions: list[str]
     fingerprint: Floats
     claims: tuple[Claim, ...]
     center: Floats
-    on_conflict: str
-    criterion: Criterion
-    confidence: float
-    rtol: float | None
-    target: float | None
-    batch_size: int | None
     explore_only: bool
     seed: int
     version: str
@@ -108,8 +99,9 @@ class Setup:
             found.append(difference)
         if self.criterion != given.criterion:
             found.append(f"it has {self.criterion}, not {given.criterion}")
-        for name in ["confidence", "rtol", "target", "batch_size"]:
-            if (old := getattr(self, name)) != (new := getattr(given, name)):
+        for name, old in values_of(self, Options).items():
+            new = getattr(given, name)
+            if old != new and name not in self.assumptions():
                 found.append(f"it has {name}={old}, not {new}")
         if not all(
             _close(getattr(self, name).ravel(), getattr(given, name).ravel())
@@ -130,47 +122,21 @@ class Setup:
             found.append(f"it has center={self.center.tolist()}")
         return found
 
-    def to_plain(self) -> dict[str, Any]:
-        plain = {
-            name: to_plain(value) if isinstance(value, np.ndarray) else value
-            for name, value in vars(self).items()
-        }
-        claims = [asdict(claim) for claim in self.claims]
-        return plain | {"criterion": asdict(self.criterion), "claims": claims}
-
-    @classmethod
-    def from_plain(cls, plain: dict[str, Any]) -> "Setup":
-        d, n = len(plain["descriptions"]), len(plain["earlier_X"])
-        criterion = read_question(**plain["criterion"])
-        claims = tuple(
-            Claim(
-                tuple(read_constraints(claim["kinds"], d)),
-                read_convex(claim["convex"], d),
-                float(claim["tolerance"]),
-            )
-            for claim in plain["claims"]
-        )
-        if len(claims) != len(criterion.names or [""]):
+    def checked(self) -> "Setup":
+        """Itself after a trip through a file or a change. Raises if it is amiss."""
+        n, d = len(self.earlier_X), len(self.descriptions)
+        if len(self.claims) != len(self.criterion.names or [""]):
             raise ValueError("its assumptions do not match its criteria")
-        return cls(
-            names=None if plain["names"] is None else tuple(plain["names"]),
-            categories=categories_from_plain(plain["categories"]),
-            descriptions=plain["descriptions"],
-            fingerprint=from_plain(plain["fingerprint"], -1),
-            claims=claims,
-            center=from_plain(plain["center"], d),
-            on_conflict=str(plain["on_conflict"]),
-            criterion=criterion,
-            confidence=float(plain["confidence"]),
-            rtol=plain["rtol"],
-            target=plain["target"],
-            batch_size=plain["batch_size"],
-            explore_only=bool(plain["explore_only"]),
-            seed=int(plain["seed"]),
-            version=str(plain["version"]),
-            earlier_X=from_plain(plain["earlier_X"], n, d),
-            earlier_failed=from_plain(plain["earlier_failed"], n),
-            earlier_outcomes=from_plain(plain["earlier_outcomes"], *criterion.shape(n)),
+        for claim in self.claims:
+            read_constraints(claim.kinds, d)
+            read_convex(claim.convex, d)
+        return replace(
+            self,
+            **read_options(self),
+            center=shaped(self.center, d),
+            earlier_X=shaped(self.earlier_X, n, d),
+            earlier_failed=shaped(self.earlier_failed, n),
+            earlier_outcomes=shaped(self.earlier_outcomes, *self.criterion.shape(n)),
         )
 
 

@@ -8,31 +8,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from skprae._journal.schema import FORMAT_VERSION
 
-from skprae._typing import Floats
-
-FORMAT_VERSION = 3
 BOM = "\ufeff"  # Windows editors put it in front. json skips it in bytes only.
-
-
-def to_plain(values: Any) -> Any:
-    """Floats as nested lists. JSON has no NaN or infinity: they are null and "inf"."""
-    array = np.asarray(values, dtype=np.float64)
-    plain = array.astype(object)
-    plain[np.isnan(array)] = None
-    plain[array == np.inf] = "inf"
-    plain[array == -np.inf] = "-inf"
-    return plain.tolist()
-
-
-def from_plain(plain: Any, *shape: int) -> Floats:
-    """The inverse of `to_plain`, for an array of the given shape."""
-    array = np.array(plain, dtype=np.float64)
-    shaped = array.reshape(shape)
-    if array.size and shaped.shape != array.shape:
-        raise ValueError(f"an array has shape {array.shape}, not {shaped.shape}")
-    return shaped
 
 
 def dumps(kind: str, content: dict[str, Any]) -> str:

@@ -1,54 +1,31 @@
-"""Stored parts of an older format, brought to the present one.
+"""Stored parts of an earlier format, brought to the present one.
 
-Version 1 had one limit, monotonicity as its only assumption, and no target.
-Version 2 kept a result's doubt only as a note.
+A field that a format lacks takes its default, and needs nothing here. Version 1 had one
+limit, and monotonicity as its only assumption. Version 2 kept a result's doubt only as
+a note, and gave any study that had no bounds yet those of a probability.
 """
 
 from typing import Any
 
 Plain = dict[str, Any]
 
-
-def upgrade_setup(plain: Plain, version: int) -> Plain:
-    if version >= 2:
-        return plain
-    claim = {"kinds": plain["monotonic_cst"], "convex": None, "tolerance": 0.0}
-    return plain | {
-        "claims": [claim],
-        "categories": [],
-        "on_conflict": "stop",
-        "target": None,
-    }
+_NO_BOUNDS = [0, 1, None, 0, 1]
 
 
-def upgrade_progress(plain: Plain, version: int) -> Plain:
-    if version >= 2:
-        return plain
-    return plain | {
-        "refuted": plain["stop_reason"] == "contradiction",
-        "restatements": [],
-        "shares": None,
-        "forecast": None,
-        "n_rounded": 0,
-    }
+def upgrade_study(plain: Plain, version: int) -> Plain:
+    """For a saved study and a checkpoint alike."""
+    setup, progress = dict(plain["setup"]), dict(plain["progress"])
+    if version < 2:
+        setup["claims"] = [{"kinds": setup["monotonic_cst"]}]
+        progress["refuted"] = progress["stop_reason"] == "contradiction"
+    if version < 3 and progress["bounds"] == _NO_BOUNDS:
+        progress["bounds"] = None
+    return plain | {"setup": setup, "progress": progress}
+
+
+def upgrade_result(plain: Plain, version: int) -> Plain:
+    return plain | {"in_doubt": was_in_doubt(plain)} if version < 3 else plain
 
 
 def was_in_doubt(result: Plain) -> bool:
     return any(label == "In doubt" for label, _ in result.get("notes", ()))
-
-
-def upgrade_result(plain: Plain, version: int) -> Plain:
-    if version < 3:
-        plain = plain | {"in_doubt": was_in_doubt(plain)}
-    if version >= 2:
-        return plain
-    return plain | {
-        "convex": False,
-        "tolerance": 0.0,
-        "on_conflict": "stop",
-        "target": None,
-        "forecast": None,
-        "shares": None,
-        "categories": [],
-        "notes": [],
-    }

@@ -56,10 +56,6 @@ def as_numbers(rows: Any, categories: Categories) -> Floats:
     return cells.astype(np.float64)
 
 
-def categories_from_plain(plain: Any) -> tuple[tuple[str, ...] | None, ...]:
-    return tuple(None if listed is None else tuple(listed) for listed in plain)
-
-
 def by_criterion(declared: Any) -> dict[str, Any]:
     """An assumption of a result as a dict. The name "" stands for all criteria."""
     return declared if isinstance(declared, dict) else {"": declared}
@@ -124,33 +120,3 @@ def crash_error(
     values = as_rows(row[None], None, categories)[0]
     error.input = dict(zip(names, values.tolist(), strict=True)) if names else values
     return error
-
-
-def attach_runs(
-    error: BaseException,
-    names: Sequence[str] | None,
-    X: Floats,
-    failed: Floats,
-    outcomes: Any,
-    categories: Categories = (),
-    misnamed: Sequence[tuple[Floats, dict[str, float]]] = (),
-) -> None:
-    """Let an error carry the finished runs. They survive pickling with it.
-
-    `misnamed` are further rows, each with outcomes whose names did not fit.
-    """
-    if misnamed:
-        more_X, more_outcomes = zip(*misnamed, strict=True)
-        kept = pd.DataFrame(outcomes).to_dict("records")
-        outcomes = pd.DataFrame([*kept, *more_outcomes])
-        X = np.vstack([X, *more_X])
-        failed = np.append(failed, np.full(len(misnamed), np.nan))
-    rows = as_rows(X, names, categories)
-    vars(error).update(X=rows, y=as_labels(failed), outcomes=outcomes)
-    if len(X):
-        real = isinstance(outcomes, pd.DataFrame) or not np.isnan(outcomes).all()
-        error.add_note(
-            f"The finished runs ({len(X):,}) are in this error's attributes X and "
-            f"{'outcomes' if real else 'y'}. Pass them as X= and y= so that none is "
-            "paid for twice."
-        )

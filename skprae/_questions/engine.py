@@ -8,31 +8,41 @@ shape its regions and never count as random draws, so its bounds hold by themsel
 
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from skprae._journal.assumptions import space_of
 from skprae._journal.record import Record
-from skprae._outcomes.quantile import Quantile
 from skprae._proof.claim import Claim
-from skprae._steering import RESUMABLE, Bounds, Goal, QuantileSearch, Search
+from skprae._questions import question_of
+from skprae._steering import RESUMABLE, Bounds, Goal
 from skprae._typing import Floats
 from skprae.distributions._inputs import Inputs
-
-AnySearch = Search | QuantileSearch
 
 
 class Engine:
     """Adds a batch to `record` whenever the last one is complete.
 
-    Only `_new_search` knows what is searched for. The rest stores what it answers.
+    Only `advance` may need a search, and only when no row is open.
     """
 
     def __init__(self, inputs: Inputs, record: Record) -> None:
         setup = record.setup
         self.space = space_of(inputs, setup.criterion, setup.claims, setup.center)
+        self.question = question_of(setup.criterion)
         self.record = record
-        self._search: AnySearch | None = None
+        self._search: Any = None
+
+    def bounds(self) -> Bounds:
+        return self.record.progress.bounds or self.question.unbounded
+
+    def is_done(self) -> bool:
+        """Whether nothing is left to ask. A spent budget says so without a search."""
+        record = self.record
+        if len(record.X) < record.progress.budget:
+            self.advance()
+        return not len(record.open_ids())
 
     def advance(self) -> None:
         """Afterwards the record has open rows, or a reason why it stopped."""
@@ -55,8 +65,7 @@ class Engine:
         if newly_refuted and record.setup.on_conflict == "continue":
             progress.forget_bounds()  # What follows is another kind of number.
         progress.refuted = bool(search.refuted)
-        if isinstance(search, QuantileSearch):
-            progress.refuted_at = search.refuted_at
+        self.question.note(search, progress)
         if not record.setup.explore_only:
             self._note_bounds(search, finished=not len(rows))
         if len(rows):
@@ -74,6 +83,8 @@ class Engine:
         setup = replace(
             record.setup, claims=claims, center=space.center, on_conflict=on_conflict
         )
+        setup = setup.checked()
+        self.question.check(setup)
         if not record.setup.other_assumptions(setup):
             return  # A new search would drop the draws so far, for nothing.
         self.space, record.setup = space, setup
@@ -99,15 +110,16 @@ class Engine:
         if self._search is not None and self.record.progress.importances is None:
             self._note_estimates(self._search)
 
-    def _note_estimates(self, search: AnySearch) -> None:
+    def _note_estimates(self, search: Any) -> None:
         self.record.progress.importances = search.importances()
         self.record.progress.shares = search.shares()
 
-    def _note_bounds(self, search: AnySearch, finished: bool) -> None:
+    def _note_bounds(self, search: Any, finished: bool) -> None:
         progress, calls = self.record.progress, len(self.record.X)
         progress.bounds = Bounds(*map(float, search.bounds()))
-        earlier = [entry for entry in progress.history if entry[0] < calls]
-        progress.history = [*earlier, (calls, progress.bounds)] if calls else []
+        if calls:
+            earlier = progress.history[progress.history[:, 0] < calls]
+            progress.history = np.vstack([earlier, (calls, *progress.bounds)])
         progress.importances = progress.shares = progress.forecast = None
         if finished:
             self._note_estimates(search)
@@ -120,7 +132,7 @@ class Engine:
         progress = self.record.progress
         return max(progress.restarts + progress.restatements, default=0)
 
-    def _new_search(self) -> AnySearch:
+    def _new_search(self) -> Any:
         setup = self.record.setup
         goal = Goal(
             budget=self.record.progress.budget_at(self._start) - self._start,
@@ -132,12 +144,9 @@ class Engine:
             target=setup.target,
             on_conflict=setup.on_conflict,
         )
-        X, failed, margins = self.record.evidence(until=self._start)
-        if isinstance(setup.criterion, Quantile):
-            return QuantileSearch(self.space, X, margins, goal, setup.criterion)
-        return Search(self.space, X, failed, margins, goal)
+        return self.question.open(self.space, self.record.evidence(self._start), goal)
 
-    def _replay(self) -> AnySearch | None:
+    def _replay(self) -> Any:
         """A search that has seen every batch, or None if it asks for other rows."""
         search = self._new_search()
         for begin, end in pairwise([0, *self.record.progress.batch_ends]):
@@ -147,7 +156,7 @@ class Engine:
                 self._observe(search, begin, end)
         return search
 
-    def _observe(self, search: AnySearch, begin: int, end: int) -> None:
+    def _observe(self, search: Any, begin: int, end: int) -> None:
         record, outcomes = self.record, self.record.outcomes[begin:end]
         criterion = record.setup.criterion
         search.observe(criterion.failures(outcomes), criterion.margins(outcomes))

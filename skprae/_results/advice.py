@@ -3,30 +3,21 @@
 import numpy as np
 
 from skprae._outcomes.tables import by_criterion
-from skprae._results.findings import Findings
-
-# Upper over lower. Beyond it, the bounds leave the first digit open.
-_WIDE = 3
-# Nobody studies a rare failure that happens more often than not.
-_COMMON = 0.5
+from skprae._questions import Question
+from skprae._results.findings import Findings, criterion_behind
 
 
-def advice(result: Findings) -> list[tuple[str, str]]:
+def advice(result: Findings, question: Question) -> list[tuple[str, str]]:
     """Labelled lines for the report of a certified result."""
-    if result.probability is not None:
-        bounded = np.isfinite([result.lower, result.upper]).all()
-        if bounded or result.stop_reason is None:
-            return []
-        text = "; ".join(remedy for _, remedy in _causes(result) if remedy)
-        return [("What would help", text)]
     # Crashes raise the estimate too, and have their own advice.
-    if result.lower > _COMMON or (result.estimate > _COMMON and not result.n_errors):
+    seems_common = question.is_common(result.estimate) and not result.n_errors
+    if seems_common or question.is_common(result.lower):
         return [("Failure is common", _direction(result))]
     decided = result.verdict in ("met", "not met")
     as_asked = result.stop_reason in (None, "rtol")
-    if decided or as_asked or result.upper <= _WIDE * result.lower:
+    if decided or as_asked or not question.is_wide(result.lower, result.upper):
         return []
-    causes, remedies = zip(*_causes(result), strict=True)
+    causes, remedies = zip(*_causes(result, question), strict=True)
     return [
         ("Wide because", "; ".join(filter(None, causes))),
         ("What would help", "; ".join(filter(None, remedies))),
@@ -34,14 +25,14 @@ def advice(result: Findings) -> list[tuple[str, str]]:
 
 
 def _direction(result: Findings) -> str:
-    if result.fails_above is None and result.fails_below is None:
+    if not criterion_behind(result).is_real:
         return "check that the simulator returns True for a failure, not for a pass"
     return (
         "check the direction of the threshold: are fails_above and fails_below swapped?"
     )
 
 
-def _causes(result: Findings) -> list[tuple[str, str]]:
+def _causes(result: Findings, question: Question) -> list[tuple[str, str]]:
     """Pairs of a cause and its remedy. Either may be empty."""
     if (np.asarray(result.y) == 1).any():
         cause = "the runs leave a likely region undecided"
@@ -51,11 +42,9 @@ def _causes(result: Findings) -> list[tuple[str, str]]:
         found = [(cause, "more calls (a larger budget)")]
     elif result.stop_reason == "effort":
         found = [("too few free draws", "a larger budget, which allows more of them")]
-    elif result.tail:
-        found = [(cause, "check that the outcome is finite in the tail")]
     else:
-        found = [(cause, "check that the threshold can be reached")]
-    if not result.tail and result.fails_above is None and result.fails_below is None:
+        found = [(cause, question.if_stuck)]
+    if not criterion_behind(result).is_real:
         found.append(("", "real outcomes, with fails_above or fails_below"))
     if not all(by_criterion(result.convex).values()):
         found.append(("", "convex=True, if the safe set is convex"))

@@ -6,13 +6,16 @@ from typing import Any
 import pandas as pd
 from scipy.special import ndtri
 
+from skprae._journal.options import Options
 from skprae._legacy.formats import was_in_doubt
-from skprae._outcomes.criterion import Threshold
+from skprae._outcomes.criterion import Criterion, Threshold
+from skprae._outcomes.quantile import read_question
+from skprae._outcomes.tables import Categories
 from skprae._typing import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Findings:
+class Findings(Options):
     """`Result` documents the fields. Older pickles lack those that have a default."""
 
     lower: float
@@ -20,7 +23,6 @@ class Findings:
     estimate: float
     hull_lower: float
     hull_upper: float
-    confidence: float
     certified: bool
     conflicts: Floats
     n_calls: int
@@ -38,8 +40,6 @@ class Findings:
     monotonic_cst: Any
     center: Floats
     budget: int
-    batch_size: int | None
-    rtol: float | None
     fails_above: Threshold
     fails_below: Threshold
     seed: int
@@ -47,13 +47,11 @@ class Findings:
     version: str
     convex: Any = False
     tolerance: float | dict[str, float] = 0.0
-    on_conflict: str = "stop"
-    target: float | None = None
     probability: float | None = None
     tail: str | None = None
     forecast: int | None = None
     criteria: pd.DataFrame | None = None
-    categories: tuple[Any, ...] = ()
+    categories: Categories = ()
     notes: tuple[tuple[str, str], ...] = ()
     in_doubt: bool = False
 
@@ -81,6 +79,11 @@ class Findings:
         if self.probability is not None:
             raise AttributeError("Bounds on a quantile have no reliability index.")
         return -float(ndtri(self.upper)), -float(ndtri(self.lower))
+
+
+def criterion_behind(result: Findings) -> Criterion:
+    limits, tail = (result.fails_above, result.fails_below), result.tail or "upper"
+    return read_question(*limits, result.probability, tail)
 
 
 def assumes_nothing(result: Findings) -> bool:

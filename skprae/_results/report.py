@@ -1,14 +1,14 @@
 """A result in words, as plain lines or as a table for notebooks."""
 
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 from html import escape
 from typing import Any
 
 import numpy as np
 
 from skprae._outcomes.tables import by_criterion, show_conflict
+from skprae._questions import Question, question_of
 from skprae._results.advice import advice
-from skprae._results.findings import Findings, assumes_nothing
+from skprae._results.findings import Findings, assumes_nothing, criterion_behind
 
 Lines = list[tuple[str, str]]
 
@@ -28,36 +28,6 @@ _KINDS = {
     "abs": "farther from {:.6g} is worse, on both sides alike",
     "outward": "farther from {:.6g} is worse, on each side",
 }
-
-
-def show_probability(value: float, rounding: str = ROUND_HALF_EVEN) -> str:
-    """Four digits, rounded as asked."""
-    if value in (0, 1) or np.isnan(value):
-        return f"{value:g}"
-    rounded = Context(prec=4, rounding=rounding).create_decimal(repr(float(value)))
-    if rounded >= 0.01:
-        return f"{rounded:f}"
-    digits, exponent = f"{rounded:.3e}".split("e")
-    return f"{digits}e{int(exponent):03d}"
-
-
-def show_interval(lower: float, upper: float) -> str:
-    """Rounded outwards, so that the printed bounds hold too."""
-    low = show_probability(lower, ROUND_FLOOR)
-    return f"{low} to {show_probability(upper, ROUND_CEILING)}"
-
-
-def show_values(lower: float, upper: float) -> str:
-    """In the outcome's units: rounded outwards, to digits that tell the two apart."""
-    digits = 5
-    if 0 < upper - lower < np.inf:
-        size = max(abs(lower), abs(upper))
-        digits = max(digits, 3 + int(np.log10(size / (upper - lower))))
-    ends = [
-        Context(prec=digits, rounding=rounding).create_decimal(repr(float(value)))
-        for value, rounding in [(lower, ROUND_FLOOR), (upper, ROUND_CEILING)]
-    ]
-    return " to ".join(f"{float(end):.{digits}g}" for end in ends)
 
 
 def as_text(result: Findings) -> str:
@@ -101,78 +71,39 @@ def _cell(tag: str, text: str) -> str:
 
 
 def _summary(result: Findings) -> tuple[str, Lines]:
-    if result.probability is not None:
-        return _quantile_summary(result)
-    title = "Probability of failure"
+    question = question_of(criterion_behind(result))
+    title = question.title
     if result.target is not None:
         title = (
             f"Verdict: {result.verdict}. {title}, against a target of {result.target:g}"
         )
-    if result.certified:
-        lines = _certified(result) + _decision(result) + _shares(result)
-        return _with_notes(result, title, lines)
-    title += ": NOT CERTIFIED, runs contradict monotonic_cst"
-    if any(by_criterion(result.convex).values()):
-        title += " or convex"
-    lines = _refuted(result) + _shares(result) + (list(result.notes) or _pair(result))
-    return title, lines + _effort(result)
-
-
-def _quantile_summary(result: Findings) -> tuple[str, Lines]:
-    passes = "exceeds" if result.tail == "upper" else "falls below"
-    title = f"The value that the outcome {passes} with probability {result.probability}"
+    effort = _effort(result, question)
     if not result.certified:
-        title += ": NOT CERTIFIED, runs contradict the assumptions"
-        return title, [("Bounds", "none"), *_effort(result), *result.notes]
-    estimate = "none" if np.isnan(result.estimate) else f"{result.estimate:.6g}"
-    lines = [
-        _confidence_bounds(result),
-        ("Estimate, no guarantee", estimate),
-        ("Sure bounds (hulls)", show_values(result.hull_lower, result.hull_upper)),
-    ]
-    return _with_notes(result, title, lines)
-
-
-def _with_notes(result: Findings, title: str, bounds: Lines) -> tuple[str, Lines]:
-    """The whole of a certified result. A doubt comes before the bounds."""
-    lines = [*bounds, *_assumptions(result), *_effort(result)]
-    if result.in_doubt:
+        title += ": NOT CERTIFIED, runs contradict monotonic_cst"
+        if any(by_criterion(result.convex).values()):
+            title += " or convex"
+        evidence = list(result.notes) or _pair(result)
+        return title, _bounds(result, question) + _shares(result) + evidence + effort
+    lines = _bounds(result, question) + _decision(result) + _shares(result)
+    lines += _assumptions(result, question) + effort
+    if result.in_doubt:  # A doubt comes before the bounds.
         return f"IN DOUBT. {title}", [*result.notes, *lines]
-    return title, [*lines, *result.notes, *advice(result)]
+    return title, [*lines, *result.notes, *advice(result, question)]
 
 
-def _confidence_bounds(result: Findings) -> tuple[str, str]:
+def _bounds(result: Findings, question: Question) -> Lines:
     label = f"{100 * result.confidence:.12g}% confidence bounds"
-    show = show_interval if result.probability is None else show_values
-    return label, show(result.lower, result.upper)
-
-
-def _estimate(result: Findings) -> tuple[str, str]:
-    text = "none" if np.isnan(result.estimate) else show_probability(result.estimate)
-    return "Estimate, no guarantee", text
-
-
-def _certified(result: Findings) -> Lines:
-    sure = show_interval(result.hull_lower, result.hull_upper)
-    return [
-        _confidence_bounds(result),
-        _estimate(result),
-        ("Sure bounds (hulls)", sure),
-    ]
-
-
-def _refuted(result: Findings) -> Lines:
+    interval = question.show_bounds(result.lower, result.upper)
+    known = not np.isnan(result.estimate)
+    text = question.show_estimate(result.estimate) if known else "none"
+    estimate = ("Estimate, no guarantee", text)
+    if result.certified:
+        sure = question.show_bounds(result.hull_lower, result.hull_upper)
+        return [(label, interval), estimate, ("Sure bounds (hulls)", sure)]
     if not assumes_nothing(result):
-        return [("Bounds", "0 to 1")]
-    label, interval = _confidence_bounds(result)
-    return [
-        ("Certified bounds", "none"),
-        (
-            "Assuming nothing",
-            f"{interval} ({label}, from draws after the contradiction)",
-        ),
-        _estimate(result),
-    ]
+        return [("Bounds", interval)]
+    text = f"{interval} ({label}, from draws after the contradiction)"
+    return [("Certified bounds", "none"), ("Assuming nothing", text), estimate]
 
 
 def _pair(result: Findings) -> Lines:
@@ -213,7 +144,7 @@ def _shares(result: Findings) -> Lines:
     return [("Share of failures, estimated", text)]
 
 
-def _assumptions(result: Findings) -> Lines:
+def _assumptions(result: Findings, question: Question) -> Lines:
     declared = [result.monotonic_cst, result.convex, result.tolerance]
     names = next((list(one) for one in declared if isinstance(one, dict)), [""])
     lines = []
@@ -221,7 +152,7 @@ def _assumptions(result: Findings) -> Lines:
         claim = (one[name] if isinstance(one, dict) else one for one in declared)
         label = f"Assuming, of {name}" if name else "Assuming"
         lines.append((label, _claim(result, *claim)))
-    is_bounded = result.probability is None and result.upper < 1
+    is_bounded = result.upper < question.unbounded.upper
     if is_bounded and _claims_anything(result) and not (result.y == 1).any():
         lines.append(("No run has failed", "the bound rests on the claims alone"))
     return lines
@@ -250,17 +181,14 @@ def _scales(result: Findings, convex: Any) -> str:
     return f" with {', '.join(n for n, scale in pairs if scale == 'log')} in logarithms"
 
 
-def _effort(result: Findings) -> Lines:
+def _effort(result: Findings, question: Question) -> Lines:
     calls = f"{result.n_calls:,} of {result.budget:,}"
     if earlier := len(result.y) - result.n_calls:
         calls += f", and {earlier:,} earlier runs"
     stop = _STOPS.get(result.stop_reason, result.stop_reason)
     lines = [("Simulator calls", f"{calls}; {stop}")]
     if result.n_errors:
-        crashes = "counted as failed for the upper bound, as safe for the lower"
-        if result.probability is not None:
-            crashes = "each taken to be as bad for a bound as it could be"
-        lines.append(("Crashed runs", f"{result.n_errors:,}, {crashes}"))
+        lines.append(("Crashed runs", f"{result.n_errors:,}, {question.crash_rule}"))
         lines.append(("First crash", next(iter(result.errors.values()))))
     if result.restarts:
         restart = f"after {result.restarts[-1]:,} calls, as it could not be replayed"

@@ -3,35 +3,22 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from skprae._journal import stored
-from skprae._journal.stored import from_plain, to_plain
+from skprae._journal.options import Options
+from skprae._journal.schema import from_plain, read_fields, shaped, to_plain, values_of
 from skprae._legacy.formats import upgrade_result
-from skprae._outcomes.criterion import Criterion, read_criterion
-from skprae._outcomes.tables import (
-    as_labels,
-    as_numbers,
-    as_outcomes,
-    as_rows,
-    categories_from_plain,
-    free_name,
-)
+from skprae._outcomes.criterion import read_criterion
+from skprae._outcomes.tables import as_numbers, as_rows, free_name
 from skprae._results import report
-from skprae._results.findings import Findings
-from skprae._steering import Bounds
-from skprae._typing import Floats
+from skprae._results.findings import Findings, criterion_behind
+from skprae._results.frames import Frames
 
 _OPENINGS = ("{", "[", "", stored.BOM)
-_AS_IS = (
-    *("confidence", "certified", "n_calls", "n_errors", "stop_reason", "budget"),
-    *("rtol", "batch_size", "fails_above", "fails_below", "seed", "version"),
-    *("monotonic_cst", "convex", "tolerance", "on_conflict", "target", "forecast"),
-    "in_doubt",
-)
+# The fields that `Frames` stores. Every other one is stored as it is.
+_IN_FRAMES = (*Frames.__annotations__, "criteria")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -135,7 +122,7 @@ class Result(Findings):
     """
 
     # Tools that list a class's fields read its annotations, which are not inherited.
-    __annotations__ = dict(Findings.__annotations__)
+    __annotations__ = Options.__annotations__ | Findings.__annotations__
 
     def __repr__(self) -> str:
         return report.as_text(self)
@@ -160,7 +147,7 @@ class Result(Findings):
         if isinstance(self.outcomes, pd.DataFrame):
             for name, column in self.outcomes.items():
                 frame[free_name(name, list(frame))] = column
-        elif self.tail or self.fails_above is not None or self.fails_below is not None:
+        elif criterion_behind(self).is_real:
             frame[free_name("outcome", names)] = self.outcomes
         if self.n_errors:
             frame[free_name("error", list(frame))] = pd.Series(self.errors)
@@ -179,27 +166,9 @@ class Result(Findings):
         str
             The JSON text.
         """
-        arrays = ["center", "conflicts", "y", "outcomes", "importances", "history"]
-        content = {
-            **{name: to_plain(getattr(self, name)) for name in Bounds._fields},
-            **{name: getattr(self, name) for name in _AS_IS},
-            "probability": self.probability,
-            "tail": self.tail,
-            "feature_names": self.feature_names,
-            "named": isinstance(self.X, pd.DataFrame),
-            "distribution": self.distribution,
-            "categories": self.categories,
-            "notes": self.notes,
-            "shares": None
-            if self.criteria is None
-            else to_plain(self.criteria["share"]),
-            "X": to_plain(as_numbers(self.X, self.categories)),
-            "restarts": self.restarts,
-            "errors": list(self.errors.items()),
-            "likeliest_failures": self.likeliest_failures.index.tolist(),
-            **{name: to_plain(getattr(self, name)) for name in arrays},
-        }
-        text = stored.dumps("result", content)
+        values = values_of(self, Findings).items()
+        content = {name: value for name, value in values if name not in _IN_FRAMES}
+        text = stored.dumps("result", to_plain(content) | to_plain(Frames.of(self)))
         if path is not None:
             stored.write_whole(path, text)
         return text
@@ -226,60 +195,11 @@ class Result(Findings):
             text = Path(source).expanduser().read_bytes()
             plain = stored.loads("result", text, label)
         with stored.reading(label):
-            plain = upgrade_result(plain, plain["format_version"])
-            names = tuple(plain["feature_names"])
-            categories = categories_from_plain(plain["categories"])
-            criterion = read_criterion(plain["fails_above"], plain["fails_below"])
-            n, d = len(plain["X"]), len(names)
-            X = from_plain(plain["X"], n, d)
-            outcomes = from_plain(plain["outcomes"], *criterion.shape(n))
-            table = as_rows(X, names, categories)
-            bounds = from_plain([plain[name] for name in Bounds._fields], 5)
-            return cls(
-                **Bounds(*bounds.tolist())._asdict(),
-                **{name: plain[name] for name in _AS_IS},
-                probability=plain.get("probability"),
-                tail=plain.get("tail"),
-                conflicts=from_plain(plain["conflicts"], -1, 2, d),
-                errors={int(row): str(text) for row, text in plain["errors"]},
-                X=table if plain["named"] else as_rows(X, None, categories),
-                y=as_labels(from_plain(plain["y"], n)),
-                outcomes=as_outcomes(outcomes, criterion.names),
-                criteria=criteria_frame(plain["shares"], criterion, outcomes),
-                notes=tuple((str(label), str(text)) for label, text in plain["notes"]),
-                categories=categories,
-                likeliest_failures=table.take(plain["likeliest_failures"]),
-                importances=importance_series(plain["importances"], names),
-                history=history_frame(plain["history"]),
-                feature_names=names,
-                distribution=tuple(plain["distribution"]),
-                center=from_plain(plain["center"], d),
-                restarts=tuple(plain["restarts"]),
-            )
-
-
-def importance_series(values: Any, names: tuple[str, ...]) -> pd.Series:
-    """A Series by input, all NaN if `values` is None."""
-    shares = np.nan if values is None else from_plain(values, len(names))
-    return pd.Series(shares, index=list(names), name="importance")
-
-
-def criteria_frame(
-    shares: Any, criterion: Criterion, outcomes: Floats
-) -> pd.DataFrame | None:
-    """A row for each limit, or None for a single one that has no name."""
-    limits = criterion.limits
-    if criterion.names is None and len(limits) < 2:
-        return None
-    columns = {
-        "share": np.nan if shares is None else from_plain(shares, len(limits)),
-        "fails_above": [x.threshold if x.sign == 1 else np.nan for x in limits],
-        "fails_below": [x.threshold if x.sign == -1 else np.nan for x in limits],
-        "n_failed": (criterion.failures(outcomes) == 1).sum(axis=0),
-    }
-    return pd.DataFrame(columns, pd.Index([x.name for x in limits], name="criterion"))
-
-
-def history_frame(rows: Any) -> pd.DataFrame:
-    frame = pd.DataFrame(from_plain(rows, -1, 6), columns=["n_calls", *Bounds._fields])
-    return frame.astype({"n_calls": np.int64})
+            version = plain["format_version"]
+            plain = upgrade_result(plain, version)
+            values = read_fields(Findings, plain, version, skip=_IN_FRAMES)
+            names, categories = values["feature_names"], values.get("categories", ())
+            values["center"] = shaped(values["center"], len(names))
+            criterion = read_criterion(values["fails_above"], values["fails_below"])
+            frames = from_plain(Frames, plain, version)
+            return cls(**values, **frames.as_fields(names, categories, criterion))

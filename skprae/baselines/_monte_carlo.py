@@ -8,9 +8,7 @@ import numpy as np
 from skprae._float_errors import own_float_errors
 from skprae._random import as_generator
 from skprae.baselines._latent import n_latent, to_inputs
-from skprae.baselines._runs import Runs, UncertifiedEstimate, relative_error
-
-_BATCH_SIZE = 10_000
+from skprae.baselines._runs import MAX_CALL, Runs, UncertifiedEstimate, relative_error
 
 
 @own_float_errors()
@@ -60,10 +58,12 @@ def monte_carlo(
     """
     runs = Runs(simulator, distribution, budget, fails_above, fails_below, vectorized)
     inputs, rng = runs.inputs, as_generator(random_state)
-    while n := min(runs.n_left, _BATCH_SIZE):
+    draws = []
+    for start in range(0, runs.budget, MAX_CALL):
+        n = min(runs.budget - start, MAX_CALL)
         if inputs.law is None:
-            runs.run(to_inputs(inputs, rng.standard_normal((n, n_latent(inputs)))))
+            draws.append(to_inputs(inputs, rng.standard_normal((n, n_latent(inputs)))))
         else:
-            runs.run(inputs.law.sample_tilted(np.zeros(inputs.n_features), n, rng))
-    _, failed, _ = runs.finished()
+            draws.append(inputs.law.sample_tilted(np.zeros(inputs.n_features), n, rng))
+    failed = runs.criterion.failed(runs.run(np.vstack(draws)))
     return runs.report("naive Monte Carlo", failed.mean(), relative_error(failed))

@@ -9,14 +9,15 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from skprae._execution.runner import Run, Runner
+from skprae._execution.runner import Runner
+from skprae._journal.journal import Journal
 from skprae._outcomes.criterion import read_one_limit
-from skprae._outcomes.tables import as_rows, attach_runs
 from skprae._typing import Bools, Floats
 from skprae.baselines._latent import n_latent, to_inputs
 from skprae.distributions._inputs import read_distribution
 from skprae.exceptions import SimulatorError
 
+MAX_CALL = 10_000  # Rows in one call of the simulator.
 _USER_LEVEL = 4  # Of the stack: the report, the baseline, its decorator, the user.
 
 
@@ -100,7 +101,7 @@ class Runs:
         vectorized: bool,
     ) -> None:
         self.inputs = read_distribution(distribution)
-        self.budget = self.n_left = read_count("budget", budget, 1)
+        self.budget = read_count("budget", budget, 1)
         self.criterion = read_one_limit(fails_above, fails_below, "A baseline")
         self._runner = Runner(
             simulator,
@@ -110,40 +111,29 @@ class Runs:
             categories=self.inputs.categories,
             vectorized=vectorized,
         )
-        self._batches: list[tuple[Floats, Floats]] = []
+        self.journal = Journal.empty(self.inputs, self.criterion)
+
+    @property
+    def n_left(self) -> int:
+        return self.budget - len(self.journal.X)
 
     def run(self, X: Floats) -> Floats:
         """The simulator's values. An error carries the runs that have finished."""
-        values = np.full(len(X), np.nan)
-        self._batches.append((X, values))
-        self.n_left -= len(X)
-
-        def keep(runs: list[Run]) -> None:
-            for run in runs:
-                values[run.row] = run.outcome if run.accepted else np.nan
-
+        ids = self.journal.add(X)
         try:
-            self._runner.run(X, keep)
+            for start in range(0, len(ids), MAX_CALL):
+                self._runner.fill(self.journal, ids[start : start + MAX_CALL])
         except BaseException as error:
-            attach_runs(
-                error, self.inputs.names, *self.finished(), self.inputs.categories
-            )
+            self.journal.attach_to(error)
             if isinstance(error, SimulatorError):
                 error.add_note("Only certify and explore take on_error.")
             raise
-        return values
-
-    def finished(self) -> tuple[Floats, Floats, Floats]:
-        """Rows, 1 where they failed, and their real outcomes."""
-        X, values = (np.concatenate(part) for part in zip(*self._batches, strict=True))
-        X, values = X[~np.isnan(values)], values[~np.isnan(values)]
-        outcomes = values if self.criterion.is_real else np.full(len(X), np.nan)
-        return X, self.criterion.failed(values), outcomes
+        return self.journal.outcomes[ids]
 
     def report(
         self, method: str, estimate: float, error: float, converged: bool = True
     ) -> UncertifiedEstimate:
-        X, failed, outcomes = self.finished()
+        X, y, outcomes = self.journal.shown()
         if doubt := self.criterion.doubt(outcomes):
             warnings.warn(doubt, UserWarning, stacklevel=_USER_LEVEL)
         if not converged:
@@ -160,8 +150,8 @@ class Runs:
             converged=bool(converged),
             method=method,
             n_calls=len(X),
-            X=as_rows(X, self.inputs.names, self.inputs.categories),
-            y=failed == 1,
+            X=X,
+            y=y,
             outcomes=outcomes,
         )
 

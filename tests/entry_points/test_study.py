@@ -14,7 +14,8 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 from skprae import Study, certify
-from skprae._questions import engine
+from skprae._questions import probability
+from skprae._questions.engine import Engine
 from skprae._steering import Search
 from skprae.exceptions import MonotonicityWarning, SimulatorError
 
@@ -258,7 +259,7 @@ def test_open_rows_outlive_a_change_of_search(study, monkeypatch):
     def search(space, X, failed, margins, goal):
         return Search(space, X, failed, margins, replace(goal, seed=goal.seed + 1))
 
-    monkeypatch.setattr(engine, "Search", search)
+    monkeypatch.setattr(probability, "Search", search)
     rows = study.ask()
     assert study.result().upper < 1
     study.tell(rows, fails(rows))
@@ -334,3 +335,37 @@ def test_equal_dicts_in_another_order_are_the_same_study(tmp_path):
         swapped.save(path)
     second.tell([0], [{"u": 1, "v": 2}])
     second.save(path)
+
+
+@pytest.mark.parametrize("question", [{"fails_above": 3}, {"probability": 0.01}])
+def test_only_a_new_batch_needs_a_search(question, tmp_path, monkeypatch):
+    path, searches, open_search = tmp_path / "study.json", [], Engine._new_search
+
+    def counted(engine):
+        searches.append(engine)
+        return open_search(engine)
+
+    monkeypatch.setattr(Engine, "_new_search", counted)
+    start(budget=30, **question).save(path)
+    n_batches = n_told = 0
+    while n_told < 30:
+        study = Study.load(path, NORMALS)
+        rows = study.ask(as_frame=True)
+        n_batches += 1
+        study.save(path)
+        for part in np.array_split(rows.index, 2):
+            study = Study.load(path, NORMALS)
+            assert not study.done
+            assert study.result().n_calls == n_told
+            study.tell(part, rows.loc[part].sum(axis=1))
+            n_told += len(part)
+            assert f"{n_told} of 30" in repr(study)
+            pickle.loads(pickle.dumps(study)).save(path)
+        assert len(searches) == n_batches
+    study = Study.load(path, NORMALS)
+    assert study.done
+    assert len(searches) == n_batches
+    assert study.result().stop_reason == "budget"
+    study.save(path)
+    assert Study.load(path, NORMALS).result().to_json() == study.result().to_json()
+    assert len(searches) == n_batches + 1

@@ -18,7 +18,7 @@ from scipy import stats
 from skprae import certify, explore
 from skprae._journal.checkpoint import Checkpoint, _uri
 from skprae._journal.lock import FileLock
-from skprae._questions import engine
+from skprae._questions import probability
 from skprae._steering import Search
 from skprae.exceptions import CheckpointError, SimulatorError
 
@@ -75,7 +75,7 @@ def other_search(monkeypatch):
     def search(space, X, failed, margins, goal):
         return Search(space, X, failed, margins, replace(goal, seed=goal.seed + 1))
 
-    return lambda: monkeypatch.setattr(engine, "Search", search)
+    return lambda: monkeypatch.setattr(probability, "Search", search)
 
 
 PRELUDE = """

@@ -16,7 +16,8 @@ from numpy.testing import assert_array_equal, assert_equal
 from scipy import stats
 
 from skprae import Result, Study, certify
-from skprae._results.report import show_interval
+from skprae._outcomes.criterion import Criterion
+from skprae._questions import question_of
 
 DATA = Path(__file__).parents[1] / "data"
 INPUTS = {"load": stats.norm(10, 3), "strength": stats.norm(25, 4)}
@@ -30,6 +31,7 @@ SETTINGS = {
     "random_state": 0,
 }
 HOSTILE = '<img src=x onerror="alert(1)"> & $x$'
+show_interval = question_of(Criterion()).show_bounds
 
 
 def overload(X):
@@ -109,7 +111,7 @@ def test_json_and_pickle_keep_every_field(result, kind, tmp_path):
         ('"format_version": 3', '"format_version": 4', "newer format"),
         ('"upper"', '"other"', "lacks 'upper'"),
         ('"y": [', '"y": [0, ', "damaged"),
-        ("]}", "", "damaged"),
+        ("}", "", "damaged"),
     ],
 )
 def test_bad_json_is_refused(result, old, new, message):

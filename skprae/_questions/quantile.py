@@ -1,0 +1,102 @@
+"""Which value does the outcome pass with a given small probability?"""
+
+from dataclasses import replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+import numpy as np
+
+from skprae._journal.record import Progress, Record
+from skprae._journal.setup import Setup
+from skprae._outcomes.criterion import are_labels
+from skprae._outcomes.quantile import Quantile
+from skprae._proof.quantile import Event, find_reversal
+from skprae._proof.space import Space
+from skprae._questions.question import Evidence, Question
+from skprae._steering import UNBOUNDED, Goal, QuantileSearch
+from skprae._steering.plateaus import plateau_width
+from skprae._typing import Floats
+
+_OUT_OF_REACH = 1e300
+
+
+class QuantileQuestion(Question):
+    """The `quantile` of a real outcome."""
+
+    unbounded = UNBOUNDED
+    symbol = "quantile"
+    crash_rule = "each taken to be as bad for a bound as it could be"
+    if_stuck = "check that the outcome is finite in the tail"
+
+    def __init__(self, quantile: Quantile) -> None:
+        self._quantile = quantile
+        passes = "exceeds" if quantile.sign == 1 else "falls below"
+        chance = f"with probability {quantile.probability}"
+        self.title = f"The value that the outcome {passes} {chance}"
+
+    def check(self, setup: Setup) -> None:
+        if setup.target is not None or setup.rtol is not None:
+            raise ValueError(
+                "target and rtol are about a probability of failure, and do not go "
+                "with probability. To learn whether a quantile is at most c, leave "
+                "probability out and give fails_above=c, with the probability as the "
+                "target."
+            )
+        if setup.on_conflict == "continue":
+            raise ValueError(
+                "on_conflict='continue' does not go with probability: without "
+                "assumptions, an extreme quantile has no outer bound. Declare a "
+                "tolerance instead."
+            )
+        if self._quantile.sign == -1 and {"abs", "outward"} & {*setup.claims[0].kinds}:
+            raise ValueError(
+                "'abs' and 'outward' declare that the outcome grows away from the "
+                "center, which says nothing of tail='lower'. If it falls away from the "
+                "center, take the upper tail of the negated outcome. Else give 0."
+            )
+
+    def read_earlier(self, values: Floats, boolean: bool) -> tuple[Floats, Floats]:
+        if boolean or (are_labels(values) and (values == 1).any()):
+            raise ValueError(
+                "y looks like pass/fail labels, which say nothing of a quantile. Give "
+                "the real outcomes, such as y=result.outcomes."
+            )
+        return self._quantile.failed(values), values
+
+    def open(self, space: Space, evidence: Evidence, goal: Goal) -> QuantileSearch:
+        X, _, margins = evidence
+        return QuantileSearch(space, X, margins, goal, self._quantile)
+
+    def note(self, search: QuantileSearch, progress: Progress) -> None:
+        progress.refuted_at = search.refuted_at
+
+    def labelled(self, record: Record, space: Space) -> Record:
+        """Its runs fail beyond the estimate, or where that refutes the claims."""
+        progress, sign = record.progress, self._quantile.sign
+        X, _, margins = record.evidence()
+        reversal = find_reversal(space, X, margins[:, 0])
+        estimate = sign * (progress.bounds or UNBOUNDED).estimate
+        choices = [progress.refuted_at, reversal, estimate, _OUT_OF_REACH]
+        threshold = next(c for c in choices if c is not None and not np.isnan(c))
+        threshold += plateau_width(space, X, margins[:, 0], Event(threshold))
+        criterion = replace(self._quantile, threshold=sign * threshold)
+        failed = criterion.failed(record.setup.earlier_outcomes)
+        setup = replace(record.setup, criterion=criterion, earlier_failed=failed)
+        return replace(record, setup=setup)
+
+    def show_bounds(self, lower: float, upper: float) -> str:
+        """In as many digits as tell the two apart."""
+        digits = 5
+        if 0 < upper - lower < np.inf:
+            size = max(abs(lower), abs(upper))
+            digits = max(digits, 3 + int(np.log10(size / (upper - lower))))
+        ends = [
+            Context(prec=digits, rounding=rounding).create_decimal(repr(float(value)))
+            for value, rounding in [(lower, ROUND_FLOOR), (upper, ROUND_CEILING)]
+        ]
+        return " to ".join(f"{float(end):.{digits}g}" for end in ends)
+
+    def show_estimate(self, estimate: float) -> str:
+        return f"{estimate:.6g}"
+
+    def is_wide(self, lower: float, upper: float) -> bool:
+        return not np.isfinite([lower, upper]).all()
