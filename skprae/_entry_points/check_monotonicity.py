@@ -213,7 +213,7 @@ def _probe(
         ordered = Space(space.inputs, claims, space.center)
         log.follow(ordered, int(_UNDER_THE_CLAIM * budget), rng)
     n_left = int(_TO_THE_BOUNDARY * (budget + 1)) - len(log.X)
-    rarity = log.follow(free, n_left, rng).survey.rarity()
+    rarity = log.follow(free, n_left, rng).rarity()
     log.run(free.rows(all_round(int(_ALL_ROUND * budget), free, rarity, rng), rng))
     chords = {
         (k, label): Chords(log, space, k, scales)

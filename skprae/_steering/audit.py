@@ -1,14 +1,16 @@
 """Runs where the claims say what the outcome must be, to catch a false one."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from skprae._audit.doubt import Doubt
 from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED
 from skprae._steering import probes
 from skprae._steering.boundary import Boundary
-from skprae._steering.labeller import Questions
+from skprae._steering.questions import Questions
 from skprae._steering.reversals import Reversals
-from skprae._steering.survey import Survey
+from skprae._steering.surrogates import Surrogates
 from skprae._typing import Floats
 
 _EARLY_CALLS, _LATE_SHARE = 1000, 0.02
@@ -33,18 +35,27 @@ class Auditor:
     outcomes, the checks along single inputs come on top.
     """
 
-    def __init__(self, survey: Survey, enabled: bool, rng: np.random.Generator) -> None:
-        self._survey, self._enabled, self._rng = survey, enabled, rng
-        self._share = float(np.clip(0.03 + survey.space.d / 300, 0.04, 0.08))
-        self._reversals = [Reversals(boundary, rng) for boundary in survey.boundaries]
+    def __init__(
+        self,
+        surrogates: Surrogates,
+        rarity: Callable[[], float],
+        enabled: bool,
+        rng: np.random.Generator,
+    ) -> None:
+        self._surrogates, self._enabled, self._rng = surrogates, enabled, rng
+        self._rarity = rarity
+        self._share = float(np.clip(0.03 + surrogates.space.d / 300, 0.04, 0.08))
+        self._reversals = [
+            Reversals(boundary, rng) for boundary in surrogates.boundaries
+        ]
         self._spent = self._extra = self._replayed = 0
         self._along: Floats | None = None  # Those that are still to be run.
         self._doubts: list[Doubt] = []
-        self._n_checked, self._n_earlier = 0, len(survey.proof.runs)
+        self._n_checked, self._n_earlier = 0, len(surrogates.runs)
 
     def in_doubt(self, exactly: bool = True) -> bool:
         """Unless asked `exactly`, the answer may be a few runs old."""
-        runs = self._survey.proof.runs
+        runs = self._surrogates.runs
         growth = 1 if exactly else _RECHECK_GROWTH
         if self._enabled and len(runs) > growth * self._n_checked:
             self._n_checked = len(runs)
@@ -55,9 +66,9 @@ class Auditor:
     def settling(self, n: int) -> Floats:
         """Up to `n` checks that could turn a doubt into a contradiction."""
         if n < 1 or not self.in_doubt(exactly=False):
-            return self._survey.Z[:0]
+            return self._surrogates.Z[:0]
         k = self._rng.choice(np.flatnonzero([bool(one) for one in self._doubts]))
-        boundary, rng = self._survey.boundaries[k], self._rng
+        boundary, rng = self._surrogates.boundaries[k], self._rng
         n_plain = rng.binomial(n, _PLAIN_SHARE)
         tries = probes.against_the_claim(8 * n, boundary, self._doubts[k].pairs, rng)
         tries = _decided(boundary, tries)[: n - n_plain]
@@ -72,7 +83,7 @@ class Auditor:
         n = max(min(owed, most - len(replays)), 0)
         along = self._along_inputs(n, n_calls, budget)
         # With no real outcomes to show reversals, the other checks cannot spare these.
-        real = all(one.regression.fitted for one in self._survey.boundaries)
+        real = all(one.regression.fitted for one in self._surrogates.boundaries)
         self._spent += n if real else n - len(along)
         return np.vstack([replays, along, self._choose(n - len(along))])
 
@@ -84,20 +95,22 @@ class Auditor:
     def _replays(self, n: int, budget: int) -> Floats:
         allowed = _LEAST_REPLAYS + int(self._early_share(budget) / 2)
         n = min(n, allowed - self._replayed) * self._enabled
-        pairs = zip(self._survey.boundaries, self._reversals, strict=True)
+        pairs = zip(self._surrogates.boundaries, self._reversals, strict=True)
         found = [_decided(boundary, one.replays(n)) for boundary, one in pairs if n > 0]
-        replays = np.vstack([self._survey.Z[:0], *found])[: max(n, 0)]
+        replays = np.vstack([self._surrogates.Z[:0], *found])[: max(n, 0)]
         self._replayed += len(replays)
         return replays
 
     def _along_inputs(self, n: int, n_calls: int, budget: int) -> Floats:
         """A model often breaks down where one input alone is extreme."""
-        survey = self._survey
+        surrogates = self._surrogates
         if n_calls < _ALONG_AT * min(budget, _EARLY_CALLS) or not self._enabled:
-            return survey.Z[:0]
+            return surrogates.Z[:0]
         if self._along is None:
-            boundary = survey.boundaries[self._rng.integers(len(survey.boundaries))]
-            along = probes.along_inputs(boundary, survey.rarity(), self._rng)
+            boundary = surrogates.boundaries[
+                self._rng.integers(len(surrogates.boundaries))
+            ]
+            along = probes.along_inputs(boundary, self._rarity(), self._rng)
             most = 1 + int(_ALONG_SHARE * self._early_share(budget))
             self._along = _decided(boundary, along)[:most]
         now, self._along = np.split(self._along, [n])
@@ -107,7 +120,7 @@ class Auditor:
         """Checks beside the schedule, while no failure has been found."""
         if self.in_doubt():
             return self.settling(_N_EXTRA)
-        n_calls = len(self._survey.proof.runs) - self._n_earlier
+        n_calls = len(self._surrogates.runs) - self._n_earlier
         allowed = max(self._early_share(budget) / 2, _MOST_SO_FAR * n_calls)
         n = max(min(_N_EXTRA, int(allowed) - self._extra), 0)
         self._extra += n
@@ -115,9 +128,9 @@ class Auditor:
 
     def closing(self, budget: int) -> Questions:
         """What a search must try before it stops early, the most telling first."""
-        survey, groups = self._survey, []
-        for boundary in survey.boundaries if self._enabled else ():
-            rarity = survey.rarity()
+        surrogates, groups = self._surrogates, []
+        for boundary in surrogates.boundaries if self._enabled else ():
+            rarity = self._rarity()
             along = probes.along_inputs(boundary, rarity, self._rng)
             groups += [
                 _decided(boundary, probes.diagonal_ends(boundary, rarity)),
@@ -137,8 +150,8 @@ class Auditor:
         return self._share * min(budget, _EARLY_CALLS)
 
     def _choose(self, n: int) -> Floats:
-        boundaries, rng = self._survey.boundaries, self._rng
-        checks = [np.empty((0, self._survey.space.d))]
+        boundaries, rng = self._surrogates.boundaries, self._rng
+        checks = [np.empty((0, self._surrogates.space.d))]
         if n <= 0 or not self._enabled:
             return checks[0]
         counts = rng.multinomial(n, np.full(len(boundaries), 1 / len(boundaries)))
@@ -158,7 +171,7 @@ class Auditor:
         return np.vstack(checks)
 
     def _of_order(self, boundary: Boundary, n: int) -> Floats:
-        space, rarity, rng = boundary.space, self._survey.rarity(), self._rng
+        space, rarity, rng = boundary.space, self._rarity(), self._rng
         blind = _decided(boundary, probes.all_round(8 * n, space, rarity, rng))
         steps = probes.steps(_CANDIDATES * n, boundary, rng)
         steps = _decided(boundary, probes.within_reach(steps, space, rarity))

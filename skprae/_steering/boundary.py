@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from skprae._proof.axes import FARTHEST
 from skprae._proof.knowledge import Labels
 from skprae._proof.runs import Runs
-from skprae._steering.classifier import Surrogate
+from skprae._steering.classifier import Classifier
 from skprae._steering.group_tests import Moves
 from skprae._steering.regression import Regression
 from skprae._steering.units import Units
@@ -15,8 +15,8 @@ from skprae._typing import Floats
 DEEPEST = -5.5  # Below it lies 2e-8 of an input's mass.
 _NEGLIGIBLE_SHARE = 1e-3  # Of the undecided mass: runs go no farther out than that.
 _MARGIN_BITS = 20
-_LEAST_NEWS, _RESERVE_NEWS = 0.04, 0.25  # Shares of new runs that are worth a refit.
-_SHARPNESS = 3.0  # Logits for each deviation. The calibration can only flatten them.
+_REFIT_SHARE, _RESERVE_SHARE = 0.04, 0.25  # Of new runs, to be worth a refit.
+_SHARPNESS = 3.0  # Logits for each deviation. A track record can only flatten them.
 _N_NEAR, _LEAST_ERROR = 100, 1e-3
 _LEAST_STEPS, _STEPS_IF_ALL_NEW = 2, 25  # Of a refit of the classifier.
 _RATIO, _SLACK = 1.25, 3  # Mistakes that the regression may make beyond the other.
@@ -51,7 +51,7 @@ class Boundary:
         """Start the classifier, knowing where the diagonal meets the boundary."""
         self.height = height
         self._n_learnt = self._n_classified = 0
-        self.classifier = Surrogate(self.space.d, max(5.0, height + 2.5), self._rng)
+        self.classifier = Classifier(self.space.d, max(5.0, height + 2.5), self._rng)
 
     @property
     def failed(self) -> Floats:
@@ -69,8 +69,8 @@ class Boundary:
     def learn(self, Z: Floats) -> None:
         """Refit, if enough is new. `Z` has a score for every run."""
         self.Z, fresh = Z, slice(self._n_learnt, None)
-        news = 1 - self._n_learnt / max(len(Z), 1)
-        if not len(Z) or news <= _LEAST_NEWS:
+        new_share = 1 - self._n_learnt / max(len(Z), 1)
+        if not len(Z) or new_share <= _REFIT_SHARE:
             return
         margins = self.margins
         if self.regression.fitted:
@@ -81,10 +81,10 @@ class Boundary:
         self.regression.fit(Z, margins)
         self._n_learnt = len(Z)
         # Far corners follow the regression, so the classifier is then only a reserve.
-        news = 1 - self._n_classified / len(Z)
-        if news > _RESERVE_NEWS or not (self.claim.convex and self.regresses):
+        new_share = 1 - self._n_classified / len(Z)
+        if new_share > _RESERVE_SHARE or not (self.claim.convex and self.regresses):
             finite = np.where(np.isfinite(margins), margins, np.nan)
-            n_steps = int(_LEAST_STEPS + _STEPS_IF_ALL_NEW * news)
+            n_steps = int(_LEAST_STEPS + _STEPS_IF_ALL_NEW * new_share)
             self.classifier.fit(Z * self.order.sign, self.failed, finite, n_steps)
             self._n_classified = len(Z)
 

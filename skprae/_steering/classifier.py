@@ -57,7 +57,7 @@ class Weights(NamedTuple):
     spacing: float
 
 
-class Surrogate:
+class Classifier:
     def __init__(self, d: int, last_knot: float, rng: np.random.Generator) -> None:
         self._d = d
         # Fewer units for more inputs, as a fit costs the cube of the parameters.

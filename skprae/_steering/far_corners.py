@@ -75,10 +75,10 @@ class FarCorners:
             if len(chosen) == n or not excess[seed]:
                 continue
             leads = (corners @ normals.T - 1) / np.where(excess > 0, excess, np.inf)
-            hopes = spare * ((_TYPICAL_WEIGHT * leads).clip(0, 1) @ worth)
-            best = int(hopes.argmax()) if bold is None else raised
+            rough_gains = spare * ((_TYPICAL_WEIGHT * leads).clip(0, 1) @ worth)
+            best = int(rough_gains.argmax()) if bold is None else raised
             if bold is not None and bold[raised]:
-                others = np.argsort(-hopes * (owners != seed), kind="stable")
+                others = np.argsort(-rough_gains * (owners != seed), kind="stable")
                 others = others[:_N_OTHERS]
                 own = np.flatnonzero(spare & (owners == seed))
                 options = np.unique([raised, *own, *others[spare[others]]])

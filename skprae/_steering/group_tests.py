@@ -43,7 +43,7 @@ class Moves(NamedTuple):
     free: Bools
 
 
-class _Goal(NamedTuple):
+class _Limits(NamedTuple):
     """Move by ``way`` while ``side`` times the surrogate is at most ``limit``."""
 
     side: float
@@ -91,9 +91,9 @@ def group_tests(
             continue
         way, stop = _directions(test, side, moves)
         limit = side * f[seed] + room[seed]
-        goal = _Goal(side, limit, way, weights, sums, trial, slopes)
+        limits = _Limits(side, limit, way, weights, sums, trial, slopes)
 
-        reach = _reach(test, goal, _MAX_REACH)
+        reach = _reach(test, limits, _MAX_REACH)
         _prices(columns, test, way, slopes, price)
         wanted = waiting & (sides == side) & (price <= _SHORTLIST_SLACK * reach)
         near = _shortlist(wanted.nonzero()[0], price, worth)
@@ -106,12 +106,12 @@ def group_tests(
             worth[near],
             price[near],
             reach,
-            goal,
+            limits,
         )
 
         test += way * _NUDGE
-        _reach(test, goal, _MAX_LAST_REACH)
-        _take_mass(test, Z[seed], stop, np.full(d, _FIRST_STEP), goal)
+        _reach(test, limits, _MAX_LAST_REACH)
+        _take_mass(test, Z[seed], stop, np.full(d, _FIRST_STEP), limits)
 
         _prices(columns, test, way, np.ones(d), price)
         covered = (waiting & (price == 0)).nonzero()[0]
@@ -143,18 +143,18 @@ def _comparable(rows: Ints, seed: int, kinds: Floats) -> Ints:
 
 
 @subroutine
-def _fits(z: Floats, goal: _Goal) -> bool:
-    return goal.side * value_at(z, goal.weights, goal.sums) <= goal.limit
+def _fits(z: Floats, limits: _Limits) -> bool:
+    return limits.side * value_at(z, limits.weights, limits.sums) <= limits.limit
 
 
 @subroutine
-def _update_slopes(z: Floats, goal: _Goal) -> None:
+def _update_slopes(z: Floats, limits: _Limits) -> None:
     """Each move's share of the use of room, at the point that `_fits` saw last."""
-    way, slopes = goal.way, goal.slopes
-    gradient_at(z, goal.weights, goal.sums, slopes)
+    way, slopes = limits.way, limits.slopes
+    gradient_at(z, limits.weights, limits.sums, slopes)
     steepest, total = 0.0, 0.0
     for j in range(len(z)):
-        slope = slopes[j] = max(goal.side * way[j] * slopes[j], 0.0)
+        slope = slopes[j] = max(limits.side * way[j] * slopes[j], 0.0)
         steepest, total = max(steepest, slope), total + slope
     floor = _MIN_SLOPE * steepest + 1e-12
     for j in range(len(z)):
@@ -162,18 +162,18 @@ def _update_slopes(z: Floats, goal: _Goal) -> None:
 
 
 @kernel
-def _reach(z: Floats, goal: _Goal, most: float) -> float:
+def _reach(z: Floats, limits: _Limits, most: float) -> float:
     """How far all scores can move at once. The slopes are taken there.
 
     The surrogate is fitted near the boundary, so its slopes elsewhere mean little.
     """
-    near, far, trial = 0.0, most, goal.trial
+    near, far, trial = 0.0, most, limits.trial
     for _ in range(_BISECTIONS):
         middle = (near + far) / 2
         for j in range(len(z)):
-            trial[j] = z[j] + goal.way[j] * middle
-        near, far = (middle, far) if _fits(trial, goal) else (near, middle)
-    _update_slopes(trial, goal)
+            trial[j] = z[j] + limits.way[j] * middle
+        near, far = (middle, far) if _fits(trial, limits) else (near, middle)
+    _update_slopes(trial, limits)
     return far
 
 
@@ -200,15 +200,15 @@ def _take_draws(
     worth: Floats,
     price: np.ndarray,
     reach: float,
-    goal: _Goal,
+    limits: _Limits,
 ) -> None:
     """Greedily cover the draw that gives most worth for the room that it uses."""
-    way, trial = goal.way, goal.trial
+    way, trial = limits.way, limits.trial
     refusals, moved = 0, True
     while refusals < _MAX_REFUSALS:
         if moved:
-            reach = _reach(test, goal, reach)
-            _prices(columns, test, way, goal.slopes, price)
+            reach = _reach(test, limits, reach)
+            _prices(columns, test, way, limits.slopes, price)
         best, best_ratio = -1, 0.0
         for i in range(len(Z)):
             cost, value = price[i], worth[i]
@@ -220,7 +220,7 @@ def _take_draws(
         for j in range(len(test)):
             beyond = way[j] * (Z[best, j] - test[j]) + _NUDGE
             trial[j] = test[j] + way[j] * max(beyond, 0.0)
-        moved = _fits(trial, goal)
+        moved = _fits(trial, limits)
         if moved:
             for j in range(len(test)):
                 test[j] = trial[j]
@@ -230,10 +230,10 @@ def _take_draws(
 
 @kernel
 def _take_mass(
-    test: Floats, seed: Floats, stop: Floats, steps: Floats, goal: _Goal
+    test: Floats, seed: Floats, stop: Floats, steps: Floats, limits: _Limits
 ) -> None:
     """Step along the score that gains most mass near the seed for the room used."""
-    way = goal.way
+    way = limits.way
     for _ in range(_BASE_STEPS + _STEPS_PER_INPUT * len(test)):
         best, best_log_ratio = -1, -np.inf
         for j in range(len(test)):
@@ -243,15 +243,15 @@ def _take_mass(
                 # The log of a normal hazard, roughly, from a little below the seed.
                 start = max(sign * seed[j] - 1.0, 0.0)
                 log_gain = (start**2 - max(at, 0.0) ** 2 + max(-at, 0.0)) / 2
-                log_ratio = log_gain - math.log(goal.slopes[j])
+                log_ratio = log_gain - math.log(limits.slopes[j])
                 if log_ratio > best_log_ratio:
                     best, best_log_ratio = j, log_ratio
         if best < 0:
             return
         before, sign, step = test[best], way[best], steps[best]
         test[best] = before + sign * min(step, sign * (stop[best] - before))
-        if _fits(test, goal):
+        if _fits(test, limits):
             steps[best] = min(_GROW * step, _MAX_STEP)
-            _update_slopes(test, goal)
+            _update_slopes(test, limits)
         else:
             test[best], steps[best] = before, step / _SHRINK

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skprae._proof.labelling import STAKE, Plan, safe_rates
-from skprae._steering.calibration import N_STRATA, Calibration
+from skprae._steering.track_record import N_STRATA, TrackRecord
 from skprae._typing import Floats, Ints
 
 # A candidate splits calls in the ratio lower bet : upper bet : 1 for doubtful draws.
@@ -49,33 +49,33 @@ class Planner:
     def plan(
         self,
         outlook: Outlook,
-        calibration: Calibration,
+        record: TrackRecord,
         aim: Aim,
         n_calls: float,
-        horizon: float,
+        n_rounds: float,
     ) -> Plan:
-        """A round of ``n_calls``, as the first of ``horizon`` such rounds."""
+        """A round of ``n_calls``, as the first of ``n_rounds`` such rounds."""
         mass, intensity = _by_stratum(outlook)
         # A larger bet would lose more to the noise of the free draws than it gains.
-        spread = outlook.inner_error * np.sqrt(min(horizon, 10) / (2 * self._threshold))
+        spread = outlook.inner_error * np.sqrt(
+            min(n_rounds, 10) / (2 * self._threshold)
+        )
         most = 1 / max(spread, 1 / intensity.max())
         caps = np.minimum(most, [np.inf, 0.99 * STAKE * outlook.floor])
-        risks = calibration.risks(mass, _MISSED_SHARE * outlook.probability)
-        plans = _candidates(
-            self._splits, mass, intensity, caps, calibration, risks, n_calls
-        )
+        risks = record.risks(mass, _MISSED_SHARE * outlook.probability)
+        plans = _candidates(self._splits, mass, intensity, caps, record, risks, n_calls)
         bets = plans.bets[:, 0]
         losses = _losses(plans, mass, intensity, risks)
         losses += (bets * outlook.inner_error) ** 2 / 2
         probability = max(outlook.probability, mass.min())
         while True:
-            total = np.maximum((self._bets + horizon * bets) * probability, 1e-100)
-            below, above = ((self._owed + horizon * losses) / total).T
+            total = np.maximum((self._bets + n_rounds * bets) * probability, 1e-100)
+            below, above = ((self._owed + n_rounds * losses) / total).T
             # The second term is -log(1 - below) to second order, and stays finite.
             widths = aim.weights @ np.log1p([below + below**2, above])
-            if horizon <= 1 or widths.min() >= 0.9 * aim.enough:
+            if n_rounds <= 1 or widths.min() >= 0.9 * aim.enough:
                 break
-            horizon = max(horizon / 1.5, 1)  # The study will end sooner.
+            n_rounds = max(n_rounds / 1.5, 1)  # The study will end sooner.
         best = widths.argmin()
         self._bets += bets[best]
         self._owed += losses[best]
@@ -101,12 +101,12 @@ def _candidates(
     mass: Floats,
     intensity: Floats,
     caps: Floats,
-    calibration: Calibration,
+    record: TrackRecord,
     risks: Floats,
     n_calls: float,
 ) -> Plan:
     """A plan for each split, stacked, each scaled to cost about ``n_calls``."""
-    guesses, costs = calibration.guesses(), calibration.costs()
+    guesses, costs = record.guesses(), record.costs()
     price = mass * costs
     doubt = np.sqrt((risks * (1 - risks)).mean(axis=1) / costs)  # As Neyman's.
     floors = [price @ guesses[:, 0] + mass.min(), price @ (1 - guesses[:, 1])]

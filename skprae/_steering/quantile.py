@@ -18,12 +18,12 @@ from skprae._proof.order import Order
 from skprae._proof.quantile import Event, QuantileProof, find_reversal
 from skprae._proof.space import Space
 from skprae._random import generator_apart_from
-from skprae._steering.calibration import Calibration
 from skprae._steering.goal import Bounds, Goal
 from skprae._steering.limits import check_searchable
 from skprae._steering.plateaus import Plateaus, plateau_width
 from skprae._steering.search import Search
 from skprae._steering.tail_model import Estimate, TailModel
+from skprae._steering.track_record import TrackRecord
 from skprae._typing import Floats
 
 UNBOUNDED = Bounds(-np.inf, np.inf, np.nan, -np.inf, np.inf)
@@ -76,7 +76,7 @@ class QuantileSearch:
         self._stakes, self._efforts = [0.0, 0.0], [0.0, 0.0]
         self._calls_spent = [np.inf, np.inf]  # On the last step of each bound.
         self._deadline = 0.0  # In calls, for the bound that is being improved.
-        self._calibration = Calibration()
+        self._record = TrackRecord()
         self._n_tests = 0
         self._search: Search | None = None
         self._n_calls, self._batches = 0, self._all_batches()
@@ -195,8 +195,7 @@ class QuantileSearch:
     def _upper_is_doubtful(self) -> bool:
         """Whether it might take every call, and leave the study with no bound."""
         assert self._search is not None
-        survey = self._search.survey
-        if not (survey.convex or survey.boundaries[0].has_boxes):
+        if not self._search.strategy.decides_regions:
             return True
         return self._affordable(UPPER, self._estimate(), self._left) >= _FAR
 
@@ -234,7 +233,6 @@ class QuantileSearch:
         search = self._new_search(
             event, self._left, side=side, target=self._probability
         )
-        search.survey.calibration = self._calibration
         picked, n_rounds = search.proof.picked, 0
         start = begin = self._n_calls
         while (yield from self._batch(search, event, is_test=True)):
@@ -329,7 +327,8 @@ class QuantileSearch:
         goal = replace(self._goal, budget=budget, seed=seed, **settings)
         self._zero = self._zero_margin(event)
         evidence = self._evidence(event, len(self._X))
-        self._search = Search(self._space, self._X, *evidence, goal)
+        record = None if goal.side is None else self._record  # Tests share one.
+        self._search = Search(self._space, self._X, *evidence, goal, record)
         return self._search
 
     def _evidence(self, event: Event, n_last: int) -> tuple[Floats, Floats]:
@@ -389,12 +388,12 @@ class QuantileSearch:
         spread = np.log(upper) - np.log(max(lower, 1e-300))
         error = np.clip(spread / 6, _LEAST_ERROR, _MOST_ERROR)
         self._estimates[event] = Estimate(estimate, error, lower, upper)
-        space, survey = self._space, search.survey
-        outcomes = self._outcomes[: len(survey.Z)]
+        space, surrogates = self._space, search.surrogates
+        outcomes = self._outcomes[: len(surrogates.Z)]
         if (finite := np.isfinite(outcomes)).any():
-            distances = survey.boundaries[0](survey.Z[finite])
+            distances = surrogates.boundaries[0](surrogates.Z[finite])
             # A surrogate that is flat between atoms puts runs impossibly far apart.
-            diameter = np.linalg.norm(np.ptp(survey.Z[finite], axis=0))
+            diameter = np.linalg.norm(np.ptp(surrogates.Z[finite], axis=0))
             if np.ptp(distances) > diameter:
                 distances = distances * (diameter / np.ptp(distances))
             discrete = bool(space.atomic[space.columns].all())

@@ -10,7 +10,7 @@ from skprae._steering.hull_model import HullModel, proved_hull
 from skprae._typing import Floats
 
 _LEVELS = 32
-_WORK = 4000  # Trials times the square of the dimension, for each survey.
+_WORK = 4000  # Trials times the square of the dimension, for each envelope.
 _MAX_TRIALS, _PATIENCE = 40, 10  # The last is in trials that gain next to nothing.
 _LEAST_GAIN = 0.97  # Of the mass.
 _LIGHT_ENOUGH = 30  # Times the mass at stake.

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 
-from skprae._steering.classifier import Surrogate, _jacobian, _values
+from skprae._steering.classifier import Classifier, _jacobian, _values
 from skprae._steering.group_tests import Moves, group_tests
 
 D = 3
@@ -13,7 +13,7 @@ D = 3
 
 def test_the_jacobian_matches_finite_differences():
     rng = np.random.default_rng(0)
-    surrogate, Z = Surrogate(D, 4.0, rng), rng.normal(0, 2, (20, D))
+    surrogate, Z = Classifier(D, 4.0, rng), rng.normal(0, 2, (20, D))
     theta = rng.normal(0, 0.5, len(surrogate._theta))
     expected = approx_fprime(theta, lambda t: _values(Z, surrogate._unpack(t)), 1e-7)
     J = _jacobian(Z, surrogate._unpack(theta))
@@ -30,7 +30,7 @@ def test_group_tests_stay_on_their_side_and_cover_the_earliest_draws(two_sided):
 
     Z = rng.normal(0.5, 1, (1500, D))
     margin = folded(Z).sum(axis=1) - 2
-    surrogate = Surrogate(D, 4.0, rng)
+    surrogate = Classifier(D, 4.0, rng)
     surrogate.fit(Z[:300], 1.0 * (margin[:300] > 0), margin[:300], 20)
     f = surrogate(Z)
     assert np.mean((f > 0) == (margin > 0)) > 0.95

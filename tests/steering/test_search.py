@@ -7,7 +7,8 @@ from scipy import stats
 import skprae
 from skprae._proof.claim import Claim
 from skprae._proof.space import Space
-from skprae._steering import Goal, Search, rounds
+from skprae._steering import Goal, Search
+from skprae._steering.strategies import base
 from skprae.distributions._inputs import read_distribution
 
 Q = stats.norm.sf
@@ -46,29 +47,29 @@ def finish(search, level):
 
 @pytest.fixture
 def few_free_draws(monkeypatch):
-    monkeypatch.setattr(rounds, "_ALLOWANCE", 0.05)
-    monkeypatch.setattr(rounds, "_LEAST_ALLOWANCE", 0)
+    monkeypatch.setattr(base.Strategy, "allowance", 0.05)
+    monkeypatch.setattr(base, "_LEAST_ALLOWANCE", 0)
 
 
 def test_a_larger_budget_lifts_a_stop_for_effort(few_free_draws, tmp_path):
     options = {"fails_above": 3, "checkpoint": tmp_path / "runs", "confidence": 0.9999}
-    first = certify_sum(3, budget=200, **options)
+    first = certify_sum(3, budget=100, **options)
     assert first.stop_reason == "effort"
     assert "free draws" in str(first)
-    second = certify_sum(3, budget=500, **options)
+    second = certify_sum(3, budget=300, **options)
     assert second.n_calls > first.n_calls
     assert first.lower <= second.lower <= Q(3) <= second.upper <= first.upper
     assert second.upper / second.lower < first.upper / first.lower
 
 
 def test_a_replay_that_knows_the_larger_budget_makes_the_same_draws(few_free_draws):
-    live, replay = search_of_sum(3, 3, 200), search_of_sum(3, 3, 200)
+    live, replay = search_of_sum(3, 3, 100), search_of_sum(3, 3, 100)
     batches = finish(live, 3)
     assert live.stop_reason == "effort"
     for _ in batches:
         answer(replay, replay.propose(), 3)
     for search in (live, replay):
-        search.extend(400)
+        search.extend(300)
         assert finish(search, 3)
     assert live.bounds() == replay.bounds()
 

@@ -27,7 +27,7 @@ def logit_strata(logit: Floats) -> Ints:
     return np.clip(steps, -_HALF, _HALF).astype(np.intp) + _HALF
 
 
-class Calibration:
+class TrackRecord:
     def __init__(self) -> None:
         self._counts = np.zeros((4, N_STRATA))
         self._draws, self._not_safe, self._unlabelled, self._calls = self._counts

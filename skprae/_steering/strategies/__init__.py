@@ -1,0 +1,22 @@
+"""One strategy for each kind of claim. A new one overrides what differs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from skprae._proof.claim import Claim
+from skprae._steering.strategies.base import Strategy
+from skprae._steering.strategies.convex import Convex
+from skprae._steering.strategies.monotone import Monotone, NearlyMonotone
+from skprae._steering.strategies.unclaimed import Unclaimed
+
+
+def strategy_for(claims: Sequence[Claim]) -> type[Strategy]:
+    """Where the criteria differ, the costliest claim sets the pace."""
+    if all(np.isinf(claim.tolerance) for claim in claims):
+        return Unclaimed
+    if any(claim.convex for claim in claims):
+        return Convex
+    if any(claim.tolerance for claim in claims):
+        return NearlyMonotone
+    return Monotone
