@@ -218,7 +218,7 @@ class Search:
             self.surrogates.learn()
             # A wide batch brings its own checks: after the last there are no more.
             checks = self._auditor.due(before + width, horizon, width // 2)
-            settling = self._auditor.settling((width + 1) // 2 - len(checks))
+            settling = self._auditor.settling(width // 2 - len(checks))
             checks = np.vstack([checks, settling])
             tests, owners, _ = self.strategy.tests(width - len(checks), before, horizon)
             if len(tests) and (self._goal.batch_size or 1) > 1:
