@@ -16,12 +16,12 @@ from contextlib import nullcontext
 from fnmatch import fnmatch
 from unittest import mock
 
+import families
 import numpy as np
 from joblib import Parallel, delayed
 
 import skprae
 from skprae._steering.boundary import Boundary
-from skprae.problems import _families as families
 
 # How to draw a problem, its largest budget, and whether its outcomes are real.
 FAMILIES = {

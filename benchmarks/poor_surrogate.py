@@ -10,6 +10,7 @@ advantage: our exploration, no audit, and no charge for the error in its masses.
 import argparse
 
 import numpy as np
+from families import k_of_n, many_modes, orthants
 from joblib import Parallel, delayed
 
 import skprae
@@ -20,7 +21,6 @@ from skprae._proof.runs import Runs
 from skprae._proof.sample_mean import clopper_pearson
 from skprae._proof.space import Space
 from skprae.distributions._inputs import read_distribution
-from skprae.problems._families import k_of_n, many_modes, orthants
 
 
 def corners_on_a_sphere(n, d):

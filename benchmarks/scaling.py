@@ -12,9 +12,9 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
+from families import weighted_sum
 
 import skprae
-from skprae.problems._families import weighted_sum
 
 SIZES = [(10, 10_000), (10, 30_000), (10, 100_000), (50, 10_000), (100, 10_000)]
 

@@ -18,6 +18,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import plan
+from families import k_of_n
 from power_flow import power_flow
 from processes import CRASHED, run_all
 from scipy import stats
@@ -25,7 +26,6 @@ from scipy import stats
 import skprae
 from skprae import problems
 from skprae.exceptions import MonotonicityWarning
-from skprae.problems._families import k_of_n
 
 ERROR_RATE = 0.05
 tail = stats.norm.sf

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import skprae
+from benchmarks.families import k_of_n, many_modes
 from skprae import problems
 from skprae.distributions import GaussianCopula
 from skprae.distributions._laws import Gamma
-from skprae.problems._families import k_of_n, many_modes
 
 Q = stats.norm.sf
 N = stats.norm()

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from benchmarks import families
 from skprae import problems
 from skprae.distributions import GaussianCopula
-from skprae.problems import _families
 
-FAMILIES = _families.CONVEX | _families.NEARLY_MONOTONE
+FAMILIES = families.CONVEX | families.NEARLY_MONOTONE
 INDEPENDENT = ["ball", "noisy", "portal", "rippled", "rp54", "rp107", "sum40", "truss"]
 INDEPENDENT += ["two_modes", "two_tails", "walk"]
 
@@ -31,10 +31,10 @@ def scattered(problem, rng, n=2000):
 
 
 def make(name, rng):
-    if name in _families.CONVEX:
-        return _families.random_convex_problem(rng, name)
-    if name in _families.NEARLY_MONOTONE:
-        return _families.random_nearly_monotone_problem(rng, name)
+    if name in families.CONVEX:
+        return families.random_convex_problem(rng, name)
+    if name in families.NEARLY_MONOTONE:
+        return families.random_nearly_monotone_problem(rng, name)
     return problems.noisy(rng) if name == "noisy" else getattr(problems, name)()
 
 
@@ -81,7 +81,7 @@ def test_no_safer_move_or_mixture_is_worse_by_more_than_the_tolerance(name):
         assert (problem.margin(safer) <= problem.margin(first) + slack).all()
 
 
-@pytest.mark.parametrize("name", [*_families.NEARLY_MONOTONE, "rippled", "noisy"])
+@pytest.mark.parametrize("name", [*families.NEARLY_MONOTONE, "rippled", "noisy"])
 def test_the_tolerance_is_needed(name):
     rng = np.random.default_rng(0)
     problem = make(name, rng)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import skprae
+from benchmarks import families
 from skprae import problems
 from skprae._proof.claim import Claim, read_convex
 from skprae._proof.confidence_sequence import ConfidenceSequence
@@ -21,7 +22,6 @@ from skprae._steering import Goal, Search
 from skprae._steering.boundary import Boundary
 from skprae._steering.proposal import fit_proposal
 from skprae.distributions._inputs import read_distribution
-from skprae.problems import _families as families
 from tests.miss_rates import assert_rarely_misses
 
 LAWS = [
