@@ -1,5 +1,6 @@
 """Bounds against simulator calls."""
 
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -7,10 +8,11 @@ import pandas as pd
 
 from skprae._results.findings import assumes_nothing
 from skprae._results.result import Result
-from skprae.displays._canvas import FAILED, SAFE, check_result, get_axes
+from skprae.displays._canvas import FAILED, SAFE, Display, check_result, get_axes
 
 
-class BoundsDisplay:
+@dataclass(kw_only=True, eq=False, repr=False)
+class BoundsDisplay(Display):
     """How the bounds closed in as the simulator ran, on a log scale.
 
     Make one with :meth:`from_result`. A lower bound of 0 runs off the bottom.
@@ -48,22 +50,12 @@ class BoundsDisplay:
     'log'
     """
 
-    def __init__(
-        self,
-        *,
-        history: pd.DataFrame,
-        confidence: float,
-        certified: bool = True,
-        true_probability: float | None = None,
-        target: float | None = None,
-        continued: bool = False,
-    ) -> None:
-        self.history = history
-        self.confidence = confidence
-        self.certified = certified
-        self.true_probability = true_probability
-        self.target = target
-        self.continued = continued
+    history: pd.DataFrame
+    confidence: float
+    certified: bool = True
+    true_probability: float | None = None
+    target: float | None = None
+    continued: bool = False
 
     @classmethod
     def from_result(
@@ -100,18 +92,7 @@ class BoundsDisplay:
             continued=assumes_nothing(result),
         ).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            Where to draw. None makes a new figure.
-
-        Returns
-        -------
-        self
-        """
+    def _draw(self, ax: Any) -> Any:
         history, truth = self.history, self.true_probability
         if truth is not None and not 0 < truth <= 1:
             raise ValueError(f"true_probability must lie in (0, 1]. Got {truth!r}.")
@@ -151,8 +132,7 @@ class BoundsDisplay:
         ax.set_xlim(left=0)
         ax.grid(alpha=0.3)
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
-        self.ax_, self.figure_ = ax, ax.figure
-        return self
+        return ax
 
 
 def _limits(history: pd.DataFrame, lines: list[float]) -> tuple[float, float]:

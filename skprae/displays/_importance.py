@@ -1,5 +1,6 @@
 """Which inputs, or which criteria, drive failure."""
 
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Self
 
@@ -7,7 +8,7 @@ import pandas as pd
 from sklearn.utils import check_scalar
 
 from skprae._results.result import Result
-from skprae.displays._canvas import FAILED, LITERAL, check_result, get_axes
+from skprae.displays._canvas import FAILED, LITERAL, Display, check_result, get_axes
 
 _MEANINGS = {
     "input": "Estimated share of failures undone\nby redrawing this input",
@@ -15,7 +16,8 @@ _MEANINGS = {
 }
 
 
-class ImportanceDisplay:
+@dataclass(kw_only=True, eq=False, repr=False)
+class ImportanceDisplay(Display):
     """For each input, the share of failures that redrawing it alone would undo.
 
     Make one with :meth:`from_result`. The shares are estimates and do not sum to 1. A
@@ -48,9 +50,8 @@ class ImportanceDisplay:
     ['load', 'colour']
     """
 
-    def __init__(self, *, importances: pd.Series, by: str = "input") -> None:
-        self.importances = importances
-        self.by = by
+    importances: pd.Series
+    by: str = "input"
 
     @classmethod
     def from_result(
@@ -96,18 +97,7 @@ class ImportanceDisplay:
         ranked = shares.sort_values(ascending=False, kind="stable")
         return cls(importances=ranked.head(max_features), by=by).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            Where to draw. None makes a new figure.
-
-        Returns
-        -------
-        self
-        """
+    def _draw(self, ax: Any) -> Any:
         shares, rows = self.importances, range(len(self.importances))
         ax = get_axes(ax, (6.4, 1.0 + 0.3 * len(shares)))
         bars = ax.barh(rows, shares.to_numpy(), color=FAILED)
@@ -116,5 +106,4 @@ class ImportanceDisplay:
         ax.set(xlim=(0, 1.1), ylim=(len(shares) - 0.4, -0.6))
         ax.set_xlabel(_MEANINGS[self.by])
         ax.spines[["top", "right"]].set_visible(False)
-        self.ax_, self.figure_ = ax, ax.figure
-        return self
+        return ax

@@ -1,6 +1,7 @@
 """Runs and regions in the plane of two inputs."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from itertools import cycle
 from typing import Any, Self
 
@@ -12,7 +13,14 @@ from skprae._outcomes.tables import column_names
 from skprae._results.result import Result
 from skprae._typing import Bools, Floats, Ints
 from skprae.displays import _slice
-from skprae.displays._canvas import FAILED, LITERAL, SAFE, check_result, get_axes
+from skprae.displays._canvas import (
+    FAILED,
+    LITERAL,
+    SAFE,
+    Display,
+    check_result,
+    get_axes,
+)
 from skprae.displays._evidence import Evidence
 
 _REGIONS = {"Safe": "#d5e8f5", "Undecided": "#ffffff", "Failing": "#f9dcc4"}
@@ -21,7 +29,8 @@ _BOUNDARIES = {"outer": "solid", "inner": "dashed"}
 _CRITERIA = [("^", FAILED), ("v", "#000000"), ("s", "#CC79A7"), ("D", "#E69F00")]
 
 
-class RegionDisplay:
+@dataclass(kw_only=True, eq=False, repr=False)
+class RegionDisplay(Display):
     """Runs, and the regions that they decide, in the plane of two inputs.
 
     Make one with :meth:`from_result` or :meth:`from_estimator`. With more than two
@@ -69,30 +78,16 @@ class RegionDisplay:
            [ 0,  0,  1]])
     """
 
-    def __init__(
-        self,
-        *,
-        xx0: Floats,
-        xx1: Floats,
-        regions: Ints,
-        runs: Floats,
-        failed: Floats,
-        feature_names: Sequence[str],
-        network_sets: Mapping[str, Bools] | None = None,
-        dominating_points: Floats | None = None,
-        title: str | None = None,
-        criteria: Mapping[str, Bools] | None = None,
-    ) -> None:
-        self.xx0 = xx0
-        self.xx1 = xx1
-        self.regions = regions
-        self.runs = runs
-        self.failed = failed
-        self.feature_names = feature_names
-        self.network_sets = network_sets
-        self.dominating_points = dominating_points
-        self.title = title
-        self.criteria = criteria
+    xx0: Floats
+    xx1: Floats
+    regions: Ints
+    runs: Floats
+    failed: Floats
+    feature_names: Sequence[str]
+    network_sets: Mapping[str, Bools] | None = None
+    dominating_points: Floats | None = None
+    title: str | None = None
+    criteria: Mapping[str, Bools] | None = None
 
     @classmethod
     def from_result(
@@ -187,12 +182,8 @@ class RegionDisplay:
         at : array-like of shape (n_features,) or dict, optional
             Where to hold the other inputs. Those not given are as in the likeliest
             dominating point, or at the median of the runs if there is none.
-        limits : pair of (low, high), optional
-            The range of each axis. None spans the runs.
-        grid_resolution : int, default=300
-            Grid points along each axis.
-        ax : matplotlib Axes, optional
-            Where to draw. None makes a new figure.
+        limits, grid_resolution, ax
+            As in :meth:`from_result`.
 
         Returns
         -------
@@ -237,18 +228,7 @@ class RegionDisplay:
             title=title,
         )
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            Where to draw. None makes a new figure.
-
-        Returns
-        -------
-        self
-        """
+    def _draw(self, ax: Any) -> Any:
         ax = get_axes(ax, (7.4, 4.8))
         grid = self.xx0, self.xx1
         colors = list(_REGIONS.values())
@@ -281,8 +261,7 @@ class RegionDisplay:
         legend = ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
         for text in legend.get_texts():
             text.set(**LITERAL)
-        self.ax_, self.figure_ = ax, ax.figure
-        return self
+        return ax
 
     def _plot_runs(self, ax: Any) -> None:
         # Thousands of runs would hide the regions, so they shrink as they multiply.

@@ -1,6 +1,7 @@
 """The likeliest failures, input by input."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Self
 
@@ -10,13 +11,14 @@ from sklearn.utils import check_scalar
 
 from skprae._results.result import Result
 from skprae._typing import Floats
-from skprae.displays._canvas import LITERAL, check_result, get_axes
+from skprae.displays._canvas import LITERAL, Display, check_result, get_axes
 from skprae.displays._evidence import Evidence
 from skprae.distributions._inputs import read_distribution
 from skprae.distributions._tilt import tilted_covariance
 
 
-class ScenarioDisplay:
+@dataclass(kw_only=True, eq=False, repr=False)
+class ScenarioDisplay(Display):
     """The likeliest failed runs as a table, coloured by how unusual each input is.
 
     Make one with :meth:`from_result`.
@@ -48,16 +50,9 @@ class ScenarioDisplay:
     array([ 2., -2.])
     """
 
-    def __init__(
-        self,
-        *,
-        scenarios: pd.DataFrame,
-        scores: Floats | None = None,
-        criteria: Sequence[Sequence[str]] | None = None,
-    ) -> None:
-        self.scenarios = scenarios
-        self.scores = scores
-        self.criteria = criteria
+    scenarios: pd.DataFrame
+    scores: Floats | None = None
+    criteria: Sequence[Sequence[str]] | None = None
 
     @classmethod
     def from_result(
@@ -98,18 +93,7 @@ class ScenarioDisplay:
             criteria = [[x for x in failed if failed[x][i]] for i in scenarios.index]
         return cls(scenarios=scenarios, scores=scores, criteria=criteria).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            Where to draw. None makes a new figure.
-
-        Returns
-        -------
-        self
-        """
+    def _draw(self, ax: Any) -> Any:
         values = self.scenarios.to_numpy().T
         d, n = values.shape
         scores = np.zeros((d, n)) if self.scores is None else self.scores.T
@@ -132,8 +116,7 @@ class ScenarioDisplay:
         ax.set_yticks(np.arange(d) + 0.5, names, **LITERAL)
         ax.set(ylim=(d, 0), xlabel="Failed runs, likeliest first", frame_on=False)
         ax.tick_params(length=0)
-        self.ax_, self.figure_ = ax, ax.figure
-        return self
+        return ax
 
 
 def _scores(scenarios: pd.DataFrame, distribution: Any) -> Floats:

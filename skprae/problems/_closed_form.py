@@ -41,11 +41,6 @@ def two_modes() -> Problem:
     second mode, which is the likelier, is scaled by 0.05: a search that climbs the
     margin is led towards the first.
 
-    Returns
-    -------
-    Problem
-        The problem.
-
     Examples
     --------
     >>> from skprae import problems
@@ -66,11 +61,6 @@ def two_tails() -> Problem:
     """One standard normal input that fails in both tails (the paper's Theorem 2).
 
     A run fails above 5 or below -4. The lower tail holds 99% of the probability.
-
-    Returns
-    -------
-    Problem
-        The problem.
 
     Examples
     --------
@@ -93,11 +83,6 @@ def rp107() -> Problem:
 
     A run fails when the sum exceeds ``5 * sqrt(10)``.
 
-    Returns
-    -------
-    Problem
-        The problem.
-
     Examples
     --------
     >>> from skprae import problems
@@ -111,11 +96,6 @@ def rp54() -> Problem:
     """A small sum of twenty unit exponential inputs (problem 54 of RPrepo).
 
     A run fails when the sum is below 8.951.
-
-    Returns
-    -------
-    Problem
-        The problem.
 
     Examples
     --------
@@ -153,11 +133,6 @@ def gamma() -> Problem:
 
     A run fails above 30.
 
-    Returns
-    -------
-    Problem
-        The problem.
-
     Examples
     --------
     >>> from skprae import problems
@@ -171,11 +146,6 @@ def correlated() -> Problem:
     """Two standard normal inputs with correlation 0.5.
 
     A run fails when the sum exceeds 6.
-
-    Returns
-    -------
-    Problem
-        The problem.
 
     Examples
     --------
@@ -192,11 +162,6 @@ def mixture() -> Problem:
 
     The components are standard normal (weight 0.7), and normal with mean (1, -1) and
     covariance [[2, 0.5], [0.5, 1]]. A run fails when the sum exceeds 10.
-
-    Returns
-    -------
-    Problem
-        The problem.
 
     Examples
     --------
@@ -220,11 +185,6 @@ def laplace() -> Problem:
 
     A run fails when the sum exceeds 20.
 
-    Returns
-    -------
-    Problem
-        The problem.
-
     Examples
     --------
     >>> from skprae import problems
@@ -240,11 +200,6 @@ def product() -> Problem:
 
     Declare it ``[1, 1]`` to try the audit: that is false, yet no run in the first
     quadrant contradicts it, and half of the probability lies in the third.
-
-    Returns
-    -------
-    Problem
-        The problem.
 
     Examples
     --------
@@ -264,11 +219,6 @@ def difference() -> Problem:
     """Two standard normal inputs that fail when ``x1 - x2 > 4``.
 
     Declare it ``[1, 1]`` to try the audit on one wrong sign.
-
-    Returns
-    -------
-    Problem
-        The problem.
 
     Examples
     --------
