@@ -38,15 +38,14 @@ def certify_quantile(
 
     The bounds hold at any budget, also if the outcome has atoms. The threshold is not
     known beforehand, so what `monotonic_cst`, `convex` and `tolerance` declare must
-    hold at every threshold. See :doc:`/quantiles`.
+    hold at every threshold. See :doc:`/quantiles`. Parameters that are not listed here
+    mean what they do in :func:`certify`.
 
     Parameters
     ----------
     simulator : callable
         Maps an array of shape (n, n_features), or a DataFrame if the inputs have
         names, to n real outcomes.
-    distribution : list, dict or distribution
-        Of the inputs, as for :func:`certify`.
     probability : float
         That of the tail beyond the quantile, such as 1e-5. At most 0.5.
     monotonic_cst : list or dict
@@ -56,14 +55,10 @@ def certify_quantile(
         - ``"abs"``, ``"outward"``: nor does moving it away from `center`. These are
           for the upper tail only.
         - ``0``: nothing is assumed.
-    budget : int
-        The most runs to make.
     tail : {"upper", "lower"}, default="upper"
         With "upper", the quantile is the least c with ``P(outcome > c) <=
         probability``. With "lower", it is the largest c with ``P(outcome < c) <=
         probability``.
-    confidence : float, default=0.95
-        The probability that both bounds hold.
     convex : bool, "log", list or dict, default=False
         True declares that the outcome at a weighted average of inputs is at most the
         largest of theirs, or for the lower tail at least the smallest. "log", lists
@@ -73,27 +68,11 @@ def certify_quantile(
         may change any number of inputs and, with `convex`, start at a weighted average
         of runs: it must cover the whole of that, not each part by itself. At 0, the
         simulator must be deterministic.
-    vectorized : bool, default=True
-        If False, the simulator maps one row to one outcome.
     X, y : array-like, default=None
         Earlier runs and their real outcomes, which cost no budget.
-    center : float, list or dict, default=None
-        What ``"abs"`` and ``"outward"`` measure from.
-    batch_size : int, default=None
-        The rows to aim for in a batch, at least. Wide batches loosen the bounds.
-    n_jobs : int, default=None
-        Workers, through joblib. -1 is one a core.
-    executor : concurrent.futures.Executor or distributed.Client, default=None
-        Where to run the simulator, in place of `n_jobs`. It is left open.
-    checkpoint : str or path-like, default=None
-        A SQLite file that keeps each run as it finishes, as for :func:`certify`.
     on_error : {"raise", "bound"}, default="raise"
         What to do when a run raises, or gives NaN or None. With "bound" its outcome
         counts as infinite for the upper bound, and as minus that for the lower.
-    progress : bool, default=True
-        Show a bar with the current bounds on long runs, in a terminal or notebook.
-    random_state : int, RandomState or Generator, default=None
-        One integer gives the same result every time.
 
     Returns
     -------

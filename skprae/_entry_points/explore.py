@@ -35,45 +35,13 @@ def explore(
     """Spend a budget where it best narrows the gap between safe and failed runs.
 
     This is Stage 1 of Deep-PrAE, made active. The runs are not a sample of
-    `distribution`, so the share of them that fail means nothing. Parameters mean what
-    they do in :func:`certify`.
+    `distribution`, so the share of them that fail means nothing. Parameters that are
+    not listed here mean what they do in :func:`certify`.
 
     Parameters
     ----------
-    simulator : callable
-        Maps rows to outcomes.
-    distribution : list, dict or distribution
-        Of the inputs.
-    monotonic_cst : list or dict
-        1, -1, "abs", "outward" or 0 for each input.
-    budget : int
-        The most runs to make.
-    fails_above, fails_below : float or dict, default=None
-        The thresholds, if outcomes are real numbers.
-    convex : bool, "log", list or dict, default=False
-        Whether the safe set is convex.
-    tolerance : float or dict, default=0
-        How far the outcome may break the assumptions.
-    vectorized : bool, default=True
-        If False, the simulator takes one row at a time.
-    X, y : array-like, default=None
-        Earlier runs, which cost no budget.
-    center : float, list or dict, default=None
-        What "abs" and "outward" measure from.
-    batch_size : int, default=None
-        The rows to aim for in a batch, at least. The first few batches are narrower.
-    n_jobs : int, default=None
-        Workers, through joblib.
-    executor : concurrent.futures.Executor or distributed.Client, default=None
-        Where to run the simulator.
-    checkpoint : str or path-like, default=None
-        A file from which the same call resumes.
     on_error : {"raise", "bound"}, default="raise"
         Whether a crashed run raises, or is returned with NaN.
-    progress : bool, default=True
-        Show a bar on long runs.
-    random_state : int, RandomState or Generator, default=None
-        One integer gives the same runs every time.
     return_outcomes : bool, default=False
         Return the real outcomes too.
 

@@ -37,48 +37,21 @@ class Study:
     """Bound a probability of failure, or a quantile, with runs that you make.
 
     :meth:`ask` gives a batch of rows and :meth:`tell` takes their outcomes, in any
-    order and in parts. With the same seed it gives what :func:`certify` does, and the
-    parameters mean the same.
+    order and in parts. With the same seed it gives what :func:`certify` does.
+    Parameters that are not listed here mean what they do there.
 
     Parameters
     ----------
-    distribution : list, dict or distribution
-        Of the inputs.
-    monotonic_cst : list or dict
-        1, -1, "abs", "outward" or 0 for each input.
-    budget : int
-        The most rows to ask for.
-    confidence : float, default=0.95
-        The probability that both bounds hold.
-    fails_above, fails_below : float or dict, default=None
-        The thresholds, if outcomes are real numbers. Dicts give named criteria.
     probability : float, default=None
         In place of a threshold: bound the quantile, as :func:`certify_quantile` does.
         It does not go with `target`, `rtol` or ``on_conflict="continue"``.
     tail : {"upper", "lower"}, default="upper"
         The tail of that quantile.
-    convex : bool, "log", list or dict, default=False
-        Whether the safe set is convex.
     tolerance : float or dict, default=0
         How far the outcome may break the assumptions. A row may then be asked more
         than once, and needs a run of its own each time, told with its id.
-    on_conflict : {"stop", "continue"}, default="stop"
-        Whether to go on without assumptions, once runs contradict them.
-    target : float, default=None
-        Stop once it is clear whether the probability is at most this.
-    rtol : float, default=None
-        Stop once ``upper <= (1 + rtol) * lower``.
-    X, y : array-like, default=None
-        Earlier runs, which cost no budget.
-    center : float, list or dict, default=None
-        What "abs" and "outward" measure from.
-    batch_size : int, default=None
-        The rows to aim for in a batch, at least. The first few batches are narrower.
-        Wide batches mean fewer rounds, and looser bounds.
     on_error : {"raise", "bound"}, default="raise"
         Whether :meth:`tell` refuses NaN and None, or takes them for crashed runs.
-    random_state : int, RandomState or Generator, default=None
-        The same seed and the same answers give the same questions.
 
     Examples
     --------
