@@ -19,6 +19,7 @@ from skprae._proof.envelope import build_envelope
 from skprae._proof.knowledge import FAILED, UNDECIDED
 from skprae._proof.runs import Runs
 from skprae._proof.sample_mean import clopper_pearson
+from skprae._proof.scored import ScoredKnowledge
 from skprae._proof.space import Space
 from skprae.distributions._inputs import read_distribution
 
@@ -50,11 +51,12 @@ def plain_counting(problem, budget, seed):
     )
     claim = Claim(tuple(problem.monotonic_cst))
     space = Space(read_distribution(problem.distribution), [claim])
-    runs, rng = Runs(space), np.random.default_rng(seed)
+    runs, rng = Runs(space.assumptions), np.random.default_rng(seed)
     runs.add(X, y.astype(float)[:, None], np.full((len(y), 1), np.nan))
-    envelope = build_envelope(space, runs.knowledge, 400_000)
+    knowledge = ScoredKnowledge(space, runs.knowledge)
+    envelope = build_envelope(space, knowledge, 400_000)
     Z = envelope.sample(400_000, rng)
-    labels = runs.knowledge.label(Z)
+    labels = knowledge.label(Z)
     inner = envelope.sure + envelope.mass * np.mean(labels == FAILED)
     undecided = envelope.mass * np.mean(labels == UNDECIDED)
     draws = rng.permutation(Z[labels == UNDECIDED])[: budget - len(y)]

@@ -49,8 +49,8 @@ def lightest_mixtures(
     exact, size = np.array(exact), 1 + _WORK_PER_CALL // ((n + d) * d**2 + 1)
     for start in range(0, len(targets), size):
         rows = slice(start, start + size)
-        parts = (part[rows] for part in found)
-        _dual_simplex(columns, targets[rows], exact, float(limit), *parts, *scratch)
+        part = Mixtures._make(whole[rows] for whole in found)
+        _dual_simplex(columns, targets[rows], exact, float(limit), *part, *scratch)
     surplus = found.points >= n
     found.points[surplus], found.weights[surplus] = 0, 0.0
     return found

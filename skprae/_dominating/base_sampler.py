@@ -12,11 +12,12 @@ import numpy as np
 from skprae._dominating.knowledge import RegionKnowledge
 from skprae._proof.cover import Boxes, BoxSampler
 from skprae._proof.envelope import Envelope, build_envelope
+from skprae._proof.proof import Proof
 from skprae._proof.runs import Runs
 from skprae._proof.simplex import Simplex, SimplexEnvelope, simplex_envelope
 from skprae._typing import Floats
 
-FindSimplex = Callable[[Runs], Simplex | None]
+FindSimplex = Callable[[Proof], Simplex | None]
 
 _EFFORT, _MAX_FAILING_BOXES = 200_000, 1000  # Limits on work, which only cost width.
 
@@ -28,10 +29,11 @@ class OpenEnvelope:
         self._knowledge, space = knowledge, knowledge.space
         offers: list[Envelope | None] = [build_envelope(space, knowledge, _EFFORT)]
         if space.claims[0].convex and space.independent and len(knowledge.rows):
-            runs, safe = Runs(space), np.zeros((len(knowledge.rows), 1))
+            runs, safe = Runs(space.assumptions), np.zeros((len(knowledge.rows), 1))
             runs.add(knowledge.rows, safe, np.full(safe.shape, np.nan))
-            if (simplex := find_simplex(runs)) is not None:
-                offers.append(simplex_envelope(runs, [simplex]))
+            proof = Proof(space, runs, 0.5, np.random.default_rng(0))  # No draws.
+            if (simplex := find_simplex(proof)) is not None:
+                offers.append(simplex_envelope(proof.knowledge, [simplex]))
         self._envelope = min(filter(None, offers), key=lambda offer: offer.mass)
         self.mass, self.sample = self._envelope.mass, self._envelope.sample
         self.sure_upper = self._envelope.outer

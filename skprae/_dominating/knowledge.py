@@ -1,4 +1,4 @@
-"""What a classifier's set proves, as a `Knowledge`.
+"""What a classifier's set proves, as `ScoreLabels`.
 
 A row outside the outer set is safe, and a row in the inner set fails. So each such row
 is as good as a run, and costs nothing. Some are kept, and decide boxes as runs do. Any

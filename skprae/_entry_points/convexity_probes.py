@@ -98,7 +98,7 @@ class Chords:
         """Other mixtures count too, unless the signs that they rest on are refuted."""
         space = Space(self._space.inputs, [self.claim], self._space.center)
         runs = self._log.failures[:, [self.k]], self._log.margins[:, [self.k]]
-        found = find_contradictions(space, self._log.X, *runs)
+        found = find_contradictions(space.assumptions, self._log.X, *runs)
         if self.contradictions() or (found and all(len(x.runs) > 1 for x in found)):
             return "refuted"
         return "survived" if len(self) else "not probed"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skprae._proof.runs import Runs
+from skprae._proof.proof import Proof
 from skprae._proof.simplex import Simplex
 from skprae._steering.boundary import Boundary
 from skprae._steering.simplex_search import SimplexSearch
@@ -12,10 +12,10 @@ _ROUNDS = 5
 _HEIGHT = 2.0  # A guess at the diagonal's score at the boundary. It only sets a start.
 
 
-def find_simplex(runs: Runs) -> Simplex | None:
+def find_simplex(proof: Proof) -> Simplex | None:
     """A safe simplex that leaves little outside it. The same runs give the same one."""
     rng = np.random.default_rng(0)
-    boundary = Boundary(runs, 0, Units(runs.space), rng)
+    boundary = Boundary(proof, 0, Units(proof.space), rng)
     boundary.begin(_HEIGHT)
     search = SimplexSearch(boundary, rng)
     return [search.improve(0.0) for _ in range(_ROUNDS)][-1]

@@ -43,6 +43,21 @@ class Claim:
         return ~np.isnan(failed)
 
 
+@dataclass(frozen=True, eq=False)
+class Assumptions:
+    """A claim for each criterion, and all else that gives runs their meaning.
+
+    `center` is what "abs" and "outward" measure from. Runs say nothing of other
+    values of a `fixed` input, whatever its entry. A `discrete` input with no order
+    may be a code, and is never averaged.
+    """
+
+    claims: tuple[Claim, ...]
+    center: Floats
+    fixed: Bools
+    discrete: Bools
+
+
 def read_convex(
     convex: Any,
     n_features: int,

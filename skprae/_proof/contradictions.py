@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skprae._proof.claim import Claim
+from skprae._proof.claim import Assumptions, Claim
 from skprae._proof.constraints import orient
+from skprae._proof.convexity import convex_hull
 from skprae._proof.dominance import conflicting_pairs
-from skprae._proof.runs import convex_hull
-from skprae._proof.space import Space
 from skprae._typing import Bools, Floats, Ints
 
 _MAX_PAIRS = 10**7  # Of a safe run and a failed one. Beyond it, the hull is thinned.
@@ -27,20 +26,20 @@ class Contradiction(NamedTuple):
 
 
 def find_contradictions(
-    space: Space, X: Floats, failed: Floats, margins: Floats, first: int = 0
+    assumptions: Assumptions, X: Floats, failed: Floats, margins: Floats, first: int = 0
 ) -> list[Contradiction]:
     """At most one for each criterion and failed run.
 
     Failed runs before `first` are not set against mixtures, which is the costly part.
     """
     found: dict[tuple[int, int], Contradiction] = {}
-    for k, claim in enumerate(space.claims):
+    for k, claim in enumerate(assumptions.claims):
         safe, fails = failed[:, k] == 0, failed[:, k] == 1
         decisive = claim.decisive(failed[:, k], margins[:, k])
         # Under a tolerance, one of the two sides has to be beyond it.
         cases = [(safe & decisive, fails), (safe, fails & decisive)]
         for case in cases if claim.tolerance else cases[:1]:
-            for run, runs, weights in _witnesses(space, claim, X, *case, first):
+            for run, runs, weights in _witnesses(assumptions, claim, X, *case, first):
                 mixture = _average(claim, X[runs], weights)
                 contradiction = Contradiction(k, mixture, X[run], runs, weights, run)
                 found.setdefault((k, run), contradiction)
@@ -48,19 +47,24 @@ def find_contradictions(
 
 
 def _witnesses(
-    space: Space, claim: Claim, X: Floats, safe: Bools, fails: Bools, first: int
+    assumptions: Assumptions,
+    claim: Claim,
+    X: Floats,
+    safe: Bools,
+    fails: Bools,
+    first: int,
 ) -> Iterator[tuple[int, Ints, Floats]]:
     # In the user's units, so that no rounding through scores can make a tie.
-    U = orient(X, claim.kinds, space.center, exact=True)
+    U = orient(X, claim.kinds, assumptions.center, exact=True)
     for safe_run, failed_run in conflicting_pairs(U, safe, fails).tolist():
         yield failed_run, np.array([safe_run]), np.ones(1)
     if claim.convex:
         safe_runs, failures = np.flatnonzero(safe), np.flatnonzero(fails)
         failures = failures[failures >= first]
         if len(safe_runs) * len(failures) > _MAX_PAIRS:
-            hull = convex_hull(space, claim, X[safe_runs], X[failures])
+            hull = convex_hull(assumptions, claim, X[safe_runs], X[failures])
             safe_runs = safe_runs[hull.telling_runs()[0]]
-        hull = convex_hull(space, claim, X[safe_runs], X[:0])
+        hull = convex_hull(assumptions, claim, X[safe_runs], X[:0])
         for row, runs, weights in hull.witnesses(X[failures]):
             yield int(failures[row]), safe_runs[runs], weights / weights.sum()
 

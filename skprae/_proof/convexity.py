@@ -12,11 +12,16 @@ from functools import cached_property
 import numpy as np
 
 from skprae._mixture_weights import lightest_mixtures
-from skprae._proof.brackets import Brackets
-from skprae._proof.claim import Claim
+from skprae._proof.claim import Assumptions, Claim
 from skprae._proof.constraints import Kind, orient, source_features
-from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED, Labels, ProvedBoxes
-from skprae._proof.space import Space
+from skprae._proof.knowledge import (
+    FAILED,
+    SAFE,
+    UNDECIDED,
+    Knowledge,
+    Labels,
+    ProvedBoxes,
+)
 from skprae._proof.thinning import MAX_VERTICES, telling_runs
 from skprae._typing import Bools, Floats, Ints
 
@@ -25,6 +30,7 @@ _MISMATCH = 1e-11  # Relative: what an exact match may be off by.
 _OVERSHOOT = 1e-8  # Of a column's spread: asked of the solver, to clear the rounding.
 _LEAST_WEIGHT = 1e-13  # Smaller ones are the rounding of the solver.
 _FIRST_TRY = 256  # Vertices. Most points need no more, and the cost grows with them.
+_MAX_CONES = 2  # Each costs a linear programme, and a third seldom adds much.
 _CHUNK = 2**21  # Numbers held at a time.
 
 
@@ -277,31 +283,30 @@ class Polytope:
         return np.maximum(spread, _OVERSHOOT * np.abs(self._mean) + 1e-300)
 
 
-class ConvexKnowledge:
-    """The `Knowledge` of a convex criterion: its boxes first, since they are cheap."""
+def convex_hull(
+    assumptions: Assumptions, claim: Claim, safe: Floats, failed: Floats
+) -> ConvexHull:
+    codes = assumptions.discrete & [kind == 0 for kind in claim.kinds]
+    coordinates = ConvexCoordinates(claim, assumptions.center)
+    return ConvexHull(coordinates, safe, failed, codes | assumptions.fixed, _MAX_CONES)
 
-    def __init__(
-        self, space: Space, boxes: ProvedBoxes, hull: ConvexHull, brackets: Brackets
-    ) -> None:
-        self._space, self._boxes, self._brackets = space, boxes, brackets
-        self.hull = hull
 
-    def boxes(self) -> list[ProvedBoxes]:
-        return [self._boxes]
+class ConvexKnowledge(Knowledge):
+    """The boxes of a convex criterion, and its hull for what they leave open."""
 
-    def label(self, Z: Floats, closely: bool = False) -> Labels:
-        """Unless `closely`, a point is judged with all of its cell in a table."""
-        space, hull, labels = self._space, self.hull, self._boxes.label(Z)
-        rest = np.flatnonzero(labels == UNDECIDED)
-        monotone = hull.coordinates.monotone[space.columns] | space.folded
-        if monotone.all() and not closely:
-            below, above = self._brackets(Z[rest])
-            tabled = ~np.isnan(below + above).any(axis=1)
-            labels[rest[tabled]] = hull.label(below[tabled], above[tabled])
-            rest = rest[~tabled]
-        if len(rest):
-            # Both sides of a folded input are alike to the hull, so any seed will do.
-            X = space.rows(Z[rest], np.random.default_rng(0))
-            faithful = space.stands_for(X, Z[rest])
-            labels[rest[faithful]] = hull.label(X[faithful])
-        return labels
+    goes_beyond_boxes = True
+
+    def __init__(self, boxes: ProvedBoxes, hull: ConvexHull) -> None:
+        super().__init__(boxes)
+        self._hull = hull
+
+    def label(self, X: Floats, corners: Floats | None = None) -> Labels:
+        return self._hull.label(X, corners)
+
+    def takes_ranges(self) -> Bools:
+        return self._hull.coordinates.monotone & ~self._hull.categories
+
+    def safe_between(self, X: Floats) -> ConvexCoordinates | None:
+        alike = (X[:1] == X)[:, self._hull.categories].all()
+        safe = alike and (self._hull.label(X) == SAFE).all()
+        return self._hull.coordinates if safe else None

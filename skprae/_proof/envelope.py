@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from skprae._proof.cover import Boxes, BoxSampler, cover
-from skprae._proof.knowledge import Knowledge
+from skprae._proof.scored import ScoreLabels
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
 from skprae._typing import Floats
@@ -34,7 +34,7 @@ class Envelope(Protocol):
     def height(self, Z: Floats) -> Floats: ...
 
 
-def build_envelope(space: Space, knowledge: Knowledge, effort: int) -> Envelope:
+def build_envelope(space: Space, knowledge: ScoreLabels, effort: int) -> Envelope:
     """``effort`` is about the number of draws that the envelope will serve."""
     parts = knowledge.boxes()
     proved = sum(parts[1:], parts[0])

@@ -1,5 +1,6 @@
-"""The one question that the rest of the proof asks: what is proved of these points?"""
+"""What is proved of failure, in the user's units and apart from any distribution."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Protocol
 
@@ -14,21 +15,64 @@ SAFE, FAILED, UNDECIDED = 0, 1, -1
 Labels = NDArray[np.int8]
 
 
-class Knowledge(Protocol):
-    """What is proved of failure. It never changes: more runs make another one.
+def combine(labels: Labels) -> Labels:
+    """A row fails if any criterion, a column each, does. It is safe once all are."""
+    combined = np.full(len(labels), UNDECIDED, np.int8)
+    combined[(labels == SAFE).all(axis=1)] = SAFE
+    combined[(labels == FAILED).any(axis=1)] = FAILED
+    return combined
 
-    It may leave any point undecided, but must label all points of its boxes.
+
+class Coordinates(Protocol):
+    """A scale on which straight lines are drawn."""
+
+    def scaled(self, X: Floats) -> Floats: ...
+
+    def unscaled(self, V: Floats) -> Floats: ...
+
+
+class Knowledge:
+    """What is proved of one criterion. It never changes: more runs make another one.
+
+    The simplest kind is `boxes` alone. One that `goes_beyond_boxes` is also asked
+    about the points and boxes that they leave open, and may leave any undecided.
     """
 
-    def label(self, Z: Floats) -> Labels:
-        """SAFE, FAILED or UNDECIDED for each row of scores, each by itself."""
+    goes_beyond_boxes = False
 
-    def boxes(self) -> list["ProvedBoxes"]:
-        """Boxes of scores that are decided throughout, for each criterion."""
+    def __init__(self, boxes: "ProvedBoxes") -> None:
+        self.boxes = boxes
+
+    def label(self, X: Floats, corners: Floats | None = None) -> Labels:
+        """SAFE, FAILED or UNDECIDED for each row, or for the box up to its corner."""
+        return self.boxes.label(X, corners)
+
+    def takes_ranges(self) -> Bools:
+        """For each input, whether `label` may be given boxes that are wide in it."""
+        return np.ones(self.boxes.lo.shape[1], bool)
+
+    def safe_between(self, X: Floats) -> Coordinates | None:
+        """The scale on which every average of these rows is safe, if that is proved."""
+        return None
+
+
+class Evidence(Protocol):
+    """What is handed to a proof: knowledge by criterion, and the runs behind it.
+
+    All may grow. The boxes of later knowledge begin with those of the earlier.
+    """
+
+    @property
+    def knowledge(self) -> Sequence[Knowledge]: ...
+
+    X: Floats
+    failed: Floats  # For each run and criterion: 1, 0, or NaN for a crash.
+    needs_fresh_runs: bool  # Whether two runs of one row may differ.
+    contradicted: bool
 
 
 class ProvedBoxes:
-    """Closed boxes, each safe or failing throughout: the simplest `Knowledge`."""
+    """Closed boxes, each safe or failing throughout."""
 
     def __init__(self, lo: Floats, hi: Floats, failed: Bools) -> None:
         self.lo, self.hi, self.failed = lo, hi, failed
@@ -40,14 +84,20 @@ class ProvedBoxes:
             np.append(self.failed, other.failed),
         )
 
-    def boxes(self) -> list["ProvedBoxes"]:
-        return [self]
+    def __len__(self) -> int:
+        return len(self.failed)
 
-    def label(self, Z: Floats) -> Labels:
+    def __getitem__(self, rows: slice) -> "ProvedBoxes":
+        return ProvedBoxes(self.lo[rows], self.hi[rows], self.failed[rows])
+
+    def label(self, X: Floats, corners: Floats | None = None) -> Labels:
+        lo = hi = X
+        if corners is not None:
+            lo, hi = np.minimum(X, corners), np.maximum(X, corners)
         safe, failing = self._unions
-        labels = np.full(len(Z), SAFE, np.int8)
-        rest = np.flatnonzero(~safe.holds(Z))
-        labels[rest] = np.where(failing.holds(Z[rest]), FAILED, UNDECIDED)
+        labels = np.full(len(X), SAFE, np.int8)
+        rest = np.flatnonzero(~safe.holds(lo, hi))
+        labels[rest] = np.where(failing.holds(lo[rest], hi[rest]), FAILED, UNDECIDED)
         return labels
 
     @cached_property
@@ -57,7 +107,7 @@ class ProvedBoxes:
 
 
 class _Union:
-    """A point z is in a box when (z, -z) is at or below (hi, -lo)."""
+    """One box is in another when its (hi, -lo) is at or below the other's."""
 
     def __init__(self, boxes: Boxes) -> None:
         # Ends that are infinite in every box need no comparing.
@@ -68,5 +118,5 @@ class _Union:
     def _corners(self, lo: Floats, hi: Floats) -> Floats:
         return np.hstack([hi[:, self._capped], -lo[:, self._floored]])
 
-    def holds(self, Z: Floats) -> Bools:
-        return self._index.covers(self._corners(Z, Z))
+    def holds(self, lo: Floats, hi: Floats) -> Bools:
+        return self._index.covers(self._corners(lo, hi))

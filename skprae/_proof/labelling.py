@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skprae._proof.confidence_sequence import LOWER, SIGNS, UPPER, ConfidenceSequence
-from skprae._proof.criteria import combine
 from skprae._proof.draws import Draws, PoissonProcess
-from skprae._proof.knowledge import FAILED, UNDECIDED, Labels
+from skprae._proof.knowledge import FAILED, UNDECIDED, Labels, combine
 from skprae._typing import Bools, Floats, Ints
 
 STAKE = 0.9  # No single label may take more than this share of a bet's wealth.

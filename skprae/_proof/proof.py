@@ -4,16 +4,15 @@ What it passes in may be wrong. That costs width or raises, and never costs cove
 """
 
 from collections.abc import Callable, Sequence
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from skprae._proof.contradictions import find_contradictions
-from skprae._proof.convexity import ConvexKnowledge
 from skprae._proof.draws import PoissonProcess
 from skprae._proof.envelope import Envelope, build_envelope
-from skprae._proof.knowledge import UNDECIDED, Labels
+from skprae._proof.knowledge import UNDECIDED, Evidence, Labels
 from skprae._proof.labelling import PickedDraws, Plan
-from skprae._proof.runs import Runs
+from skprae._proof.scored import ScoredKnowledge
 from skprae._proof.simplex import Simplex, simplex_envelope
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
@@ -22,45 +21,46 @@ from skprae._typing import Bools, Floats, Ints
 # Relative. Moving 100 scores by the resolution changes even 1e-284 by less.
 _PADDING = 1 + np.array([-1e-5, 1e-5])
 _SMALLEST = 1e-300
-_RECHECK_GROWTH = 1.05  # Of the runs, before old failures meet the new mixtures.
 
 
-class Proof:
-    """Bounds on the probability that some criterion of `space` fails."""
+E = TypeVar("E", bound=Evidence)
+
+
+class Proof(Generic[E]):
+    """Bounds on the probability, in `space`, that some criterion fails.
+
+    `runs` may grow, and may serve other proofs too. Once they are contradicted, the
+    bounds are 0 and 1. Draws come from a stream that is split off `rng`, so that
+    nothing else can see or disturb them.
+    """
 
     def __init__(
-        self, space: Space, confidence: float, rng: np.random.Generator
+        self,
+        space: Space,
+        runs: E,
+        confidence: float,
+        rng: np.random.Generator,
     ) -> None:
-        self.space, self._rng = space, rng
-        self.runs = Runs(space)
+        self.space, self.runs = space, runs
+        (self._rng,) = rng.spawn(1)
         self.picked = PickedDraws(space.d, len(space.claims), confidence)
-        # Under a tolerance the simulator may be random, so no run labels two draws.
-        self.needs_fresh_runs = any(claim.tolerance for claim in space.claims)
-        self.contradicted = False
-        self.envelope = build_envelope(space, self.runs.knowledge, 0)
+        self._scored = ScoredKnowledge(space, runs.knowledge)
+        self.envelope = build_envelope(space, self.knowledge, 0)
         self.box_envelope = self.envelope
         self._sure = np.array([0.0, 1.0])
-        self._n_checked = 0
 
-    def add_runs(self, X: Floats, failed: Floats, margins: Floats) -> None:
-        first = len(self.runs)
-        self.runs.add(X, failed, margins)
-        stale = len(self.runs) > _RECHECK_GROWTH * self._n_checked
-        self.check_runs(0 if stale else first)
-
-    def check_runs(self, first: int = 0) -> None:
-        """Look for a contradiction. Failures before `first` meet no mixtures."""
-        runs = self.runs
-        if first == 0:
-            self._n_checked = len(runs)
-        if find_contradictions(self.space, runs.X, runs.failed, runs.margins, first):
-            self.contradicted = True
+    @property
+    def knowledge(self) -> ScoredKnowledge:
+        """As it stands now. It is frozen: later runs make another one."""
+        if (parts := self.runs.knowledge) is not self._scored.parts:
+            self._scored = ScoredKnowledge(self.space, parts, self._scored)
+        return self._scored
 
     def enclose(self, effort: int, simplices: Sequence[Simplex] = ()) -> None:
         """Take the lightest envelope on offer, and note the sure bounds of each."""
-        self.box_envelope = build_envelope(self.space, self.runs.knowledge, effort)
+        self.box_envelope = build_envelope(self.space, self.knowledge, effort)
         offers: list[Envelope] = [self.box_envelope]
-        if (outside := simplex_envelope(self.runs, simplices)) is not None:
+        if (outside := simplex_envelope(self.knowledge, simplices)) is not None:
             offers.append(outside)
         for envelope in offers:
             self._sure[0] = max(self._sure[0], envelope.sure)
@@ -70,23 +70,28 @@ class Proof:
     def process(
         self, n_envelope: float, proposal: Tilts | None, n_proposal: float
     ) -> PoissonProcess:
-        knowledge = self.runs.knowledge  # Frozen: later runs make another one.
         return PoissonProcess(
-            knowledge, self.envelope, n_envelope, proposal, n_proposal
+            self.knowledge, self.envelope, n_envelope, proposal, n_proposal
         )
 
     def draw_round(
         self, process: PoissonProcess, plan: Plan, stratify: Callable[[Floats], Ints]
     ) -> None:
         """All that the round depends on is fixed by now. Only then is it drawn."""
+        if self.runs.contradicted:
+            raise ValueError(
+                "Runs contradict the claims, so no round may rest on them."
+            )
         self.picked.draw_round(process, plan, stratify, self._rng)
 
     def reserve(self, draws: Ints, runs: Ints) -> None:
         """Make each run the own run of a waiting draw, whose label it then gives."""
         reserved = self.picked.info["run"]
         taken = np.append(reserved[reserved >= 0], runs)
-        fresh = (runs >= len(self.runs)).all() and len(np.unique(taken)) == len(taken)
-        if self.needs_fresh_runs and not (fresh and (reserved[draws] < 0).all()):
+        unmade = (runs >= len(self.runs.X)).all()
+        distinct = len(np.unique(taken)) == len(taken)
+        fresh = unmade and distinct and (reserved[draws] < 0).all()
+        if self.runs.needs_fresh_runs and not fresh:
             raise ValueError("A draw gets one run of its own, before that run is made.")
         reserved[draws] = runs
 
@@ -94,23 +99,25 @@ class Proof:
         """Try to label the first waiting draws. Return the strata and labels found."""
         picked, runs = self.picked, self.runs
         own = picked.info["run"]
-        ran = (own >= 0) & (own < len(runs))
+        ran = (own >= 0) & (own < len(runs.X))
         rows = np.flatnonzero(ran)
         rows = rows[self.space.stands_for(runs.X[own[rows]], picked.Z[rows])]
         picked.labels[rows] = np.nan_to_num(runs.failed[own[rows]], nan=UNDECIDED)
-        for k, part in enumerate(runs.knowledge.parts):
+        for k in range(len(self.space.claims)):
             wanted = picked.labels[:, k] == UNDECIDED
             rows = np.flatnonzero(wanted & (ran | _first(len(picked), n_first)))
-            if isinstance(part, ConvexKnowledge):
-                picked.labels[rows, k] = part.label(picked.Z[rows], closely=True)
-            else:
-                picked.labels[rows, k] = part.label(picked.Z[rows])
+            Z = picked.Z[rows]
+            picked.labels[rows, k] = self.knowledge.label_for(k, Z, closely=True)
         return picked.settle(abandoned=ran)
 
     def sure_bounds(self) -> Floats:
+        if self.runs.contradicted:
+            return np.array([0.0, 1.0])
         return np.clip(self._sure * _PADDING, [0, _SMALLEST], 1)
 
     def confidence_bounds(self) -> Floats:
+        if self.runs.contradicted:
+            return self.sure_bounds()
         # Bounds cross only when one of them is wrong, and sorting loses no coverage.
         ends = np.sort(self.picked.sequence.interval()) * _PADDING
         lower, upper = np.clip(ends, *self.sure_bounds())

@@ -15,45 +15,30 @@ can be wrongly ruled out, so the tests share alpha without splitting it.
 
 from bisect import bisect_left
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from skprae._proof.confidence_sequence import LOWER, SIGNS, UPPER
 from skprae._proof.constraints import orient
 from skprae._proof.dominance import DominanceIndex
+from skprae._proof.event import Event
+from skprae._proof.plateaus import Plateaus, rounding_slack
 from skprae._proof.proof import Proof
+from skprae._proof.runs import Runs
 from skprae._proof.space import Space
 from skprae._typing import Floats
 
-# Relative. Outcomes that differ by less may differ by the simulator's rounding alone.
-_ROUNDING = 1e-6
 _LARGEST = 1e300
 _PADDING = 1e-5  # Relative, of q, as for the bounds of a proof.
-_HEDGE = (
-    0.1  # Of the capital: later rounds get it in parts, in case the first lose all.
-)
-
-
-class Event(NamedTuple):
-    """That the outcome is above `threshold`, or at it too if `inclusive`."""
-
-    threshold: float
-    inclusive: bool = False
-
-    @property
-    def limit(self) -> float:
-        """The largest outcome that is not in the event."""
-        below = np.nextafter(self.threshold, -np.inf)
-        return float(below) if self.inclusive else self.threshold
-
-    def failed(self, outcomes: Floats) -> Floats:
-        """1 in the event, 0 outside it and NaN for a crash, as one column."""
-        return np.where(np.isnan(outcomes), np.nan, outcomes > self.limit)[:, None]
+# Of the capital: later rounds get it in parts, in case the first lose all.
+_HEDGE = 0.1
 
 
 class QuantileProof:
-    """Bounds on the value that the outcome exceeds with `probability`."""
+    """Bounds on the value that the outcome exceeds with `probability`.
+
+    Every test must be of the outcomes as `plateaus` merges them.
+    """
 
     def __init__(self, probability: float, confidence: float) -> None:
         self._probability = probability
@@ -63,6 +48,7 @@ class QuantileProof:
         self._side = UPPER
         self._tested = [-np.inf, np.inf]
         self._sure = [-np.inf, np.inf]
+        self.plateaus = Plateaus()
 
     def open_test(self, threshold: float, side: int) -> Event:
         """The event for a new `Proof`, which must not have drawn anything yet."""
@@ -88,18 +74,27 @@ class QuantileProof:
         if upper <= self._probability:
             self._sure[UPPER] = min(self._sure[UPPER], event.threshold)
 
-    def read_hulls(self, space: Space, X: Floats, outcomes: Floats) -> None:
+    def finish(self, space: Space, X: Floats, outcomes: Floats, guess: float) -> None:
+        """Take in all that the runs show. `guess` is at the quantile."""
+        self.plateaus.explain(space, X, outcomes, Event(guess))
+        self._read_hulls(space, X, self.plateaus.merge(outcomes))
+        # A bound may have come to lie on a plateau at which no test was made.
+        for bound in filter(np.isfinite, self.merged_bounds()):
+            for inclusive in (False, True):
+                self.plateaus.explain(space, X, outcomes, Event(bound, inclusive))
+
+    def _read_hulls(self, space: Space, X: Floats, outcomes: Floats) -> None:
         """Bisect the outcomes for the sure bounds that monotonicity alone gives."""
         (claim,) = space.claims
         monotone = Space(space.inputs, [replace(claim, convex=None)], space.center)
 
         def is_bound(threshold: float, side: int) -> bool:
             event = Event(threshold, inclusive=side == LOWER)
-            proof = Proof(monotone, 0.5, np.random.default_rng(0))  # It draws nothing.
-            proof.add_runs(X, event.failed(outcomes), outcomes[:, None] - threshold)
+            runs = Runs(monotone.assumptions)
+            runs.add(X, event.failed(outcomes), outcomes[:, None] - threshold)
+            proof = Proof(monotone, runs, 0.5, np.random.default_rng(0))  # No draws.
             proof.enclose(0)
-            if not proof.contradicted:
-                self.read_sure_bounds(event, proof)
+            self.read_sure_bounds(event, proof)
             return bool(SIGNS[side] * (threshold - self._sure[side]) <= 0)
 
         values = np.unique(outcomes[np.isfinite(outcomes)]).tolist()
@@ -107,11 +102,17 @@ class QuantileProof:
         bisect_left(values, True, key=lambda value: is_bound(value, UPPER))
 
     def sure_bounds(self) -> tuple[float, float]:
-        return self._sure[LOWER], self._sure[UPPER]
+        return self.plateaus.widen(*self._sure)
 
     def confidence_bounds(self) -> tuple[float, float]:
+        return self.plateaus.widen(*self.merged_bounds())
+
+    def merged_bounds(self) -> tuple[float, float]:
+        """On the quantile of the merged outcome."""
         # Bounds cross only when one of them is wrong, and sorting loses no coverage.
-        lower, upper = np.clip(sorted(self._tested), *self.sure_bounds())
+        lower, upper = np.clip(
+            sorted(self._tested), self._sure[LOWER], self._sure[UPPER]
+        )
         return float(lower), float(upper)
 
     def shortfall(self, side: int, threshold: float) -> float:
@@ -136,13 +137,6 @@ class QuantileProof:
             share = np.log(_HEDGE / (k * (k + 1))) if k else -np.inf
             path.append(np.logaddexp(path[-1][-1], share) + factors)
         return np.concatenate(path)
-
-
-def rounding_slack(outcomes: Floats) -> Floats:
-    """How far from each outcome another may be by rounding alone."""
-    sizes = np.abs(outcomes[np.isfinite(outcomes)])
-    usual = np.median(sizes) if len(sizes) else 0
-    return _ROUNDING * (np.minimum(np.abs(outcomes), _LARGEST) + usual)
 
 
 def find_reversal(space: Space, X: Floats, outcomes: Floats) -> float | None:

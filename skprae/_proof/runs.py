@@ -1,98 +1,99 @@
-"""The runs so far, and the `Knowledge` that the claims draw from them."""
+"""The runs so far, and the `Knowledge` that the claims draw from them.
 
-from functools import cached_property
+All is in the user's units, so proofs for several distributions can share one `Runs`.
+"""
 
 import numpy as np
 
-from skprae._proof.brackets import Brackets
-from skprae._proof.claim import Claim
-from skprae._proof.convexity import ConvexCoordinates, ConvexHull, ConvexKnowledge
-from skprae._proof.criteria import AnyCriterion
-from skprae._proof.knowledge import FAILED, UNDECIDED, Knowledge
-from skprae._proof.order import Order
-from skprae._proof.space import Space
-from skprae._typing import Floats
+from skprae._proof.claim import Assumptions
+from skprae._proof.contradictions import find_contradictions
+from skprae._proof.convexity import ConvexKnowledge, convex_hull
+from skprae._proof.knowledge import FAILED, UNDECIDED, Knowledge, ProvedBoxes
+from skprae._proof.order import ordered_boxes
+from skprae._typing import Bools, Floats
 
-_MAX_CONES = 2  # Each costs a linear programme, and a third seldom adds much.
+_RECHECK_GROWTH = 1.05  # Of the runs, before old failures meet the new mixtures.
 
 
 class Runs:
-    """Every run. ``failed`` and ``margins`` have a column for each criterion.
+    """Every run, as `Evidence`. ``failed`` and ``margins`` have a column a criterion.
 
     ``failed`` is 1, 0, or NaN where the simulator crashed. A margin is the real
     outcome less its threshold, signed so that failures are above 0, or else NaN.
     """
 
-    def __init__(self, space: Space) -> None:
-        self.space = space
-        self.orders = [Order(space, claim) for claim in space.claims]
-        self.X = np.empty((0, space.inputs.n_features))
-        self.failed = self.margins = np.empty((0, len(space.claims)))
-        self.own_boxes = [
-            order.decided_by(self.X, np.empty(0, bool)) for order in self.orders
+    def __init__(self, assumptions: Assumptions) -> None:
+        self.assumptions, claims = assumptions, assumptions.claims
+        self.X = np.empty((0, len(assumptions.center)))
+        self.failed = self.margins = np.empty((0, len(claims)))
+        # Under a tolerance the simulator may be random, so no run labels two draws.
+        self.needs_fresh_runs = any(claim.tolerance for claim in claims)
+        self.contradicted = False
+        self._n_checked = 0
+        self._boxes = [ProvedBoxes(self.X, self.X, np.empty(0, bool)) for _ in claims]
+        self.hulls = [
+            convex_hull(assumptions, claim, self.X, self.X) if claim.convex else None
+            for claim in claims
         ]
-        self._boxes = list(self.own_boxes)  # And those of `add_implied`.
-        self._mixable = [(self.X, self.X) for _ in space.claims]  # Safe, and failed.
         self._infer()
-
-    @cached_property
-    def _brackets(self) -> Brackets:
-        return Brackets(self.space)
 
     def __len__(self) -> int:
         return len(self.X)
 
     def add(self, X: Floats, failed: Floats, margins: Floats) -> None:
+        first = len(self)
         self.X = np.vstack([self.X, X])
         self.failed = np.vstack([self.failed, failed])
         self.margins = np.vstack([self.margins, margins])
-        usable = self.space.keeps_constants(X)
-        for k, claim in enumerate(self.space.claims):
-            rows = usable & claim.decisive(failed[:, k], margins[:, k])
-            boxes = self.orders[k].decided_by(X[rows], failed[rows, k] == 1)
-            self.own_boxes[k] += boxes
-            self._boxes[k] += boxes
-            if claim.convex:
-                self._add_mixable(k, *(X[rows & (failed[:, k] == y)] for y in (0, 1)))
+        for k, claim in enumerate(self.assumptions.claims):
+            rows = claim.decisive(failed[:, k], margins[:, k])
+            self._add_boxes(k, X[rows], failed[rows, k] == 1)
+            self._grow_hull(k, X[rows], failed[rows, k] == 1)
         self._infer()
+        stale = len(self) > _RECHECK_GROWTH * self._n_checked
+        self.check(0 if stale else first)
 
-    def _add_mixable(self, k: int, safe: Floats, failed: Floats) -> None:
-        """Only a table is thinned. The runs of a search were each placed to matter."""
-        hull = convex_hull(self.space, self.space.claims[k], safe, failed)
-        vertices, tips = hull.telling_runs()
-        self._mixable[k] = (
-            np.vstack([self._mixable[k][0], safe[vertices]]),
-            np.vstack([self._mixable[k][1], failed[tips]]),
-        )
+    def check(self, first: int = 0) -> None:
+        """Look for a contradiction. Failures before `first` meet no mixtures."""
+        if first == 0:
+            self._n_checked = len(self)
+        runs = self.X, self.failed, self.margins
+        if find_contradictions(self.assumptions, *runs, first):
+            self.contradicted = True
 
     def add_implied(self, criterion: int, X: Floats) -> None:
         """Give a box to each row that convexity decides, as if it had been run."""
-        part, order = self.knowledge.parts[criterion], self.orders[criterion]
-        if not isinstance(part, ConvexKnowledge):
+        claim, hull = self.assumptions.claims[criterion], self.hulls[criterion]
+        if hull is None:
             return
-        labels = part.hull.label(X)
-        rows = self.space.keeps_constants(X) & (labels != UNDECIDED)
-        unusual = order.outward.any() or part.hull.coordinates.logged.any()
-        if self.space.claims[criterion].tolerance and unusual:
+        labels = hull.label(X)
+        rows = labels != UNDECIDED
+        two_sided = {"abs", "outward"} & set(claim.kinds)
+        if claim.tolerance and (two_sided or hull.coordinates.logged.any()):
             rows &= labels != FAILED  # Parts of its box would take two moves.
-        self._boxes[criterion] += order.decided_by(X[rows], labels[rows] == FAILED)
+        self._add_boxes(criterion, X[rows], labels[rows] == FAILED)
         self._infer()
 
+    def _add_boxes(self, k: int, X: Floats, failed: Bools) -> None:
+        claim = self.assumptions.claims[k]
+        self._boxes[k] += ordered_boxes(self.assumptions, claim, X, failed)
+
+    def _grow_hull(self, k: int, X: Floats, failed: Bools) -> None:
+        """Only a table is thinned. The runs of a search were each placed to matter."""
+        claim, old = self.assumptions.claims[k], self.hulls[k]
+        if old is None:
+            return
+        new = convex_hull(self.assumptions, claim, X[~failed], X[failed])
+        vertices, tips = new.telling_runs()
+        self.hulls[k] = convex_hull(
+            self.assumptions,
+            claim,
+            np.vstack([old.safe, new.safe[vertices]]),
+            np.vstack([old.failed, new.failed[tips]]),
+        )
+
     def _infer(self) -> None:
-        parts: list[Knowledge] = list(self._boxes)
-        for k, claim in enumerate(self.space.claims):
-            if claim.convex:
-                hull = convex_hull(self.space, claim, *self._mixable[k])
-                parts[k] = ConvexKnowledge(
-                    self.space, self._boxes[k], hull, self._brackets
-                )
-        self.knowledge = AnyCriterion(parts)
-
-
-def convex_hull(space: Space, claim: Claim, safe: Floats, failed: Floats) -> ConvexHull:
-    """A discrete input with no order may be a code, and is never mixed."""
-    categories = space.atomic & [kind == 0 for kind in claim.kinds]
-    constants = np.delete(np.arange(len(categories)), space.columns)
-    categories[constants] = True
-    coordinates = ConvexCoordinates(claim, space.center)
-    return ConvexHull(coordinates, safe, failed, categories, _MAX_CONES)
+        self.knowledge = [
+            Knowledge(boxes) if hull is None else ConvexKnowledge(boxes, hull)
+            for boxes, hull in zip(self._boxes, self.hulls, strict=True)
+        ]

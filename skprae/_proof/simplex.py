@@ -15,11 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from skprae._proof.convexity import ConvexKnowledge
 from skprae._proof.cover import Boxes
-from skprae._proof.knowledge import SAFE
+from skprae._proof.knowledge import Knowledge
 from skprae._proof.order import Order
-from skprae._proof.runs import Runs
+from skprae._proof.scored import ScoredKnowledge
 from skprae._proof.space import Space
 from skprae._typing import Floats, Ints
 
@@ -36,27 +35,25 @@ class Simplex(NamedTuple):
 
 
 def simplex_envelope(
-    runs: Runs, simplices: Sequence[Simplex]
+    knowledge: ScoredKnowledge, simplices: Sequence[Simplex]
 ) -> "SimplexEnvelope | None":
     """From one simplex for each criterion. None unless all are proved safe."""
-    parts = runs.knowledge.parts
-    if not runs.space.independent or len(simplices) != len(parts):
+    space, parts = knowledge.space, knowledge.parts
+    if not space.independent or len(simplices) != len(parts):
         return None
     outsides = []
-    for part, order, simplex in zip(parts, runs.orders, simplices, strict=True):
-        if not isinstance(part, ConvexKnowledge):
-            return None
-        if (edges := _proved_edges(runs.space, part, order, simplex)) is None:
+    for part, order, simplex in zip(parts, knowledge.orders, simplices, strict=True):
+        if (edges := _proved_edges(space, part, order, simplex)) is None:
             return None
         outsides.append(Outside(edges))
     return SimplexEnvelope(outsides)
 
 
 def _proved_edges(
-    space: Space, knowledge: ConvexKnowledge, order: Order, simplex: Simplex
+    space: Space, knowledge: Knowledge, order: Order, simplex: Simplex
 ) -> Floats | None:
     """Scores within which each input has gone at most 0, 1, ... levels either way."""
-    hull, (base, low, high) = knowledge.hull, simplex
+    base, low, high = simplex
     swaps = np.eye(len(base), dtype=bool)[space.columns]
     two_sided = order.outward | order.free
     down, up = two_sided | (order.sign < 0), two_sided | (order.sign > 0)
@@ -65,16 +62,15 @@ def _proved_edges(
     )
     # A folded score grows with the input only above the centre.
     above = (corners >= space.center)[:, space.columns[space.folded]].all()
-    mixable = not hull.categories[space.columns].any()
-    if not (above and mixable and space.keeps_constants(corners).all()):
-        return None
-    if not (hull.label(corners) == SAFE).all():
+    scale = knowledge.safe_between(corners)
+    codes = (order.free & space.atomic[space.columns]).any()
+    if scale is None or codes or not (above and space.keeps_constants(corners).all()):
         return None
 
     def walk(tip: Floats) -> Floats:
         shares = np.linspace(0, 1 - _ROUNDING, _LEVELS + 1)[:, None]
-        start, end = hull.coordinates.scaled(base), hull.coordinates.scaled(tip)
-        rows = hull.coordinates.unscaled(start + shares * (end - start))
+        start, end = scale.scaled(base), scale.scaled(tip)
+        rows = scale.unscaled(start + shares * (end - start))
         return np.where(np.isnan(rows), base, rows)  # Constants, and unused tips.
 
     lower = np.where(down, space.intervals(walk(low)).lo, -np.inf)

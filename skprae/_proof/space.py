@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skprae._proof.axes import Axis, FoldedAxis, MarginalAxis, RateAxis
-from skprae._proof.claim import Claim
+from skprae._proof.claim import Assumptions, Claim
 from skprae._proof.cover import Boxes
 from skprae._typing import Bools, Floats, Ints
 from skprae.distributions import TiltableDistribution
@@ -45,6 +45,8 @@ class Space:
         self.atomic = np.zeros(inputs.n_features, bool)
         if inputs.marginals is not None:
             self.atomic[:] = [marginal.discrete for marginal in inputs.marginals]
+        fixed = ~np.isin(np.arange(inputs.n_features), self.columns)
+        self.assumptions = Assumptions(self.claims, self.center, fixed, self.atomic)
         self.axes = [self._axis(j) for j in self.columns.tolist()]
         self.limits = np.array([axis.limits for axis in self.axes]).T
         self.folded = np.array([isinstance(axis, FoldedAxis) for axis in self.axes])
@@ -99,6 +101,29 @@ class Space:
         for k, (j, axis) in enumerate(zip(self.columns, self.axes, strict=True)):
             lo[:, k], hi[:, k] = axis.interval(X[:, j])
         return Boxes(lo, hi)
+
+    def boxes(self, lo: Floats, hi: Floats) -> Boxes:
+        """The scores of boxes in the user's units. One that lacks a constant has none.
+
+        They come from the values that were simulated, not from the scores that were
+        asked for, so that no rounding on the way can enlarge them.
+        """
+        holds = (lo <= self.typical) & (self.typical <= hi)
+        applies = np.delete(holds, self.columns, axis=1).all(axis=1, keepdims=True)
+        folded = np.isin(np.arange(len(self.center)), self.columns[self.folded])
+        nearest = np.clip(self.center, lo, hi)
+        farthest = np.where(hi - self.center >= self.center - lo, hi, lo)
+        nearest = np.where(nearest == self.center, -np.inf, nearest)
+        ends = np.vstack(
+            [np.where(folded, nearest, lo), np.where(folded, farthest, hi)]
+        )
+        scores = self.intervals(np.where(np.isinf(ends), self.typical, ends))
+        open_below, open_above = np.split(np.isinf(ends[:, self.columns]), 2)
+        below = np.where(open_below, -np.inf, scores.lo[: len(lo)])
+        above = np.where(open_above, np.inf, scores.hi[len(lo) :])
+        return Boxes(
+            np.where(applies, below, np.inf), np.where(applies, above, -np.inf)
+        )
 
     def stands_for(self, X: Floats, Z: Floats) -> Bools:
         """Whether each row is its draw, up to rounding through the user's units."""

@@ -9,11 +9,12 @@ from skprae._journal.record import Progress, Record
 from skprae._journal.setup import Setup
 from skprae._outcomes.criterion import are_labels
 from skprae._outcomes.quantile import Quantile
-from skprae._proof.quantile import Event, find_reversal
+from skprae._proof.event import Event
+from skprae._proof.plateaus import plateau_width
+from skprae._proof.quantile import find_reversal
 from skprae._proof.space import Space
 from skprae._questions.question import Evidence, Question
 from skprae._steering import UNBOUNDED, Goal, QuantileSearch
-from skprae._steering.plateaus import plateau_width
 from skprae._typing import Floats
 
 _OUT_OF_REACH = 1e300

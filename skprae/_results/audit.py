@@ -39,7 +39,7 @@ class Audit:
         bulges: Sequence[float] | None = None,
     ) -> None:
         self._criterion, self._n_features = criterion, X.shape[1]
-        found = find_contradictions(space, X, failures, margins)
+        found = find_contradictions(space.assumptions, X, failures, margins)
         by_run = {(one.criterion, one.failed_run): one for one in [*found, *known]}
         by_run |= {(x.criterion, x.failed_run): x for x in found if len(x.runs) == 1}
         self.contradictions = sorted(by_run.values(), key=lambda one: len(one.runs))

@@ -213,7 +213,7 @@ class Diagnosis:
     def _contradictions(self, claim: Claim) -> list[Contradiction]:
         space = Space(self.space.inputs, [claim], self.space.center)
         columns = self.failed[:, None], self.margin[:, None]
-        return find_contradictions(space, self.X, *columns)
+        return find_contradictions(space.assumptions, self.X, *columns)
 
 
 def _round_up(value: float) -> float:

@@ -8,6 +8,7 @@ from skprae._audit.doubt import Doubt
 from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED
 from skprae._steering import probes
 from skprae._steering.boundary import Boundary
+from skprae._steering.hull_model import proved_hull
 from skprae._steering.questions import Questions
 from skprae._steering.reversals import Reversals
 from skprae._steering.surrogates import Surrogates
@@ -60,7 +61,9 @@ class Auditor:
         if self._enabled and len(runs) > growth * self._n_checked:
             self._n_checked = len(runs)
             columns = enumerate(runs.margins.T)
-            self._doubts = [Doubt(runs.space, k, runs.X, x) for k, x in columns]
+            self._doubts = [
+                Doubt(self._surrogates.space, k, runs.X, x) for k, x in columns
+            ]
         return any(self._doubts)
 
     def settling(self, n: int) -> Floats:
@@ -189,7 +192,8 @@ class Auditor:
     def _of_convexity(self, boundary: Boundary, n: int) -> Floats:
         """Mixtures that only convexity calls safe, where a failure is likeliest."""
         Z = probes.mixtures(_CANDIDATES * n, boundary, self._rng)
-        boxes = boundary.runs.own_boxes[boundary.criterion]
+        safe = proved_hull(boundary).safe
+        boxes = boundary.order.decided_by(safe, np.zeros(len(safe), bool))
         Z = Z[(boxes.label(Z) != SAFE) & (boundary.label(Z) == SAFE)]
         if not len(Z):
             return Z

@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from skprae._proof.axes import FARTHEST
 from skprae._proof.knowledge import Labels
-from skprae._proof.runs import Runs
+from skprae._proof.proof import Proof
 from skprae._steering.classifier import Classifier
 from skprae._steering.group_tests import Moves
 from skprae._steering.regression import Regression
@@ -31,11 +31,13 @@ class Boundary:
     """
 
     def __init__(
-        self, runs: Runs, criterion: int, units: Units, rng: np.random.Generator
+        self, proof: Proof, criterion: int, units: Units, rng: np.random.Generator
     ) -> None:
-        self.runs, self.criterion, self.units, self._rng = runs, criterion, units, rng
-        self.space = space = runs.space
-        self.claim, self.order = space.claims[criterion], runs.orders[criterion]
+        self.criterion, self.units, self._rng = criterion, units, rng
+        self._proof, self.runs = proof, proof.runs
+        self.space = space = proof.space
+        self.claim = space.claims[criterion]
+        self.order = proof.knowledge.orders[criterion]
         middle = np.clip(self.order.middle, -8, 8).mean(axis=0)[0]
         self.pivot = np.where(self.order.outward, middle, 0.0)
         # With a continuous input left free, no run lies above another point.
@@ -64,7 +66,7 @@ class Boundary:
         return np.ldexp(np.round(fraction * 2**_MARGIN_BITS), exponent - _MARGIN_BITS)
 
     def label(self, Z: Floats) -> Labels:
-        return self.runs.knowledge.parts[self.criterion].label(Z)
+        return self._proof.knowledge.label_for(self.criterion, Z)
 
     def learn(self, Z: Floats) -> None:
         """Refit, if enough is new. `Z` has a score for every run."""

@@ -75,7 +75,7 @@ def _expected_failures(
 ) -> Floats:
     """A sample of the failures, as far as the surrogates know them."""
     Z, weights = pilot.draws.Z, pilot.guesses / pilot.draws.intensity
-    if proof.contradicted or not (proof.runs.failed == 1).any():
+    if proof.runs.contradicted or not (proof.runs.failed == 1).any():
         return Z[:0]
     envelope = proof.envelope
     if isinstance(envelope, BoxEnvelope) and envelope.sure > 0:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skprae._mixture_weights import lightest_mixtures
-from skprae._proof.convexity import ConvexHull, ConvexKnowledge
+from skprae._proof.convexity import ConvexHull
 from skprae._steering.boundary import Boundary
 from skprae._typing import Bools, Floats
 
@@ -12,9 +12,9 @@ _FAR_OUTSIDE = 3.0  # The gauge of a point that no mixture reaches.
 
 
 def proved_hull(boundary: Boundary) -> ConvexHull:
-    knowledge = boundary.runs.knowledge.parts[boundary.criterion]
-    assert isinstance(knowledge, ConvexKnowledge)
-    return knowledge.hull
+    hull = boundary.runs.hulls[boundary.criterion]
+    assert hull is not None
+    return hull
 
 
 class HullModel:

@@ -14,13 +14,13 @@ from scipy.special import ndtri
 
 from skprae._outcomes.quantile import Quantile
 from skprae._proof.confidence_sequence import LOWER, SIGNS, UPPER
+from skprae._proof.event import Event
 from skprae._proof.order import Order
-from skprae._proof.quantile import Event, QuantileProof, find_reversal
+from skprae._proof.quantile import QuantileProof, find_reversal
 from skprae._proof.space import Space
 from skprae._random import generator_apart_from
 from skprae._steering.goal import Bounds, Goal
 from skprae._steering.limits import check_searchable
-from skprae._steering.plateaus import Plateaus, plateau_width
 from skprae._steering.search import Search
 from skprae._steering.tail_model import Estimate, TailModel
 from skprae._steering.track_record import TrackRecord
@@ -67,7 +67,6 @@ class QuantileSearch:
         self._space, self._goal = space, goal
         self._probability, self._sign = quantile.probability, quantile.sign
         self._X, self._told = X, margins[:, 0]
-        self._plateaus = Plateaus()
         self._rng = generator_apart_from(X, goal.seed)
         self._proof = QuantileProof(self._probability, goal.confidence)
         self._estimates: dict[Event, Estimate] = {}
@@ -90,7 +89,7 @@ class QuantileSearch:
 
     @property
     def _outcomes(self) -> Floats:
-        return self._plateaus.merge(self._told)
+        return self._proof.plateaus.merge(self._told)
 
     @property
     def _left(self) -> int:
@@ -132,9 +131,9 @@ class QuantileSearch:
     def bounds(self) -> Bounds:
         if self.refuted:
             return UNBOUNDED
-        lower, upper = self._plateaus.widen(*self._proof.confidence_bounds())
+        lower, upper = self._proof.confidence_bounds()
         estimate = np.nan if self._tail is None else self._estimate()
-        sure_lower, sure_upper = self._plateaus.widen(*self._proof.sure_bounds())
+        sure_lower, sure_upper = self._proof.sure_bounds()
         if self._sign == 1:
             return Bounds(lower, upper, estimate, sure_lower, sure_upper)
         return Bounds(-upper, -lower, -estimate, -sure_upper, -sure_lower)
@@ -168,9 +167,7 @@ class QuantileSearch:
 
     def _finish(self) -> None:
         """Wherever the search stops, the bounds take in all that the runs show."""
-        self._merge_plateau(Event(self._estimate()))
-        self._proof.read_hulls(self._space, self._X, self._outcomes)
-        self._merge_plateaus_at_bounds()
+        self._proof.finish(self._space, self._X, self._told, self._estimate())
 
     def _locate(self) -> Batches:
         """Start from the outcome on the diagonal, as far out as q suggests."""
@@ -293,7 +290,7 @@ class QuantileSearch:
         return min(gap, usual) if now < _EARLY * end else gap
 
     def _bound(self, side: int) -> float:
-        return self._proof.confidence_bounds()[side]
+        return self._proof.merged_bounds()[side]
 
     def _estimate(self) -> float:
         return self._threshold(0.0)
@@ -302,7 +299,7 @@ class QuantileSearch:
         """The one that should be exceeded so much more often than q, within bounds."""
         probability = np.exp(min(np.log(self._probability) + log_ratio, 0.0))
         threshold = 0.0 if self._tail is None else self._tail.threshold(probability)
-        return float(np.clip(threshold, *self._proof.confidence_bounds()))
+        return float(np.clip(threshold, *self._proof.merged_bounds()))
 
     def _gap(self, side: int, threshold: float) -> float:
         """From q, in log probability. Positive where a test should succeed."""
@@ -354,20 +351,15 @@ class QuantileSearch:
 
     def _merge_plateau(self, event: Event) -> bool:
         """False if it takes more than rounding to explain the contradiction."""
-        if width := plateau_width(self._space, self._X, self._outcomes, event):
-            self._plateaus.add(event.threshold, width)
+        if width := self._proof.plateaus.explain(
+            self._space, self._X, self._told, event
+        ):
             self._estimates = {
                 other: estimate
                 for other, estimate in self._estimates.items()
                 if abs(other.threshold - event.threshold) > width
             }
         return width > 0
-
-    def _merge_plateaus_at_bounds(self) -> None:
-        """A bound may have come to lie on a plateau at which no test was made."""
-        for bound in filter(np.isfinite, self._proof.confidence_bounds()):
-            for inclusive in (False, True):
-                self._merge_plateau(Event(bound, inclusive))
 
     def _zero_margin(self, event: Event) -> float:
         """Between two atoms, a regression does best with its zero halfway."""

@@ -29,7 +29,7 @@ class RowQueue:
         proof, (Z, owners, repeat) = self._proof, questions
         X, numbers = proof.space.rows(Z, self._rng), []
         rows: list[Floats] = []
-        anew = np.broadcast_to(repeat | proof.needs_fresh_runs, len(X))
+        anew = np.broadcast_to(repeat | proof.runs.needs_fresh_runs, len(X))
         for x, is_repeat in zip(X, anew, strict=True):
             if is_repeat or bytes(x) not in self._numbers:
                 self._numbers[bytes(x)] = len(proof.runs) + len(rows)

@@ -7,6 +7,7 @@ import numpy as np
 
 from skprae._proof.claim import Claim
 from skprae._proof.proof import Proof
+from skprae._proof.runs import Runs
 from skprae._proof.space import Space
 from skprae._random import generator_apart_from
 from skprae._steering import estimates
@@ -65,8 +66,8 @@ class Search:
         record: TrackRecord,
     ) -> None:
         goal, rng = self._goal, self._rng
-        self.proof = Proof(space, goal.confidence, rng)
-        self.proof.add_runs(X, failed, margins)
+        self.proof = Proof(space, Runs(space.assumptions), goal.confidence, rng)
+        self.proof.runs.add(X, failed, margins)
         self.proof.enclose(EFFORT_PER_RUN * len(X) // 2)
         self.surrogates = Surrogates(self.proof, rng)
         kind = strategy_for(space.claims)
@@ -79,7 +80,7 @@ class Search:
         self._budget_outrun: int | None = None  # One whose free draws are all made.
 
     def _meet_contradiction(self) -> None:
-        if not self.proof.contradicted:
+        if not self.proof.runs.contradicted:
             return
         self.refuted = True
         if self._goal.on_conflict == "continue":
@@ -92,7 +93,7 @@ class Search:
     def propose(self) -> Floats:
         """The next rows to run; none when the search has stopped."""
         while not self.stop_reason:
-            if self.proof.contradicted:
+            if self.proof.runs.contradicted:
                 self.stop_reason = "contradiction"
             elif self._n_calls >= self._granted:
                 self.stop_reason = "budget"
@@ -107,12 +108,12 @@ class Search:
 
     def observe(self, failed: Floats, margins: Floats) -> None:
         """Take the outcomes of the rows last proposed."""
-        self.proof.add_runs(self._queue.take(len(failed)), failed, margins)
+        self.proof.runs.add(self._queue.take(len(failed)), failed, margins)
         self._n_calls += len(failed)
         if spent := self._n_calls >= self._goal.budget:
-            self.proof.check_runs()
+            self.proof.runs.check()
         self._meet_contradiction()
-        if self.proof.contradicted:
+        if self.proof.runs.contradicted:
             return
         self.strategy.settle(everything=spent)
         if spent:
@@ -127,7 +128,7 @@ class Search:
             self.stop_reason = None
 
     def bounds(self) -> Bounds:
-        if self.proof.contradicted:
+        if self.proof.runs.contradicted:
             return Bounds(0.0, 1.0, np.nan, 0.0, 1.0)
         proof, pilot = self.proof, self.strategy.pilot
         lower, upper = proof.confidence_bounds()
@@ -171,8 +172,8 @@ class Search:
         try:
             questions = self._questions.send(self._asked)  # type: ignore[arg-type]
         except StopIteration as stop:
-            self.proof.check_runs()
-            if not (self.proof.contradicted or stop.value in RESUMABLE):
+            self.proof.runs.check()
+            if not (self.proof.runs.contradicted or stop.value in RESUMABLE):
                 self.stop_reason = stop.value
             self._meet_contradiction()
             return

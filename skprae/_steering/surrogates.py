@@ -14,7 +14,7 @@ class Surrogates:
     def __init__(self, proof: Proof, rng: np.random.Generator) -> None:
         self.runs, self.space = proof.runs, proof.space
         units, criteria = Units(self.space), range(len(self.space.claims))
-        self.boundaries = [Boundary(proof.runs, k, units, rng) for k in criteria]
+        self.boundaries = [Boundary(proof, k, units, rng) for k in criteria]
         self.Z = np.empty((0, self.space.d))  # A score for each run.
 
     @property

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from skprae._proof.quantile import Event
+from skprae._proof.event import Event
 from skprae._typing import Floats
 
 _DRIFT = 0.3  # Of the index against the distance, for each unit of that.

@@ -10,8 +10,7 @@ from skprae._outcomes.tables import as_numbers
 from skprae._proof.claim import Claim, read_convex
 from skprae._proof.constraints import orient
 from skprae._proof.convexity import ConvexCoordinates, ConvexHull
-from skprae._proof.criteria import combine
-from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED, Labels
+from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED, Labels, combine
 from skprae._results.result import Result
 from skprae._typing import Bools, Floats, Ints
 from skprae.displays._slice import decide

@@ -11,6 +11,7 @@ from skprae._proof.claim import Claim
 from skprae._proof.convexity import Polytope
 from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED
 from skprae._proof.runs import Runs
+from skprae._proof.scored import ScoredKnowledge
 from skprae._proof.simplex import Outside, Simplex, SimplexEnvelope, simplex_envelope
 from skprae._proof.space import Space
 from skprae.distributions._inputs import read_distribution
@@ -80,10 +81,12 @@ def test_the_simplex_envelope_has_its_mass_and_holds_every_failure(scale):
     space = Space(read_distribution(marginals), [claim])
     base, tips = np.array([0.5, 1.0, 5.0]), np.array([9.0, 30.0, 0.1])
     corners = np.vstack([base, np.where(np.eye(3), tips, base)])
-    runs = Runs(space)
+    runs = Runs(space.assumptions)
     runs.add(corners, np.zeros((4, 1)), np.full((4, 1), np.nan))
     inner = base + 0.999 * (tips - base)
-    envelope = simplex_envelope(runs, [Simplex(base, inner, inner)])
+    envelope = simplex_envelope(
+        ScoredKnowledge(space, runs.knowledge), [Simplex(base, inner, inner)]
+    )
 
     def shares(Z):
         on_scale = np.log if scale == "log" else np.asarray

@@ -17,6 +17,7 @@ from skprae._proof.constraints import orient, read_constraints
 from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED
 from skprae._proof.labelling import STAKE, Plan, safe_rates
 from skprae._proof.proof import Proof
+from skprae._proof.runs import Runs
 from skprae._proof.space import Space
 from skprae._steering import Goal, Search
 from skprae._steering.boundary import Boundary
@@ -40,12 +41,13 @@ def new_proof(problem, rng):
     d, names = inputs.n_features, inputs.names
     kinds = tuple(read_constraints(problem.monotonic_cst, d, names))
     claim = Claim(kinds, read_convex(problem.convex, d, names), problem.tolerance)
-    return Proof(Space(inputs, [claim]), 0.95, rng)
+    space = Space(inputs, [claim])
+    return Proof(space, Runs(space.assumptions), 0.95, rng)
 
 
 def run(proof, problem, X):
     margins = problem.margin(X)[:, None]
-    proof.add_runs(X, 1.0 * (margins > 0), margins)
+    proof.runs.add(X, 1.0 * (margins > 0), margins)
 
 
 def scattered(space, n, rng):
@@ -91,9 +93,9 @@ def test_a_run_decides_only_what_monotonicity_allows(kind, marginal):
     U = orient(X, [kind, -1], 3.0)
     for row in range(12):
         for label, sign in ((SAFE, 1), (FAILED, -1)):
-            proof = Proof(space, 0.95, rng)
-            proof.add_runs(X[[row]], np.full((1, 1), label), np.full((1, 1), np.nan))
-            decided = proof.runs.knowledge.label(Z) == label
+            proof = Proof(space, Runs(space.assumptions), 0.95, rng)
+            proof.runs.add(X[[row]], np.full((1, 1), label), np.full((1, 1), np.nan))
+            decided = proof.knowledge.label(Z) == label
             follows = (sign * U <= sign * U[row]).all(axis=1)
             decided[row] = follows[row]
             assert not (decided & ~follows).any()
@@ -114,10 +116,10 @@ def test_what_runs_decide_is_what_the_simulator_says(kind):
         run(proof, problem, space.rows(scattered(space, 150, rng), rng))
         proof.runs.add_implied(0, space.rows(scattered(space, 100, rng), rng))
         Z = scattered(space, 3000, rng)
-        labels = proof.runs.knowledge.label(Z)
+        labels = proof.knowledge.label(Z)
         decided = labels != UNDECIDED
         assert (labels == problem.simulator(space.rows(Z, rng)))[decided].all()
-        assert not proof.contradicted
+        assert not proof.runs.contradicted
         n_decided += np.bincount(labels[decided], minlength=2)
     assert n_decided.min() > 10
 

@@ -7,6 +7,7 @@ from scipy import stats
 from skprae._proof.claim import Claim
 from skprae._proof.labelling import STAKE, Plan
 from skprae._proof.proof import Proof
+from skprae._proof.runs import Runs
 from skprae._proof.simplex import Simplex
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
@@ -30,13 +31,14 @@ def probability(claim):
 
 
 def run(proof, X, rng):
-    noise = proof.needs_fresh_runs * rng.choice([-NOISE, NOISE], len(X))
+    noise = proof.runs.needs_fresh_runs * rng.choice([-NOISE, NOISE], len(X))
     margins = (X.sum(axis=1) + noise - LEVEL)[:, None]
-    proof.add_runs(X, 1.0 * (margins > 0), margins)
+    proof.runs.add(X, 1.0 * (margins > 0), margins)
 
 
 def started(claim, rng):
-    proof = Proof(Space(INPUTS, [claim]), CONFIDENCE, rng)
+    space = Space(INPUTS, [claim])
+    proof = Proof(space, Runs(space.assumptions), CONFIDENCE, rng)
     run(proof, np.array([[-2.0, -2.0], [3.0, 3.0], [-3.0, 1.0], [1.0, -3.0]]), rng)
     proof.enclose(100)
     return proof

@@ -22,11 +22,11 @@ def margin(X):
 
 
 def test_a_thinned_hull_is_right_and_decides_nearly_as_much():
-    runs = Runs(SPACE)
+    runs = Runs(SPACE.assumptions)
     runs.add(X, 1.0 * (margin(X) > 0), margin(X))
-    assert len(runs.knowledge.parts[0].hull.safe) <= MAX_VERTICES
+    assert len(runs.hulls[0].safe) <= MAX_VERTICES
     Z = np.random.default_rng(1).normal(0, 2, (2000, D))
-    labels, margins = runs.knowledge.label(Z), margin(Z)[:, 0]
+    labels, margins = runs.knowledge[0].label(Z), margin(Z)[:, 0]
     assert (margins[labels == SAFE] <= 0).all()
     assert (margins[labels == FAILED] > 0).all()
     assert (labels[margins < -0.3] == SAFE).mean() > 0.995
@@ -34,9 +34,11 @@ def test_a_thinned_hull_is_right_and_decides_nearly_as_much():
 
 def test_a_contradiction_is_found_among_them():
     margins, dent = margin(X), np.full((1, D), 3.55 / np.sqrt(D))
-    assert not find_contradictions(SPACE, X, 1.0 * (margins > 0), margins)
+    assert not find_contradictions(SPACE.assumptions, X, 1.0 * (margins > 0), margins)
     rows, margins = np.vstack([X, dent]), np.vstack([margins, 1])
-    (found,) = find_contradictions(SPACE, rows, 1.0 * (margins > 0), margins)
+    (found,) = find_contradictions(
+        SPACE.assumptions, rows, 1.0 * (margins > 0), margins
+    )
     assert found.failed_run == len(X)
     assert len(found.runs) > 1
 

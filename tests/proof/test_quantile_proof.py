@@ -9,6 +9,7 @@ from skprae._proof.confidence_sequence import LOWER, UPPER
 from skprae._proof.labelling import Plan
 from skprae._proof.proof import Proof
 from skprae._proof.quantile import QuantileProof, find_reversal
+from skprae._proof.runs import Runs
 from skprae._proof.space import Space
 from skprae.distributions._inputs import read_distribution
 from tests.miss_rates import assert_rarely_misses
@@ -22,13 +23,13 @@ MONOTONE = Space(INPUTS, [Claim((1,))], None)
 def run_test(quantile, outcome, threshold, side, rng, bet=8.0, labelled=1.0):
     """One round of plain draws, of which the first share is run."""
     event = quantile.open_test(threshold, side)
-    proof = Proof(UNCLAIMED, CONFIDENCE, rng)
+    proof = Proof(UNCLAIMED, Runs(UNCLAIMED.assumptions), CONFIDENCE, rng)
     plan = Plan(np.full(2, bet), np.zeros((1, 2)), np.full(1, N_DRAWS))
     proof.draw_round(proof.process(N_DRAWS, None, 0), plan, lambda Z: 0)
     X = proof.picked.Z[: int(labelled * len(proof.picked))]
     proof.reserve(np.arange(len(X)), np.arange(len(X)))
     y = outcome(X[:, 0])
-    proof.add_runs(X, event.failed(y), y[:, None] - threshold)
+    proof.runs.add(X, event.failed(y), y[:, None] - threshold)
     proof.settle()
     quantile.read_test(proof)
 
@@ -81,7 +82,7 @@ def test_crashes_and_draws_that_were_never_run_prove_nothing(side):
 
 def test_sure_bounds_need_no_draws():
     quantile, x = QuantileProof(Q, CONFIDENCE), np.arange(20) / 10
-    quantile.read_hulls(MONOTONE, x[:, None], x)  # The quantile is 0.84.
+    quantile.finish(MONOTONE, x[:, None], x, 1.0)  # The quantile is 0.84.
     assert quantile.sure_bounds() == quantile.confidence_bounds() == (0.8, 0.9)
 
 

@@ -8,11 +8,21 @@ Merging keeps the order of outcomes, and so whatever was declared of them.
 import numpy as np
 
 from skprae._proof.contradictions import find_contradictions
-from skprae._proof.quantile import Event, rounding_slack
+from skprae._proof.event import Event
 from skprae._proof.space import Space
 from skprae._typing import Floats
 
+# Relative. Outcomes that differ by less may differ by the simulator's rounding alone.
+_ROUNDING = 1e-6
+_LARGEST = 1e300
 _ALLOWANCE = 1e3  # Times the rounding seen so far: later runs may show more of it.
+
+
+def rounding_slack(outcomes: Floats) -> Floats:
+    """How far from each outcome another may be by rounding alone."""
+    sizes = np.abs(outcomes[np.isfinite(outcomes)])
+    usual = np.median(sizes) if len(sizes) else 0
+    return _ROUNDING * (np.minimum(np.abs(outcomes), _LARGEST) + usual)
 
 
 def plateau_width(space: Space, X: Floats, outcomes: Floats, event: Event) -> float:
@@ -20,7 +30,7 @@ def plateau_width(space: Space, X: Floats, outcomes: Floats, event: Event) -> fl
     if space.claims[0].tolerance:  # It covers rounding too.
         return 0.0
     margins = outcomes[:, None] - event.threshold
-    found = find_contradictions(space, X, event.failed(outcomes), margins)
+    found = find_contradictions(space.assumptions, X, event.failed(outcomes), margins)
     sizes = np.array([outcomes[x.failed_run] - outcomes[x.runs].max() for x in found])
     slack = rounding_slack(outcomes)[[x.failed_run for x in found]]
     if not found or (sizes > slack).any():
@@ -34,8 +44,12 @@ class Plateaus:
     def __init__(self) -> None:
         self._found: list[tuple[float, float, float]] = []
 
-    def add(self, value: float, width: float) -> None:
-        self._found.append((value - width, value, value + width))
+    def explain(self, space: Space, X: Floats, outcomes: Floats, event: Event) -> float:
+        """Note the plateau that explains the contradictions at `event`, if one does."""
+        if width := plateau_width(space, X, self.merge(outcomes), event):
+            value = event.threshold
+            self._found.append((value - width, value, value + width))
+        return width
 
     def merge(self, outcomes: Floats) -> Floats:
         for low, value, high in self._found:

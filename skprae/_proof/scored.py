@@ -1,0 +1,74 @@
+"""Knowledge meets a distribution: what is proved of the scores that a round draws."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from skprae._proof.brackets import Brackets
+from skprae._proof.knowledge import UNDECIDED, Knowledge, Labels, ProvedBoxes, combine
+from skprae._proof.order import Order
+from skprae._proof.space import Space
+from skprae._typing import Floats
+
+
+class ScoreLabels(Protocol):
+    """What envelopes and draws ask. The answers never change."""
+
+    def label(self, Z: Floats) -> Labels:
+        """The label of each row, by itself. No point of `boxes` is undecided."""
+
+    def boxes(self) -> list[ProvedBoxes]:
+        """Boxes of scores that are decided throughout, for each criterion."""
+
+
+class ScoredKnowledge:
+    """The `ScoreLabels` of a union of criteria. Different runs may serve each.
+
+    An `earlier` one must be of knowledge whose boxes come first among the present
+    ones, so that only the rest need scores.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        parts: Sequence[Knowledge],
+        earlier: "ScoredKnowledge | None" = None,
+    ) -> None:
+        self.space, self.parts = space, parts
+        if earlier is None:
+            self.orders = [Order(space, claim) for claim in space.claims]
+            self._brackets = Brackets(space)
+        else:
+            self.orders, self._brackets = earlier.orders, earlier._brackets
+        self._boxes: list[ProvedBoxes] = []
+        for k, (order, part) in enumerate(zip(self.orders, parts, strict=True)):
+            n_scored = len(earlier.parts[k].boxes) if earlier else 0
+            new = order.in_scores(part.boxes[n_scored:])
+            self._boxes.append(earlier._boxes[k] + new if earlier else new)
+
+    def boxes(self) -> list[ProvedBoxes]:
+        return self._boxes
+
+    def label(self, Z: Floats) -> Labels:
+        criteria = range(len(self.parts))
+        return combine(np.column_stack([self.label_for(k, Z) for k in criteria]))
+
+    def label_for(self, criterion: int, Z: Floats, closely: bool = False) -> Labels:
+        """Unless `closely`, a point is judged with all of its cell in a table."""
+        space, part = self.space, self.parts[criterion]
+        labels = self._boxes[criterion].label(Z)
+        if not part.goes_beyond_boxes:
+            return labels
+        rest = np.flatnonzero(labels == UNDECIDED)
+        if not closely and (part.takes_ranges()[space.columns] | space.folded).all():
+            below, above = self._brackets(Z[rest])
+            tabled = ~np.isnan(below + above).any(axis=1)
+            labels[rest[tabled]] = part.label(below[tabled], above[tabled])
+            rest = rest[~tabled]
+        if len(rest):
+            # Both sides of a folded input are alike, so any seed will do.
+            X = space.rows(Z[rest], np.random.default_rng(0))
+            faithful = space.stands_for(X, Z[rest])
+            labels[rest[faithful]] = part.label(X[faithful])
+        return labels
