@@ -12,8 +12,8 @@ import mip
 import numpy as np
 
 from skprae import CertifiedReLUClassifier, problems
-from skprae._calibration.threshold import prove_threshold
-from skprae._network.formulation import formulate
+from skprae._deep_prae.calibration.threshold import prove_threshold
+from skprae._deep_prae.network.formulation import formulate
 
 
 def direct_mip(region, safe, seconds):

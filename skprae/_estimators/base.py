@@ -12,9 +12,9 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skprae._deep_prae.frontier import Frontiers, find_frontiers
 from skprae._estimators.tables import read_rows, read_runs
 from skprae._float_errors import own_float_errors
-from skprae._order.frontier import Frontiers, find_frontiers
 from skprae._proof.constraints import Kind, orient, read_constraints
 from skprae._typing import Bools, Floats, Ints
 from skprae.exceptions import MonotonicityWarning

@@ -5,9 +5,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skprae._deep_prae.frontier import Frontiers, thin
 from skprae._estimators.base import BaseCertifiedClassifier, is_count
 from skprae._float_errors import own_float_errors
-from skprae._order.frontier import Frontiers, thin
 from skprae._proof.claim import Claim, Scale, read_convex
 from skprae._proof.constraints import Kind, orient
 from skprae._proof.convexity import ConvexCoordinates, ConvexHull

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import Bunch, ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skprae._dominating.bounds import lower_bound, mass_estimate, upper_bound
-from skprae._dominating.counting import RandomRows, intersect
-from skprae._dominating.proposal import Draws, Proposal
-from skprae._dominating.regions import Region
+from skprae._deep_prae.dominating.bounds import lower_bound, mass_estimate, upper_bound
+from skprae._deep_prae.dominating.counting import RandomRows, intersect
+from skprae._deep_prae.dominating.enclosure import find_simplex
+from skprae._deep_prae.dominating.proposal import Draws, Proposal
+from skprae._deep_prae.dominating.regions import Region
 from skprae._estimators.base import check_option, is_count
 from skprae._estimators.columns import check_centers, check_columns, warn_of_lost_names
 from skprae._estimators.relu import CertifiedReLUClassifier
-from skprae._estimators.simplex import find_simplex
 from skprae._estimators.tables import read_rows, read_runs
 from skprae._estimators.unwrap import (
     check_certifiable,

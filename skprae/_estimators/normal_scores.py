@@ -14,12 +14,12 @@ from skprae._estimators.orienter import read_center, read_transformed
 from skprae._estimators.tables import read_rows
 from skprae._estimators.with_distribution import BaseWithDistribution
 from skprae._float_errors import own_float_errors
+from skprae._legacy.scores import as_released
 from skprae._proof.constraints import read_constraints
 from skprae._typing import Floats
 from skprae.distributions._folded import Folded, point_scores
 from skprae.distributions._inputs import Inputs
 from skprae.distributions._marginal import Marginal
-from skprae.distributions._released import as_released
 
 _SCORE_DOUBT = 1e-6  # Less than this moves no tail by more than 4e-5 of itself.
 _DIRECTLY = (

@@ -12,14 +12,14 @@ from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
-from skprae._calibration.anchors import DiagonalRays
-from skprae._calibration.calibrate import PROVERS, add_anchors, calibrate
-from skprae._calibration.threshold import Limits, Threshold, prove_threshold
+from skprae._deep_prae.calibration.anchors import DiagonalRays
+from skprae._deep_prae.calibration.calibrate import PROVERS, add_anchors, calibrate
+from skprae._deep_prae.calibration.region import NetworkRegion
+from skprae._deep_prae.calibration.threshold import Limits, Threshold, prove_threshold
+from skprae._deep_prae.network.relu_network import ReLUNetwork
+from skprae._deep_prae.staircase import Staircase
 from skprae._estimators.base import BaseCertifiedClassifier, check_option, is_count
 from skprae._float_errors import own_float_errors
-from skprae._network.region import NetworkRegion
-from skprae._network.relu_network import ReLUNetwork
-from skprae._order.staircase import Staircase
 from skprae._proof.constraints import orient, source_features
 from skprae._random import as_generator
 from skprae._typing import Bools, Floats
@@ -294,7 +294,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
     def history_(self) -> Any:
         """The training of the network of `side`."""
         check_is_fitted(self)
-        from skprae._training.trainer import as_history
+        from skprae._deep_prae.training.trainer import as_history
 
         return as_history(getattr(self, "_histories", {}).get(self.side, []))
 
@@ -418,10 +418,10 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
 
     def _train(self, staircase: Staircase, side: str) -> ReLUNetwork:
         # torch takes seconds to import, and nothing else needs it.
-        from skprae._training.batches import BatchSampler
-        from skprae._training.perceptron import Perceptron
-        from skprae._training.trainer import Module, Options, train
-        from skprae._training.user_module import UserModule
+        from skprae._deep_prae.training.batches import BatchSampler
+        from skprae._deep_prae.training.perceptron import Perceptron
+        from skprae._deep_prae.training.trainer import Module, Options, train
+        from skprae._deep_prae.training.user_module import UserModule
 
         def counterexamples(network: ReLUNetwork) -> Floats:
             return prove_threshold(network, staircase, limits=_QUICK_SEARCH).witnesses

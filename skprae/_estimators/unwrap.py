@@ -18,8 +18,8 @@ from sklearn.preprocessing import (
 )
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skprae._dominating.mixtures import Mixtures
-from skprae._dominating.regions import Region, View
+from skprae._deep_prae.dominating.mixtures import Mixtures
+from skprae._deep_prae.dominating.regions import Region, View
 from skprae._estimators.hull import MonotoneHullClassifier
 from skprae._estimators.orienter import MonotoneOrienter
 from skprae._estimators.relu import CertifiedReLUClassifier

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 import skprae
+from skprae._legacy.scores import as_released
 from skprae.distributions._folded import Folded
 from skprae.distributions._marginal import Marginal
-from skprae.distributions._released import as_released
 
 REFERENCES = runpy.run_path(str(Path(__file__).with_name("tail_references.py")))
 Q = stats.norm.sf

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
 from skprae import CertifiedReLUClassifier, MonotoneHullClassifier, problems
-from skprae._training.batches import BatchSampler
+from skprae._deep_prae.training.batches import BatchSampler
 from skprae.exceptions import MonotonicityWarning
 
 DANGER = {

@@ -10,7 +10,7 @@ from sklearn.mixture import GaussianMixture
 from sklearn.utils import estimator_checks
 
 from skprae import DominatingPointMixtureIS, MonotoneHullClassifier
-from skprae._dominating.counting import _log_density
+from skprae._deep_prae.dominating.counting import _log_density
 from skprae.distributions import GaussianCopula, MultivariateLaplace
 from skprae.distributions._inputs import read_distribution
 from skprae.exceptions import MonotonicityWarning

@@ -1,0 +1,52 @@
+"""From a trained network to a region that contains the outer set."""
+
+import dataclasses
+
+import numpy as np
+
+from skprae._deep_prae.calibration.anchors import DiagonalRays, select_anchors
+from skprae._deep_prae.calibration.mip_threshold import prove_threshold_by_mip
+from skprae._deep_prae.calibration.region import NetworkRegion
+from skprae._deep_prae.calibration.threshold import Threshold, prove_threshold
+from skprae._deep_prae.network.relu_network import ReLUNetwork
+from skprae._deep_prae.staircase import Staircase
+
+PROVERS = {"auto": prove_threshold, "mip": prove_threshold_by_mip}
+
+
+def calibrate(
+    network: ReLUNetwork,
+    staircase: Staircase,
+    old: NetworkRegion | None,
+    method: str,
+    seconds: float,
+) -> tuple[NetworkRegion, Threshold]:
+    """The network's region and its proof. `old` is its region for earlier runs."""
+    safe, pairs = staircase.safe, staircase.pairs
+    staircases, anchors = [staircase], safe[:0]
+    if old is not None:
+        # New runs may reach where the network was never trained. A larger box is taken
+        # only if the threshold does not fall for it.
+        hi = np.maximum(old.hi, staircase.hi)
+        tops = [hi, old.hi] if (hi > old.hi).any() else [hi]
+        staircases = [Staircase(safe, old.lo, top, pairs) for top in tops]
+        # A conflict may have taken an anchor out of the hull.
+        anchors = old.anchors[~staircase.contains(old.anchors)]
+    share = seconds / len(staircases)
+    proofs = [PROVERS[method](network, each, share) for each in staircases]
+    larger = old is None or proofs[0].kappa >= min(old.kappa, proofs[-1].kappa)
+    proof, box = (proofs[0], staircases[0]) if larger else (proofs[-1], staircases[-1])
+    return NetworkRegion(network, proof.kappa, box.lo, box.hi, anchors), proof
+
+
+def add_anchors(
+    region: NetworkRegion, rays: DiagonalRays, size: int
+) -> tuple[NetworkRegion, float]:
+    """The region with up to `size` anchors, and its estimated loss against the hull."""
+    selection = select_anchors(rays, region, size)
+    if len(region.anchors) and len(selection.anchors) >= size:
+        # Earlier anchors are kept, so that more runs only tighten, unless they take
+        # room that would be better used.
+        afresh = select_anchors(rays, region.without_anchors(), size)
+        selection = min(selection, afresh, key=lambda each: each.loss)
+    return dataclasses.replace(region, anchors=selection.anchors), selection.loss

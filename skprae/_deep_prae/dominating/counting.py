@@ -1,0 +1,199 @@
+"""Bounds from the rows of a table that were drawn independently from a known law.
+
+Every row lies in the hull that it helped to make, so no row is counted against a set.
+From the inputs' own law, all rows go into Clopper and Pearson's bounds. From another
+law g, each failure counts with its likelihood ratio w = f / g. That ratio need not be
+bounded, so for a cap c the probability is split:
+
+    p = E_g[y min(w, c)] + E_f[y max(1 - c / w, 0)].
+
+The rows bound the first term. The second is at most the same mean over the outer set,
+which fresh draws bound.
+"""
+
+import warnings
+
+import numpy as np
+from scipy import stats
+from scipy.special import logsumexp
+
+from skprae._deep_prae.dominating.bounds import upper_bound
+from skprae._deep_prae.dominating.proposal import Draws, Proposal
+from skprae._proof.sample_mean import (
+    clopper_pearson,
+    mean_lower_bound,
+    mean_upper_bound,
+)
+from skprae._typing import Bools, Floats
+from skprae.distributions._inputs import Inputs
+from skprae.distributions._laws import Gaussian, GaussianMixtureLaw
+from skprae.distributions._marginal import Marginal
+
+_FALSE_ALARM = 1e-6  # The chance that honest rows are taken for chosen ones.
+_REFERENCE_DRAWS = 5000
+_PILOT_SHARE = 0.05  # Of the rows. They set the scale of the caps, and are not counted.
+_CAPS = 4.0 ** np.arange(-1, 7)  # Times that scale. They share the error rate.
+_DRAWS_SHARE = 0.1  # Of the error rate. Draws are plentiful, and need little of it.
+_DOUBT = 1e-6  # In scores. Where a tail is less sure, its density is not used.
+
+
+class RandomRows:
+    """Rows drawn from `source`, for a bound under `inputs`."""
+
+    def __init__(self, inputs: Inputs, source: Inputs) -> None:
+        self._inputs, self._source = inputs, source
+        self._same = source is inputs or (
+            source.describe() == inputs.describe()
+            and source.fingerprint() == inputs.fingerprint()
+        )
+        if not self._same:
+            _check_comparable(inputs, source)
+
+    def are_plausible(self, X: Floats, rng: np.random.Generator) -> bool:
+        """Whether each column could be a sample. If not, it warns."""
+        source = self._source
+        if not self._same:
+            with np.errstate(all="ignore"):
+                impossible = np.flatnonzero(_log_density(source, X) == -np.inf)
+            if len(impossible):
+                _warn_not_counted(
+                    f"row {impossible[0]} has no mass under it, as when a discrete "
+                    "value is rounded"
+                )
+                return False
+        if source.marginals is not None:
+            scores = rng.standard_normal(_REFERENCE_DRAWS)
+            columns = [marginal.from_scores(scores) for marginal in source.marginals]
+        else:
+            assert source.law is not None
+            zero = np.zeros(source.n_features)
+            columns = list(source.law.sample_tilted(zero, _REFERENCE_DRAWS, rng).T)
+        for j, (x, reference) in enumerate(zip(X.T, columns, strict=True)):
+            with np.errstate(divide="ignore", invalid="ignore"):  # A table of one row.
+                test = stats.ks_2samp(x, reference, method="asymp")
+            if test.pvalue < _FALSE_ALARM / len(columns):
+                _warn_not_counted(
+                    f"the values of input {source.names[j] if source.names else j!r} "
+                    f"are off by {test.statistic:.0%} in their distribution function"
+                )
+                return False
+        return True
+
+    def bounds(
+        self,
+        X: Floats,
+        failed: Bools,
+        outer: tuple[Proposal, Draws] | None,
+        alpha: float,
+        rng: np.random.Generator,
+    ) -> tuple[float, float]:
+        """Each is wrong with probability at most `alpha`. Only `outer` needs order."""
+        if self._same:
+            return clopper_pearson(int(failed.sum()), len(failed), alpha)
+        # A table may be sorted, and bets need a random order.
+        order = rng.permutation(len(X))
+        ratios, n_pilot = self._ratios(X[order]), 1 + int(_PILOT_SHARE * len(X))
+        values = np.where(failed[order], ratios, 0.0)
+        scale = values[:n_pilot].max() or ratios[:n_pilot].min()
+        if not 0 < scale < np.inf:
+            return 0.0, 1.0
+        lower, upper, alpha = 0.0, 1.0, alpha / len(_CAPS)
+        if outer is not None:
+            proposal, draws = outer
+            drawn = self._ratios(draws.X)
+            # Where the ratio is unknown, rows count for nothing and draws in full.
+            drawn[(drawn == 0) | ~draws.faithful] = np.inf
+        for cap in scale * _CAPS:
+            capped = np.minimum(values[n_pilot:], cap)
+            lower = max(lower, mean_lower_bound(capped, min(cap, scale), alpha))
+            if outer is not None:
+                excess = (1 - cap / np.maximum(drawn, cap)) * ~draws.decided
+                rest = upper_bound(proposal, draws, excess, _DRAWS_SHARE * alpha)
+                level = (1 - _DRAWS_SHARE) * alpha
+                counted = mean_upper_bound(capped, min(cap, scale), cap, level)
+                upper = min(upper, counted + rest)
+        return min(lower, 1.0), upper
+
+    def _ratios(self, X: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            ratios = np.exp(
+                _log_density(self._inputs, X) - _log_density(self._source, X)
+            )
+        return np.where(np.isnan(ratios), 0.0, ratios)
+
+
+def intersect(
+    of_sets: tuple[float, float], counted: tuple[float, float]
+) -> tuple[float, float]:
+    """The tighter bound on each side. It warns if the two intervals are apart."""
+    lower, upper = max(of_sets[0], counted[0]), min(of_sets[1], counted[1])
+    if lower > upper:
+        warnings.warn(
+            f"Counting the rows gives {counted[0]:.2g} to {counted[1]:.2g}, and the "
+            f"two sets give {of_sets[0]:.2g} to {of_sets[1]:.2g}. One is wrong, by "
+            "chance or through sampled_from or distribution. The bounds span both.",
+            stacklevel=4,
+        )
+        return min(of_sets[0], counted[0]), max(of_sets[1], counted[1])
+    return lower, upper
+
+
+def _warn_not_counted(reason: str) -> None:
+    warnings.warn(
+        f"The rows are not random draws as sampled_from says: {reason}. They are not "
+        "counted, and the bounds come from the two sets alone.",
+        stacklevel=5,
+    )
+
+
+def _check_comparable(inputs: Inputs, source: Inputs) -> None:
+    atoms = []
+    for name, law in [("distribution", inputs), ("sampled_from", source)]:
+        discrete = [marginal.discrete for marginal in law.marginals or ()]
+        atoms.append(discrete or [False] * law.n_features)
+        tied_atoms = law.correlation is not None and any(discrete)
+        known = law.marginals or isinstance(law.law, GaussianMixtureLaw)
+        if tied_atoms or not known or any(map(_lacks_density, law.marginals or ())):
+            raise ValueError(
+                f"Rows from another law are weighed by densities, and {name} has none "
+                "that is known. It must be independent marginals with a pdf or pmf of "
+                "their own, a GaussianCopula of continuous ones, a multivariate_normal "
+                "or a GaussianMixture."
+            )
+    if atoms[0] != atoms[1] or inputs.categories != source.categories:
+        raise ValueError(
+            "distribution and sampled_from must have the same discrete inputs, with "
+            "the same categories in the same order."
+        )
+
+
+def _lacks_density(marginal: Marginal) -> bool:
+    """scipy would differentiate the cdf, with a step that ignores the input's scale."""
+    law = marginal.law
+    return law is not None and not marginal.discrete and "pdf" not in law.written
+
+
+def _log_density(inputs: Inputs, X: Floats) -> Floats:
+    if isinstance(inputs.law, GaussianMixtureLaw):
+        terms = [_log_normal(part, X) for part in inputs.law.components]
+        return logsumexp(terms, axis=0, b=inputs.law.weights[:, None])
+    assert inputs.marginals is not None
+    pairs = list(zip(inputs.marginals, X.T, strict=True))
+    total = np.zeros(len(X))
+    for marginal, x in pairs:
+        if marginal.law is None:
+            total[x != marginal.constant] = -np.inf
+        else:
+            total += marginal.law("logpmf" if marginal.discrete else "logpdf", x)
+            least, most = marginal.score_bounds(x)
+            total[most > least + _DOUBT] = np.nan  # The density may be what is wrong.
+    if inputs.correlation is not None:
+        Z = np.column_stack([marginal.scores(x) for marginal, x in pairs])
+        copula = Gaussian(np.zeros(inputs.n_features), inputs.correlation)
+        total += _log_normal(copula, Z) - stats.norm.logpdf(Z).sum(axis=1)
+    return total
+
+
+def _log_normal(law: Gaussian, X: Floats) -> Floats:
+    whitened = np.linalg.solve(law.factor, (X - law.mean).T)
+    return stats.norm.logpdf(whitened).sum(axis=0) - np.log(np.diag(law.factor)).sum()

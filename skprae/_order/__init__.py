@@ -1,1 +1,0 @@
-"""Order geometry. All that it knows is that larger is worse."""
