@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skprae._jit import compiled
-from skprae._proof.dominance import DominanceIndex, _cut_below
+from skprae._proof import cover
+from skprae._proof.dominance import DominanceIndex
 from skprae._typing import Bools, Floats, Ints
 
 _ROOM_BELOW = 0.05  # Of the runs' range.
 _MAX_HARM = 0.1  # The share of safe runs that may fail when raised to the origin.
 _LEAST_SPREAD = 0.05  # Of the box, for a column in which the runs hardly differ.
+_MAX_PAIRS = 2**22  # Of a box and a run, held at a time.
 
 
 class Boxes(NamedTuple):
@@ -42,6 +43,11 @@ class Staircase:
     def __init__(self, safe: Floats, lo: Floats, hi: Floats, pairs: Ints) -> None:
         self.safe, self.lo, self.hi, self.pairs = safe, lo, hi, pairs
         self._index = DominanceIndex(safe)
+        self._zero = np.maximum(lo, 0.0)  # Points below lo are raised to it.
+        # Every upper end of a box is among these, so that a flat box has some mass.
+        self._ends = np.sort(np.vstack([safe, hi, self._zero]).T)
+        below = cover.Boxes(np.full(safe.shape, -np.inf), safe)
+        self._splitter = cover.Splitter(below, self._cdf)
 
     @classmethod
     def around(cls, safe: Floats, failed: Floats, pairs: Ints) -> "Staircase":
@@ -78,23 +84,33 @@ class Staircase:
         """Smaller boxes that hold the same outer points. None given may be clear."""
         loose = self._loose_pairs(boxes.lower, boxes.upper)
         pin = np.asarray(loose.any(axis=1))
-        index, span = self._index, np.where(self.hi > self.lo, self.hi - self.lo, 1.0)
-        lower, upper = boxes.lower[~pin], boxes.upper[~pin]
-        runs = _best_runs(lower, upper, index.points, index._cuts, index._bits)
-        parts = [_slabs(lower, upper, index.points[runs], span)]
+        rows = np.flatnonzero(~pin)
+        batches = np.array_split(rows, 1 + len(rows) * len(self.safe) // _MAX_PAIRS)
+        parts = [self._slabs(boxes.take(batch)) for batch in batches]
         if pin.any():
             columns = self.pairs[loose[pin].argmax(axis=1)]
             parts += [self._pin(boxes.take(pin), column) for column in columns.T]
         return self._label(*map(np.concatenate, zip(*parts, strict=True)))
 
+    def _slabs(self, boxes: Boxes) -> tuple[Floats, Floats]:
+        """The splitter's boxes leave out their lower ends, and ours hold them."""
+        cells = cover.Boxes(np.nextafter(boxes.lower, -np.inf), boxes.upper)
+        lo, hi = self._splitter.split(cells, self._index.candidates(boxes.lower))
+        return np.nextafter(lo, np.inf), hi
+
+    def _cdf(self, points: Floats) -> Floats:
+        pairs = zip(self._ends, points.T, strict=True)
+        ranks = [np.searchsorted(ends, x, "right") for ends, x in pairs]
+        return np.transpose(ranks) / self._ends.shape[1]
+
     def _loose_pairs(self, lower: Floats, upper: Floats) -> Bools:
         """For each box and pair, whether neither column is pinned to 0 yet."""
-        zero = np.maximum(self.lo, 0.0)[self.pairs]  # Points below lo are raised to it.
+        zero = self._zero[self.pairs]
         pinned = (lower[:, self.pairs] == zero) & (upper[:, self.pairs] == zero)
         return ~pinned.any(axis=2)
 
     def _pin(self, boxes: Boxes, columns: Ints) -> tuple[Floats, Floats]:
-        at, zero = (np.arange(len(columns)), columns), np.maximum(self.lo, 0.0)[columns]
+        at, zero = (np.arange(len(columns)), columns), self._zero[columns]
         lower, upper = boxes.lower.copy(), boxes.upper.copy()
         possible = (lower[at] <= zero) & (zero <= upper[at])
         lower[at] = upper[at] = zero
@@ -164,76 +180,3 @@ def lowest(scores: Floats, n: int) -> Ints:
     if n >= len(scores):
         return np.arange(len(scores))
     return np.sort(np.argpartition(scores, n)[:n])
-
-
-@compiled
-def _best_runs(
-    lower: Floats, upper: Floats, points: Floats, cuts: Floats, bits: np.ndarray
-) -> Ints:
-    """For each box, the run at or above its lower corner that covers most of it."""
-    d, n_cuts = cuts.shape
-    best = np.zeros(len(lower), np.intp)
-    live = np.empty(bits.shape[1], np.uint64)
-    for i in range(len(lower)):
-        a, b, most = lower[i], upper[i], -1.0
-        live[:] = ~np.uint64(0)
-        for j in range(d):
-            row = bits[j * n_cuts + _cut_below(cuts[j], a[j])]
-            for word in range(len(live)):
-                live[word] &= row[word]
-        for word in range(len(live)):
-            candidates, k = live[word], 64 * word
-            while candidates:
-                if not candidates & np.uint64(255):
-                    candidates >>= np.uint64(8)
-                    k += 8
-                    continue
-                if candidates & np.uint64(1):
-                    share = _share(a, b, points[k], most)
-                    if share > most:
-                        best[i], most = k, share
-                candidates >>= np.uint64(1)
-                k += 1
-    return best
-
-
-@compiled
-def _share(a: Floats, b: Floats, run: Floats, to_beat: float) -> float:
-    """The share of [a, b] below the run; -1 if it misses, or cannot beat `to_beat`."""
-    share = 1.0
-    for j in range(len(a)):
-        if run[j] < b[j]:
-            if run[j] < a[j] or share <= to_beat:
-                return -1.0
-            # Covering only a face still counts, as it does for a discrete input.
-            share *= 1e-6 + (1 - 2e-6) * (run[j] - a[j]) / (b[j] - a[j])
-    return share
-
-
-@compiled
-def _slabs(
-    lower: Floats, upper: Floats, runs: Floats, span: Floats
-) -> tuple[Floats, Floats]:
-    """The parts of each box that are not below its run."""
-    d = lower.shape[1]
-    size = (runs < upper).sum()
-    new_lower, new_upper = np.empty((size, d)), np.empty((size, d))
-    b, n = np.empty(d), 0
-    for i in range(len(lower)):
-        for j in range(d):
-            b[j] = upper[i, j]
-        while True:
-            # Low slabs need the most cuts, so they go last and come out small.
-            column, most = -1, -np.inf
-            for j in range(d):
-                step = (runs[i, j] - lower[i, j]) / span[j]
-                if runs[i, j] < b[j] and (column < 0 or step > most):
-                    column, most = j, step
-            if column < 0:
-                break
-            for j in range(d):
-                new_lower[n, j], new_upper[n, j] = lower[i, j], b[j]
-            new_lower[n, column] = np.nextafter(runs[i, column], np.inf)
-            b[column] = runs[i, column]
-            n += 1
-    return new_lower, new_upper

@@ -5,6 +5,7 @@ cut the rest of the cell into slabs. Stopping at any point leaves a cover, so th
 limits on work, and the choice of cells, runs and slabs, can only make it heavier.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -127,10 +128,59 @@ def cover(
     return Boxes(lo[left], hi[left]), Boxes(lo[failing], hi[failing])
 
 
-def _with_tails(boxes: Boxes) -> Floats:
+class Splitter:
+    """The step of `cover`, for a caller that chooses which cells to split.
+
+    A box holds its upper ends and not its lower. `cdf` gives the distribution function
+    of each column. Like the normal one in `cover`, it only chooses what to cut.
+    """
+
+    def __init__(self, runs: Boxes, cdf: Callable[[Floats], Floats]) -> None:
+        self._runs, self._cdf = _with_tails(runs, cdf), cdf
+
+    def split(self, parents: Boxes, may_meet: Bools) -> Boxes:
+        """Take from each cell the box of one run, of those that its row marks."""
+        n, d = parents.lo.shape
+        boxes = np.empty((n * (2 * d + 1) + 1, 4, d))
+        boxes[:n] = _with_tails(parents, self._cdf)
+        pairs, n_runs = np.flatnonzero(may_meet), len(self._runs)
+        edges = np.searchsorted(pairs, n_runs * np.arange(n + 1))
+        cells = np.ones(n, _CELL)
+        cells["start"], cells["stop"] = edges[:-1], edges[1:]
+        candidates = (pairs % n_runs).astype(np.int32)
+        settles = np.ones(n_runs, np.int64)
+        size = _split_once(boxes, cells, candidates, self._runs, settles)
+        left = np.append(np.flatnonzero(cells["unsettled"]), np.arange(n, size))
+        return Boxes(boxes[left, _LO], boxes[left, _HI])
+
+
+def _with_tails(boxes: Boxes, cdf: Callable[[Floats], Floats] | None = None) -> Floats:
     ends = np.stack(boxes, axis=1)
-    tails = np.where(ends > 0, -1.0, 1.0) * ndtr(-np.abs(ends))
+    if cdf is None:
+        tails = np.where(ends > 0, -1.0, 1.0) * ndtr(-np.abs(ends))
+    else:
+        tails = cdf(ends) - (ends > 0)
     return np.ascontiguousarray(np.concatenate([ends, tails], axis=1))
+
+
+@kernel
+def _split_once(
+    boxes: Floats,
+    cells: np.ndarray,
+    candidates: np.ndarray,
+    runs: Floats,
+    settles: Ints,
+) -> int:
+    """Split each cell, put the slabs after them, and count all boxes."""
+    n = len(cells)
+    for at in range(len(cells)):
+        cell, box = cells[at], boxes[at]
+        run = _best_run(box, cell, runs, settles, candidates, cell.start)
+        if run >= 0:
+            cell.unsettled = 0
+            while _cut_slab(box, runs[run], boxes[n]):
+                n += 1
+    return n
 
 
 @kernel

@@ -35,6 +35,13 @@ class DominanceIndex:
         """For each row, whether some point is at or above it."""
         return self.find(X) >= 0
 
+    def candidates(self, X: Floats) -> Bools:
+        """For each row and point, False only if the point is not at or above it."""
+        rows = _bitset_rows(np.ascontiguousarray(X), self._cuts)
+        words = np.bitwise_and.reduce(self._bits[rows], axis=1).astype("<u8")
+        count = len(self.points)
+        return np.unpackbits(words.view(np.uint8), 1, count, "little").view(bool)
+
     def _search(self, X: Floats, only_earlier: bool) -> Ints:
         X = np.ascontiguousarray(X, dtype=np.float64)
         if X.shape[1:] != self.points.shape[1:]:
@@ -182,13 +189,3 @@ def _count_bits(word: np.uint64) -> np.uint64:
         word &= word - _ONE
         count += _ONE
     return count
-
-
-@subroutine
-def _cut_below(cuts: Floats, value: float) -> int:
-    """The last of one column's cuts that is at or below the value."""
-    at, step = 0, len(cuts) >> 1
-    while step:
-        at += step * (cuts[at + step] <= value)
-        step >>= 1
-    return at
