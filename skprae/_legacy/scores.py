@@ -5,13 +5,12 @@ They order the inputs correctly only as long as the scores stay the same.
 """
 
 import numpy as np
-from scipy.special import ndtri
 
 from skprae._typing import Floats
-from skprae.distributions._atoms import LatticeAtoms, ListedAtoms
+from skprae.distributions._atoms import ListedAtoms
 from skprae.distributions._marginal import Marginal
 from skprae.distributions._scipy import Univariate
-from skprae.distributions._tails import Tails
+from skprae.distributions._tails import NearerTail
 
 _ROUNDED = 1e-7  # Under this, the release took the density in place of 1 - cdf.
 
@@ -19,19 +18,14 @@ _ROUNDED = 1e-7  # Under this, the release took the density in place of 1 - cdf.
 class _Reported:
     """scipy's own formulas, with no doubt."""
 
-    def __init__(self, law: Univariate, ours: Tails | LatticeAtoms) -> None:
-        self._law, self._ours, self.quantile = law, ours, ours.quantile
+    def __init__(self, law: Univariate, ours: Marginal) -> None:
+        self._law, self._ours, self.quantile = law, ours, ours.masses.quantile
 
-    def cdf(self, x: Floats, doubt: bool = False) -> Floats:
-        return self._mass("cdf", x)
-
-    def sf(self, x: Floats, doubt: bool = False) -> Floats:
-        return self._mass("sf", x)
-
-    def scores(self, x: Floats, doubt: bool = False) -> Floats:
-        below = self.cdf(x)
-        lower = below <= 0.5 if self._law.discrete else x <= self._law.median
-        return np.where(lower, ndtri(below), -ndtri(self.sf(x)))
+    def nearer(self, x: Floats, doubt: bool = False) -> NearerTail:
+        below = self._mass("cdf", x)
+        upper = below > 0.5 if self._law.discrete else x > self._law.median
+        mass = np.where(upper, self._mass("sf", x), below)
+        return NearerTail(upper, np.array([mass, mass]))
 
     def _mass(self, method: str, x: Floats) -> Floats:
         reported = self._law(method, x).clip(0, 1)
@@ -41,9 +35,8 @@ class _Reported:
 
 def as_released(marginal: Marginal) -> Marginal:
     """A copy that takes scipy's word for its tails."""
-    law, masses = marginal.law, marginal.masses
-    if law is None or isinstance(masses, ListedAtoms):
+    if marginal.law is None or isinstance(marginal.masses, ListedAtoms):
         return marginal
     twin = marginal.labelled(marginal.label)
-    vars(twin)["masses"] = _Reported(law, masses)
+    vars(twin)["masses"] = _Reported(marginal.law, marginal)
     return twin

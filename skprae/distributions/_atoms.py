@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from skprae._typing import Floats
 from skprae.distributions._integral import Integral
@@ -12,7 +11,7 @@ from skprae.distributions._knots import FAR
 from skprae.distributions._scipy import Univariate
 from skprae.distributions._steps import Steps
 from skprae.distributions._tail import NEGLIGIBLE
-from skprae.distributions._tails import Tails
+from skprae.distributions._tails import NearerTail, Tails
 
 _MAX_LISTED = 2**18
 _MAX_STEPS = 2.0**52  # Beyond this, floats no longer tell integers apart.
@@ -33,31 +32,21 @@ class ListedAtoms:
         self.values, masses = values[masses > 0], masses[masses > 0] / masses.sum()
         below = np.append(0.0, np.cumsum(masses)).clip(max=1)
         above = np.append(np.cumsum(masses[::-1])[::-1], 0.0).clip(max=1)
-        below[-1] = above[0] = 1.0
-        self._below, self._above = (
-            np.array([tail, tail + more * (more > NEGLIGIBLE * tail)])
-            for tail, more in zip((below, above), lost, strict=True)
-        )
-        from_above = -ndtri(self._above[::-1])
-        self._scores = np.where(below <= 0.5, ndtri(self._below), from_above)
+        upper = below > 0.5
+        least, more = np.where(upper, above, below), np.where(upper, lost[1], lost[0])
+        most = least + more * (more > NEGLIGIBLE * least)
+        self._table = NearerTail(upper, np.array([least, most]))
+        self._scores = self._table.scores()[0]
         self.single = len(self.values) == 1
         self.whole = bool((self.values % 1 == 0).all())
 
-    def cdf(self, x: Floats, doubt: bool = False) -> Floats:
-        return self._look_up(self._below, x)
-
-    def sf(self, x: Floats, doubt: bool = False) -> Floats:
-        return self._look_up(self._above, x)
-
-    def scores(self, x: Floats, doubt: bool = False) -> Floats:
-        return self._look_up(self._scores, x)
+    def nearer(self, x: Floats, doubt: bool = False) -> NearerTail:
+        at = np.searchsorted(self.values, x, "right")
+        return NearerTail(self._table.upper[at], self._table.bounds.take(at, axis=1))
 
     def quantile(self, z: Floats) -> Floats:
         """The first atom whose score reaches z."""
-        return self.values[np.searchsorted(self._scores[0, 1:-1], z)]
-
-    def _look_up(self, table: Floats, x: Floats) -> Floats:
-        return table.take(np.searchsorted(self.values, x, "right"), axis=1)
+        return self.values[np.searchsorted(self._scores[1:-1], z)]
 
 
 class LatticeAtoms:
@@ -72,27 +61,18 @@ class LatticeAtoms:
         self._span = self._span.clip(-_MAX_STEPS, _MAX_STEPS)
         self.whole = law.median.is_integer()
 
-    def cdf(self, x: Floats, doubt: bool = False) -> Floats:
-        return self._tails.cdf(self._edge(x), doubt)
-
-    def sf(self, x: Floats, doubt: bool = False) -> Floats:
-        return self._tails.sf(self._edge(x), doubt)
-
-    def scores(self, x: Floats, doubt: bool = False) -> Floats:
-        return self._tails.scores(self._edge(x), doubt)
+    def nearer(self, x: Floats, doubt: bool = False) -> NearerTail:
+        # Compare with the atom itself, since the subtraction rounds.
+        nearest = np.round(x - self._median)
+        last_atom = nearest - (nearest + self._median > x)
+        return self._tails.nearer(last_atom + 0.5, doubt)
 
     def quantile(self, z: Floats) -> Floats:
         """The first atom whose score reaches z."""
         k = np.round(self._tails.quantile(z)).clip(*self._span)
-        k += self._tails.scores(k + 0.5)[0] < z
-        k -= self._tails.scores(k - 0.5)[0] >= z
+        k += self._tails.nearer(k + 0.5).scores()[0] < z
+        k -= self._tails.nearer(k - 0.5).scores()[0] >= z
         return self._median + k.clip(*self._span)
-
-    def _edge(self, x: Floats) -> Floats:
-        """Where the step of the last atom at or below x ends."""
-        # Compare with the atom itself, since the subtraction rounds.
-        nearest = np.round(x - self._median)
-        return nearest - (nearest + self._median > x) + 0.5
 
 
 def read_atoms(law: Univariate) -> ListedAtoms | LatticeAtoms:

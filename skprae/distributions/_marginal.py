@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
 
 from skprae._typing import Floats
 from skprae.distributions._atoms import LatticeAtoms, ListedAtoms, read_atoms
@@ -16,7 +15,7 @@ from skprae.distributions._openturns import is_openturns, read_openturns_margina
 from skprae.distributions._portable import portable
 from skprae.distributions._scipy import Univariate
 from skprae.distributions._tail import NEGLIGIBLE
-from skprae.distributions._tails import Tails
+from skprae.distributions._tails import NearerTail, Tails
 from skprae.distributions._vonmises import VonMises
 
 MAX_SCORE = 37.5  # The normal tail beyond it is about the least normal float.
@@ -109,32 +108,27 @@ class Marginal:
 
     def cdf(self, x: ArrayLike) -> Floats:
         """P(X <= x)."""
-        return self.masses.cdf(_flat(x))[0].reshape(np.shape(x))
+        return self.masses.nearer(_flat(x)).cdf()[0].reshape(np.shape(x))
 
     def sf(self, x: ArrayLike) -> Floats:
         """P(X > x)."""
-        return self.masses.sf(_flat(x))[0].reshape(np.shape(x))
+        return self.masses.nearer(_flat(x)).sf()[0].reshape(np.shape(x))
 
     def cdf_bounds(self, x: ArrayLike) -> Pair:
         """The least and the most that P(X <= x) can be."""
-        return _shaped(self._widen(self.masses.cdf(_flat(x), doubt=True), 0), x)
+        return _shaped(self._with_doubt(x).cdf(), x)
 
     def sf_bounds(self, x: ArrayLike) -> Pair:
         """The least and the most that P(X > x) can be."""
-        return _shaped(self._widen(self.masses.sf(_flat(x), doubt=True), 1), x)
+        return _shaped(self._with_doubt(x).sf(), x)
 
     def scores(self, x: ArrayLike) -> Floats:
         """The normal score of P(X <= x)."""
-        return self.masses.scores(_flat(x))[0].reshape(np.shape(x))
+        return self.masses.nearer(_flat(x)).scores()[0].reshape(np.shape(x))
 
     def score_bounds(self, x: ArrayLike) -> Pair:
         """The least and the most that the normal score of P(X <= x) can be."""
-        scores = self.masses.scores(_flat(x), doubt=True)
-        if self._cut_off.any():
-            below = ndtri(self._widen(ndtr(scores), 0))
-            above = -ndtri(self._widen(ndtr(-scores[::-1]), 1))[::-1]
-            scores = np.where(scores <= 0, below, above)
-        return _shaped(scores, x)
+        return _shaped(self._with_doubt(x).scores(), x)
 
     def score_interval(self, x: ArrayLike) -> Pair:
         """The most that the score of P(X < x) can be, and the least for P(X <= x).
@@ -152,16 +146,16 @@ class Marginal:
         flat = _flat(z).clip(-MAX_SCORE, MAX_SCORE)
         return self.masses.quantile(flat).reshape(np.shape(z))
 
-    def _widen(self, bounds: Floats, side: int) -> Floats:
-        """Allow for mass that was cut off, in bounds on the lower or upper tail."""
-        if not self._cut_off.any():
-            return bounds
-        least, most = bounds
-        lost, total = self._cut_off[side], min(self._cut_off.sum(), 1.0)
-        # What was kept has been scaled up to a total of 1.
-        least = least * (1 - total * (total > NEGLIGIBLE))
-        most = most + lost * (lost > NEGLIGIBLE * most)
-        return np.array([least, most.clip(max=1)])
+    def _with_doubt(self, x: ArrayLike) -> NearerTail:
+        tail = self.masses.nearer(_flat(x), doubt=True)
+        if self._cut_off.any():
+            least, most = tail.bounds
+            lost = self._cut_off[tail.upper.astype(np.intp)]
+            most[:] = np.minimum(most + lost * (lost > NEGLIGIBLE * most), 1)
+            # What was kept has been scaled up to a total of 1.
+            total = min(self._cut_off.sum(), 1.0)
+            least *= 1 - total * (total > NEGLIGIBLE)
+        return tail
 
 
 def _read_law(source: Any, label: str) -> Univariate:

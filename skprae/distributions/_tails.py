@@ -1,11 +1,12 @@
 """Both tails of a distribution, each used on its own side of the middle."""
 
 from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from skprae._typing import Floats
+from skprae._typing import Bools, Floats
 from skprae.distributions._integral import Integral, integrate
 from skprae.distributions._knots import ladder
 from skprae.distributions._scipy import Univariate
@@ -14,8 +15,28 @@ from skprae.distributions._tail import TOTAL_NOISE, Tail
 _SCORE_NOISE = 1e-9
 
 
+class NearerTail(NamedTuple):
+    """The mass of each value's own tail, which alone keeps its digits.
+
+    `bounds`, and what each method returns, have two rows: the least and the most.
+    """
+
+    upper: Bools  # Whether that is P(X > x), and not P(X <= x).
+    bounds: Floats
+
+    def cdf(self) -> Floats:
+        return np.where(self.upper, 1 - self.bounds[::-1], self.bounds)
+
+    def sf(self) -> Floats:
+        return np.where(self.upper, self.bounds, 1 - self.bounds[::-1])
+
+    def scores(self) -> Floats:
+        scores = ndtri(self.bounds)
+        return np.where(self.upper, -scores[::-1], scores)
+
+
 class Tails:
-    """Masses, scores and quantiles, for flat arrays.
+    """Masses and quantiles, for flat arrays.
 
     `sums` stands in for the integrals of the lower and the upper density.
     """
@@ -35,12 +56,12 @@ class Tails:
         self.upper = Tail(law, 1, upper, shortfall, slack)
         self.sure = self.lower.sure_until == self.upper.sure_until == np.inf
         # Half of the mass need not lie on each side of the middle.
-        split = self.scores(np.array([self.middle]))[0, 0]
+        split = self.nearer(np.array([self.middle])).scores()[0, 0]
         self._split = split if abs(split) > _SCORE_NOISE else 0.0
 
     @np.errstate(all="ignore")
-    def _nearer(self, x: Floats, doubt: bool) -> Floats:
-        """Bounds on the mass of the nearer tail or, without `doubt`, a guess twice."""
+    def nearer(self, x: Floats, doubt: bool = False) -> NearerTail:
+        """Without `doubt`, both bounds are the best guess."""
         least, most = masses = np.full((2, len(x)), np.nan)
         for tail, sign, side in (
             (self.lower, -1, x <= self.middle),
@@ -51,26 +72,7 @@ class Tails:
                 least[rows], most[rows] = (
                     tail.bounds(t) if doubt else [tail.mass(t)] * 2
                 )
-        return masses
-
-    def cdf(self, x: Floats, doubt: bool = False) -> Floats:
-        """The least and the most P(X <= x), as two rows."""
-        masses = self._nearer(x, doubt)
-        return np.where(x > self.middle, 1 - masses[::-1], masses)
-
-    def sf(self, x: Floats, doubt: bool = False) -> Floats:
-        """The least and the most P(X > x), as two rows."""
-        masses = self._nearer(x, doubt)
-        return np.where(x > self.middle, masses, 1 - masses[::-1])
-
-    def scores(self, x: Floats, doubt: bool = False) -> Floats:
-        """The least and the most normal score of P(X <= x), as two rows."""
-        least, most = scores = self._nearer(x, doubt)
-        sign, differ = 1.0 - 2.0 * (x > self.middle), (least < most).nonzero()[0]
-        outer = sign[differ] * ndtri(least[differ])
-        scores[:] = sign * ndtri(most)
-        scores[(sign[differ] < 0).astype(np.intp), differ] = outer
-        return scores
+        return NearerTail(x > self.middle, masses)
 
     @np.errstate(all="ignore")
     def quantile(self, z: Floats) -> Floats:
