@@ -48,10 +48,10 @@ def speed(seconds):
         model = CertifiedReLUClassifier(16, monotone=monotone, random_state=0).fit(X, y)
         report = model.calibration_outer_
         staircase, start = model._staircase("outer"), time.process_time()
-        prove_threshold(model._outer_region.network, staircase)
+        prove_threshold(model._region("outer").network, staircase)
         ours = time.process_time() - start
         kappa, safe = model.kappa_outer_, model.safe_frontier_
-        theirs, closed, best = direct_mip(model._outer_region, safe, seconds)
+        theirs, closed, best = direct_mip(model._region("outer"), safe, seconds)
         assert kappa <= best + 1e-4
         ratios.append(theirs / ours)
         print(

@@ -1,6 +1,5 @@
 """What the two classifiers share: labels, constraints, conflicts and sides."""
 
-import inspect
 import warnings
 from abc import ABCMeta, abstractmethod
 from numbers import Integral
@@ -15,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from skprae._deep_prae.frontier import Frontiers, find_frontiers
 from skprae._estimators.tables import read_rows, read_runs
 from skprae._float_errors import own_float_errors
+from skprae._legacy.pickles import completed
 from skprae._proof.constraints import Kind, orient, read_constraints
 from skprae._typing import Bools, Floats, Ints
 from skprae.exceptions import MonotonicityWarning
@@ -224,10 +224,7 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
         return orient(self.failure_frontier_, self._kinds)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # A pickle from an earlier release lacks the parameters added since.
-        parameters = inspect.signature(type(self)).parameters.values()
-        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
-        super().__setstate__({**defaults, **state})
+        super().__setstate__(completed(self, state))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_runs")

@@ -13,7 +13,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from skprae._deep_prae.dominating.bounds import lower_bound, mass_estimate, upper_bound
 from skprae._deep_prae.dominating.counting import RandomRows, intersect
-from skprae._deep_prae.dominating.enclosure import find_simplex
 from skprae._deep_prae.dominating.proposal import Draws, Proposal
 from skprae._deep_prae.dominating.regions import Region
 from skprae._estimators.base import check_option, is_count
@@ -179,8 +178,8 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         self.outer_estimator_, self.inner_estimator_ = fitted
         self.classes_ = classifier_of(fitted[0]).classes_
         self._discrete = [j for j, m in enumerate(inputs.marginals or ()) if m.discrete]
-        outer = Proposal(self._region("outer"), inputs, find_simplex)
-        inner = Proposal(self._region("inner"), inputs, find_simplex)
+        outer = Proposal(self._region("outer"), inputs)
+        inner = Proposal(self._region("inner"), inputs)
         check_centers(outer.region.view.kinds, default_centers(fitted[0]), inputs)
         self.certified_ = classifier_of(fitted[0]).certified_ and self._agree(
             rows, labels, outer.region.contains(rows), inner.region.contains(rows)
@@ -419,7 +418,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
     def _proposal(self) -> Proposal:
         if not hasattr(self, "_cache"):
             inputs = self._read_inputs()
-            proposal = Proposal(self._region("outer"), inputs, find_simplex)
+            proposal = Proposal(self._region("outer"), inputs)
             proposal.restore(self._tilts, self._free_runs)
             self._cache = proposal
         return self._cache
@@ -491,14 +490,6 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             raise ValueError(
                 f"confidence must be above 0 and below 1. Got {self.confidence!r}."
             )
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # What release 0.1.0 did not store.
-        defaults: dict[str, Any] = {"sampled_from": None}
-        if "upper_bound_" in state:
-            defaults |= {"dominating_set_complete_": False}
-            defaults |= {"_free_runs": None, "_discrete": []}
-        super().__setstate__(defaults | state)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "upper_bound_")

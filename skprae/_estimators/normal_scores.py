@@ -93,8 +93,6 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
     array([[15.   ,  0.693]])
     """
 
-    _released = True  # Until `fit` runs, as it has not in a pickle of release 0.1.0.
-
     def __init__(
         self,
         distribution: Any = None,
@@ -125,7 +123,7 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
         """
         self.__dict__.pop("center_", None)
         self._remember_distribution()
-        self._released = False
+        self._released = False  # True in a pickle of release 0.1.0.
         rows = read_rows(self, self._numeric(X), reset=True)
         self._cache = inputs = self._read_inputs()
         if inputs.marginals is None:

@@ -189,6 +189,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         self._check_parameters()
         self._seed = int(as_generator(self.random_state).integers(2**63))
         self._regions: dict[str, dict[str, Any]] = {}
+        self._histories: dict[str, list[dict[str, Any]]] = {}
         with own_float_errors():
             self._add_runs(X, y)
             self._calibrate(self.side, None, "auto", stacklevel=3)
@@ -296,27 +297,19 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         check_is_fitted(self)
         from skprae._deep_prae.training.trainer import as_history
 
-        return as_history(getattr(self, "_histories", {}).get(self.side, []))
+        return as_history(self._histories.get(self.side, []))
 
     def _contains(self, rows: Floats, side: str) -> Bools:
         U = _SIDES[side].sign * orient(rows, self._kinds)
         return self._region(side).contains(U) == (side == "outer")
 
     def _region(self, side: str) -> NetworkRegion:
+        """The inner is mirrored: u is in the inner set just when -u is not in it."""
         if side not in self._regions:
             raise NotFittedError(
                 f"The {side} side is not calibrated. Call calibrate_{side}() first."
             )
         return NetworkRegion.from_dict(self._regions[side])
-
-    @property
-    def _outer_region(self) -> NetworkRegion:
-        return self._region("outer")
-
-    @property
-    def _inner_region(self) -> NetworkRegion:
-        """The mirror image: u is in the inner set just when -u is not in this."""
-        return self._region("inner")
 
     def _update(
         self, side: str, X: ArrayLike | None, y: ArrayLike | None, method: str
@@ -437,7 +430,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         n_steps = self._count_steps(len(staircase.safe))
         options = Options(n_steps, float(self.lr), self.optimizer, self.callbacks)
         network, epochs = train(module, sampler, options)
-        self._histories = {**getattr(self, "_histories", {}), side: epochs}
+        self._histories = self._histories | {side: epochs}
         return network
 
     def _count_steps(self, n_runs: int) -> int:

@@ -113,7 +113,7 @@ def read_region(fitted: Any, side: str, discrete: Sequence[int] = ()) -> Region:
     view, classifier = _read_view(fitted), classifier_of(fitted)
     inner = side == "inner"
     if isinstance(classifier, CertifiedReLUClassifier):
-        network = classifier._inner_region if inner else classifier._outer_region
+        network = classifier._region(side)
         return Region(view, inner, network.anchors, network.without_anchors())
     corners = -classifier._failure_points if inner else classifier._safe_points
     if (hull := classifier._convex) is None:

@@ -9,6 +9,7 @@ from scipy import stats
 from sklearn.base import BaseEstimator
 
 from skprae._estimators.tables import read_table
+from skprae._legacy.pickles import completed
 from skprae.distributions._inputs import Inputs, read_distribution
 from skprae.distributions._laws import Gaussian
 from skprae.distributions._marginal import Marginal
@@ -39,6 +40,9 @@ class BaseWithDistribution(BaseEstimator):
         for name in {*_DISTRIBUTIONS, "_distribution"} & set(state):
             state[name] = portable(state[name])
         return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(completed(self, state))
 
     def _remember_distribution(self) -> None:
         self._distribution = copy.deepcopy(portable(self.distribution))

@@ -18,7 +18,7 @@ MOVED = {
     "skprae._study.study": "skprae._entry_points.study",
 }
 
-# Fitted attributes that release 0.1.0 did not store, by one that it did.
+# Fitted attributes that a release may have left out, by one that it always stored.
 _ADDED_TO_FITTED: dict[str, dict[str, Any]] = {
     "_regions": {"_histories": {}},
     "_varying": {"_released": True},

@@ -64,7 +64,7 @@ def _least_effort(monkeypatch):
 
 
 def fitted(region, distribution, rng, max_points=100, prove=False):
-    proposal = Proposal(region, read_distribution(distribution), find_simplex=None)
+    proposal = Proposal(region, read_distribution(distribution))
     runs = np.empty((0, len(region.view.kinds)))
     return proposal, proposal.fit(runs, max_points, True, prove, rng)
 

@@ -157,7 +157,7 @@ def test_a_larger_network_loses_less_against_the_hull_in_ten_dimensions():
 def test_a_conflict_takes_its_run_out_of_the_min_max_layer():
     X, y = ten_input_runs(100)
     model = fit_both(X, y, n_steps=0)
-    run = model._outer_region.anchors[:1]
+    run = model._region("outer").anchors[:1]
     with pytest.warns(MonotonicityWarning):
         model.calibrate_outer(run, [True])
     assert model.predict_outer(run)[0]

@@ -5,19 +5,16 @@ is possible. The inner set gives only a lower bound, which needs no limit on the
 It draws from its failing boxes, which tilts serve poorly.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
+from skprae._deep_prae.dominating.enclosure import find_simplex
 from skprae._deep_prae.dominating.knowledge import RegionKnowledge
 from skprae._proof.cover import Boxes, BoxSampler
 from skprae._proof.envelope import Envelope, build_envelope
 from skprae._proof.proof import Proof
 from skprae._proof.runs import Runs
-from skprae._proof.simplex import Simplex, SimplexEnvelope, simplex_envelope
+from skprae._proof.simplex import SimplexEnvelope, simplex_envelope
 from skprae._typing import Floats
-
-FindSimplex = Callable[[Proof], Simplex | None]
 
 _EFFORT, _MAX_FAILING_BOXES = 200_000, 1000  # Limits on work, which only cost width.
 
@@ -25,7 +22,7 @@ _EFFORT, _MAX_FAILING_BOXES = 200_000, 1000  # Limits on work, which only cost w
 class OpenEnvelope:
     """The lightest envelope, less its part in safe boxes, of unknown height."""
 
-    def __init__(self, knowledge: RegionKnowledge, find_simplex: FindSimplex) -> None:
+    def __init__(self, knowledge: RegionKnowledge) -> None:
         self._knowledge, space = knowledge, knowledge.space
         offers: list[Envelope | None] = [build_envelope(space, knowledge, _EFFORT)]
         if space.claims[0].convex and space.independent and len(knowledge.rows):

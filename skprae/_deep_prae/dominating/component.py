@@ -3,11 +3,7 @@
 import numpy as np
 from scipy.special import log_softmax
 
-from skprae._deep_prae.dominating.base_sampler import (
-    FailingBoxes,
-    FindSimplex,
-    OpenEnvelope,
-)
+from skprae._deep_prae.dominating.base_sampler import FailingBoxes, OpenEnvelope
 from skprae._deep_prae.dominating.boundary import Rays, with_rows
 from skprae._deep_prae.dominating.coordinates import Coordinates
 from skprae._deep_prae.dominating.knowledge import RegionKnowledge, space_of
@@ -31,10 +27,8 @@ _ROUND_TRIP = 1e-14  # Relative: a few roundings.
 class Component:
     """The mixture for one distribution, or for one Gaussian of a mixture."""
 
-    def __init__(
-        self, region: Region, inputs: Inputs, find_simplex: FindSimplex
-    ) -> None:
-        self.region, self._find_simplex = region, find_simplex
+    def __init__(self, region: Region, inputs: Inputs) -> None:
+        self.region = region
         self.space = space_of(region, inputs)
         self.coordinates = Coordinates(self.space)
         self._know(
@@ -135,7 +129,7 @@ class Component:
         if self.region.inner:
             self.base = FailingBoxes(knowledge)
         else:
-            self.base = OpenEnvelope(knowledge, self._find_simplex)
+            self.base = OpenEnvelope(knowledge)
         self.mass = self.base.mass
 
     def _pilot(self, rng: np.random.Generator) -> Floats:

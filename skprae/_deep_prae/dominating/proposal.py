@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from skprae._deep_prae.dominating.base_sampler import FindSimplex
 from skprae._deep_prae.dominating.completeness import complete
 from skprae._deep_prae.dominating.component import Component
 from skprae._deep_prae.dominating.regions import Region
@@ -47,12 +46,10 @@ class Draws(NamedTuple):
 class Proposal:
     """The sampler for one set. Each draw picks a component, and is weighed in it."""
 
-    def __init__(
-        self, region: Region, inputs: Inputs, find_simplex: FindSimplex
-    ) -> None:
+    def __init__(self, region: Region, inputs: Inputs) -> None:
         self.region, self.inputs = region, inputs
         self._priors, laws = _components(inputs)
-        self.components = [Component(region, law, find_simplex) for law in laws]
+        self.components = [Component(region, law) for law in laws]
         self._scales = np.zeros(len(laws))  # About the set's mass in each component.
         self.complete = False
 
