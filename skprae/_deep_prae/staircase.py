@@ -21,15 +21,15 @@ _LEAST_SPREAD = 0.05  # Of the box, for a column in which the runs hardly differ
 _MAX_PAIRS = 2**22  # Of a box and a run, held at a time.
 
 
-class Boxes(NamedTuple):
+class OuterBoxes(NamedTuple):
     """Closed boxes, one a row."""
 
     lower: Floats
     upper: Floats
     clear: Bools
 
-    def take(self, rows: Ints | Bools | slice) -> "Boxes":
-        return Boxes(self.lower[rows], self.upper[rows], self.clear[rows])
+    def take(self, rows: Ints | Bools | slice) -> "OuterBoxes":
+        return OuterBoxes(self.lower[rows], self.upper[rows], self.clear[rows])
 
 
 class Staircase:
@@ -76,11 +76,11 @@ class Staircase:
         shares = (np.clip(self.safe, self.lo, self.hi) - self.lo) / span
         return span * np.maximum(shares.std(axis=0), _LEAST_SPREAD)
 
-    def whole(self) -> Boxes:
+    def whole(self) -> OuterBoxes:
         """One box that covers everything."""
         return self._label(self.lo[None].copy(), self.hi[None].copy())
 
-    def split(self, boxes: Boxes) -> Boxes:
+    def split(self, boxes: OuterBoxes) -> OuterBoxes:
         """Smaller boxes that hold the same outer points. None given may be clear."""
         loose = self._loose_pairs(boxes.lower, boxes.upper)
         pin = np.asarray(loose.any(axis=1))
@@ -92,7 +92,7 @@ class Staircase:
             parts += [self._pin(boxes.take(pin), column) for column in columns.T]
         return self._label(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _slabs(self, boxes: Boxes) -> tuple[Floats, Floats]:
+    def _slabs(self, boxes: OuterBoxes) -> tuple[Floats, Floats]:
         """The splitter's boxes leave out their lower ends, and ours hold them."""
         cells = cover.Boxes(np.nextafter(boxes.lower, -np.inf), boxes.upper)
         lo, hi = self._splitter.split(cells, self._index.candidates(boxes.lower))
@@ -109,16 +109,16 @@ class Staircase:
         pinned = (lower[:, self.pairs] == zero) & (upper[:, self.pairs] == zero)
         return ~pinned.any(axis=2)
 
-    def _pin(self, boxes: Boxes, columns: Ints) -> tuple[Floats, Floats]:
+    def _pin(self, boxes: OuterBoxes, columns: Ints) -> tuple[Floats, Floats]:
         at, zero = (np.arange(len(columns)), columns), self._zero[columns]
         lower, upper = boxes.lower.copy(), boxes.upper.copy()
         possible = (lower[at] <= zero) & (zero <= upper[at])
         lower[at] = upper[at] = zero
         return lower[possible], upper[possible]
 
-    def _label(self, lower: Floats, upper: Floats) -> Boxes:
+    def _label(self, lower: Floats, upper: Floats) -> OuterBoxes:
         loose = self._loose_pairs(lower, upper).any(axis=1)
-        return Boxes(lower, upper, ~loose & self.contains(lower))
+        return OuterBoxes(lower, upper, ~loose & self.contains(lower))
 
 
 class BoxQueue:
@@ -131,9 +131,9 @@ class BoxQueue:
         self.scores = np.empty(0)
 
     @staticmethod
-    def _allocate(size: int, n_features: int) -> Boxes:
+    def _allocate(size: int, n_features: int) -> OuterBoxes:
         shape = (size, n_features)
-        return Boxes(np.empty(shape), np.empty(shape), np.empty(size, dtype=bool))
+        return OuterBoxes(np.empty(shape), np.empty(shape), np.empty(size, dtype=bool))
 
     def __len__(self) -> int:
         return len(self._slots)
@@ -143,11 +143,11 @@ class BoxQueue:
         """For each box, in the order of `scores`, whether it is clear."""
         return self._store.clear[self._slots]
 
-    def peek(self, rows: Ints | slice = slice(None)) -> Boxes:
+    def peek(self, rows: Ints | slice = slice(None)) -> OuterBoxes:
         """Copies of the boxes at these places of `scores`."""
         return self._store.take(self._slots[rows])
 
-    def push(self, boxes: Boxes, scores: Floats) -> None:
+    def push(self, boxes: OuterBoxes, scores: Floats) -> None:
         """Add boxes."""
         n, (size, n_features) = len(scores), self._store.lower.shape
         if n > len(self._free):
@@ -161,7 +161,7 @@ class BoxQueue:
         self._slots = np.concatenate([self._slots, slots])
         self.scores = np.concatenate([self.scores, scores])
 
-    def pop(self, n: int) -> tuple[Boxes, Floats]:
+    def pop(self, n: int) -> tuple[OuterBoxes, Floats]:
         """Remove and return up to n boxes with the lowest scores."""
         rows = lowest(self.scores, n)
         taken = self.peek(rows), self.scores[rows]

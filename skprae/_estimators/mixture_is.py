@@ -11,9 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import Bunch, ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skprae._deep_prae.dominating.bounds import lower_bound, mass_estimate, upper_bound
 from skprae._deep_prae.dominating.counting import RandomRows, intersect
-from skprae._deep_prae.dominating.proposal import Draws, Proposal
+from skprae._deep_prae.dominating.estimates import (
+    lower_bound,
+    mass_estimate,
+    upper_bound,
+)
+from skprae._deep_prae.dominating.proposal import Proposal, Sample
 from skprae._deep_prae.dominating.regions import Region
 from skprae._estimators.base import check_option, is_count
 from skprae._estimators.columns import check_centers, check_columns, warn_of_lost_names
@@ -389,7 +393,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
     def _measure(
         self,
         outer: Proposal,
-        draws: Draws,
+        draws: Sample,
         inner: Proposal,
         alpha: float,
         rng: np.random.Generator,
@@ -406,7 +410,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         lower = lower_bound(within, within.decided, guess, alpha)
         return lower, upper_bound(outer, draws, ~draws.decided, alpha)
 
-    def _draw(self, n_samples: int, random_state: Any, thin: bool) -> Draws:
+    def _draw(self, n_samples: int, random_state: Any, thin: bool) -> Sample:
         check_is_fitted(self)
         _check_count("n_samples", n_samples)
         rng = as_generator(self._seed if random_state is None else random_state)

@@ -12,8 +12,8 @@ from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
-from skprae._deep_prae.calibration.anchors import DiagonalRays
-from skprae._deep_prae.calibration.calibrate import PROVERS, add_anchors, calibrate
+from skprae._deep_prae.calibration.anchors import DiagonalRays, add_anchors
+from skprae._deep_prae.calibration.calibrate import PROVERS, calibrate
 from skprae._deep_prae.calibration.region import NetworkRegion
 from skprae._deep_prae.calibration.threshold import Limits, Threshold, prove_threshold
 from skprae._deep_prae.network.relu_network import ReLUNetwork

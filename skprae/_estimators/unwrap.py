@@ -18,7 +18,7 @@ from sklearn.preprocessing import (
 )
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skprae._deep_prae.dominating.mixtures import Mixtures
+from skprae._deep_prae.dominating.convex import ConvexPart
 from skprae._deep_prae.dominating.regions import Region, View
 from skprae._estimators.hull import MonotoneHullClassifier
 from skprae._estimators.orienter import MonotoneOrienter
@@ -130,8 +130,8 @@ def read_region(fitted: Any, side: str, discrete: Sequence[int] = ()) -> Region:
             "negates it, which does not keep convexity in logs. Leave that step out: "
             "the hull needs no scaling, and takes the signs in its monotonic_cst."
         )
-    mixtures = Mixtures(hull, features, source, codes, inner)
-    return Region(view, inner, corners, mixtures=mixtures)
+    convex = ConvexPart(hull, features, source, codes, inner)
+    return Region(view, inner, corners, convex=convex)
 
 
 def default_centers(fitted: Any) -> Floats:

@@ -9,8 +9,8 @@ from scipy import optimize, stats
 
 from skprae._deep_prae.calibration.region import NetworkRegion
 from skprae._deep_prae.dominating import base_sampler, completeness, search
-from skprae._deep_prae.dominating.bounds import lower_bound, upper_bound
 from skprae._deep_prae.dominating.completeness import complete
+from skprae._deep_prae.dominating.estimates import lower_bound, upper_bound
 from skprae._deep_prae.dominating.proposal import Proposal
 from skprae._deep_prae.dominating.regions import Region, View
 from skprae._deep_prae.network.relu_network import ReLUNetwork
@@ -55,7 +55,9 @@ def make_region(name, kinds, rng, monotone=True):
     network = ReLUNetwork(weights, [rng.normal(size=n) for n in sizes[1:]])
     kappa = np.quantile(network(sign * U), 0.5 + 0.35 * sign)
     box = np.full(U.shape[1], 3.0)
-    return Region(view, sign < 0, U[:0], NetworkRegion(network, kappa, -box, box))
+    return Region(
+        view, sign < 0, U[:0], NetworkRegion(network, kappa, -box, box, U[:0])
+    )
 
 
 @pytest.fixture(autouse=True)
@@ -110,7 +112,7 @@ def half_spaces(normals, levels, kappa=1e-7):
     weights = [np.transpose(normals), np.ones((len(levels), 1))]
     network = ReLUNetwork(weights, [-np.array(levels), np.zeros(1)])
     box = np.full(len(normals[0]), 100.0)
-    region = NetworkRegion(network, kappa, -box, box)
+    region = NetworkRegion(network, kappa, -box, box, np.empty((0, len(box))))
     return Region(View([1] * len(box)), False, np.empty((0, len(box))), region)
 
 
@@ -216,7 +218,7 @@ def test_the_points_of_a_small_network_match_enumeration(seed):
     rng, box = np.random.default_rng(seed), np.full(4, 100.0)
     weights = [rng.normal(size=(4, 5)), np.array([[1, 1, 1, 1, -0.5]]).T]
     network = ReLUNetwork(weights, [rng.normal(-3, 1, 5), np.zeros(1)])
-    outer = NetworkRegion(network, 2.0, -box, box)
+    outer = NetworkRegion(network, 2.0, -box, box, np.empty((0, 4)))
     region = Region(View([1] * 4), False, np.empty((0, 4)), outer)
     points, proved = from_one_point(region, [stats.norm()] * 4)
     W = np.array(list(nearest_point_of_each_piece(network, 2.0)))

@@ -10,7 +10,7 @@ network's. Runs are added greedily, by the mass that they win back.
 
 import heapq
 import math
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,12 +26,8 @@ _TOLERATED_LOSS = 1.2
 _SLACK = 0.8  # Taking a run that is this near to the best saves most evaluations.
 _MAX_REMEMBERED = 2**23  # Costs of rays, over all runs: 100 MB.
 
-
-class Selection(NamedTuple):
-    """Anchors, and the factor in mass that the network loses against the hull."""
-
-    anchors: Floats
-    loss: float
+# A region, and the factor in mass that it loses against the hull.
+Anchored = tuple[NetworkRegion, float]
 
 
 class DiagonalRays:
@@ -100,10 +96,21 @@ class DiagonalRays:
         return ((points - self._origin) / self._unit).astype(np.float32)
 
 
-def select_anchors(rays: DiagonalRays, region: NetworkRegion, size: int) -> Selection:
+def add_anchors(region: NetworkRegion, rays: DiagonalRays, size: int) -> Anchored:
+    """The region with up to `size` anchors."""
+    found = _extend(region, rays, size)
+    if len(region.anchors) and len(found[0].anchors) >= size:
+        # Earlier anchors are kept, so that more runs only tighten, unless they take
+        # room that would be better used.
+        afresh = _extend(region.without_anchors(), rays, size)
+        return afresh if afresh[1] < found[1] else found
+    return found
+
+
+def _extend(region: NetworkRegion, rays: DiagonalRays, size: int) -> Anchored:
     """Add to the region's anchors until it loses little or has `size` of them."""
     if not len(rays.hull_exits):
-        return Selection(region.anchors, 1.0)
+        return region, 1.0
     costs = rays.costs(rays.exits_from(region))
     room, loss = size - len(region.anchors), _loss(costs)
     # As runs are added, another can only win fewer rays, and gain less on them.
@@ -129,7 +136,8 @@ def select_anchors(rays: DiagonalRays, region: NetworkRegion, size: int) -> Sele
         chosen.append(run)
         costs[won] = own
         loss = _loss(costs)
-    return Selection(np.vstack([region.anchors, rays.runs[chosen]]), loss)
+    anchors = np.vstack([region.anchors, rays.runs[chosen]])
+    return replace(region, anchors=anchors), loss
 
 
 def _loss(costs: Floats) -> float:

@@ -1,10 +1,7 @@
 """From a trained network to a region that contains the outer set."""
 
-import dataclasses
-
 import numpy as np
 
-from skprae._deep_prae.calibration.anchors import DiagonalRays, select_anchors
 from skprae._deep_prae.calibration.mip_threshold import prove_threshold_by_mip
 from skprae._deep_prae.calibration.region import NetworkRegion
 from skprae._deep_prae.calibration.threshold import Threshold, prove_threshold
@@ -37,16 +34,3 @@ def calibrate(
     larger = old is None or proofs[0].kappa >= min(old.kappa, proofs[-1].kappa)
     proof, box = (proofs[0], staircases[0]) if larger else (proofs[-1], staircases[-1])
     return NetworkRegion(network, proof.kappa, box.lo, box.hi, anchors), proof
-
-
-def add_anchors(
-    region: NetworkRegion, rays: DiagonalRays, size: int
-) -> tuple[NetworkRegion, float]:
-    """The region with up to `size` anchors, and its estimated loss against the hull."""
-    selection = select_anchors(rays, region, size)
-    if len(region.anchors) and len(selection.anchors) >= size:
-        # Earlier anchors are kept, so that more runs only tighten, unless they take
-        # room that would be better used.
-        afresh = select_anchors(rays, region.without_anchors(), size)
-        selection = min(selection, afresh, key=lambda each: each.loss)
-    return dataclasses.replace(region, anchors=selection.anchors), selection.loss

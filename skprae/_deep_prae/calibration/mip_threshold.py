@@ -22,7 +22,7 @@ from skprae._deep_prae.calibration.threshold import (
 from skprae._deep_prae.network.bounds import bound_boxes
 from skprae._deep_prae.network.relu_network import ReLUNetwork
 from skprae._deep_prae.network.solver import Status
-from skprae._deep_prae.staircase import Boxes, Staircase
+from skprae._deep_prae.staircase import OuterBoxes, Staircase
 
 # These end a search that has no time limit, after minutes for the default network.
 _MAX_SOLVES, _MAX_NODES = 20_000, 10_000
@@ -31,7 +31,7 @@ _MAX_SOLVES, _MAX_NODES = 20_000, 10_000
 class _Node(NamedTuple):
     bound: float
     order: int  # Breaks ties, the newest first.
-    box: Boxes
+    box: OuterBoxes
     outcome: Status | None  # None until CBC has had this very box.
 
 

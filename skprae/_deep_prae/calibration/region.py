@@ -34,17 +34,13 @@ class NetworkRegion:
     kappa: float
     lo: Floats
     hi: Floats
-    anchors: Floats = None  # type: ignore[assignment]
-
-    def __post_init__(self) -> None:
-        if self.anchors is None:
-            object.__setattr__(self, "anchors", np.empty((0, len(self.lo))))
+    anchors: Floats
 
     @classmethod
     def everything(cls, n_features: int) -> "NetworkRegion":
         """The whole space."""
-        origin = np.zeros(n_features)
-        return cls(ReLUNetwork.zero(n_features), 0.0, origin, origin)
+        origin, no_anchors = np.zeros(n_features), np.empty((0, n_features))
+        return cls(ReLUNetwork.zero(n_features), 0.0, origin, origin, no_anchors)
 
     @property
     def is_everything(self) -> bool:
@@ -99,17 +95,12 @@ class NetworkRegion:
 
     def to_dict(self) -> dict[str, Any]:
         """Arrays and numbers only, so that a pickle names no private class."""
-        box = {"lo": self.lo, "hi": self.hi}
-        return {
-            **vars(self.network),
-            **box,
-            "kappa": self.kappa,
-            "anchors": self.anchors,
-        }
+        names = "kappa", "lo", "hi", "anchors"
+        return vars(self.network) | {name: getattr(self, name) for name in names}
 
     @classmethod
     def from_dict(cls, state: dict[str, Any]) -> "NetworkRegion":
         """The inverse of `to_dict`. Release 0.1.0 stored no anchors."""
         network = ReLUNetwork(state["weights"], state["biases"])
-        anchors: Any = state.get("anchors")
+        anchors = state.get("anchors", np.empty((0, len(state["lo"]))))
         return cls(network, state["kappa"], state["lo"], state["hi"], anchors)

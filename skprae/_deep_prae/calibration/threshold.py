@@ -16,7 +16,7 @@ from skprae._deep_prae.network.bounds import BoxBounds, bound_boxes
 from skprae._deep_prae.network.formulation import formulate
 from skprae._deep_prae.network.relu_network import ReLUNetwork
 from skprae._deep_prae.network.solver import Status, solve
-from skprae._deep_prae.staircase import Boxes, BoxQueue, Staircase, lowest
+from skprae._deep_prae.staircase import BoxQueue, OuterBoxes, Staircase, lowest
 from skprae._typing import Floats
 
 _TOLERANCE = 1e-4  # The gap to stop at, as a share of the output's spread on the runs.
@@ -104,7 +104,7 @@ def conclude(
 
 
 def solve_box(
-    network: ReLUNetwork, box: Boxes, max_nodes: int, seconds: float
+    network: ReLUNetwork, box: OuterBoxes, max_nodes: int, seconds: float
 ) -> tuple[Status, float, Floats]:
     """CBC's outcome and bound on one box, and the points that it was checked at."""
     lower, upper = box.lower[0], box.upper[0]
@@ -152,7 +152,7 @@ class _Search:
     def prune(self, work: float, deadline: float, halve: bool) -> Status:
         """Split boxes and bound them cheaply. Clear boxes are halved or set aside."""
         queue, d = self.queue, len(self.staircase.lo)
-        aside: list[tuple[Boxes, Floats]] = []
+        aside: list[tuple[OuterBoxes, Floats]] = []
         most = max(1, int(_BATCH_WORK / (self.box_cost * d)))
         max_boxes = self.n_boxes + work / self.box_cost
         late = False
@@ -201,10 +201,10 @@ class _Search:
             self._close_hopeless()
         return status
 
-    def _bound(self, boxes: Boxes) -> BoxBounds:
+    def _bound(self, boxes: OuterBoxes) -> BoxBounds:
         return bound_boxes(self.network, boxes.lower, boxes.upper)
 
-    def _admit(self, boxes: Boxes, floor: float) -> None:
+    def _admit(self, boxes: OuterBoxes, floor: float) -> None:
         """Queue new boxes, on which the output is already known to reach `floor`."""
         self.n_boxes += len(boxes.clear)
         if self.increasing:
@@ -236,7 +236,7 @@ class _Search:
         self.closed = min(self.closed, self.queue.scores[done].min(initial=np.inf))
         self.queue.remove(done)
 
-    def _halve(self, boxes: Boxes) -> Boxes:
+    def _halve(self, boxes: OuterBoxes) -> OuterBoxes:
         """Shrink clear boxes to the faces that hold their minima, and halve those."""
         _, _, least_slope, most_slope = self._bound(boxes)
         upper = np.where(least_slope >= 0, boxes.lower, boxes.upper)
@@ -248,4 +248,4 @@ class _Search:
         two = upper[at] > lower[at]
         lower = np.vstack([lower, right_lower[two]])
         upper = np.vstack([left_upper, upper[two]])
-        return Boxes(lower, upper, np.ones(len(lower), dtype=bool))
+        return OuterBoxes(lower, upper, np.ones(len(lower), dtype=bool))

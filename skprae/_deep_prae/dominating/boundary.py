@@ -15,7 +15,7 @@ _STEP_BACK = 0.25  # Leaves room for an input that hardly matters to go all the 
 _STEPS = (2 * FARTHEST, 12.0, 4.0, 2.0, 1.0, 0.5, 0.25, 0.12, 0.06, 0.02)
 
 
-class Rays:
+class BoundaryRays:
     """From each row of scores, the directions in which less and less is proved."""
 
     def __init__(

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import log_softmax
 
 from skprae._deep_prae.dominating.base_sampler import FailingBoxes, OpenEnvelope
-from skprae._deep_prae.dominating.boundary import Rays, with_rows
+from skprae._deep_prae.dominating.boundary import BoundaryRays, with_rows
 from skprae._deep_prae.dominating.coordinates import Coordinates
 from skprae._deep_prae.dominating.knowledge import RegionKnowledge, space_of
 from skprae._deep_prae.dominating.regions import Region
@@ -42,7 +42,7 @@ class Component:
 
     def refine(self, rng: np.random.Generator) -> None:
         """Add free runs where the base sampler wastes draws, or has none."""
-        if self.region.mixtures is not None and not self.base.needs_boxes:
+        if self.region.convex is not None and not self.base.needs_boxes:
             return  # Each step along a ray would cost a linear programme.
         if self.region.inner:
             Z = self.tilts.sample(_NEW_ROWS, rng)
@@ -61,7 +61,7 @@ class Component:
         self, hints: Floats, max_points: int, rng: np.random.Generator
     ) -> list[Point]:
         """Dominating points, from the edges that lie near `hints` and pilot draws."""
-        quick = self.coordinates.gaussian and self.region.mixtures is None
+        quick = self.coordinates.gaussian and self.region.convex is None
         most = _PILOT if quick else _MAX_SLOW_STARTS
         hinted = self.space.from_law(self.coordinates.locate(hints[:most]))
         edges = self._rays(np.vstack([hinted, self._pilot(rng)[:most]])).edges()
@@ -110,7 +110,7 @@ class Component:
     def judge(
         self, Z: Floats, rng: np.random.Generator
     ) -> tuple[Floats, Bools, Bools, Bools]:
-        """The rows of these scores, and what `Draws` says of each."""
+        """The rows of these scores, and what `Sample` says of each."""
         X = self._rows(Z, rng)
         proves = self.region.proves(X)
         decided = self.knowledge.decides(Z, X, proves)
@@ -138,8 +138,8 @@ class Component:
         Z = rng.permutation(self.base.sample(_PILOT, rng))
         return Z[self.base.height(Z) > 0]
 
-    def _rays(self, Z: Floats) -> Rays:
-        return Rays(self.knowledge, self.coordinates, Z)
+    def _rays(self, Z: Floats) -> BoundaryRays:
+        return BoundaryRays(self.knowledge, self.coordinates, Z)
 
     def _rough_rows(self, Z: Floats) -> Floats:
         return self.coordinates.inputs(self.space.to_law(Z))

@@ -17,8 +17,8 @@ import numpy as np
 from scipy import stats
 from scipy.special import logsumexp
 
-from skprae._deep_prae.dominating.bounds import upper_bound
-from skprae._deep_prae.dominating.proposal import Draws, Proposal
+from skprae._deep_prae.dominating.estimates import upper_bound
+from skprae._deep_prae.dominating.proposal import Proposal, Sample
 from skprae._proof.sample_mean import (
     clopper_pearson,
     mean_lower_bound,
@@ -83,7 +83,7 @@ class RandomRows:
         self,
         X: Floats,
         failed: Bools,
-        outer: tuple[Proposal, Draws] | None,
+        outer: tuple[Proposal, Sample] | None,
         alpha: float,
         rng: np.random.Generator,
     ) -> tuple[float, float]:

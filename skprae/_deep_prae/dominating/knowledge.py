@@ -23,7 +23,7 @@ _MIRROR_ROUNDING = 1e-12
 
 def space_of(region: Region, inputs: Inputs) -> Space:
     """The classifier's claim, on the inputs."""
-    view, mixtures = region.view, region.mixtures
+    view, convex = region.view, region.convex
     slope, offset = view.line()
     kinds: list[Kind] = []
     fold = region.inner  # Draws of the outer set may be simulated, so sides matter.
@@ -32,7 +32,7 @@ def space_of(region: Region, inputs: Inputs) -> Space:
         kinds.append(
             "outward" if kind == "abs" and not fold else turned.get(kind, kind)
         )
-    claim = Claim(tuple(kinds), None if mixtures is None else mixtures.scales)
+    claim = Claim(tuple(kinds), None if convex is None else convex.scales)
     return Space(inputs, [claim], center=-offset / slope)
 
 

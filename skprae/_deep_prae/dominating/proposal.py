@@ -24,7 +24,7 @@ _MAX_THINNED = 500_000  # About a second's work.
 _SPARE = 1e-3  # Of draws, for components that miss the set: all inputs stay possible.
 
 
-class Draws(NamedTuple):
+class Sample(NamedTuple):
     """Independent rows, weighted so that averages over them are unbiased."""
 
     weights: Floats
@@ -105,7 +105,7 @@ class Proposal:
         bounds = [part.base.sure_upper for part in self.components]
         return float(self._priors @ bounds)
 
-    def draw(self, n: int, rng: np.random.Generator, thin: bool = False) -> Draws:
+    def draw(self, n: int, rng: np.random.Generator, thin: bool = False) -> Sample:
         """`n` draws. With `thin`, a heavy envelope gets more, and about `n` remain."""
         n_base = _BASE_SHARE * n
         if thin and self.mass:
@@ -133,7 +133,7 @@ class Proposal:
         slots = np.sort(rng.choice(total, len(order), replace=False))
         ceiling = self.mass * (1 + _SPARE) / share
         weights, X, inside, decided, faithful = (field[order] for field in fields)
-        return Draws(weights, X, inside, decided, faithful, slots, total, ceiling)
+        return Sample(weights, X, inside, decided, faithful, slots, total, ceiling)
 
 
 def _components(inputs: Inputs) -> tuple[Floats, list[Inputs]]:

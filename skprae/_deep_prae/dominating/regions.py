@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skprae._deep_prae.calibration.region import NetworkRegion
-from skprae._deep_prae.dominating.mixtures import Mixtures
+from skprae._deep_prae.dominating.convex import ConvexPart
 from skprae._proof.constraints import Kind, orient, source_features
 from skprae._proof.dominance import DominanceIndex
 from skprae._typing import Bools, Floats, Ints
@@ -71,7 +71,7 @@ class Region:
 
     A point is shown so if it is at or below one of `corners`, or outside `network`.
     For the inner set both are mirrored, and speak of -u. Under a convex claim,
-    `mixtures` show more.
+    `convex` shows more.
     """
 
     def __init__(
@@ -80,10 +80,10 @@ class Region:
         inner: bool,
         corners: Floats,
         network: NetworkRegion | None = None,
-        mixtures: Mixtures | None = None,
+        convex: ConvexPart | None = None,
     ) -> None:
         self.view, self.inner = view, inner
-        self.corners, self.network, self.mixtures = corners, network, mixtures
+        self.corners, self.network, self.convex = corners, network, convex
         self._sign, self._index = -1 if inner else 1, DominanceIndex(corners)
 
     def proves(self, X: Floats) -> Bools:
@@ -92,8 +92,8 @@ class Region:
         proved = self._index.covers(U)
         if self.network is not None:
             proved[~proved] = ~self.network.contains(U[~proved])
-        if self.mixtures is not None:
-            proved[~proved] = self.mixtures.proves(X[~proved])
+        if self.convex is not None:
+            proved[~proved] = self.convex.proves(X[~proved])
         return proved
 
     def contains(self, X: Floats) -> Bools:
@@ -103,8 +103,8 @@ class Region:
     def piece(self, x: Floats, home: Floats) -> Polytope | None:
         """A convex part of the set at x. Given a choice, it reaches towards `home`."""
         u, goal = self._sign * self.view.oriented(np.array([x, home]))
-        if self.mixtures is not None and not self.inner:
-            return self.mixtures.beyond(x, home)
+        if self.convex is not None and not self.inner:
+            return self.convex.beyond(x, home)
         (corner,) = self._index.find(u[None])
         parts = []
         if corner >= 0 and self.inner:

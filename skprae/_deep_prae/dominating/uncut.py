@@ -99,9 +99,7 @@ class Uncut:
         limits = [base.limits, term_limits / span, -np.ones(len(members))]
         binary = np.concatenate([base.binary, [False], np.ones(n_chosen, bool)])
         cost = -span * (np.arange(len(binary)) == n_base)
-        matrix = np.vstack(rows)
-        matrix[np.abs(matrix) < 1e-12] = 0.0  # CBC's bounds go wrong on such noise.
-        return Programme(cost, -bottom, matrix, np.concatenate(limits), binary)
+        return Programme(cost, -bottom, np.vstack(rows), np.concatenate(limits), binary)
 
     def scores(self, point: Floats) -> Floats:
         """Where a solution of the programme lies."""

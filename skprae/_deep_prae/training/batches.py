@@ -28,7 +28,7 @@ _RISE_POWER = 4  # Keeps most points drawn above a corner close to it.
 _N_SCANS, _RESOLUTION = 8, 1 / 64  # Of the search along a ray.
 
 
-class Rays(NamedTuple):
+class DownRays(NamedTuple):
     """Safe runs, and for each a step down to a lower face of the box."""
 
     starts: Floats
@@ -136,16 +136,16 @@ class BatchSampler:
         """All coordinates but those that a pair pins to 0."""
         return ~(self._paired & (points == 0))
 
-    def _draw_rays(self, rng: np.random.Generator) -> Rays:
+    def _draw_rays(self, rng: np.random.Generator) -> DownRays:
         runs = self.runs[rng.integers(len(self.runs), size=_N_RAYS)]
         shares = np.sqrt(rng.exponential(size=runs.shape))
         shares /= shares.max(axis=1, keepdims=True)
-        return Rays(runs, (runs - self.staircase.lo) * shares * self._movable(runs))
+        return DownRays(runs, (runs - self.staircase.lo) * shares * self._movable(runs))
 
-    def _lengths(self, rays: Rays) -> Floats:
+    def _lengths(self, rays: DownRays) -> Floats:
         return np.linalg.norm(rays.steps / self.unit, axis=1) + 1e-12
 
-    def _exits(self, score: Score, kappa: float, rays: Rays) -> Floats:
+    def _exits(self, score: Score, kappa: float, rays: DownRays) -> Floats:
         """How far along each ray, from 0 to 1, the network last reaches kappa."""
         near, width = np.zeros(_N_RAYS), 1.0
         if not self._increasing:

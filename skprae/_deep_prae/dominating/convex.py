@@ -14,7 +14,7 @@ _MAX_CONES = 4  # Each costs a linear programme. Fewer only make the inner set s
 _STEP = 1e-6  # Relative, for derivatives.
 
 
-class Mixtures:
+class ConvexPart:
     """`features` maps inputs to the rows of `hull`, and `source` their columns back.
 
     Inputs that are `codes` are not mixed.
