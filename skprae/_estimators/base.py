@@ -111,30 +111,14 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
     def predict_outer(self, X: ArrayLike) -> NDArray[Any]:
         """Label as failing every row that may fail. A safe label is certain.
 
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Inputs.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-            Labels from `classes_`.
+        It takes and returns what `predict` does.
         """
         return self._predict(X, "outer")
 
     def predict_inner(self, X: ArrayLike) -> NDArray[Any]:
         """Label as failing only rows that must fail. A failing label is certain.
 
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Inputs.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-            Labels from `classes_`.
+        It takes and returns what `predict` does.
         """
         return self._predict(X, "inner")
 

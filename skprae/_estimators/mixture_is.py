@@ -6,7 +6,6 @@ from numbers import Real
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import Bunch, ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted
@@ -34,6 +33,7 @@ from skprae._estimators.with_distribution import BaseWithDistribution
 from skprae._float_errors import own_float_errors
 from skprae._outcomes.criterion import read_one_limit
 from skprae._outcomes.function import failures_of
+from skprae._outcomes.tables import as_rows
 from skprae._random import as_generator, generator_apart_from
 from skprae._typing import Bools, Floats
 from skprae.distributions._inputs import Inputs
@@ -178,7 +178,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             table = None
 
         seed = int(rng.integers(2**31))
-        fitted = fit_sides(estimator, self._table(rows), labels, seed)
+        fitted = fit_sides(estimator, as_rows(rows, self._names), labels, seed)
         self.outer_estimator_, self.inner_estimator_ = fitted
         self.classes_ = classifier_of(fitted[0]).classes_
         self._discrete = [j for j, m in enumerate(inputs.marginals or ()) if m.discrete]
@@ -336,7 +336,8 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         wanted = draws.weights > 0
         run, failed = wanted & (wanted.cumsum() <= size), np.zeros_like(wanted)
         X = draws.X[run]
-        y = failures_of(simulator, self._simulated(X), criterion, stacklevel=3)
+        table = as_rows(X, self._names, self._proposal().inputs.categories)
+        y = failures_of(simulator, table, criterion, stacklevel=3)
         failed[run] = y
         outer, inner = self._proposal(), self._region("inner")
         labels = self.classes_[y.astype(np.intp)]
@@ -426,19 +427,6 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             proposal.restore(self._tilts, self._free_runs)
             self._cache = proposal
         return self._cache
-
-    def _table(self, rows: Floats) -> Any:
-        return rows if self._names is None else pd.DataFrame(rows, columns=self._names)
-
-    def _simulated(self, rows: Floats) -> Any:
-        """The table with categories by their names."""
-        table = self._table(rows)
-        for j, names in enumerate(self._proposal().inputs.categories):
-            if names:
-                table = table.astype(object) if self._names is None else table
-                key = (slice(None), j) if self._names is None else self._names[j]
-                table[key] = np.array(names, dtype=object)[rows[:, j].astype(np.intp)]
-        return table
 
     def _agree(
         self, X: Floats, labels: NDArray[Any], outer: Bools, inner: Bools

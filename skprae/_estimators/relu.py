@@ -232,20 +232,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
     ) -> Self:
         """Prove a threshold at which the inner set lies in the hull's.
 
-        The side's network is trained first if it has none yet, and is otherwise kept.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features), default=None
-            More runs, which join the earlier ones.
-        y : array-like of shape (n_samples,), default=None
-            Their labels.
-        method : {"auto", "mip"}, default="auto"
-            As in `calibrate_outer`.
-
-        Returns
-        -------
-        self
+        In all else it is like `calibrate_outer`, whose parameters it takes.
         """
         return self._update("inner", X, y, method)
 

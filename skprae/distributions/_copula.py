@@ -66,17 +66,7 @@ class GaussianCopula:
         A rank correlation r becomes ``2 sin(pi r / 6)``, which is exact for
         continuous marginals.
 
-        Parameters
-        ----------
-        marginals : list or dict
-            As for the class.
-        correlation : array-like, DataFrame or dict
-            Spearman's correlations, in any form that the class accepts.
-
-        Returns
-        -------
-        GaussianCopula
-            The copula.
+        The parameters are those of the class, and take the same forms.
         """
         read, names = read_marginals(marginals)
         ranks = _as_matrix(correlation, len(read), names)

@@ -18,6 +18,13 @@ _NAMES = """
 _FAMILIES = {type(getattr(stats, name)) for name in _NAMES.split()}
 
 
+def parameters(frozen: Any) -> tuple[list[Any], Any, Any]:
+    """The shapes, loc and scale, whether given by position or by name."""
+    names = (frozen.dist.shapes or "").replace(",", " ").split()
+    given = dict(zip([*names, "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
+    return [given[name] for name in names], given.get("loc", 0), given.get("scale", 1)
+
+
 class Standard:
     """A frozen distribution, as its family's standard form with a loc and a scale."""
 
@@ -28,12 +35,9 @@ class Standard:
 
     def __init__(self, source: Any) -> None:
         self._family = family = source.dist
-        shapes = (family.shapes or "").replace(",", " ").split()
-        given = dict(zip([*shapes, "loc", "scale"], source.args, strict=False))
-        given |= source.kwds
-        self._loc, self._scale = given.get("loc", 0.0), given.get("scale", 1.0)
-        self._shapes = [np.array([given[shape]]) for shape in shapes]
-        self._ends = family.support(*(given[shape] for shape in shapes))
+        shapes, self._loc, self._scale = parameters(source)
+        self._shapes = [np.array([shape]) for shape in shapes]
+        self._ends = family.support(*shapes)
 
     def evaluate(self, method: str, x: Floats) -> Floats | None:
         """What scipy's method returns. None unless all of x is inside its range."""

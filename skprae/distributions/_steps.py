@@ -6,6 +6,7 @@ import numpy as np
 
 from skprae._typing import Bools, Floats
 from skprae.distributions._scipy import Univariate
+from skprae.distributions._standard import parameters
 
 _N_FLAT = 512  # Atoms next to the median, and to each end, that may differ sharply.
 
@@ -27,9 +28,7 @@ class Steps(Univariate):
         self._law, self._origin = law, law.median
         if law.classic and not law.median.is_integer():
             # With a fractional loc, scipy's own x - loc can miss the integer.
-            family, args, named = law.source.dist, law.source.args, law.source.kwds
-            shapes = {name: value for name, value in named.items() if name != "loc"}
-            self._law = Univariate(family(*args[: family.numargs], **shapes), "")
+            self._law = Univariate(law.family(*parameters(law.source)[0]), "")
             self._origin = self._law.median
         self._centres = np.append(self.ends[np.isfinite(self.ends)], 0)
         near = np.arange(-_N_FLAT, _N_FLAT + 2) - 0.5

@@ -8,6 +8,7 @@ from scipy import stats
 
 from skprae._typing import Floats
 from skprae.distributions._scipy import Univariate
+from skprae.distributions._standard import parameters
 
 _TURN = 2 * np.pi
 _SPREADS = np.linspace(-40, 40, 641)  # Standard deviations that hold all the mass.
@@ -24,17 +25,15 @@ class VonMises(Univariate):
 
     def __init__(self, source: Any, label: str) -> None:
         super().__init__(source, label)
-        given = dict(zip(("kappa", "loc", "scale"), source.args, strict=False))
-        given = {"loc": 0.0, "scale": 1.0} | given | source.kwds
-        loc, scale = given["loc"], given["scale"]
-        self._line = stats.vonmises_line(**given)
+        (kappa,), loc, scale = parameters(source)
+        self._line = stats.vonmises_line(kappa, loc, scale)
         self._ends = loc + scale * np.array([-np.pi, np.pi])
         first, last = np.ceil((self._ends[0] - np.pi) / _TURN), self._ends[1] + np.pi
         self._turns = _TURN * np.arange(first, np.floor(last / _TURN) + 1)
         self.support = (-np.pi, np.pi)
         self.written = frozenset({"pdf"})  # The cdf is a normal one from kappa = 50.
 
-        spread = 1 / np.sqrt(max(given["kappa"], (_SPREADS[-1] / np.pi) ** 2))
+        spread = 1 / np.sqrt(max(kappa, (_SPREADS[-1] / np.pi) ** 2))
         line = loc + scale * spread * _SPREADS
         angles = _wrapped(line)
         self.breaks = np.append(angles, _wrapped(self._ends))
