@@ -17,7 +17,7 @@ from skprae._typing import Floats
 _SLACK = 1.0  # The exact cut breeds near-duplicates. This one costs a factor e at most.
 DEPTH = 7.0  # A point this many nats rarer than the first gets next to no draws.
 _MARGIN = 1e-8  # Solutions stay this far inside, so that rounding cannot expel them.
-_MAX_MODES, _MAX_STEPS, _MAX_HALVINGS = 24, 40, 6  # Limits on work.
+_MAX_STEPS, _MAX_HALVINGS = 40, 6  # Limits on work.
 _LEAST_GAIN = 1e-6  # In nats. Two smaller steps in a row end a descent.
 _PEEK = 1e-6  # In standard deviations: how far to look over a face.
 
@@ -44,35 +44,18 @@ def dominating_points(
     if not len(starts):
         return []
     W = coordinates.locate(starts)
-    pool = [starts, W, *coordinates.rates(W)]
-    # Local minima first: a start near the best mode need not be the best start.
-    modes = _peel(region, coordinates, pool, _MAX_MODES, cutting=False)
-    extra = zip(pool, zip(*modes, strict=True), strict=True)
-    pool = [np.concatenate([column, more]) for column, more in extra]
-    points = _peel(region, coordinates, pool, max_points, cutting=True)
-    points.sort(key=lambda point: point.rate)
-    return [point for point in points if point.rate <= points[0].rate + DEPTH]
-
-
-def _peel(
-    region: Region,
-    coordinates: Coordinates,
-    pool: list[Floats],
-    size: int,
-    cutting: bool,
-) -> list[Point]:
-    X, W, tilts, rates = pool
+    tilts, rates = coordinates.rates(W)
     left, points = np.argsort(rates, kind="stable"), list[Point]()
     # A draw lies about half a nat for each input above its own dominating point.
     left = left[rates[left] <= rates[left[0]] + DEPTH + W.shape[1] / 2]
-    while len(left) and len(points) < size:
-        start = Point(X[left[0]], W[left[0]], tilts[left[0]], float(rates[left[0]]))
-        points.append(descend(region, coordinates, start, points if cutting else []))
-        left = left[1:]
-        for point in [points[-1]] if cutting else [points[-1], start]:
-            tilt, level = point.cut()
-            left = left[W[left] @ tilt < level]
-    return points
+    while len(left) and len(points) < max_points:
+        best, left = left[0], left[1:]
+        start = Point(starts[best], W[best], tilts[best], float(rates[best]))
+        points.append(descend(region, coordinates, start, points))
+        tilt, level = points[-1].cut()
+        left = left[W[left] @ tilt < level]
+    points.sort(key=lambda point: point.rate)
+    return [point for point in points if point.rate <= points[0].rate + DEPTH]
 
 
 def descend(
