@@ -117,10 +117,6 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
             Inputs of the runs.
         y : array-like of shape (n_samples,)
             Their labels. The larger label fails.
-
-        Returns
-        -------
-        self
         """
         self._forget()
         self._check_parameters()
@@ -145,10 +141,6 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         classes : array-like of shape (2,), default=None
             Both labels. Needed only if the first batch holds one class and the labels
             are not 0 and 1, or False and True.
-
-        Returns
-        -------
-        self
         """
         self._check_parameters()
         with own_float_errors():

@@ -153,10 +153,6 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             Inputs of the runs, chosen in any way unless `sampled_from` says how.
         y : array-like of shape (n_samples,)
             Their labels. The larger label fails.
-
-        Returns
-        -------
-        self
         """
         for name in [name for name in vars(self) if name.endswith("_")]:
             delattr(self, name)  # A refit that fails must leave no stale bound.
@@ -211,10 +207,6 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         ----------
         **params : dict
             Parameters, such as ``estimator__hidden_layer_sizes``.
-
-        Returns
-        -------
-        self
         """
         nested = any(name.startswith("estimator__") for name in params)
         if nested and params.get("estimator", self.estimator) is None:

@@ -116,10 +116,6 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
             Inputs.
         y : None
             Ignored.
-
-        Returns
-        -------
-        self
         """
         self.__dict__.pop("center_", None)
         self._remember_distribution()

@@ -101,10 +101,6 @@ class MonotoneOrienter(TransformerMixin, BaseEstimator):
             Inputs.
         y : None
             Ignored.
-
-        Returns
-        -------
-        self
         """
         self.__dict__.pop("center_", None)
         d = read_rows(self, X, reset=True).shape[1]

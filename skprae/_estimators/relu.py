@@ -180,10 +180,6 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
             Inputs of the runs.
         y : array-like of shape (n_samples,)
             Their labels. The larger label fails.
-
-        Returns
-        -------
-        self
         """
         self._forget()
         self._check_parameters()
@@ -216,10 +212,6 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
             "auto" calls CBC only where cheaper bounds leave a gap. "mip" has CBC bound
             every box, as a second opinion. That is far slower, and beyond a few
             features it ends at `time_limit`, with a valid but looser threshold.
-
-        Returns
-        -------
-        self
         """
         return self._update("outer", X, y, method)
 
