@@ -10,12 +10,13 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skprae._estimators.columns import check_columns
-from skprae._estimators.orienter import read_center, read_transformed
+from skprae._estimators.orienter import read_transformed
 from skprae._estimators.tables import read_rows
 from skprae._estimators.with_distribution import BaseWithDistribution
 from skprae._float_errors import own_float_errors
 from skprae._legacy.scores import as_released
 from skprae._proof.constraints import read_constraints
+from skprae._proof.space import read_center
 from skprae._typing import Floats
 from skprae.distributions._folded import Folded, point_scores
 from skprae.distributions._inputs import Inputs

@@ -1,6 +1,5 @@
 """The transformer that makes every column increase towards failure."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -10,30 +9,10 @@ from sklearn.utils.validation import check_array, check_is_fitted
 
 from skprae._estimators.tables import read_rows, read_table
 from skprae._proof.constraints import orient, read_constraints, source_features
+from skprae._proof.space import read_center
 from skprae._typing import Floats
 
 _SUFFIXES: dict[Any, list[str]] = {"outward": ["_above", "_below"], 0: ["_up", "_down"]}
-
-
-def read_center(center: Any, default: Floats, names: Sequence[str] | None) -> Floats:
-    """One finite centre a feature, from None, a number, a list or a dict by name."""
-    if hasattr(center, "to_dict") and names is not None:
-        center = center.to_dict()
-    if isinstance(center, Mapping):
-        known = [] if names is None else list(map(str, names))
-        if unknown := [name for name in center if name not in known]:
-            raise ValueError(f"center names {unknown}, but the features are {known}.")
-        center = list(map(center.get, known, default)) if known else None
-    try:
-        values = np.array(default if center is None else center, dtype=np.float64)
-    except (TypeError, ValueError):
-        values = np.array(np.nan)
-    if values.shape not in ((), default.shape) or not np.isfinite(values).all():
-        raise ValueError(
-            f"center must be a finite number, or one for each of the {len(default)} "
-            f"features. Got {center!r}."
-        )
-    return np.full(len(default), values)
 
 
 def read_transformed(X: Any, names: NDArray[Any]) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from skprae._proof.cover import Boxes, BoxSampler, cover
-from skprae._proof.scored import ScoreLabels
+from skprae._proof.knowledge import ProvedBoxes
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
 from skprae._typing import Floats
@@ -34,9 +34,8 @@ class Envelope(Protocol):
     def height(self, Z: Floats) -> Floats: ...
 
 
-def build_envelope(space: Space, knowledge: ScoreLabels, effort: int) -> Envelope:
-    """``effort`` is about the number of draws that the envelope will serve."""
-    parts = knowledge.boxes()
+def build_envelope(space: Space, parts: list[ProvedBoxes], effort: int) -> Envelope:
+    """From each criterion's boxes of scores, for about ``effort`` draws."""
     proved = sum(parts[1:], parts[0])
     criteria = np.repeat(np.arange(len(parts)), [len(part.failed) for part in parts])
     most = _MAX_NUMBERS // (space.d + 2) if space.independent else _MAX_TILTED_BOXES

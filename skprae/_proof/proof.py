@@ -45,7 +45,7 @@ class Proof(Generic[E]):
         (self._rng,) = rng.spawn(1)
         self.picked = PickedDraws(space.d, len(space.claims), confidence)
         self._scored = ScoredKnowledge(space, runs.knowledge)
-        self.envelope = build_envelope(space, self.knowledge, 0)
+        self.envelope = build_envelope(space, self.knowledge.boxes(), 0)
         self.box_envelope = self.envelope
         self._sure = np.array([0.0, 1.0])
 
@@ -58,7 +58,7 @@ class Proof(Generic[E]):
 
     def enclose(self, effort: int, simplices: Sequence[Simplex] = ()) -> None:
         """Take the lightest envelope on offer, and note the sure bounds of each."""
-        self.box_envelope = build_envelope(self.space, self.knowledge, effort)
+        self.box_envelope = build_envelope(self.space, self.knowledge.boxes(), effort)
         offers: list[Envelope] = [self.box_envelope]
         if (outside := simplex_envelope(self.knowledge, simplices)) is not None:
             offers.append(outside)

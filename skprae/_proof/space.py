@@ -41,7 +41,7 @@ class Space:
         self.d = len(self.columns)
         self.independent = inputs.marginals is not None and inputs.correlation is None
         self.typical = _typical_values(inputs)
-        self.center = _read_center(center, self.typical, inputs.names)
+        self.center = read_center(center, self.typical, inputs.names)
         self.atomic = np.zeros(inputs.n_features, bool)
         if inputs.marginals is not None:
             self.atomic[:] = [marginal.discrete for marginal in inputs.marginals]
@@ -160,15 +160,17 @@ def _typical_values(inputs: Inputs) -> Floats:
     return np.array(inputs.law.tilted_mean(np.zeros(inputs.n_features)), float)
 
 
-def _read_center(center: Any, default: Floats, names: tuple[str, ...] | None) -> Floats:
+def read_center(center: Any, default: Floats, names: Sequence[str] | None) -> Floats:
+    """One finite centre an input, from None, a number, a list or a dict by name."""
     if center is None:
         return default
+    names = None if names is None else list(map(str, names))
+    if names and hasattr(center, "to_dict") and center.index.inferred_type == "string":
+        center = center.to_dict()
     if isinstance(center, Mapping):
         if unknown := [name for name in center if name not in (names or ())]:
             raise ValueError(f"center names {unknown}, but the inputs are {names}.")
-        center = [
-            center.get(name, c) for name, c in zip(names or (), default, strict=False)
-        ]
+        center = list(map(center.get, names, default)) if names else default
     try:
         values = np.broadcast_to(np.asarray(center, dtype=float), default.shape)
     except (TypeError, ValueError):

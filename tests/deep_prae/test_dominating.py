@@ -16,7 +16,6 @@ from skprae._deep_prae.dominating.regions import Region, View
 from skprae._deep_prae.network.relu_network import ReLUNetwork
 from skprae._deep_prae.network.solver import Solution
 from skprae._proof.constraints import orient
-from skprae._proof.knowledge import UNDECIDED
 from skprae.distributions import Gamma, GaussianCopula, MultivariateLaplace
 from skprae.distributions._inputs import read_distribution
 from skprae.distributions._laws import GaussianMixtureLaw
@@ -103,7 +102,8 @@ def test_the_envelope_covers_every_point_of_the_set(name, kinds, law):
     (part,) = fitted(region, DISTRIBUTIONS[law], rng, max_points=1)[0].components
     Z = rng.uniform(-1, 1, (3000, 2)) * rng.choice([3, 8, 30], (3000, 1))
     Z = Z[region.contains(part.space.rows(Z, rng))]
-    assert (part.knowledge.label(Z) == UNDECIDED).all()
+    _, _, decided, _ = part.judge(Z, rng)
+    assert not decided.any()
     assert part.base.height(Z).min() >= 1
 
 

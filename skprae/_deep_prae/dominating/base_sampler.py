@@ -24,7 +24,8 @@ class OpenEnvelope:
 
     def __init__(self, knowledge: RegionKnowledge) -> None:
         self._knowledge, space = knowledge, knowledge.space
-        offers: list[Envelope | None] = [build_envelope(space, knowledge, _EFFORT)]
+        offers: list[Envelope | None]
+        offers = [build_envelope(space, [knowledge.proved], _EFFORT)]
         if space.claims[0].convex and space.independent and len(knowledge.rows):
             runs, safe = Runs(space.assumptions), np.zeros((len(knowledge.rows), 1))
             runs.add(knowledge.rows, safe, np.full(safe.shape, np.nan))

@@ -1,4 +1,4 @@
-"""What a classifier's set proves, as `ScoreLabels`.
+"""What a classifier's set proves of the scores that are drawn.
 
 A row outside the outer set is safe, and a row in the inner set fails. So each such row
 is as good as a run, and costs nothing. Some are kept, and decide boxes as runs do. Any
@@ -10,7 +10,7 @@ import numpy as np
 from skprae._deep_prae.dominating.regions import Region
 from skprae._proof.claim import Claim
 from skprae._proof.constraints import Kind
-from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED, Labels, ProvedBoxes
+from skprae._proof.knowledge import UNDECIDED, ProvedBoxes
 from skprae._proof.order import Order
 from skprae._proof.space import RESOLUTION, Space
 from skprae._typing import Bools, Floats
@@ -51,15 +51,6 @@ class RegionKnowledge:
                 np.maximum(self.proved.hi, mirrored.hi),
                 self.proved.failed,
             )
-
-    def boxes(self) -> list[ProvedBoxes]:
-        return [self.proved]
-
-    def label(self, Z: Floats) -> Labels:
-        X = self.space.rows(Z, np.random.default_rng(0))
-        decided = self.decides(Z, X, self.region.proves(X))
-        label = FAILED if self.region.inner else SAFE
-        return np.where(decided, label, UNDECIDED).astype(np.int8)
 
     def in_a_box(self, Z: Floats) -> Bools:
         return self.proved.label(Z) != UNDECIDED
