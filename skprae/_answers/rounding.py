@@ -12,6 +12,7 @@ from scipy.special import ndtr
 from skprae._journal.record import Record
 from skprae._outcomes.tables import column_names
 from skprae._proof.axes import RateAxis
+from skprae._questions import question_of
 from skprae._typing import Floats, Ints
 from skprae.distributions._inputs import Inputs
 
@@ -32,7 +33,7 @@ def warn_if_rounded(
     asked = record.X[ids]
     moved = np.abs(values - asked) > _LAST_BITS * np.abs(asked)
     changes = np.zeros(asked.shape)
-    upper = record.progress.bounds.upper if record.progress.bounds else 1.0
+    upper = question_of(record.setup.criterion).rarity(record.progress.bounds)
     for j in np.flatnonzero(moved.any(axis=0)).tolist():
         rows = moved[:, j]
         changes[rows, j] = _tail_changes(

@@ -53,6 +53,9 @@ class ProbabilityQuestion(Question):
     def open(self, space: Space, evidence: Evidence, goal: Goal) -> Search:
         return Search(space, *evidence, goal)
 
+    def rarity(self, bounds: Bounds | None) -> float:
+        return (bounds or self.unbounded).upper
+
     def show_bounds(self, lower: float, upper: float) -> str:
         return f"{_show(lower, ROUND_FLOOR)} to {_show(upper, ROUND_CEILING)}"
 

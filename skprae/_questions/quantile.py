@@ -14,7 +14,7 @@ from skprae._proof.plateaus import plateau_width
 from skprae._proof.quantile import find_reversal
 from skprae._proof.space import Space
 from skprae._questions.question import Evidence, Question
-from skprae._steering import UNBOUNDED, Goal, QuantileSearch
+from skprae._steering import UNBOUNDED, Bounds, Goal, QuantileSearch
 from skprae._typing import Floats
 
 _OUT_OF_REACH = 1e300
@@ -83,6 +83,9 @@ class QuantileQuestion(Question):
         failed = criterion.failed(record.setup.earlier_outcomes)
         setup = replace(record.setup, criterion=criterion, earlier_failed=failed)
         return replace(record, setup=setup)
+
+    def rarity(self, bounds: Bounds | None) -> float:
+        return self._quantile.probability
 
     def show_bounds(self, lower: float, upper: float) -> str:
         """In as many digits as tell the two apart."""

@@ -56,6 +56,10 @@ class Question(ABC):
         return record
 
     @abstractmethod
+    def rarity(self, bounds: Bounds | None) -> float:
+        """The largest probability that may be at stake, given the latest bounds."""
+
+    @abstractmethod
     def show_bounds(self, lower: float, upper: float) -> str:
         """Rounded outwards, so that the printed bounds hold too."""
 

@@ -86,6 +86,14 @@ def test_rounding_is_judged_for_a_joint_distribution():
         ) == len(ids)
 
 
+def test_rounding_is_judged_against_a_quantiles_probability_not_its_value():
+    study = start([stats.uniform()], probability=1e-5)
+    record, inputs = study._engine.record, study._engine.space.inputs
+    record.X[0] = 1 - 1e-5
+    with pytest.warns(UserWarning, match="came back rounded"):
+        assert warn_if_rounded(record, inputs, np.array([0]), record.X[:1] - 5e-6, 1)
+
+
 def test_value_far_from_the_asked_one_is_refused_with_its_causes():
     study = start([stats.norm()])
     with pytest.raises(ValueError, match="rounded or changed before the run"):
