@@ -1,16 +1,18 @@
 """When real outcomes put a claim in doubt, short of refuting it.
 
 A claim is about the threshold alone. So a reversal counts only if it is near the
-threshold, and larger than both the tolerance and rounding.
+threshold or across it, and larger than both the tolerance and rounding.
 """
 
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from skprae._audit.reversals import reversed_pairs, sizes
-from skprae._proof.constraints import Kind, orient
+from skprae._proof.claim import Claim
+from skprae._proof.constraints import Kind, orient, source_features
+from skprae._proof.reversals import find_reversals
 from skprae._proof.space import Space
 from skprae._typing import Bools, Floats, Ints
 
@@ -21,37 +23,65 @@ _FARTHEST = 8.0  # In scores.
 
 
 class Doubt:
-    """The reversals of the limit `k` of `space`. True if they put its claim in doubt.
+    """The reversals of one limit's `margin`. True if they put `claim` in doubt.
 
     It is a function of the runs and the claim alone, so a search, its result and
-    `check_monotonicity` always agree. `margin` is the limit's own column.
+    `check_monotonicity` always agree. Pairs of runs are as `find_reversals` gives them.
     """
 
-    def __init__(self, space: Space, k: int, X: Floats, margin: Floats) -> None:
-        self.space, self.claim = space, space.claims[k]
-        self.X, self.margin = X, margin
+    def __init__(self, space: Space, claim: Claim, X: Floats, margin: Floats) -> None:
+        self.space, self.claim, self.X, self.margin = space, claim, X, margin
 
     def __bool__(self) -> bool:
-        return self.largest > self.claim.tolerance
+        return self.largest(self.pairs) > self.claim.tolerance
 
     @cached_property
     def pairs(self) -> Ints:
-        """The reversals near the threshold, largest first: see `reversed_pairs`."""
-        pairs = reversed_pairs(self.oriented(self.claim.kinds), self.margin)
-        if len(pairs):  # Most studies have none, and need no scores.
-            pairs = self.pairs_under(self.claim.kinds, self.margin)
-        return pairs[np.argsort(-sizes(pairs, self.margin), kind="stable")]
+        """The reversals that count, largest first."""
+        pairs = self.under(self.claim.kinds)
+        return pairs[np.argsort(-self._sizes(pairs), kind="stable")]
 
-    @property
-    def largest(self) -> float:
-        return float(sizes(self.pairs, self.margin).max(initial=0.0))
+    def largest(self, pairs: Ints) -> float:
+        return float(self._sizes(pairs).max(initial=0.0))
 
-    def oriented(self, kinds: Sequence[Kind]) -> Floats:
-        return orient(self.X, kinds, self.space.center, exact=True)
+    def under(self, kinds: Sequence[Kind], left_out: Bools | bool = False) -> Ints:
+        """The reversals that would count with these signs, and without those runs."""
+        U = orient(self.X, kinds, self.space.center, exact=True)
+        return self._that_count(U, np.where(left_out, np.nan, self.margin))
 
-    def pairs_under(self, kinds: Sequence[Kind], margin: Floats) -> Ints:
-        """The reversals that other signs, or fewer outcomes, would leave."""
-        return reversed_pairs(self.oriented(kinds), margin, self.near, self.rounding)
+    def by_input(self, kinds: Sequence[Kind], anywhere: bool = False) -> list[Ints]:
+        """For each input, the reversals between runs that differ in it alone."""
+        X, source = self.X, source_features(kinds)
+        U = orient(X, kinds, self.space.center, exact=True)
+        salts = 2 * np.arange(X.shape[1], dtype=np.uint64) + 1
+        hashes = salts * np.column_stack([pd.util.hash_array(x + 0.0) for x in X.T])
+        of_rows, found = hashes.sum(axis=1), []
+        for j, own in enumerate(hashes.T):
+            line = np.unique(of_rows - own, return_inverse=True)[1]
+            margin = np.where(np.bincount(line)[line] > 1, self.margin, np.nan)
+            # Only runs on one line are at or above each other in both of these columns.
+            on_lines = np.column_stack([U[:, source == j], line, -line])
+            pairs = self._that_count(on_lines, margin, anywhere)
+            differs = X[pairs[:, 0]] != X[pairs[:, 1]]
+            found.append(pairs[differs[:, j] & (differs.sum(axis=1) == 1)])
+        return found
+
+    def _that_count(self, U: Floats, margin: Floats, anywhere: bool = False) -> Ints:
+        pairs = find_reversals(U, margin)
+        if not len(pairs):  # Most studies have none, and need no scores.
+            return pairs
+        kept = anywhere | self._are_across(pairs) | self._near[pairs].any(axis=1)
+        # A run's largest reversal may be far away, and hide a smaller one that is near.
+        hidden = find_reversals(U, margin, among=self._near)
+        pairs = np.vstack([pairs[kept], hidden[np.isin(hidden[:, 1], pairs[~kept, 1])]])
+        is_real = self._sizes(pairs) > _ROUNDING * self.usual_distance
+        return pairs[is_real | self._are_across(pairs)]
+
+    def _sizes(self, pairs: Ints) -> Floats:
+        return self.margin[pairs[:, 1]] - self.margin[pairs[:, 0]]
+
+    def _are_across(self, pairs: Ints) -> Bools:
+        return (self.margin[pairs[:, 0]] <= 0) & (self.margin[pairs[:, 1]] > 0)
 
     @cached_property
     def scores(self) -> Floats:
@@ -71,12 +101,8 @@ class Doubt:
         likeliest = (self.scores[finite] ** 2).sum(axis=1).argmin()
         return float(max(abs(self.margin[finite][likeliest]), quartile)) or 1.0
 
-    @property
-    def rounding(self) -> float:
-        return _ROUNDING * self.usual_distance
-
     @cached_property
-    def near(self) -> Bools:
+    def _near(self) -> Bools:
         """The runs near the threshold, or else the nearest."""
         distances = np.nan_to_num(np.abs(self.margin), nan=np.inf, posinf=np.inf)
         quartile = np.quantile(distances, 0.25, method="lower")

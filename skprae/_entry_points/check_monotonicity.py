@@ -2,32 +2,37 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from skprae._audit import signs
+from skprae._audit.audit import Audit
+from skprae._audit.convexity import Midpoints, scales_to_try
+from skprae._audit.diagnosis import Diagnosis
+from skprae._audit.probes import shell
 from skprae._entry_points.arguments import read_budget
-from skprae._entry_points.convexity_probes import Chords, scales_to_try
-from skprae._entry_points.log import Log
-from skprae._entry_points.sign_probes import probe_signs, read_signs
 from skprae._execution.runner import Runner
 from skprae._float_errors import own_float_errors
 from skprae._journal.assumptions import read_claims, space_of
 from skprae._journal.journal import Journal
 from skprae._outcomes.criterion import Criterion, read_criterion
+from skprae._outcomes.tables import column_names
 from skprae._proof.claim import Claim
 from skprae._proof.space import Space
 from skprae._random import as_generator
-from skprae._results.audit import Audit
-from skprae._results.diagnosis import Diagnosis
-from skprae._steering.probes import all_round
+from skprae._steering import Goal, Search
 from skprae._typing import Floats, Ints
 from skprae.distributions._inputs import read_distribution
 
 # Shares of the budget. The rest changes one input at a time.
 _UNDER_THE_CLAIM, _TO_THE_BOUNDARY, _ALL_ROUND, _CONVEXITY = 0.25, 0.5, 0.1, 0.15
-_CONVEXITY_ROUNDS = 2
+_SCAN_SHARE = 0.4  # Of that rest, if outcomes are real.
+_SIGN_ROUNDS, _CONVEXITY_ROUNDS = 4, 2
+
+Trials = dict[tuple[int, str], Midpoints]  # By limit and scale.
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,15 +119,12 @@ def check_monotonicity(
 
     It finds the failure boundary, then runs the simulator in all directions at that
     rarity, and changes one input at a time near the boundary. It can refute the
-    assumptions, and cannot prove them. Other parameters mean what they do in
-    :func:`certify`.
+    assumptions, and cannot prove them.
 
     Parameters
     ----------
-    simulator : callable
-        Maps rows to outcomes.
-    distribution : list, dict or distribution
-        Of the inputs.
+    simulator, distribution : object
+        As in :func:`certify`.
     monotonic_cst : list or dict, default=None
         The claim to test. With None there is none, and constraints are only suggested.
     budget : int, default=1000
@@ -135,18 +137,8 @@ def check_monotonicity(
         also says how the other scale fared, if there are inputs that have logarithms.
     tolerance : float or dict, default=0
         How far the outcome may break the claims without refuting them.
-    vectorized : bool, default=True
-        If False, the simulator takes one row at a time.
-    center : float, list or dict, default=None
-        What "abs" and "outward" measure from.
-    n_jobs : int, default=None
-        Workers, through joblib.
-    executor : concurrent.futures.Executor or distributed.Client, default=None
-        Where to run the simulator.
-    on_error : {"raise", "bound"}, default="raise"
-        Whether a crashed run raises, or is returned with NaN.
-    random_state : int, RandomState or Generator, default=None
-        One integer gives the same report every time.
+    vectorized, center, n_jobs, executor, on_error, random_state : object
+        As in :func:`certify`.
 
     Returns
     -------
@@ -172,14 +164,12 @@ def check_monotonicity(
     """
     inputs, budget = read_distribution(distribution), read_budget(budget)
     criterion = read_criterion(fails_above, fails_below)
-    unsigned, declared = [0] * inputs.n_features, monotonic_cst is not None
-    signs = monotonic_cst if declared else unsigned
+    declared = monotonic_cst is not None
+    kinds = monotonic_cst if declared else [0] * inputs.n_features
     rng = as_generator(random_state)
     with own_float_errors():
-        claims = read_claims(inputs, criterion, signs, convex, tolerance)
+        claims = read_claims(inputs, criterion, kinds, convex, tolerance)
         space = space_of(inputs, criterion, claims, center)
-        no_claim = replace(Claim.nothing(inputs.n_features), tolerance=0.0)
-        free = Space(inputs, [no_claim] * len(space.claims), center)
         runner = Runner(
             simulator,
             inputs.names,
@@ -191,140 +181,138 @@ def check_monotonicity(
             executor=executor,
             on_error=on_error,
         )
-        log = Log(runner, Journal.empty(inputs, criterion))
+        journal = Journal.empty(inputs, criterion)
         try:
-            probes, chords = _probe(log, space, free, budget, rng)
-            audit = _audit(log, space, chords)
+            trials = _probe(journal, runner, space, budget, rng)
+            audit = _audit(journal, space, trials)
             y = "report.outcomes" if criterion.is_real else "report.y"
             audit.warn(f"Every run is kept: certify takes X=report.X, y={y}.", 2)
-            return _report(log, free, claims, declared, probes, chords, audit)
+            return _report(journal, space, audit, trials, declared)
         except BaseException as error:
-            log.journal.attach_to(error)
+            journal.attach_to(error)
             raise
 
 
 def _probe(
-    log: Log, space: Space, free: Space, budget: int, rng: np.random.Generator
-) -> tuple[Ints, dict[tuple[int, str], Chords]]:
-    """Spend the budget. Returns moves of one input, and chords by limit and scale."""
-    if any(any(claim.kinds) for claim in space.claims):
-        # Without convexity, which would put the runs far from the likely failures.
-        claims = [replace(claim, convex=None) for claim in space.claims]
-        ordered = Space(space.inputs, claims, space.center)
-        log.follow(ordered, int(_UNDER_THE_CLAIM * budget), rng)
-    n_left = int(_TO_THE_BOUNDARY * (budget + 1)) - len(log.X)
-    rarity = log.follow(free, n_left, rng).rarity()
-    log.run(free.rows(all_round(int(_ALL_ROUND * budget), free, rarity, rng), rng))
-    chords = {
-        (k, label): Chords(log, space, k, scales)
+    journal: Journal,
+    runner: Runner,
+    space: Space,
+    budget: int,
+    rng: np.random.Generator,
+) -> Trials:
+    """Spend the budget."""
+
+    def run(X: Floats) -> Ints:
+        ids = journal.add_distinct(X)
+        runner.fill(journal)
+        return ids
+
+    def explore(space: Space, calls: int) -> Search:
+        goal = Goal(calls, int(rng.integers(2**53)), explore_only=True)
+        search = Search(space, *journal.evidence(), goal)
+        while len(X := search.propose()):
+            ids = run(X)
+            search.observe(journal.failures[ids], journal.margins[ids])
+        return search
+
+    def diagnoses() -> list[Diagnosis]:
+        return _audit(journal, space, {}).diagnoses
+
+    # Without convexity, which would put the runs far from the likely failures.
+    ordered = [replace(claim, convex=None) for claim in space.claims]
+    if any(any(claim.kinds) for claim in ordered):
+        explore(
+            Space(space.inputs, ordered, space.center), int(_UNDER_THE_CLAIM * budget)
+        )
+    no_claim = Claim((0,) * space.inputs.n_features)
+    free = Space(space.inputs, [no_claim] * len(ordered), space.center)
+    rarity = explore(
+        free, int(_TO_THE_BOUNDARY * (budget + 1)) - len(journal.X)
+    ).rarity()
+    run(free.rows(shell(int(_ALL_ROUND * budget), free, rarity, rng), rng))
+    trials = {
+        (k, label): Midpoints(space, replace(claim, convex=scales))
         for k, claim in enumerate(space.claims)
-        if claim.convex
         for label, scales in scales_to_try(space, claim).items()
     }
-    n_chords = int(_CONVEXITY * budget) if chords else 0
-    probes = probe_signs(log, space, free, rarity, budget - n_chords, rng)
-    turns = list(chords.values()) * _CONVEXITY_ROUNDS
-    for done, one in enumerate(turns):
-        one.probe((budget - len(log.X)) // (len(turns) - done), rng)
-    return probes, chords
+    end = budget - int(_CONVEXITY * budget) * bool(trials)
+    if journal.setup.criterion.is_real:
+        n = int(_SCAN_SHARE * (end - len(journal.X))) // len(ordered)
+        run(np.vstack([signs.scans(n, one.doubt, free, rng) for one in diagnoses()]))
+    for turns_left in range(_SIGN_ROUNDS * len(ordered), 0, -1):
+        n, one = (
+            (end - len(journal.X)) // turns_left,
+            diagnoses()[turns_left % len(ordered)],
+        )
+        run(signs.one_input_moves(n, one, free, rarity, rng))
+    turns = list(trials.items()) * _CONVEXITY_ROUNDS
+    for done, ((k, _), midpoints) in enumerate(turns):
+        n = (budget - len(journal.X)) // (len(turns) - done)
+        midpoints.probe(n, journal.X, diagnoses()[k].doubt.margin, run, rng)
+    return trials
 
 
-def _audit(log: Log, space: Space, chords: Mapping[Any, Chords]) -> Audit:
-    known, bulges = [], [0.0] * len(space.claims)
-    for one in chords.values():
-        if one.claim.convex == space.claims[one.k].convex:
-            known += one.contradictions()
-            bulges[one.k] = one.bulge()
-    return Audit(space, log.criterion, log.X, log.failures, log.margins, known, bulges)
+def _audit(journal: Journal, space: Space, trials: Trials) -> Audit:
+    declared = {
+        k: one
+        for (k, _), one in trials.items()
+        if one.claim.convex == space.claims[k].convex
+    }
+    midpoints = [declared.get(k) for k in range(len(space.claims))]
+    return Audit(space, journal.setup.criterion, *journal.evidence(), midpoints)
 
 
 def _report(
-    log: Log,
-    free: Space,
-    claims: Sequence[Claim],
-    declared: bool,
-    probes: Ints,
-    chords: Mapping[tuple[int, str], Chords],
-    audit: Audit,
+    journal: Journal, space: Space, audit: Audit, trials: Trials, declared: bool
 ) -> MonotonicityReport:
-    inputs, criterion = free.inputs, log.criterion
-    columns = np.array([limit.column for limit in criterion.limits] or [0])
-    limits = [np.flatnonzero(columns == column) for column in range(len(claims))]
-    tables, disputed = [], np.zeros(inputs.n_features, bool)
-    for column, claim in enumerate(claims):
-        blamed = [j for k in limits[column] for j in audit.diagnoses[k].blamed]
-        table, against = read_signs(log, probes, free, column, claim, declared, blamed)
-        tables.append(table)
-        disputed |= against
+    inputs, criterion = space.inputs, journal.setup.criterion
     suggested = [
-        replace(claim, kinds=tuple(table["suggested"]))
-        for claim, table in zip(claims, tables, strict=True)
+        replace(limits[0].claim, kinds=tuple(signs.suggest_signs(limits, declared)))
+        for limits in _by_outcome(audit)
     ]
-    suggested, account = _undisputed(log, free, suggested, audit, chords)
     if declared or audit.contradictions:
-        account = audit
-    for table, claim in zip(tables, suggested, strict=True):
-        table["suggested"] = np.array(claim.kinds, dtype=object)
-    signs = [table["suggested"] for table in tables]
-    diagnoses = [[account.diagnoses[k] for k in own] for own in limits]
-    for table, own in zip(tables, diagnoses, strict=True):
-        reversals = np.max([one.by_input for one in own], axis=0)
-        disputed |= reversals > 0
-        if criterion.is_real:
-            table.insert(2, "largest_reversal", reversals)
-    verdict = _verdict(account, list(tables[0].index[disputed]))
-    if account is not audit and not chords:
-        verdict = "Nothing was declared", "the runs only suggest signs."
-    elif account is not audit and account.contradictions:
-        verdict = "In doubt", "runs contradict convex with the suggested signs."
-    names = criterion.names
-    X, y, outcomes = log.journal.shown()
+        account, verdict = audit, _verdict(audit)
+    else:  # See how the suggestion fares.
+        account = _audit(
+            journal, space_of(inputs, criterion, suggested, space.center), trials
+        )
+        verdict = _verdict(account)
+        if not trials:
+            verdict = "Nothing was declared", "the runs only suggest signs."
+        elif account.contradictions:
+            verdict = "In doubt", "runs contradict convex with the suggested signs."
+    outcomes, names = _by_outcome(account), criterion.names
+    tables = list(map(_evidence_table, outcomes, suggested))
+    entries = [table["suggested"] for table in tables]
+    X, y, real_outcomes = journal.shown()
     return MonotonicityReport(
         refuted=bool(audit.contradictions),
         conflicts=audit.conflicts(),
         suggested_cst=_by_name(
-            names, [x.to_dict() if inputs.names else x.tolist() for x in signs]
+            names, [x.to_dict() if inputs.names else x.tolist() for x in entries]
         ),
         evidence=pd.concat(tables, keys=names) if names else tables[0],
         X=X,
         y=y,
-        outcomes=outcomes,
-        suggested_tolerance=_by_name(names, [_tolerance(own) for own in diagnoses]),
-        convexity=_convexity_table(chords, criterion),
+        outcomes=real_outcomes,
+        suggested_tolerance=_by_name(names, [_tolerance(own) for own in outcomes]),
+        convexity=_convexity_table(audit, trials, criterion) if trials else None,
         notes=(verdict, *account.lines()),
     )
 
 
-def _undisputed(
-    log: Log,
-    free: Space,
-    claims: list[Claim],
-    audit: Audit,
-    chords: Mapping[Any, Chords],
-) -> tuple[list[Claim], Audit]:
-    """`claims` without the signs that `audit` or their own disputes, and their own."""
-    criterion = log.criterion
-    columns = [limit.column for limit in criterion.limits] or [0]
-    is_own, changed = False, set()
-    while True:
-        kinds = [list(claim.kinds) for claim in claims]
-        for k, diagnosis in enumerate(audit.diagnoses):
-            own, turn = kinds[columns[k]], criterion.is_lower_of_two(k)
-            for j, fit in diagnosis.suspects.items():
-                seen = claims[columns[k]].opposite() if turn else claims[columns[k]]
-                if seen.kinds[j] == diagnosis.claim.kinds[j]:
-                    fit = Claim((fit,)).opposite().kinds[0] if turn else fit
-                    # An entry that is disputed a second time assumes nothing.
-                    own[j] = 0 if (columns[k], j) in changed else fit
-                    changed.add((columns[k], j))
-        pairs = zip(claims, kinds, strict=True)
-        revised = [replace(claim, kinds=tuple(own)) for claim, own in pairs]
-        if is_own and revised == claims:
-            return claims, audit
-        claims, is_own = revised, True
-        audit = _audit(
-            log, space_of(free.inputs, criterion, claims, free.center), chords
-        )
+def _by_outcome(audit: Audit) -> list[list[Diagnosis]]:
+    groups = groupby(audit.diagnoses, key=lambda one: one.limit and one.limit.column)
+    return [list(limits) for _, limits in groups]
+
+
+def _evidence_table(limits: Sequence[Diagnosis], suggested: Claim) -> pd.DataFrame:
+    index = list(column_names(limits[0].space.inputs.names, len(suggested.kinds)))
+    columns = ["worse_when_raised", "worse_when_lowered"]
+    table = pd.DataFrame(signs.changes(limits[0].doubt), index, columns)
+    if limits[0].limit is not None:
+        table["largest_reversal"] = np.max([one.by_input for one in limits], axis=0)
+    return table.assign(suggested=np.array(suggested.kinds, dtype=object))
 
 
 def _by_name(names: Sequence[str] | None, values: list[Any]) -> Any:
@@ -342,9 +330,13 @@ def _tolerance(diagnoses: Sequence[Diagnosis]) -> float | None:
     return max(needs)
 
 
-def _verdict(audit: Audit, disputed: list[str]) -> tuple[str, str]:
+def _verdict(audit: Audit) -> tuple[str, str]:
     if audit.contradictions:
         return "Refuted", f"runs contradict {audit.refuted()}."
+    inputs = audit.diagnoses[0].space.inputs
+    found = [x.doubt.by_input(x.claim.kinds, anywhere=True) for x in audit.diagnoses]
+    names = column_names(inputs.names, inputs.n_features)
+    disputed = [x for j, x in enumerate(names) if any(len(one[j]) for one in found)]
     if not (disputed or audit.in_doubt):
         if not all((one.failed == 1).any() for one in audit.diagnoses):
             return (
@@ -362,13 +354,19 @@ def _verdict(audit: Audit, disputed: list[str]) -> tuple[str, str]:
 
 
 def _convexity_table(
-    chords: Mapping[tuple[int, str], Chords], criterion: Criterion
-) -> pd.DataFrame | None:
-    if not chords:
-        return None
-    rows = [(len(one), one.bulge(), one.verdict()) for one in chords.values()]
-    index = pd.Index([scale for _, scale in chords])
+    audit: Audit, trials: Trials, criterion: Criterion
+) -> pd.DataFrame:
+    rows = []
+    for (k, _), midpoints in trials.items():
+        one = audit.diagnoses[k].under(midpoints.claim, midpoints)
+        # Other mixtures count too, unless the signs that they rest on are refuted.
+        failed = midpoints.contradictions(one.X, one.failed, one.margin)
+        verdict = "survived" if len(midpoints.runs) else "not probed"
+        if failed or (one.found and len(one.found[0].runs) > 1):
+            verdict = "refuted"
+        rows.append((len(midpoints.runs), one.bulge, verdict))
+    index = pd.Index([scale for _, scale in trials])
     if criterion.names or len(criterion.limits) > 1:
-        index = pd.Index([(criterion.limits[k].name, scale) for k, scale in chords])
+        index = pd.Index([(criterion.limits[k].name, scale) for k, scale in trials])
     table = pd.DataFrame(rows, index, ["probes", "largest_bulge", "verdict"])
     return table if criterion.is_real else table.drop(columns="largest_bulge")

@@ -20,10 +20,10 @@ import numpy as np
 
 from skprae._proof.confidence_sequence import LOWER, SIGNS, UPPER
 from skprae._proof.constraints import orient
-from skprae._proof.dominance import DominanceIndex
 from skprae._proof.event import Event
 from skprae._proof.plateaus import Plateaus, rounding_slack
 from skprae._proof.proof import Proof
+from skprae._proof.reversals import find_reversals
 from skprae._proof.runs import Runs
 from skprae._proof.space import Space
 from skprae._typing import Floats
@@ -144,11 +144,8 @@ def find_reversal(space: Space, X: Floats, outcomes: Floats) -> float | None:
 
     That is a pair whose outcomes go the wrong way by more than the tolerance.
     """
-    (claim,), ran = space.claims, ~np.isnan(outcomes)
-    U = orient(X[ran], claim.kinds, space.center, exact=True)
-    y = outcomes[ran].clip(-_LARGEST, _LARGEST)
-    slack = rounding_slack(outcomes[ran])
-    too_small = np.nextafter(y - claim.tolerance - slack, -np.inf)
-    index = DominanceIndex(np.column_stack([U, -y]))
-    found = index.find(np.column_stack([U, -too_small]))
-    return float(y[found[found >= 0][0]]) if (found >= 0).any() else None
+    (claim,), y = space.claims, outcomes.clip(-_LARGEST, _LARGEST)
+    U = orient(X, claim.kinds, space.center, exact=True)
+    better, worse = find_reversals(U, y).T
+    beyond = y[better] < y[worse] - claim.tolerance - rounding_slack(outcomes)[worse]
+    return float(y[better[beyond][0]]) if beyond.any() else None

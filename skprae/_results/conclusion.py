@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+from skprae._audit.audit import Audit
 from skprae._journal.options import Options
 from skprae._journal.record import Record
 from skprae._journal.schema import values_of
@@ -12,7 +13,6 @@ from skprae._outcomes.tables import column_names
 from skprae._outcomes.values import NO_OUTCOME
 from skprae._proof.space import Space
 from skprae._questions.engine import Engine
-from skprae._results.audit import Audit
 from skprae._results.frames import Frames
 from skprae._results.result import Result
 

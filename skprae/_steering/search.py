@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from skprae._audit.schedule import Schedule
 from skprae._proof.claim import Claim
 from skprae._proof.proof import Proof
 from skprae._proof.runs import Runs
 from skprae._proof.space import Space
 from skprae._random import generator_apart_from
 from skprae._steering import estimates
-from skprae._steering.audit import Auditor
 from skprae._steering.goal import RESUMABLE, Bounds, Goal
 from skprae._steering.limits import check_searchable
 from skprae._steering.pilot import NEGLIGIBLE
@@ -73,7 +73,12 @@ class Search:
         kind = strategy_for(space.claims)
         self.strategy = kind(self.proof, self.surrogates, record, goal, rng)
         audits = goal.audits and self.strategy.audited
-        self._auditor = Auditor(self.surrogates, self.rarity, audits, rng)
+        self._audit = Schedule(
+            models=self.surrogates.boundaries,
+            rarity=self.rarity,
+            enabled=audits,
+            rng=rng,
+        )
         self._queue = RowQueue(self.proof, rng)
         self._questions, self._opened = self._all_questions(), False
         self._asked: Ints | None = None  # The runs that answer the last questions.
@@ -210,7 +215,7 @@ class Search:
 
     def _opening_checks(self) -> Floats:
         self.surrogates.learn()
-        return self._auditor.extra(self._goal.budget)
+        return self._audit.extra(self._goal.budget)
 
     def _counting_questions(self) -> Generator[Questions, Ints, str]:
         idle = 0
@@ -218,20 +223,21 @@ class Search:
             before, width, horizon = self._n_calls, self._width(), self._horizon()
             self.surrogates.learn()
             # A wide batch brings its own checks: after the last there are no more.
-            checks = self._auditor.due(before + width, horizon, width // 2)
-            settling = self._auditor.settling(width // 2 - len(checks))
+            checks = self._audit.due(before + width, horizon, width // 2)
+            settling = self._audit.settling(width // 2 - len(checks))
             checks = np.vstack([checks, settling])
             tests, owners, _ = self.strategy.tests(width - len(checks), before, horizon)
             if len(tests) and (self._goal.batch_size or 1) > 1:
                 short = min(width // 2, _LEAST_BATCH) - len(tests) - len(checks)
-                checks = np.vstack([checks, self._auditor.ahead(short)])
+                checks = np.vstack([checks, self._audit.ahead(short)])
             runs = yield Questions(np.vstack([tests, checks]), owners)
             self.strategy.adapt(runs)
             idle = idle + 1 if self._n_calls - before <= len(checks) else 0
         budget = self._goal.budget
         self.surrogates.learn()
         if self._goal.closing_audit:
-            yield self._auditor.closing(self._horizon())
+            Z, is_repeat = self._audit.closing(self._horizon())
+            yield Questions(Z, repeat=is_repeat)
             if not (yield from self._settle_doubt()):
                 reason = "resolved"
         self._last_look()
@@ -242,10 +248,10 @@ class Search:
     def _settle_doubt(self) -> Generator[Questions, Ints, bool]:
         """A search in doubt does not stop. False if nothing new is left to try."""
         idle = 0
-        while self._auditor.in_doubt() and idle < _MAX_IDLE:
+        while self._audit.in_doubt() and idle < _MAX_IDLE:
             before = self._n_calls
             self.surrogates.learn()
-            yield Questions(self._auditor.settling(self._width()))
+            yield Questions(self._audit.settling(self._width()))
             idle = idle + 1 if self._n_calls == before else 0
         return idle < _MAX_IDLE
 

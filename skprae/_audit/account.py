@@ -1,110 +1,22 @@
-"""Telling the user what the runs say against the assumptions, and how to go on."""
-
-import warnings
-from collections.abc import Sequence
+"""One limit's diagnosis in words: the evidence, its likely cause, and remedies."""
 
 import numpy as np
 
-from skprae._outcomes.criterion import Criterion
-from skprae._outcomes.quantile import Quantile
+from skprae._audit.diagnosis import Diagnosis
 from skprae._outcomes.tables import column_names, show_apart
-from skprae._proof.claim import Claim
-from skprae._proof.constraints import Kind
-from skprae._proof.contradictions import Contradiction, find_contradictions
-from skprae._proof.space import Space
-from skprae._results.diagnosis import Diagnosis
-from skprae._typing import Floats
-from skprae.exceptions import MonotonicityWarning
+from skprae._proof.contradictions import Contradiction
 
 Lines = list[tuple[str, str]]
 _N_SHOWN = 3  # Inputs in the account of a move, and runs in that of a mixture.
 _ROUNDING = 1e-13  # Of an input that has been through its score and back.
 
 
-class Audit:
-    """The runs set against the claims of `space`, with a column for each limit.
+class Account:
+    """Runs go by their place among all runs."""
 
-    A caller that has run mixtures itself gives the `known` contradictions among them,
-    and each limit's largest `bulges`.
-    """
-
-    def __init__(
-        self,
-        space: Space,
-        criterion: Criterion,
-        X: Floats,
-        failures: Floats,
-        margins: Floats,
-        known: Sequence[Contradiction] = (),
-        bulges: Sequence[float] | None = None,
-    ) -> None:
-        self._criterion, self._n_features = criterion, X.shape[1]
-        found = find_contradictions(space.assumptions, X, failures, margins)
-        by_run = {(one.criterion, one.failed_run): one for one in [*found, *known]}
-        by_run |= {(x.criterion, x.failed_run): x for x in found if len(x.runs) == 1}
-        self.contradictions = sorted(by_run.values(), key=lambda one: len(one.runs))
-        self.diagnoses = []
-        for k, bulge in enumerate(bulges or [0.0] * len(space.claims)):
-            own = [one for one in self.contradictions if one.criterion == k]
-            runs = X, failures[:, k], margins[:, k]
-            limit = criterion.limits[k] if criterion.is_real else None
-            self.diagnoses.append(Diagnosis(space, k, *runs, limit, own, bulge))
-
-    @property
-    def in_doubt(self) -> bool:
-        """Whether the runs speak against a claim, short of refuting any."""
-        return not self.contradictions and any(x.in_doubt for x in self.diagnoses)
-
-    def conflicts(self) -> Floats:
-        """Of shape (n_conflicts, 2, n_features): the safe point, then the failure."""
-        pairs = [[one.safe, one.failed] for one in self.contradictions]
-        return np.array(pairs).reshape(-1, 2, self._n_features)
-
-    def lines(self) -> Lines:
-        """The evidence and the suggestions, labelled. Empty if all runs agree."""
-        lines, limits = [], self._criterion.limits
-        for k, diagnosis in enumerate(self.diagnoses):
-            own = _Account(diagnosis, self._criterion, k).lines()
-            if own and len(limits) > 1:
-                lines.append(("Criterion", limits[k].name))
-            if own and isinstance(self._criterion, Quantile):
-                beyond = f"an outcome {limits[k].name} {limits[k].threshold:.6g}"
-                lines.append(("Taken as a failure", beyond))
-            lines += own
-        return lines
-
-    def refuted(self) -> str:
-        """The arguments that the runs contradict."""
-        first = self.contradictions[0]
-        claim = self.diagnoses[first.criterion].claim
-        declared = "monotonic_cst"
-        if len(first.runs) > 1:
-            declared = "convex (with monotonic_cst)" if any(claim.kinds) else "convex"
-        beyond = f", by more than tolerance={claim.tolerance:g}"
-        return declared + (beyond if claim.tolerance else "")
-
-    def warn(self, restart: str, stacklevel: int) -> None:
-        """Of a contradiction or a doubt. `restart` says how to keep runs."""
-        account = [f"    {label}: {text}" for label, text in self.lines()]
-        if self.contradictions:
-            head = f"Runs contradict {self.refuted()}: no bound that rests on it holds."
-            text = "\n".join([head, *account, restart])
-            warnings.warn(text, MonotonicityWarning, stacklevel + 1)
-        elif self.in_doubt:
-            head = (
-                "In doubt: outcomes go against the assumptions. No run has refuted "
-                "them, but bounds that rest on them may be wrong."
-            )
-            warnings.warn("\n".join([head, *account]), UserWarning, stacklevel + 1)
-
-
-class _Account:
-    """One limit's diagnosis in words. Runs go by their place among all runs."""
-
-    def __init__(self, diagnosis: Diagnosis, criterion: Criterion, k: int) -> None:
+    def __init__(self, diagnosis: Diagnosis) -> None:
         self._diagnosis, self._inputs = diagnosis, diagnosis.space.inputs
         self._names = column_names(self._inputs.names, self._inputs.n_features)
-        self._is_lower_of_two = criterion.is_lower_of_two(k)
 
     def lines(self) -> Lines:
         diagnosis, lines = self._diagnosis, []
@@ -159,7 +71,7 @@ class _Account:
 
     def _reversal(self) -> str:
         diagnosis = self._diagnosis
-        better, worse = diagnosis.reversals[0].tolist()
+        better, worse = diagnosis.doubt.pairs[0].tolist()
         text = f"{diagnosis.largest:.3g} near the threshold"
         if diagnosis.largest <= diagnosis.claim.tolerance:
             text += ", within the tolerance"
@@ -213,9 +125,7 @@ class _Account:
             ]
         if diagnosis.suspects:
             entries = diagnosis.suspects.items()
-            fits = [
-                f"{self._as_declared(x)!r} for {self._names[j]}" for j, x in entries
-            ]
+            fits = [f"{diagnosis.turned(x)!r} for {self._names[j]}" for j, x in entries]
             remedies.append(f"{' and '.join(fits)} in monotonic_cst")
             if signed := [self._names[j] for j, kind in entries if kind]:
                 remedies.append(f"0 for {' and '.join(signed)}, which assumes nothing")
@@ -231,6 +141,3 @@ class _Account:
         if diagnosis.largest and not diagnosis.suspects and not diagnosis.noise:
             remedies.append("0 for an input that moved in that reversal")
         return remedies or ["0 for an input in doubt"]
-
-    def _as_declared(self, kind: Kind) -> Kind:
-        return Claim((kind,)).opposite().kinds[0] if self._is_lower_of_two else kind

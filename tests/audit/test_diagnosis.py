@@ -8,7 +8,10 @@ import pytest
 from scipy import stats
 
 from skprae import Result, Study
-from skprae._audit.reversals import one_input_reversals, reversed_pairs, sizes
+from skprae._audit.doubt import Doubt
+from skprae._proof.claim import Claim
+from skprae._proof.space import Space
+from skprae.distributions._inputs import read_distribution
 from skprae.exceptions import MonotonicityWarning
 
 INPUTS = dict.fromkeys("abc", stats.norm())
@@ -39,17 +42,20 @@ def test_reversals_agree_with_a_look_at_every_pair(seed):
     rng = np.random.default_rng(seed)
     X = rng.integers(4, size=(150, 3)).astype(float)
     margin = X.sum(axis=1) - 4.5 + rng.normal(size=150)
-    near = np.abs(margin) < 0.3
+    claim = Claim((1, 1, 1))
+    doubt = Doubt(Space(read_distribution(INPUTS), [claim]), claim, X, margin)
+    near, ordered = doubt._near, (X[:, None] >= X).all(axis=2)
+    assert 30 < near.sum() < 100
+    falls = np.where(ordered, margin - margin[:, None], 0)
     across = (margin[:, None] <= 0) & (margin > 0)
-    counted = (X[:, None] >= X).all(axis=2) & (near[:, None] | near | across)
-    falls = np.where(counted, margin - margin[:, None], 0)
-    pairs = reversed_pairs(X, margin, near)
-    assert set(pairs[:, 1]) == set(np.flatnonzero(falls.max(axis=0) > 0))
-    assert sizes(pairs, margin).tolist() == falls.max(axis=0)[pairs[:, 1]].tolist()
-    for j, own in enumerate(one_input_reversals(X, X, np.arange(3), margin, near, 0)):
+    largest = np.where(near[:, None] | near | across, falls, 0).max(axis=0)
+    better, worse = doubt.pairs.T
+    assert sorted(worse) == np.flatnonzero(largest > 0).tolist()
+    assert falls[better, worse].tolist() == largest[worse].tolist()
+    for j, own in enumerate(doubt.by_input(claim.kinds, anywhere=True)):
         alone = ((X[:, None] != X) == (np.arange(3) == j)).all(axis=2)
-        assert sizes(own, margin).max(initial=0) <= falls[alone].max()
-        assert alone[own[:, 0], own[:, 1]].all() and len(own)
+        assert 0 < doubt.largest(own) <= falls[alone].max()
+        assert alone[own[:, 0], own[:, 1]].all()
 
 
 def test_a_wrong_sign_is_named_though_no_two_runs_differ_in_it_alone():

@@ -8,7 +8,7 @@ from scipy import stats
 
 import skprae
 from skprae import problems
-from skprae._steering.audit import Auditor
+from skprae._audit.schedule import Schedule
 from skprae.exceptions import MonotonicityWarning, SimulatorError
 
 N = stats.norm()
@@ -183,13 +183,13 @@ def test_the_audit_looks_before_a_study_ends(name):
 
 
 def test_checks_along_inputs_take_nothing_from_a_pass_fail_audit(monkeypatch):
-    counts, choose = [], Auditor._choose
+    counts, choose = [], Schedule._from_sources
 
     def counted(self, n):
         counts.append(max(n, 0))
         return choose(self, n)
 
-    monkeypatch.setattr(Auditor, "_choose", counted)
+    monkeypatch.setattr(Schedule, "_from_sources", counted)
     skprae.certify(
         lambda X: X.sum(axis=1) > 9,
         [N] * 15,

@@ -4,19 +4,19 @@ All of it is a suggestion. No bound rests on any of it unless the user declares 
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, Context
 from functools import cached_property
 
 import numpy as np
 from scipy import stats
 
+from skprae._audit.convexity import Midpoints
 from skprae._audit.doubt import Doubt, rough_scores
-from skprae._audit.reversals import one_input_reversals, sizes
 from skprae._outcomes.criterion import Limit
 from skprae._proof.axes import FARTHEST
 from skprae._proof.claim import Claim
-from skprae._proof.constraints import Kind, source_features
+from skprae._proof.constraints import Kind
 from skprae._proof.contradictions import Contradiction, find_contradictions
 from skprae._proof.space import Space
 from skprae._typing import Bools, Floats, Ints
@@ -34,30 +34,51 @@ _REPEAT = 1e-3  # Runs this close differ by noise or a jump, and not by a trend.
 _TAIL = 1.5  # Zero this far from the median was hardly meant to be reached.
 
 
+@dataclass(eq=False)
 class Diagnosis:
-    """Of the limit `k` of `space`. `failed` and `margin` are its own columns.
+    """Of the `claim` on one `limit`, which is None for pass/fail outcomes.
 
-    `found` are its contradictions, and `bulge` is how far the outcome of a mixture
-    was seen to exceed those of its parts.
+    `failed` and `margin` are the limit's own columns. If the user's signs point away
+    from it, it `is_turned`. `midpoints` are those that were run to test the claim.
     """
 
-    def __init__(
-        self,
-        space: Space,
-        k: int,
-        X: Floats,
-        failed: Floats,
-        margin: Floats,
-        limit: Limit | None,
-        found: Sequence[Contradiction],
-        bulge: float = 0.0,
-    ) -> None:
-        self.space, self.claim, self.found = space, space.claims[k], found
-        self.X, self.failed, self.bulge = X, failed, bulge
-        self.is_real = not np.isnan(margin).all()
-        self.margin = margin if self.is_real else failed - 0.5
-        self.limit, self.doubt = limit, Doubt(space, k, X, self.margin)
-        self.reversals, self.largest = self.doubt.pairs, self.doubt.largest
+    space: Space
+    claim: Claim
+    X: Floats
+    failed: Floats
+    margin: Floats
+    limit: Limit | None
+    is_turned: bool
+    midpoints: Midpoints | None = None
+
+    def __post_init__(self) -> None:
+        self.is_real = not np.isnan(self.margin).all()
+        margin = self.margin if self.is_real else self.failed - 0.5
+        self.doubt = Doubt(self.space, self.claim, self.X, margin)
+        self.bulge = self.midpoints.bulge(self.margin) if self.midpoints else 0.0
+
+    def under(self, claim: Claim, midpoints: Midpoints | None = None) -> "Diagnosis":
+        return replace(self, claim=claim, midpoints=midpoints)
+
+    def turned(self, kind: Kind) -> Kind:
+        """From an entry as the user gives it to one for this limit, and back."""
+        return Claim((kind,)).opposite().kinds[0] if self.is_turned else kind
+
+    @cached_property
+    def found(self) -> list[Contradiction]:
+        """One for each failed run that has any, the simplest first."""
+        assumptions = replace(self.space.assumptions, claims=(self.claim,))
+        columns = self.failed[:, None], self.margin[:, None]
+        found = find_contradictions(assumptions, self.X, *columns)
+        if self.midpoints:
+            found += self.midpoints.contradictions(self.X, self.failed, self.margin)
+        found.sort(key=lambda one: len(one.runs))
+        simplest = {one.failed_run: one for one in reversed(found)}
+        return [one for one in found if simplest[one.failed_run] is one]
+
+    @property
+    def largest(self) -> float:
+        return self.doubt.largest(self.doubt.pairs)
 
     def outcome(self, run: int) -> float:
         if self.limit is None or not self.is_real:
@@ -70,9 +91,8 @@ class Diagnosis:
 
     def _agree(self, kinds: Sequence[Kind], left_out: Bools | bool = False) -> bool:
         """Whether no doubt would be left with these signs, and without those runs."""
-        margin = np.where(left_out, np.nan, self.margin)
-        pairs = self.doubt.pairs_under(kinds, margin)
-        return not (sizes(pairs, margin) > self.claim.tolerance).any()
+        pairs = self.doubt.under(kinds, left_out)
+        return self.doubt.largest(pairs) <= self.claim.tolerance
 
     def _are_repeats(self, pairs: Ints) -> Bools:
         a, b = (rough_scores(self.space, X, FARTHEST) for X in self.X[pairs.T])
@@ -81,15 +101,14 @@ class Diagnosis:
     @property
     def is_random(self) -> bool:
         """Whether the very same inputs gave outcomes beyond the tolerance apart."""
-        pairs = self.doubt.pairs_under([0] * self.X.shape[1], self.margin)
-        return bool((sizes(pairs, self.margin) > self.claim.tolerance).any())
+        return not self._agree([0] * self.X.shape[1])
 
     @cached_property
     def error_code(self) -> Ints | None:
         """The runs that share one whole-number outcome, if they explain all doubt."""
         if not (self.doubt and self.is_real):
             return None
-        for run in self.reversals[0].tolist():
+        for run in self.doubt.pairs[0].tolist():
             same, outcome = self.margin == self.margin[run], self.outcome(run)
             is_whole = np.isclose(outcome, np.round(outcome), rtol=0, atol=1e-9)
             is_repeated = len(np.unique(self.X[same], axis=0)) > 1
@@ -100,22 +119,18 @@ class Diagnosis:
     @property
     def noise(self) -> float:
         """The largest reversal between runs that all but repeat each other."""
-        repeats = self.reversals[self._are_repeats(self.reversals)]
-        noise = float(sizes(repeats, self.margin).max(initial=0.0))
+        repeats = self.doubt.pairs[self._are_repeats(self.doubt.pairs)]
+        noise = self.doubt.largest(repeats)
         return noise if noise > _LEAST_NOISE * self.largest else 0.0
 
     @cached_property
     def by_input(self) -> Floats:
         """The largest reversal that changing each input alone gave."""
-        if not len(self.reversals):
+        if not len(self.doubt.pairs):
             return np.zeros(self.X.shape[1])
-        source = source_features(self.claim.kinds)
-        doubt, U = self.doubt, self.doubt.oriented(self.claim.kinds)
-        found = one_input_reversals(
-            self.X, U, source, self.margin, doubt.near, doubt.rounding
-        )
+        found = self.doubt.by_input(self.claim.kinds)
         moves = [pairs[~self._are_repeats(pairs)] for pairs in found]
-        return np.array([sizes(one, self.margin).max(initial=0.0) for one in moves])
+        return np.array([self.doubt.largest(pairs) for pairs in moves])
 
     @cached_property
     def suspects(self) -> dict[int, Kind]:
@@ -124,8 +139,7 @@ class Diagnosis:
             return {}
         # Noise turns up in whichever input was moved.
         named = (self.by_input > self.claim.tolerance) & (self.noise == 0)
-        against = self._slopes_against(np.isfinite(self.margin))
-        named |= against
+        named |= self._slopes_against
         order = np.argsort(-self.by_input, kind="stable")
         inputs = [int(j) for j in order if named[j]]
         kinds = list(self.claim.kinds)
@@ -135,20 +149,25 @@ class Diagnosis:
         for j in inputs:
             kinds[j] = self._entry_that_fits(kinds, j)
         large = self.by_input > _JITTER * self.doubt.usual_distance
-        return {j: kinds[j] for j in inputs if kinds[j] or large[j] or against[j]}
+        return {
+            j: kinds[j]
+            for j in inputs
+            if kinds[j] or large[j] or self._slopes_against[j]
+        }
 
     @property
     def blamed(self) -> list[int]:
         return [self.crossed_zero[0]] if self.crossed_zero else list(self.suspects)
 
-    def _slopes_against(self, rows: Bools) -> Bools:
+    @cached_property
+    def _slopes_against(self) -> Bools:
         """For each input, whether a plane through the outcomes denies its sign."""
-        columns, usual = self.space.columns, self.doubt.usual_distance
+        columns, rows = self.space.columns, np.isfinite(self.doubt.margin)
         signs = np.array([k if k in (1, -1) else 0 for k in self.claim.kinds])
         against, spare = np.zeros(len(signs), bool), rows.sum() - len(columns) - 1
         if spare < 1:
             return against
-        y = self.margin[rows] / usual
+        y = self.doubt.margin[rows] / self.doubt.usual_distance
         weights = 1 / np.hypot(1, y)  # Far from the threshold nothing is claimed.
         A = np.column_stack([self.doubt.scores[rows][:, columns], np.ones(len(y))])
         A, y = A * weights[:, None], y * weights
@@ -174,17 +193,15 @@ class Diagnosis:
     @cached_property
     def crossed_zero(self) -> tuple[int, Bools] | None:
         """An input whose tail reaches past 0, with those runs, if they explain all."""
-        if not self.doubt or self.error_code is not None:
+        if not self.doubt or self.error_code is not None or self._slopes_against.any():
             return None
-        typical, finite = self.space.typical, np.isfinite(self.margin)
+        typical = self.space.typical
         zero = np.abs(self.space.intervals(0 * typical[None])).min(axis=0)[0]
-        if self._slopes_against(finite).any():
-            return None
         found = []
         for j in self.space.columns[zero > _TAIL].tolist():
             past = self.X[:, j] * np.sign(typical[j]) < 0
             # A pole or a root turns the outcome round for the run that crosses it.
-            across = past[self.reversals].sum(axis=1) == 1
+            across = past[self.doubt.pairs].sum(axis=1) == 1
             if across.any() and self._agree(self.claim.kinds, past):
                 found.append((j, past))
         return min(found, key=lambda one: one[1].sum(), default=None)
@@ -200,7 +217,7 @@ class Diagnosis:
             tolerance = _round_up(_ALLOWANCE * seen)
             if not 0 < tolerance <= _MOST_TOLERANCE * self.doubt.usual_distance:
                 return None
-            found = self._contradictions(replace(self.claim, tolerance=tolerance))
+            found = self.under(replace(self.claim, tolerance=tolerance)).found
             if not found:
                 return tolerance
             seen = tolerance
@@ -209,11 +226,6 @@ class Diagnosis:
         """What would excuse it. A run with only a label is beyond no tolerance."""
         distances = np.nan_to_num(np.abs(self.margin), posinf=np.inf)
         return float(max(distances[one.failed_run], distances[one.runs].min()))
-
-    def _contradictions(self, claim: Claim) -> list[Contradiction]:
-        space = Space(self.space.inputs, [claim], self.space.center)
-        columns = self.failed[:, None], self.margin[:, None]
-        return find_contradictions(space.assumptions, self.X, *columns)
 
 
 def _round_up(value: float) -> float:
