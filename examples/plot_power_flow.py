@@ -18,7 +18,6 @@ from scipy import stats
 
 import skprae
 from skprae.displays import BoundsDisplay, ImportanceDisplay
-from skprae.exceptions import MonotonicityWarning
 
 buses = case14()["bus"]
 loaded = np.flatnonzero(buses[:, PD])
@@ -50,7 +49,7 @@ study = {
 # More load should only lower the voltages, and an average of two safe loadings should
 # be safe.
 with warnings.catch_warnings():  # The report says what a warning would.
-    warnings.simplefilter("ignore", MonotonicityWarning)
+    warnings.simplefilter("ignore", UserWarning)
     report = skprae.check_monotonicity(lowest_voltage, inputs, budget=300, **study)
 print(report)
 

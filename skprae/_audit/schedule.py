@@ -125,7 +125,7 @@ class Schedule:
         if n_calls < _ALONG_AT * min(budget, _EARLY_CALLS) or not self._models:
             return self._none
         if self._along is None:
-            model = self._models[self._rng.integers(len(self._models))]
+            model = self._models[int(self._rng.integers(len(self._models)))]
             along = probes.along_inputs(model, self._rarity(), self._rng)
             most = 1 + int(_ALONG_SHARE * self._early(budget))
             self._along = _decided(model, along)[:most]

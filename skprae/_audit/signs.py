@@ -80,7 +80,8 @@ def changes(runs: Doubt) -> Ints:
 
 def suggest_signs(limits: Sequence[Diagnosis], declared: bool) -> list[Kind]:
     """The strongest entries that the runs bear out, for the `limits` of one outcome."""
-    claim, kinds = limits[0].claim, []
+    claim = limits[0].claim
+    kinds: list[Kind] = []
     near = _reversals(limits, anywhere=False)
     anywhere = _reversals(limits, anywhere=True)
     for j, entry in enumerate(claim.kinds):
@@ -89,7 +90,7 @@ def suggest_signs(limits: Sequence[Diagnosis], declared: bool) -> list[Kind]:
         matters = sizes.max() > claim.tolerance
         jitter = _JITTER * sizes[np.isfinite(sizes)].max(initial=0.0)
         fits = sizes <= max(claim.tolerance * matters, jitter)
-        strongest = _STRONGEST_FIRST[fits.argmax()] if fits.any() else 0
+        strongest: Kind = _STRONGEST_FIRST[fits.argmax()] if fits.any() else 0
         kinds.append(strongest if matters or not declared else entry)
     for j, fit in _disputed(limits).items():
         if kinds[j] == claim.kinds[j]:

@@ -148,7 +148,7 @@ def check_monotonicity(
     Warns
     -----
     MonotonicityWarning
-        If runs contradict what was declared.
+        If runs contradict what was declared. If they put it in doubt, a UserWarning.
 
     Examples
     --------
@@ -224,7 +224,7 @@ def _probe(
         explore(
             Space(space.inputs, ordered, space.center), int(_UNDER_THE_CLAIM * budget)
         )
-    no_claim = Claim((0,) * space.inputs.n_features)
+    no_claim = replace(Claim.nothing(space.inputs.n_features), tolerance=0.0)
     free = Space(space.inputs, [no_claim] * len(ordered), space.center)
     rarity = explore(
         free, int(_TO_THE_BOUNDARY * (budget + 1)) - len(journal.X)
