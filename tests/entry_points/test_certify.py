@@ -58,6 +58,7 @@ def test_bounds_are_tight(name, budget, ratio):
     assert_holds(solve(problem, budget), problem.probability, ratio)
 
 
+@pytest.mark.slow
 def test_group_tests_label_more_draws_than_calls():
     # The undecided mass is over 1e4 p, so 3,000 plain draws could not get under 30 p.
     problem = problems.rp107()
@@ -77,6 +78,7 @@ def test_corners_are_learnt():
     assert_holds(solve(problem, 500), problem.probability)
 
 
+@pytest.mark.slow
 def test_a_hundred_inputs_give_valid_bounds():
     problem = many_modes(1, 100, 2.0)
     result = solve(problem, 50)

@@ -69,6 +69,7 @@ def test_signs_point_towards_larger_outcomes_in_the_lower_tail():
     assert "falls below" in repr(result)
 
 
+@pytest.mark.slow
 def test_bounds_cover_at_their_level():
     results = [
         quantile(budget=50, confidence=0.95, random_state=seed) for seed in range(16)

@@ -89,6 +89,7 @@ def test_a_pipeline_of_named_inputs_clones_and_pickles():
     assert_array_equal(twin.predict(FRAME), LABELS)
 
 
+@pytest.mark.slow
 def test_workers_get_the_distribution_as_it_was_given():
     hull, law = skprae.MonotoneHullClassifier(), [stats.Normal(mu=0, sigma=0.5)] * 2
     sampler = skprae.DominatingPointMixtureIS(hull, distribution=law, random_state=0)
@@ -97,6 +98,7 @@ def test_workers_get_the_distribution_as_it_was_given():
     assert search.fit(FRAME, LABELS).best_score_ == search.score(FRAME)
 
 
+@pytest.mark.slow
 def test_a_grid_search_ranks_networks_by_tightness():
     runs = np.random.default_rng(0).uniform(0, 6, (400, 2))
     network = skprae.CertifiedReLUClassifier(n_steps=200, random_state=0)

@@ -58,6 +58,7 @@ def model():
     return lazy().fit(X, Y)
 
 
+@pytest.mark.slow
 def test_a_network_bounds_the_papers_first_example_within_a_factor_3():
     problem = problems.sigmoid()
     sampler = DominatingPointMixtureIS(CertifiedReLUClassifier(), random_state=0)

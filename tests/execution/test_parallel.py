@@ -117,6 +117,7 @@ def test_dask_gives_the_serial_result(serial, client):
     assert_same(run(fragile(), on_error="bound", executor=client), serial)
 
 
+@pytest.mark.slow
 def test_dask_survives_a_worker_killed_mid_run(client, tmp_path):
     def simulator(x):
         if x[0] > 1 and not (tmp_path / "killed").exists():
@@ -129,6 +130,7 @@ def test_dask_survives_a_worker_killed_mid_run(client, tmp_path):
     assert_same(result, run(np.sum, vectorized=False))
 
 
+@pytest.mark.slow
 def test_dask_blames_only_the_run_that_kills_its_worker():
     distributed = pytest.importorskip("distributed")
     loopback = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
@@ -265,6 +267,7 @@ with joblib.parallel_config("loky", initializer=pathlib.Path.touch, initargs=(ma
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="process groups")
+@pytest.mark.slow
 def test_first_ctrl_c_at_a_terminal_spares_joblibs_runs_and_starts_none(tmp_path):
     def started(folder):
         return sorted(file.name for file in folder.glob("started-*"))
@@ -339,6 +342,7 @@ def dies_once(mark):
 
 
 @pytest.mark.parametrize("workers", ["joblib", "dask"])
+@pytest.mark.slow
 def test_run_that_may_not_be_repeated_stays_lost(workers, request, tmp_path):
     options, runs = {"n_jobs": 2}, []
     if workers == "dask":
@@ -376,6 +380,7 @@ def test_queued_calls_are_dropped_after_a_stop():
     assert (len(queue), len(calls)) == (len(ROWS), 1)
 
 
+@pytest.mark.slow
 def test_run_that_kills_a_joblib_worker_is_the_only_crash():
     def simulator(x):
         if x[0] == 5:

@@ -140,6 +140,7 @@ needs_posix = pytest.mark.skipif(sys.platform == "win32", reason="forks and sign
 
 
 @needs_posix
+@pytest.mark.slow
 def test_kills_throughout_a_study_repeat_no_run(tmp_path):
     counts = [0, 1, 2, 7, 10, 3, 11, 9, 13, 8, 12, 14, 15, 6]
     assert script(KILLS, tmp_path, "in_simulator", counts) == [True, 0]
@@ -147,6 +148,7 @@ def test_kills_throughout_a_study_repeat_no_run(tmp_path):
 
 
 @needs_posix
+@pytest.mark.slow
 def test_kills_amid_writes_cost_at_most_the_run_being_written(tmp_path):
     counts = [*range(1, 50, 3), 61, 83, 110]
     same, repeats = script(KILLS, tmp_path, "in_sqlite", counts)
@@ -155,6 +157,7 @@ def test_kills_amid_writes_cost_at_most_the_run_being_written(tmp_path):
 
 
 @needs_posix
+@pytest.mark.slow
 def test_full_disk_repeats_no_run(tmp_path):
     text = """
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
@@ -448,6 +451,7 @@ def test_checkpoint_in_use_is_refused(path, tmp_path_factory, monkeypatch, case)
 
 
 @needs_posix
+@pytest.mark.slow
 def test_forked_worker_that_outlives_a_kill_does_not_hold_the_lock(tmp_path):
     text = """
 (until_end, end), (until_forked, forked) = os.pipe(), os.pipe()
