@@ -71,6 +71,7 @@ def test_a_study_holds_it(name):
         monotonic_cst=[1],
         fails_above=x,
         budget=20,
+        confidence=0.999,
         random_state=0,
     )
     assert result.lower <= truth <= result.upper < 1e3 * truth

@@ -66,7 +66,12 @@ def far_atom(mass, *names):
 )
 def test_the_sure_bounds_of_a_study_hold(source, edge, p, width):
     result = skprae.certify(
-        lambda X: X[:, 0] > edge, [source], monotonic_cst=[1], budget=70, random_state=0
+        lambda X: X[:, 0] > edge,
+        [source],
+        monotonic_cst=[1],
+        budget=70,
+        confidence=0.999,
+        random_state=0,
     )
     assert result.hull_lower <= p * (1 + 1e-6) and p * (1 - 1e-6) <= result.hull_upper
     assert result.lower <= p * (1 + 1e-6) and p * (1 - 1e-6) <= result.upper

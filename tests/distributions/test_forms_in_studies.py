@@ -48,6 +48,7 @@ SIGNS = dict.fromkeys(["measured", "theirs", "a", "b", "n", "soil"], 1)
 SETTINGS = {
     "monotonic_cst": SIGNS | {"strength": -1},
     "fails_above": 13,
+    "confidence": 0.999,
     "random_state": 0,
 }
 
@@ -80,6 +81,7 @@ def test_a_study_written_in_openturns_holds_the_closed_form():
         monotonic_cst={"load": 1, "strength": -1},
         fails_below=0,
         budget=100,
+        confidence=0.999,
         random_state=0,
     )
     p = stats.norm.sf(4)
@@ -92,6 +94,7 @@ def test_a_joint_kernel_density_with_a_torch_model_holds_the_closed_form(tmp_pat
     weights = torch.ones(2, 1, dtype=torch.float64, requires_grad=True)
     settings = {"monotonic_cst": [1, 1], "fails_above": 6, "budget": 100}
     settings |= {"checkpoint": tmp_path / "runs.sqlite", "random_state": 0}
+    settings |= {"confidence": 0.999}
     result = skprae.certify(lambda X: torch.tensor(X) @ weights, kde, **settings)
     p = stats.norm.sf(6, kde.dataset.sum(axis=0), kde.covariance.sum() ** 0.5).mean()
     assert p / 10 < result.lower < p < result.upper < 10 * p

@@ -39,7 +39,7 @@ def lazy(*steps, monotonic_cst=None, **parameters):
     hull = MonotoneHullClassifier(monotonic_cst=monotonic_cst)
     estimator = make_pipeline(*steps, hull) if steps else hull
     return DominatingPointMixtureIS(
-        estimator, n_samples=1000, random_state=0, **parameters
+        estimator, n_samples=1000, confidence=0.999, random_state=0, **parameters
     )
 
 
