@@ -59,10 +59,8 @@ def cross_entropy(
         The share of each batch that the next mixture is fitted to.
     fails_above, fails_below : float, optional
         The threshold of failure. Give one.
-    vectorized : bool, default=True
-        False if the simulator takes one row at a time.
-    random_state : int, RandomState, Generator or None, default=None
-        The source of randomness.
+    vectorized, random_state
+        As in :func:`skprae.certify`.
 
     Returns
     -------

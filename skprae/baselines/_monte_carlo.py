@@ -28,18 +28,14 @@ def monte_carlo(
 
     Parameters
     ----------
-    simulator : callable
-        As in :func:`skprae.certify`.
-    distribution : object
+    simulator, distribution
         As in :func:`skprae.certify`.
     budget : int
         The number of runs.
     fails_above, fails_below : float, optional
         The threshold, if the simulator returns real numbers.
-    vectorized : bool, default=True
-        False if the simulator takes one row at a time.
-    random_state : int, RandomState, Generator or None, default=None
-        The source of randomness.
+    vectorized, random_state
+        As in :func:`skprae.certify`.
 
     Returns
     -------

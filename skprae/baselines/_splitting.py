@@ -47,10 +47,8 @@ def multilevel_splitting(
         The share of the particles that each level keeps, at most 0.5.
     fails_above, fails_below : float, optional
         The threshold of failure. Give one.
-    vectorized : bool, default=True
-        False if the simulator takes one row at a time.
-    random_state : int, RandomState, Generator or None, default=None
-        The source of randomness.
+    vectorized, random_state
+        As in :func:`skprae.certify`.
 
     Returns
     -------

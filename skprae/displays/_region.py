@@ -21,7 +21,7 @@ from skprae.displays._canvas import (
     check_result,
     get_axes,
 )
-from skprae.displays._evidence import Evidence
+from skprae.displays._result_runs import ResultRuns
 
 _REGIONS = {"Safe": "#d5e8f5", "Undecided": "#ffffff", "Failing": "#f9dcc4"}
 _BOUNDARIES = {"outer": "solid", "inner": "dashed"}
@@ -128,8 +128,8 @@ class RegionDisplay(Display):
             The display, drawn.
         """
         check_result(result)
-        evidence = Evidence(result)
-        X, names = evidence.X, result.feature_names
+        runs = ResultRuns(result)
+        X, names = runs.X, result.feature_names
         if not len(X):
             raise ValueError("No run has finished yet, so there is nothing to plot.")
         categories = result.categories or (None,) * len(names)
@@ -147,9 +147,9 @@ class RegionDisplay(Display):
             )
         regions = np.zeros(len(grid.rows), np.intp)
         if result.certified:
-            regions = evidence.decide(grid.rows)
-        display = cls._of(grid, regions, X, evidence.failed, result.certified)
-        display.criteria = evidence.failed_by_criterion()
+            regions = runs.decide(grid.rows)
+        display = cls._of(grid, regions, X, runs.failed, result.certified)
+        display.criteria = runs.failed_by_criterion()
         return display.plot(ax)
 
     @classmethod

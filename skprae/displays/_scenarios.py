@@ -12,7 +12,7 @@ from sklearn.utils import check_scalar
 from skprae._results.result import Result
 from skprae._typing import Floats
 from skprae.displays._canvas import LITERAL, Display, check_result, get_axes
-from skprae.displays._evidence import Evidence
+from skprae.displays._result_runs import ResultRuns
 from skprae.distributions._inputs import read_distribution
 from skprae.distributions._tilt import tilted_covariance
 
@@ -89,7 +89,7 @@ class ScenarioDisplay(Display):
             raise ValueError("No run failed, so there is no scenario to plot.")
         scores = None if distribution is None else _scores(scenarios, distribution)
         criteria = None
-        if failed := Evidence(result).failed_by_criterion():
+        if failed := ResultRuns(result).failed_by_criterion():
             criteria = [[x for x in failed if failed[x][i]] for i in scenarios.index]
         return cls(scenarios=scenarios, scores=scores, criteria=criteria).plot(ax)
 

@@ -7,18 +7,14 @@ import numpy as np
 from skprae._journal.assumptions import by_limit
 from skprae._outcomes.criterion import read_criterion
 from skprae._outcomes.tables import as_numbers
-from skprae._proof.claim import Claim, read_convex
-from skprae._proof.constraints import orient
-from skprae._proof.convexity import ConvexCoordinates, ConvexHull
-from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED, Labels, combine
+from skprae._proof.claim import Assumptions, Claim, read_convex
+from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED, Knowledge, Labels, combine
+from skprae._proof.runs import Runs
 from skprae._results.result import Result
 from skprae._typing import Bools, Floats, Ints
-from skprae.displays._slice import decide
-
-_MAX_CONES = 2  # As in a study: each costs a linear programme for each point.
 
 
-class Evidence:
+class ResultRuns:
     def __init__(self, result: Result) -> None:
         self._result = result
         self._criterion = read_criterion(result.fails_above, result.fails_below)
@@ -37,8 +33,17 @@ class Evidence:
     def decide(self, rows: Floats) -> Ints:
         """-1 where rows are surely safe, 1 where they surely fail, else 0."""
         claims = [self._claim(name) for name in self._criterion.names or [""]]
-        limits = enumerate(by_limit(claims, self._criterion))
-        labels = combine(np.column_stack([self._label(rows, *one) for one in limits]))
+        # A result does not say which inputs are discrete. Such ones repeat values.
+        discrete = np.array([2 * len(np.unique(x)) <= len(x) for x in self.X.T])
+        assumptions = Assumptions(
+            tuple(by_limit(claims, self._criterion)),
+            self._result.center,
+            fixed=np.zeros_like(discrete),
+            discrete=discrete,
+        )
+        runs = Runs(assumptions)
+        runs.add(self.X, self._failures, self._margins)
+        labels = combine(np.column_stack([_label(k, rows) for k in runs.knowledge]))
         return (labels == FAILED).astype(np.intp) - (labels == SAFE)
 
     def _claim(self, name: str) -> Claim:
@@ -49,17 +54,10 @@ class Evidence:
         convex = read_convex(own(result.convex), self.X.shape[1])
         return Claim(tuple(own(result.monotonic_cst)), convex, own(result.tolerance))
 
-    def _label(self, rows: Floats, k: int, claim: Claim) -> Labels:
-        center, failures = self._result.center, self._failures[:, k]
-        decisive = claim.decisive(failures, self._margins[:, k])
-        safe, failed = (self.X[decisive & (failures == label)] for label in (0, 1))
-        sides = decide(*(orient(X, claim.kinds, center) for X in (rows, safe, failed)))
-        labels = np.array([SAFE, UNDECIDED, FAILED], np.int8)[sides + 1]
-        if claim.convex:
-            # A result does not say which inputs are discrete. Such ones repeat values.
-            repeats = [2 * len(np.unique(x)) <= len(x) for x in self.X.T]
-            codes = np.array([kind == 0 for kind in claim.kinds]) & repeats
-            coordinates = ConvexCoordinates(claim, center)
-            hull = ConvexHull(coordinates, safe, failed, codes, _MAX_CONES)
-            labels[sides == 0] = hull.label(rows[sides == 0])
-        return labels
+
+def _label(knowledge: Knowledge, rows: Floats) -> Labels:
+    """Boxes first, since anything more may cost a linear programme a row."""
+    labels = knowledge.boxes.label(rows)
+    rest = labels == UNDECIDED
+    labels[rest] = knowledge.label(rows[rest])
+    return labels
