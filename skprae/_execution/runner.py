@@ -71,32 +71,37 @@ class Runner:
     ) -> None:
         """Make a journal's open runs, or those of `ids`. `keep` sees each, by id."""
         ids = journal.open_ids() if ids is None else ids
-        X, places = journal.X[ids], ids.tolist()
+        X, stored, names = journal.X, journal.setup.names, self.simulator.columns.names
         # A resumed study keeps its order of inputs, and the simulator gets this call's.
-        if names := journal.setup.names:
-            X = X[:, [names.index(name) for name in self.simulator.columns.names or ()]]
+        if stored and names and stored != names:
+            X = X[:, [stored.index(name) for name in names]]
 
         def tell(runs: list[Run]) -> None:
-            runs = [Run(places[run.row], *run[1:]) for run in runs]
             journal.tell(runs)
             if keep is not None:
                 keep(runs)
 
-        self.run(X, tell, once=once)
+        self.run(X, tell, ids, once=once)
 
     def run(
-        self, X: Floats, keep: Callable[[list[Run]], None], *, once: bool = False
+        self,
+        X: Floats,
+        keep: Callable[[list[Run]], None],
+        ids: Ints | None = None,
+        *,
+        once: bool = False,
     ) -> None:
-        """Simulate `X`, and give runs to `keep` as they finish, in any order.
+        """Simulate `X`, or its rows `ids`, and give runs to `keep` as they finish.
 
         After Ctrl-C `keep` may get a run twice. An error, one from `keep` included,
         is raised only once the runs in flight have been given to it. With `once`, no
         row gets a second try: all rows of a call that raised, or was lost, crash.
         """
         job = _Job(self, X, keep, once)
-        if len(X):
-            n_calls = min(len(X), self.workers.n_calls())
-            job.queue.extend(np.array_split(np.arange(len(X)), n_calls))
+        ids = np.arange(len(X)) if ids is None else ids
+        if len(ids):
+            n_calls = min(len(ids), self.workers.n_calls())
+            job.queue.extend(np.array_split(ids, n_calls))
         while job.queue and not job.stopping:
             self.workers.work(job)
         if job.reason is not None:
