@@ -12,9 +12,10 @@ from typing import Any
 from skprae._outcomes.criterion import read_number
 
 
-def read_count(value: Any, name: str) -> int:
-    if (number := read_number(value, name)) < 1 or not number.is_integer():
-        raise ValueError(f"{name} must be a positive integer. Got {value!r}.")
+def read_count(value: Any, name: str, least: int = 1) -> int:
+    if (number := read_number(value, name)) < least or not number.is_integer():
+        wanted = "a positive integer" if least == 1 else f"an integer from {least} up"
+        raise ValueError(f"{name} must be {wanted}. Got {value!r}.")
     return int(number)
 
 

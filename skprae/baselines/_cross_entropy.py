@@ -9,12 +9,12 @@ from scipy.special import logsumexp, softmax
 from sklearn.cluster import kmeans_plusplus
 
 from skprae._float_errors import own_float_errors
+from skprae._journal.options import read_count
 from skprae._random import as_generator
 from skprae._typing import Floats
 from skprae.baselines._runs import (
     Ladder,
     UncertifiedEstimate,
-    read_count,
     relative_error,
 )
 
@@ -91,7 +91,7 @@ def cross_entropy(
     """
     runs = Ladder(simulator, distribution, budget, fails_above, fails_below, vectorized)
     batch_size, n_elite = runs.sizes(batch_size, elite_fraction)
-    n_components = read_count("n_components", n_components, 1)
+    n_components = read_count(n_components, "n_components")
     rng, d = as_generator(random_state), runs.n_latent
     nominal = proposal = _Mixture(np.ones(1), np.zeros((1, d)), np.eye(d)[None])
     arrived = False

@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skprae._execution.runner import Runner
 from skprae._journal.journal import Journal
+from skprae._journal.options import read_count
 from skprae._outcomes.criterion import read_one_limit
 from skprae._typing import Bools, Floats
 from skprae.baselines._latent import n_latent, to_inputs
@@ -74,13 +75,6 @@ class UncertifiedEstimate:
         )
 
 
-def read_count(name: str, value: Any, least: int) -> int:
-    whole = isinstance(value, Real) and not isinstance(value, bool) and value % 1 == 0
-    if not whole or value < least:
-        raise ValueError(f"{name} must be an integer of {least} or more: {value!r}.")
-    return int(value)
-
-
 def relative_error(terms: Floats) -> float:
     """The standard error of the mean of independent terms, over that mean."""
     if len(terms) < 2 or not terms.any():
@@ -101,7 +95,7 @@ class Runs:
         vectorized: bool,
     ) -> None:
         self.inputs = read_distribution(distribution)
-        self.budget = read_count("budget", budget, 1)
+        self.budget = read_count(budget, "budget")
         self.criterion = read_one_limit(fails_above, fails_below, "A baseline")
         self._runner = Runner(
             simulator,
@@ -178,7 +172,7 @@ class Ladder(Runs):
         least = int(np.ceil(2 / elite_fraction))
         if batch_size is None:
             batch_size = max(least, self.budget // 10)
-        batch_size = read_count("batch_size", batch_size, least)
+        batch_size = read_count(batch_size, "batch_size", least)
         if batch_size > self.budget:
             raise ValueError(
                 f"budget={self.budget} is less than one batch of {batch_size} runs."
