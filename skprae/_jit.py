@@ -19,31 +19,23 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
+    "_nrt": False,
 }
 
 
-def compiled(function: F) -> F:
-    """Compile with numba, and keep the result on disk if possible."""
-    return _cached(function)
-
-
 def kernel(function: F) -> F:
-    """As `compiled`, and sooner, for a loop that neither makes nor returns arrays."""
-    return _cached(function, _nrt=False)
-
-
-def subroutine(function: F) -> F:
-    """Compile a part of a kernel, which only compiled code may call."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, **_OPTIONS}
-    return cast(F, numba.njit(**options)(function))
-
-
-def _cached(function: F, **options: Any) -> F:
-    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    """Compile a loop that neither makes nor returns arrays, cached if possible."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
     # There may be nowhere to write, as in a read-only container.
     with suppress(RuntimeError, OSError):
         dispatcher._cache = _OptionalCache(function)
     return cast(F, dispatcher)
+
+
+def subroutine(function: F) -> F:
+    """Compile a part of a kernel, which only compiled code may call."""
+    options = {"no_cpython_wrapper": True, **_OPTIONS}
+    return cast(F, numba.njit(**options)(function))
 
 
 class _OptionalCache(FunctionCache):

@@ -22,7 +22,7 @@ def define(tmp_path, monkeypatch):
     path = tmp_path / "loop.py"
 
     def define(factor):
-        source = f"import skprae\n@skprae._jit.compiled\ndef f(x): return {factor} * x"
+        source = f"import skprae\n@skprae._jit.kernel\ndef f(x): return {factor} * x"
         if not path.exists() or path.read_text() != source:
             path.write_text(source)
         return runpy.run_path(str(path), run_name=__name__ + "_loop")["f"]

@@ -198,15 +198,7 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[Any]:
         """Name the columns after the inputs that are not constant.
 
-        Parameters
-        ----------
-        input_features : array-like of str, default=None
-            Names of the features. They must match `feature_names_in_`, if that is set.
-
-        Returns
-        -------
-        ndarray of shape (n_features_out,)
-            Names.
+        `input_features` is as in :meth:`MonotoneOrienter.get_feature_names_out`.
         """
         check_is_fitted(self, "center_")
         if input_features is None:

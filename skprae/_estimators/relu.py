@@ -109,20 +109,10 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
     history_ : skorch.history.History
         The training of the network of `side`, in up to 15 epochs. ``"valid_loss"`` is
         how far the trained layers' set reaches past the runs, in units of their spread.
-    classes_ : ndarray of shape (2,)
-        The safe label, then the failing label.
-    safe_frontier_, failure_frontier_ : ndarray of shape (n_extreme, n_features)
-        The extreme runs of the hull.
-    conflicts_ : ndarray of shape (n_conflicts, 2)
-        Row numbers (safe, failed) of runs that contradict `monotonic_cst`.
-    certified_ : bool
-        False if there is a conflict. True does not prove monotonicity.
-    n_samples_seen_ : int
-        Number of runs seen.
-    n_features_in_ : int
-        Number of features.
-    feature_names_in_ : ndarray of shape (n_features,)
-        Names of the features, if `X` had string column names.
+    classes_, safe_frontier_, failure_frontier_, conflicts_, certified_
+        As in :class:`MonotoneHullClassifier`.
+    n_samples_seen_, n_features_in_, feature_names_in_
+        As in :class:`MonotoneHullClassifier`.
 
     See Also
     --------
