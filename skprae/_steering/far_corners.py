@@ -1,8 +1,8 @@
 """Runs that grow a convex hull: far corners of the expected safe set.
 
-An undecided draw lies over some face of the hull. From the draw, slide along the
-expected boundary away from that face, in ever longer steps. Each stop is a candidate,
-and the one that should bring most draws into the hull is run.
+An undecided draw lies over some face of the hull. From the draw, leap to the point of
+the expected boundary that is farthest from that face, and again from there. Each stop
+is a candidate, and the one that should bring most draws into the hull is run.
 """
 
 import numpy as np
@@ -11,8 +11,6 @@ from skprae._steering.boundary import Boundary
 from skprae._steering.hull_model import HullModel
 from skprae._typing import Bools, Floats, Ints
 
-_STRIDES = np.array([1.0, 1.5, 2.0, 3.0, 3.0, 4.0])  # In scores, for ten inputs.
-_INERTIA = 0.1  # Keeps inputs with little pull and little price where they are.
 _PRICE_STEPS = 14  # Halvings, in search of the price that keeps a run safe.
 _N_LEAPS, _N_LEVELS = 2, 9  # Knapsacks in a row, and each input's values in one.
 _TIE_BREAK = 0.05  # Of a face's mean slope.
@@ -127,16 +125,6 @@ class FarCorners:
         ahead = safe & (((raised - Z) * way).min(axis=1) >= 0)
         stops = [np.where(ahead[:, None], raised + _NUDGE * way, Z)]
         usable = [np.ones(len(Z), bool)]
-        here = stops[0]
-        for stride in _STRIDES:
-            gradient = self._gradient(here)
-            direction = self._along_boundary(here, self._pull(here, normals), gradient)
-            here = np.clip(here + stride * direction, self._lo, self._hi)
-            # Inputs at their limit stay there, so that the run ends up in a corner.
-            inside = (self._lo < here) & (here < self._hi)
-            here, safe = self._to_boundary(here, gradient * (inside + _AT_A_LIMIT))
-            stops.append(here)
-            usable.append(safe)
         # A flat face is equally far at many points, and only its corners are wanted.
         size = np.abs(normals).mean(axis=1, keepdims=True)
         normals = normals + _TIE_BREAK * size * self._rng.random(normals.shape)
@@ -200,33 +188,6 @@ class FarCorners:
         shifted = Z[:, None] + np.vstack([np.zeros(d), np.diag(self._steps)])
         values = self._boundary(shifted.reshape(-1, d)).reshape(n, -1)
         return self._movable * (values[:, 1:] - values[:, :1]) / self._steps
-
-    def _pull(self, Z: Floats, normals: Floats) -> Floats:
-        """The gradient, in scores, of the height over each face."""
-        model, units = self._model, self._boundary.units
-        change = model.place(units(Z + self._steps)) - model.place(
-            units(Z - self._steps)
-        )
-        return np.nan_to_num(normals * change) @ self._by_input / self._steps
-
-    def _along_boundary(self, Z: Floats, pull: Floats, gradient: Floats) -> Floats:
-        """A direction that follows `pull` and keeps the surrogate level.
-
-        Each input moves by how its pull compares with its price, whatever their size,
-        since the best corner has most inputs at one end or the other.
-        """
-        pull, gradient = _unit(pull), _unit(gradient)
-        inertia = _INERTIA / np.sqrt(Z.shape[1])
-        least = np.where(self._lo < Z, -1.0, 0.0)
-        most = np.where(self._hi > Z, 1.0, 0.0)
-        angle = np.zeros((len(Z), 1))
-        for halving in range(1, _PRICE_STEPS):
-            price = np.tan(angle) * gradient
-            direction = (pull - price) / (np.abs(pull) + np.abs(price) + inertia)
-            direction = direction.clip(least, most)
-            rise = (direction * gradient).sum(axis=1, keepdims=True)
-            angle += np.sign(rise) * np.pi / 2 ** (halving + 1)
-        return _unit(direction) * np.sqrt(Z.shape[1] / 10)
 
     def _to_boundary(self, Z: Floats, direction: Floats) -> tuple[Floats, Bools]:
         """Move along `direction` to where the surrogate is just safe enough."""

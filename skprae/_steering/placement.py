@@ -13,7 +13,6 @@ from skprae._typing import Floats, Ints
 
 _LEAST_CAUTION, _MAX_LOGITS = 0.2, 30.0
 _ROOM_BY_TRY = np.array([1.0, 0.3, 0.0])  # After a wrong guess, move less far.
-_PULL_BACKS = (0.5, 0.5, 0.5, 0.5, 0.0)
 # The share of exploring that starts from expected failures. Where a run decides nothing
 # but itself, it serves only to teach the surrogate.
 _EXPLORING_FAILURES, _WITHOUT_BOXES = 1 / 3, 0.85
@@ -48,7 +47,7 @@ class Placement(ABC):
         distances = self.boundary(Z)
         starts, tests = self._place(pilot, Z, distances, tries, n)
         direct = (tests == Z[starts]).all(axis=1)
-        self._expected = np.where(direct, UNDECIDED, side_of(distances[starts]))
+        self._expected = np.where(direct, UNDECIDED, _side(distances[starts]))
         return starts, tests
 
     @abstractmethod
@@ -86,26 +85,20 @@ class GroupPlacement(Placement):
     ) -> tuple[Ints, Floats]:
         boundary, sign = self.boundary, self.boundary.order.sign
         classifier, f = boundary.classifier, boundary.classify(Z)
-        expected = side_of(distances)
+        expected = _side(distances)
         room = np.abs(f) - self._caution[expected] / classifier.sharpness
         if boundary.has_boxes:
             room -= boundary.band(by_classifier=True)
         room *= _ROOM_BY_TRY[tries.clip(max=2)] * boundary.has_boxes
-        room *= side_of(f) == expected
+        room *= _side(f) == expected
         # Draws near the boundary would be the hardest to cover later.
         worth = (0.3 + np.abs(f) / (np.abs(f).mean() + 1e-12)) ** -2
         moves = boundary.moves(pilot.mass_at_stake)
         starts, tests = group_tests(
             Z * sign, f, room, worth, n, moves, classifier.weights
         )
-
-        # A test whose outcome is known to be the unwanted one is pulled back.
-        origins, tests = Z[starts], tests * sign
-        for share in _PULL_BACKS:
-            lost = boundary.label(tests) == 1 - expected[starts]
-            tests[lost] = origins[lost] + share * (tests[lost] - origins[lost])
-        return starts, tests
+        return starts, tests * sign
 
 
-def side_of(distances: Floats) -> Ints:
+def _side(distances: Floats) -> Ints:
     return np.where(distances < 0, SAFE, FAILED)
