@@ -50,14 +50,14 @@ def lightest_mixtures(
     for start in range(0, len(targets), size):
         rows = slice(start, start + size)
         part = Mixtures._make(whole[rows] for whole in found)
-        _dual_simplex(columns, targets[rows], exact, float(limit), *part, *scratch)
+        _solve_programmes(columns, targets[rows], exact, float(limit), *part, *scratch)
     surplus = found.points >= n
     found.points[surplus], found.weights[surplus] = 0, 0.0
     return found
 
 
 @kernel
-def _dual_simplex(
+def _solve_programmes(
     columns: Floats,
     targets: Floats,
     exact: Bools,

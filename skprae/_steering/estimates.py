@@ -52,7 +52,7 @@ def calls_to_decide(target: float | None, bounds: Bounds, n_runs: int) -> int | 
 
 def importances(proof: Proof, surrogates: Surrogates, pilot: Pilot) -> Floats:
     space = proof.space
-    rng = np.random.default_rng(0)  # Asking must not change the later questions.
+    rng = np.random.default_rng(0)  # Asking must not change the later requests.
     Z = _expected_failures(proof, surrogates, pilot, rng)
     if not len(Z):
         return np.full(space.inputs.n_features, np.nan)

@@ -6,7 +6,7 @@ from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED
 from skprae._proof.proof import Proof
 from skprae._steering.pilot import Pilot
 from skprae._steering.placement import Placement
-from skprae._steering.questions import Questions
+from skprae._steering.requests import Requests
 from skprae._steering.track_record import TrackRecord
 from skprae._typing import Floats, Ints
 
@@ -20,26 +20,26 @@ class Labeller:
         self,
         proof: Proof,
         placements: list[Placement],
-        record: TrackRecord,
+        track_record: TrackRecord,
         window: int | None,
     ) -> None:
         self._proof, self._picked, self._placements = proof, proof.picked, placements
-        self._record, self._window = record, window
+        self._track_record, self._window = track_record, window
         self._tries = np.zeros((0, len(placements)), np.intp)
 
     def begin_round(self) -> None:
-        self._record.fade()
+        self._track_record.fade()
         n_new = self._picked.n_picked - len(self._tries)
         self._tries = np.pad(self._tries, [(0, n_new), (0, 0)])
 
-    def tests(self, pilot: Pilot, n: int) -> Questions:
+    def tests(self, pilot: Pilot, n: int) -> Requests:
         """Up to ``n`` runs, for the draws that have waited longest."""
         picked, d = self._picked, self._proof.space.d
         size = max(self._window, 4 * n) if self._window else _MAX_NUMBERS // d
         Z, info = picked.Z[:size], picked.info[:size]
         tests, starts = [Z[:0]], [np.empty(0, np.intp)]
         if not len(Z) or n < 1:
-            return Questions(Z[:0], starts[0])
+            return Requests(Z[:0], starts[0])
         criteria = self._criteria(Z)
         for k, count in enumerate(np.bincount(np.resize(criteria, n))):
             if count:
@@ -50,8 +50,8 @@ class Labeller:
                 tests.append(found)
                 starts.append(rows[used])
         scores, draws = np.vstack(tests), np.concatenate(starts)
-        self._record.add_calls(info["stratum"][draws])
-        return Questions(scores, np.where((scores == Z[draws]).all(axis=1), draws, -1))
+        self._track_record.add_calls(info["stratum"][draws])
+        return Requests(scores, np.where((scores == Z[draws]).all(axis=1), draws, -1))
 
     def _criteria(self, Z: Floats) -> Ints:
         """For each draw, the open criterion that is likeliest to fail."""
@@ -66,7 +66,7 @@ class Labeller:
         window = None if everything else self._window
         while True:
             strata, labels = self._proof.settle(window)
-            self._record.add_labels(
+            self._track_record.add_labels(
                 strata, labels == FAILED, (labels != SAFE) & (labels != FAILED)
             )
             # Draws that move up into the window may be decided already.

@@ -6,7 +6,7 @@ import numpy as np
 
 from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED
 from skprae._steering.boundary import DEEPEST, Boundary
-from skprae._steering.questions import Questions
+from skprae._steering.requests import Requests
 from skprae._typing import Bools, Floats, Ints
 
 _START = 0.07  # Off the median, where a real outcome is often 0 and looks like a label.
@@ -23,22 +23,22 @@ def find_boundary(
     width: Callable[[], int],
     checks: Callable[[], Floats],
     rng: np.random.Generator,
-) -> Generator[Questions, Ints, float]:
+) -> Generator[Requests, Ints, float]:
     """Climb the diagonal in small steps until a run fails, then bisect.
 
-    It is sent the runs that answer its questions, and returns the boundary's height.
+    It is sent the runs that answer its requests, and returns the boundary's height.
     Where inputs are two-sided there are many diagonals, and a few are climbed at once.
     """
     space, order = boundary.space, boundary.order
     one_sided = ~(order.outward | order.free)
 
-    def ask(rays: Floats, heights: Floats) -> Generator[Questions, Ints, Bools]:
+    def ask(rays: Floats, heights: Floats) -> Generator[Requests, Ints, Bools]:
         lengths = np.where(one_sided, heights[:, None], np.maximum(heights, 0)[:, None])
         points = np.clip(boundary.pivot + rays[:, None] * lengths, *space.limits)
         Z = points.reshape(-1, space.d)
         labels = boundary.label(Z).astype(float)
         unknown = labels == UNDECIDED
-        runs = yield Questions(np.vstack([Z[unknown], beside(Z[unknown])]))
+        runs = yield Requests(np.vstack([Z[unknown], beside(Z[unknown])]))
         labels[unknown] = boundary.failed[runs[: unknown.sum()]]
         # A crash stops the climb as a failure does.
         return (labels != SAFE).reshape(len(rays), -1)
@@ -70,7 +70,7 @@ def find_boundary(
             return top
         else:
             if height > _SUSPICIOUS:
-                yield Questions(checks())
+                yield Requests(checks())
             safe, height = height, min(height + max(1, height / 8), top)
     on_a_line = space.d == 1 and one_sided.all() and not boundary.claim.tolerance
     precision = _PRECISION_ON_A_LINE if on_a_line else _PRECISION / np.sqrt(space.d)

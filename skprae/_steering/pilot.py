@@ -57,7 +57,7 @@ class Pilot(NamedTuple):
 def draw_pilot(
     proof: Proof,
     surrogates: Surrogates,
-    record: TrackRecord,
+    track_record: TrackRecord,
     proposal: Tilts | None,
     size: float,
     rng: np.random.Generator,
@@ -81,7 +81,9 @@ def draw_pilot(
         if reached:
             break
     logit, masses = logits.max(axis=0), 1 / draws.intensity
-    guesses = np.where(draws.undecided, record.guesses()[logit_strata(logit), 1], 1.0)
+    guesses = np.where(
+        draws.undecided, track_record.guesses()[logit_strata(logit), 1], 1.0
+    )
     probability = sure + float(masses @ guesses)
     undecided_mass = float(masses @ draws.undecided)
     return Pilot(draws, logit, guesses, probability, undecided_mass, proposal)

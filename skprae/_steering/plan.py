@@ -49,7 +49,7 @@ class Planner:
     def plan(
         self,
         outlook: Outlook,
-        record: TrackRecord,
+        track_record: TrackRecord,
         aim: Aim,
         n_calls: float,
         n_rounds: float,
@@ -62,8 +62,10 @@ class Planner:
         )
         most = 1 / max(spread, 1 / intensity.max())
         caps = np.minimum(most, [np.inf, 0.99 * STAKE * outlook.floor])
-        risks = record.risks(mass, _MISSED_SHARE * outlook.probability)
-        plans = _candidates(self._splits, mass, intensity, caps, record, risks, n_calls)
+        risks = track_record.risks(mass, _MISSED_SHARE * outlook.probability)
+        plans = _candidates(
+            self._splits, mass, intensity, caps, track_record, risks, n_calls
+        )
         bets = plans.bets[:, 0]
         losses = _losses(plans, mass, intensity, risks)
         losses += (bets * outlook.inner_error) ** 2 / 2
@@ -101,12 +103,12 @@ def _candidates(
     mass: Floats,
     intensity: Floats,
     caps: Floats,
-    record: TrackRecord,
+    track_record: TrackRecord,
     risks: Floats,
     n_calls: float,
 ) -> Plan:
     """A plan for each split, stacked, each scaled to cost about ``n_calls``."""
-    guesses, costs = record.guesses(), record.costs()
+    guesses, costs = track_record.guesses(), track_record.costs()
     price = mass * costs
     doubt = np.sqrt((risks * (1 - risks)).mean(axis=1) / costs)  # As Neyman's.
     floors = [price @ guesses[:, 0] + mass.min(), price @ (1 - guesses[:, 1])]

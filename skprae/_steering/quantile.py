@@ -75,7 +75,7 @@ class QuantileSearch:
         self._stakes, self._efforts = [0.0, 0.0], [0.0, 0.0]
         self._calls_spent = [np.inf, np.inf]  # On the last step of each bound.
         self._deadline = 0.0  # In calls, for the bound that is being improved.
-        self._record = TrackRecord()
+        self._track_record = TrackRecord()
         self._n_tests = 0
         self._search: Search | None = None
         self._n_calls, self._batches = 0, self._all_batches()
@@ -324,8 +324,10 @@ class QuantileSearch:
         goal = replace(self._goal, budget=budget, seed=seed, **settings)
         self._zero = self._zero_margin(event)
         evidence = self._evidence(event, len(self._X))
-        record = None if goal.side is None else self._record  # Tests share one.
-        self._search = Search(self._space, self._X, *evidence, goal, record)
+        track_record = (
+            None if goal.side is None else self._track_record
+        )  # Tests share one.
+        self._search = Search(self._space, self._X, *evidence, goal, track_record)
         return self._search
 
     def _evidence(self, event: Event, n_last: int) -> tuple[Floats, Floats]:

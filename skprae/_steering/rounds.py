@@ -29,9 +29,17 @@ class Round(NamedTuple):
 
 class Rounds:
     def __init__(
-        self, proof: Proof, surrogates: Surrogates, record: TrackRecord, goal: Goal
+        self,
+        proof: Proof,
+        surrogates: Surrogates,
+        track_record: TrackRecord,
+        goal: Goal,
     ) -> None:
-        self._proof, self._surrogates, self._record = proof, surrogates, record
+        self._proof, self._surrogates, self._track_record = (
+            proof,
+            surrogates,
+            track_record,
+        )
         self._is_step = goal.side is not None
         self._planner = Planner(proof.picked.sequence.threshold, goal.explore_only)
 
@@ -65,13 +73,13 @@ class Rounds:
             float(np.hypot.reduce(errors[~undecided], initial=0)),
             pilot.probability,
         )
-        plan = self._planner.plan(outlook, self._record, aim, *due)
+        plan = self._planner.plan(outlook, self._track_record, aim, *due)
         self._proof.draw_round(process, plan, self._surrogates.strata)
 
     def _calls_waiting(self) -> float:
         """What the waiting draws should cost. The cheap ones of a round go first."""
         picked = self._proof.picked
-        costs = self._record.costs()[picked.info["stratum"]]
+        costs = self._track_record.costs()[picked.info["stratum"]]
         rounds = picked.info["slice"] // N_SLICES
         left_over = rounds < rounds.max(initial=0)
         return float(np.maximum(costs, _LEFT_OVER_COST * left_over).sum())

@@ -15,7 +15,7 @@ from skprae._steering import estimates
 from skprae._steering.goal import RESUMABLE, Bounds, Goal
 from skprae._steering.limits import check_searchable
 from skprae._steering.pilot import NEGLIGIBLE
-from skprae._steering.questions import Questions, RowQueue
+from skprae._steering.requests import Requests, RowQueue
 from skprae._steering.strategies import strategy_for
 from skprae._steering.strategies.base import EFFORT_PER_RUN, LEAST_EFFORT
 from skprae._steering.surrogates import Surrogates
@@ -33,10 +33,10 @@ _MAX_RARITY = 0.05
 
 
 class Search:
-    """Chooses runs and bounds p. The same seed and answers give the same questions.
+    """Chooses runs and bounds p. The same seed and answers give the same requests.
 
     ``X``, ``failed`` and ``margins`` are earlier runs, as `Runs` takes them. Steps of
-    a longer study may hand a `record` on from one to the next.
+    a longer study may hand on a `track_record`.
     """
 
     def __init__(
@@ -46,7 +46,7 @@ class Search:
         failed: Floats,
         margins: Floats,
         goal: Goal,
-        record: TrackRecord | None = None,
+        track_record: TrackRecord | None = None,
     ) -> None:
         check_searchable(space)
         self._goal, self._granted = goal, goal.budget
@@ -54,7 +54,7 @@ class Search:
         self._n_calls = 0
         self.stop_reason: str | None = None
         self.refuted = False
-        self._start(space, X, failed, margins, record or TrackRecord())
+        self._start(space, X, failed, margins, track_record or TrackRecord())
         self._meet_contradiction()
 
     def _start(
@@ -63,7 +63,7 @@ class Search:
         X: Floats,
         failed: Floats,
         margins: Floats,
-        record: TrackRecord,
+        track_record: TrackRecord,
     ) -> None:
         goal, rng = self._goal, self._rng
         self.proof = Proof(space, Runs(space.assumptions), goal.confidence, rng)
@@ -71,7 +71,7 @@ class Search:
         self.proof.enclose(EFFORT_PER_RUN * len(X) // 2)
         self.surrogates = Surrogates(self.proof, rng)
         kind = strategy_for(space.claims)
-        self.strategy = kind(self.proof, self.surrogates, record, goal, rng)
+        self.strategy = kind(self.proof, self.surrogates, track_record, goal, rng)
         audits = goal.audits and self.strategy.audited
         self._audit = Schedule(
             models=self.surrogates.boundaries,
@@ -80,8 +80,8 @@ class Search:
             rng=rng,
         )
         self._queue = RowQueue(self.proof, rng)
-        self._questions, self._opened = self._all_questions(), False
-        self._asked: Ints | None = None  # The runs that answer the last questions.
+        self._requests, self._opened = self._all_requests(), False
+        self._asked: Ints | None = None  # The runs that answer the last requests.
         self._budget_outrun: int | None = None  # One whose free draws are all made.
 
     def _meet_contradiction(self) -> None:
@@ -168,21 +168,21 @@ class Search:
         self._goal = replace(self._goal, budget=self._granted)
 
     def _advance(self) -> None:
-        """Queue the rows of the next questions, or stop."""
+        """Queue the rows of the next requests, or stop."""
         if self._budget_outrun is not None:
-            self._questions, self._asked = self._counting_questions(), None
+            self._requests, self._asked = self._counting_requests(), None
         if self._budget_outrun is not None or self._n_calls >= self._goal.budget:
             self._budget_outrun = None
             self._take_budget()
         try:
-            questions = self._questions.send(self._asked)  # type: ignore[arg-type]
+            requests = self._requests.send(self._asked)  # type: ignore[arg-type]
         except StopIteration as stop:
             self.proof.runs.check()
             if not (self.proof.runs.contradicted or stop.value in RESUMABLE):
                 self.stop_reason = stop.value
             self._meet_contradiction()
             return
-        self._asked = self._queue.put(questions)
+        self._asked = self._queue.put(requests)
         if not len(self._queue.rows):
             self.strategy.settle()
 
@@ -202,12 +202,12 @@ class Search:
         width = max(width, self._goal.batch_size or 1)
         return max(1, min(width, self._goal.budget - self._n_calls))
 
-    def _all_questions(self) -> Generator[Questions, Ints, str]:
+    def _all_requests(self) -> Generator[Requests, Ints, str]:
         yield from self.strategy.opening(self._opening_width, self._opening_checks)
         self._opened = True
         self.surrogates.learn()
         self.strategy.refresh(LEAST_EFFORT)
-        return (yield from self._counting_questions())
+        return (yield from self._counting_requests())
 
     def _opening_width(self) -> int:
         in_batches = (self._goal.batch_size or 1) > 1
@@ -217,7 +217,7 @@ class Search:
         self.surrogates.learn()
         return self._audit.extra(self._goal.budget)
 
-    def _counting_questions(self) -> Generator[Questions, Ints, str]:
+    def _counting_requests(self) -> Generator[Requests, Ints, str]:
         idle = 0
         while not (reason := self._finished(idle)):
             before, width, horizon = self._n_calls, self._width(), self._horizon()
@@ -230,14 +230,14 @@ class Search:
             if len(tests) and (self._goal.batch_size or 1) > 1:
                 short = min(width // 2, _LEAST_BATCH) - len(tests) - len(checks)
                 checks = np.vstack([checks, self._audit.ahead(short)])
-            runs = yield Questions(np.vstack([tests, checks]), owners)
+            runs = yield Requests(np.vstack([tests, checks]), owners)
             self.strategy.adapt(runs)
             idle = idle + 1 if self._n_calls - before <= len(checks) else 0
         budget = self._goal.budget
         self.surrogates.learn()
         if self._goal.closing_audit:
             Z, is_repeat = self._audit.closing(self._horizon())
-            yield Questions(Z, repeat=is_repeat)
+            yield Requests(Z, repeat=is_repeat)
             if not (yield from self._settle_doubt()):
                 reason = "resolved"
         self._last_look()
@@ -245,13 +245,13 @@ class Search:
             self._budget_outrun = budget
         return reason
 
-    def _settle_doubt(self) -> Generator[Questions, Ints, bool]:
+    def _settle_doubt(self) -> Generator[Requests, Ints, bool]:
         """A search in doubt does not stop. False if nothing new is left to try."""
         idle = 0
         while self._audit.in_doubt() and idle < _MAX_IDLE:
             before = self._n_calls
             self.surrogates.learn()
-            yield Questions(self._audit.settling(self._width()))
+            yield Requests(self._audit.settling(self._width()))
             idle = idle + 1 if self._n_calls == before else 0
         return idle < _MAX_IDLE
 

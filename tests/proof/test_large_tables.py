@@ -44,7 +44,7 @@ def test_a_contradiction_is_found_among_them():
 
 
 def test_no_compiled_call_is_long_enough_to_hold_up_ctrl_c(monkeypatch):
-    sizes, solve = [], _mixture_weights._dual_simplex
+    sizes, solve = [], _mixture_weights._solve_programmes
 
     def counted(columns, targets, *rest):
         sizes.append(len(targets))
@@ -52,7 +52,7 @@ def test_no_compiled_call_is_long_enough_to_hold_up_ctrl_c(monkeypatch):
 
     exact, targets = np.zeros(D, bool), X[:400] + 20
     whole = _mixture_weights.lightest_mixtures(X + 20, targets[-5:], exact)
-    monkeypatch.setattr(_mixture_weights, "_dual_simplex", counted)
+    monkeypatch.setattr(_mixture_weights, "_solve_programmes", counted)
     found = _mixture_weights.lightest_mixtures(X + 20, targets, exact)
     assert max(sizes) < sum(sizes) == 400
     assert np.array_equal(found.total[-5:], whole.total)

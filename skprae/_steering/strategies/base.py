@@ -15,7 +15,7 @@ from skprae._steering.line_search import find_boundary
 from skprae._steering.pilot import NEGLIGIBLE, Pilot, draw_pilot
 from skprae._steering.placement import GroupPlacement, Placement
 from skprae._steering.plan import Aim
-from skprae._steering.questions import Questions
+from skprae._steering.requests import Requests
 from skprae._steering.rounds import Rounds
 from skprae._steering.surrogates import Surrogates
 from skprae._steering.track_record import TrackRecord
@@ -46,15 +46,19 @@ class Strategy(ABC):
         self,
         proof: Proof,
         surrogates: Surrogates,
-        record: TrackRecord,
+        track_record: TrackRecord,
         goal: Goal,
         rng: np.random.Generator,
     ) -> None:
-        self._proof, self._surrogates, self._record = proof, surrogates, record
+        self._proof, self._surrogates, self._track_record = (
+            proof,
+            surrogates,
+            track_record,
+        )
         self._space, self._goal, self._rng = proof.space, goal, rng
         self._placements = [self._placement(one) for one in surrogates.boundaries]
-        self._labeller = Labeller(proof, self._placements, record, self.window)
-        self._rounds = Rounds(proof, surrogates, record, goal)
+        self._labeller = Labeller(proof, self._placements, track_record, self.window)
+        self._rounds = Rounds(proof, surrogates, track_record, goal)
         self._exploring, self._sized_calls = True, 0.0
         self.pilot = Pilot.empty(proof.space.d, probability=0.0, undecided_mass=1.0)
 
@@ -75,7 +79,7 @@ class Strategy(ABC):
 
     def opening(
         self, width: Callable[[], int], checks: Callable[[], Floats]
-    ) -> Generator[Questions, Ints, None]:
+    ) -> Generator[Requests, Ints, None]:
         """The first runs. It asks for the audit's `checks` while nothing fails."""
         # One criterion that never fails must not lead the runs far out for nothing.
         for top in [_NEAR_TOP, FARTHEST][len(self._placements) == 1 :]:
@@ -87,7 +91,7 @@ class Strategy(ABC):
             if (self._proof.runs.failed != 0).any():
                 return
 
-    def tests(self, n: int, n_calls: int, budget: int) -> Questions:
+    def tests(self, n: int, n_calls: int, budget: int) -> Requests:
         """Up to `n` runs: to explore at first, and from then on to label draws."""
         if self._exploring:
             before = self.pilot.undecided_mass
@@ -95,7 +99,7 @@ class Strategy(ABC):
             halved = self.pilot.undecided_mass < before / 2
             goes_on = self._keeps_exploring(n_calls, budget, halved)
             if goes_on and len(Z := self._explore(n, n_calls)):
-                return Questions(Z)
+                return Requests(Z)
         self._exploring = False
         if due := self._rounds.due(n, n_calls, budget):
             calls = max(due.calls, _LEAST_CALLS)
@@ -120,7 +124,7 @@ class Strategy(ABC):
         self._enclose(effort)
         proposal, size = self.pilot.proposal, self._pilot_size(effort)
         self.pilot = draw_pilot(
-            self._proof, self._surrogates, self._record, proposal, size, self._rng
+            self._proof, self._surrogates, self._track_record, proposal, size, self._rng
         )
 
     def settle(self, everything: bool = False) -> None:

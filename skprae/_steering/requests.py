@@ -8,7 +8,7 @@ from skprae._proof.proof import Proof
 from skprae._typing import Bools, Floats, Ints
 
 
-class Questions(NamedTuple):
+class Requests(NamedTuple):
     """Scores to run. `owners` is the waiting draw that each one is, or else -1."""
 
     Z: Floats
@@ -24,9 +24,9 @@ class RowQueue:
         self._numbers = {bytes(x): run for run, x in enumerate(proof.runs.X + 0.0)}
         self.rows = proof.runs.X[:0]
 
-    def put(self, questions: Questions) -> Ints:
+    def put(self, requests: Requests) -> Ints:
         """Fill the empty queue. Returns the number of the run that answers each."""
-        proof, (Z, owners, repeat) = self._proof, questions
+        proof, (Z, owners, repeat) = self._proof, requests
         X, numbers = proof.space.rows(Z, self._rng), []
         rows: list[Floats] = []
         anew = np.broadcast_to(repeat | proof.runs.needs_fresh_runs, len(X))
