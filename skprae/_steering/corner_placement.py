@@ -1,4 +1,4 @@
-"""Where to run for a convex criterion: far corners of the safe set."""
+"""Where to run for a convex criterion: far corners, and the tips of cones."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from skprae._proof.knowledge import SAFE, UNDECIDED
 from skprae._steering.far_corners import FarCorners
 from skprae._steering.hull_model import HullModel
 from skprae._steering.pilot import Pilot
-from skprae._steering.placement import Placement
+from skprae._steering.placement import Placement, side_of
 from skprae._typing import Bools, Floats, Ints
 
 _MAX_DEVIATIONS = 1.5
@@ -44,22 +44,36 @@ class CornerPlacement(Placement):
     def _place(
         self, pilot: Pilot, Z: Floats, distances: Floats, tries: Ints, n: int
     ) -> tuple[Ints, Floats]:
-        boundary = self.boundary
-        room = -distances - self._caution[SAFE] * boundary.deviation(Z)
+        boundary, expected = self.boundary, side_of(distances)
+        room = np.abs(distances) - self._caution[expected] * boundary.deviation(Z)
         room -= boundary.band(by_classifier=not boundary.regresses)
-        for_corners: Bools = (room > 0) & (tries <= _BOLD_TRIES)
+        groupable = (room > 0) & (tries <= _BOLD_TRIES)
+        for_corners: Bools = groupable & (expected == SAFE)
 
         # Corners serve many draws, so the others get more than their share of a batch.
         front = np.flatnonzero(np.cumsum(np.where(for_corners, 0.5, 1.0)) <= n)
         singles = front[~for_corners[front]]
+        lowered = self._lowered(Z[singles], (room * groupable * (tries == 0))[singles])
         rows = np.flatnonzero(for_corners)
         if len(singles) == n or not len(rows):
-            return singles, Z[singles]
+            return singles, lowered
         later = self._open_safe_draws(pilot)[: max(_N_PILOT_DRAWS - len(rows), 0)]
         worth = np.append(1 / (1 + rows / (4 * n)), np.full(len(later), _PILOT_WORTH))
         draws, n_left = np.vstack([Z[rows], later]), n - len(singles)
         starts, corners = self._corners(pilot, draws, tries[rows], worth, n_left)
-        return np.append(singles, rows[starts]), np.vstack([Z[singles], corners])
+        return np.append(singles, rows[starts]), np.vstack([lowered, corners])
+
+    def _lowered(self, Z: Floats, room: Floats) -> Floats:
+        """Failing draws, moved towards the boundary, where a cone is wider."""
+        boundary, tests = self.boundary, Z.copy()
+        way = boundary.worse(Z) * ~boundary.order.outward
+        way /= np.maximum(np.linalg.norm(way, axis=1, keepdims=True), 1)
+        floor = boundary(Z) - room
+        for length in np.geomspace(1 / 16, 4, 13):
+            trial = Z - (length * room)[:, None] * way
+            fits = (room > 0) & (boundary(trial) >= floor)
+            tests[fits] = trial[fits]
+        return tests
 
     def _open_safe_draws(self, pilot: Pilot) -> Floats:
         """A sample of what is undecided and expected to be safe."""

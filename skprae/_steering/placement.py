@@ -47,7 +47,7 @@ class Placement(ABC):
         distances = self.boundary(Z)
         starts, tests = self._place(pilot, Z, distances, tries, n)
         direct = (tests == Z[starts]).all(axis=1)
-        self._expected = np.where(direct, UNDECIDED, _side(distances[starts]))
+        self._expected = np.where(direct, UNDECIDED, side_of(distances[starts]))
         return starts, tests
 
     @abstractmethod
@@ -85,12 +85,12 @@ class GroupPlacement(Placement):
     ) -> tuple[Ints, Floats]:
         boundary, sign = self.boundary, self.boundary.order.sign
         classifier, f = boundary.classifier, boundary.classify(Z)
-        expected = _side(distances)
+        expected = side_of(distances)
         room = np.abs(f) - self._caution[expected] / classifier.sharpness
         if boundary.has_boxes:
             room -= boundary.band(by_classifier=True)
         room *= _ROOM_BY_TRY[tries.clip(max=2)] * boundary.has_boxes
-        room *= _side(f) == expected
+        room *= side_of(f) == expected
         # Draws near the boundary would be the hardest to cover later.
         worth = (0.3 + np.abs(f) / (np.abs(f).mean() + 1e-12)) ** -2
         moves = boundary.moves(pilot.mass_at_stake)
@@ -100,5 +100,5 @@ class GroupPlacement(Placement):
         return starts, tests * sign
 
 
-def _side(distances: Floats) -> Ints:
+def side_of(distances: Floats) -> Ints:
     return np.where(distances < 0, SAFE, FAILED)
