@@ -42,6 +42,13 @@ class RowQueue:
             proof.reserve(owners[own], runs[own])
         return runs
 
+    def note(self, X: Floats) -> None:
+        """Number runs from elsewhere, which are about to join the others."""
+        if len(self.rows):
+            raise ValueError("The next numbers are reserved for the rows that wait.")
+        first = len(self._proof.runs)
+        self._numbers |= {bytes(x): run for run, x in enumerate(X + 0.0, first)}
+
     def take(self, n: int) -> Floats:
         taken, self.rows = np.split(self.rows, [n])
         return taken

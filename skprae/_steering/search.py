@@ -126,6 +126,14 @@ class Search:
         elif not self._opened:
             self.proof.enclose(0)
 
+    def absorb(self, X: Floats, failed: Floats, margins: Floats) -> None:
+        """Take runs that another search placed. They cost this one no calls."""
+        self._queue.note(X)
+        self.proof.runs.add(X, failed, margins)
+        self._meet_contradiction()
+        if not self.proof.runs.contradicted:
+            self.strategy.settle()
+
     def extend(self, budget: int) -> None:
         """Go on under a larger budget."""
         self._granted = budget
