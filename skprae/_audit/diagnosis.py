@@ -30,7 +30,7 @@ _LEAST_NOISE = 0.05  # Of the largest reversal. A smooth slope gives far less.
 _FALSE_ALARM = 1e-3  # For each input, in the test of its slope.
 _RIDGE = 1e-9  # Leaves a huge variance to slopes that the runs do not determine.
 # In scores.
-_REPEAT = 1e-3  # Runs this close differ by noise or a jump, and not by a trend.
+REPEAT = 1e-3  # Runs this close differ by noise or a jump, and not by a trend.
 _TAIL = 1.5  # Zero this far from the median was hardly meant to be reached.
 
 
@@ -96,7 +96,7 @@ class Diagnosis:
 
     def _are_repeats(self, pairs: Ints) -> Bools:
         a, b = (rough_scores(self.space, X, FARTHEST) for X in self.X[pairs.T])
-        return np.asarray(np.abs(a - b).max(axis=1) < _REPEAT)
+        return np.asarray(np.abs(a - b).max(axis=1) < REPEAT)
 
     @property
     def is_random(self) -> bool:

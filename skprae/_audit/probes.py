@@ -42,6 +42,8 @@ class Surrogate(Protocol):
     def failed(self) -> Floats: ...
     @property
     def margins(self) -> Floats: ...
+    @property
+    def is_rough(self) -> bool: ...  # Whether it errs by more than the tolerance.
     def __call__(self, Z: Floats) -> Floats: ...  # The distance beyond the boundary.
     def deviation(self, Z: Floats) -> Floats: ...  # Its standard error.
     def label(self, Z: Floats) -> Labels: ...  # What the claim and the runs prove.

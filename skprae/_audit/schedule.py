@@ -22,6 +22,7 @@ _EARLY_CALLS, _LATE_SHARE = 1000, 0.02
 _DONE_BY = 0.8  # Of the budget.
 _MOST_SO_FAR = 1 / 8  # Of the calls.
 _N_EXTRA, _N_REPEATS, _MAX_ALONG_INPUTS = 6, 8, 20
+_LEAST_RIPPLES, _RIPPLES_AT_ONCE = 6, 2
 _ALONG_AT, _ALONG_SHARE = 0.3, 0.35  # Of the early calls, and of their probes.
 _REVERSED_SHARE = (
     0.75  # Of the probes that settle a doubt. Its cause may lie elsewhere.
@@ -50,7 +51,7 @@ class Schedule:
         self._runs, d = models[0].runs, models[0].space.d
         self._share = float(np.clip(0.03 + d / 300, 0.04, 0.08))
         self._none, self._n_earlier = np.empty((0, d)), len(self._runs)
-        self._n_spent = self._n_extra = self._n_checked = 0
+        self._n_spent = self._n_extra = self._n_ripples = self._n_checked = 0
         self._along: Floats | None = None  # Those that are still to be run.
         self._doubts: list[tuple[Surrogate, Doubt]] = []
 
@@ -64,7 +65,8 @@ class Schedule:
         # With no real outcomes to show reversals, the other probes cannot spare these.
         if not np.isnan(self._runs.margins).all():
             self._n_spent += len(along)
-        return np.vstack([along, self.ahead(n - len(along))])
+        ripples = self._of_ripples(min(most - n, _RIPPLES_AT_ONCE), budget)
+        return np.vstack([along, ripples, self.ahead(n - len(along))])
 
     def ahead(self, n: int) -> Floats:
         """Probes that count against those that fall due later."""
@@ -92,7 +94,8 @@ class Schedule:
                 _decided(model, probes.repeats(_N_REPEATS, model)),
             ]
         owed = int(self._early(budget)) - self._n_spent - sum(map(len, groups)) // 2
-        groups.append(self._from_sources(owed))
+        ripples = self._of_ripples(_LEAST_RIPPLES, budget)
+        groups.append(np.vstack([ripples, self._from_sources(owed)]))
         # The groups take turns, in case the budget ends first.
         sizes = [len(group) for group in groups]
         order = np.argsort(np.concatenate([np.arange(n) for n in sizes]), kind="stable")
@@ -131,6 +134,16 @@ class Schedule:
             self._along = _decided(model, along)[:most]
         now, self._along = np.split(self._along, [n])
         return now
+
+    def _of_ripples(self, n: int, budget: int) -> Floats:
+        """An outcome that is rougher than its tolerance earns more short steps."""
+        n = min(n, _LEAST_RIPPLES + int(self._early(budget) / 2) - self._n_ripples)
+        rough = [model for model in self._models if model.is_rough]
+        if n < 1 or not rough:
+            return self._none
+        model = rough[self._rng.integers(len(rough))]
+        self._n_ripples += n
+        return _decided(model, probes.short_steps(n, model, self._rarity(), self._rng))
 
     def _from_sources(self, n: int) -> Floats:
         models, rng, found = self._models, self._rng, [self._none]

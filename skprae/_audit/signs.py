@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.special import ndtri
 
-from skprae._audit.diagnosis import Diagnosis
+from skprae._audit.diagnosis import REPEAT, Diagnosis
 from skprae._audit.doubt import Doubt, rough_scores
 from skprae._audit.probes import within_reach
 from skprae._proof.claim import Claim
@@ -80,7 +81,7 @@ def changes(runs: Doubt) -> Ints:
 
 def suggest_signs(limits: Sequence[Diagnosis], declared: bool) -> list[Kind]:
     """The strongest entries that the runs bear out, for the `limits` of one outcome."""
-    claim = limits[0].claim
+    claim, noise = limits[0].claim, _noise(limits[0])
     kinds: list[Kind] = []
     near = _reversals(limits, anywhere=False)
     anywhere = _reversals(limits, anywhere=True)
@@ -88,7 +89,8 @@ def suggest_signs(limits: Sequence[Diagnosis], declared: bool) -> list[Kind]:
         # Far runs, and then small changes, speak only where nothing else does.
         sizes = near[:, j] if near[:, j].max() > claim.tolerance else anywhere[:, j]
         matters = sizes.max() > claim.tolerance
-        jitter = _JITTER * sizes[np.isfinite(sizes)].max(initial=0.0)
+        effect = sizes[np.isfinite(sizes)].max(initial=0.0)
+        jitter = np.clip(2 * noise, _JITTER * effect, effect / 2)
         fits = sizes <= max(claim.tolerance * matters, jitter)
         strongest: Kind = _STRONGEST_FIRST[fits.argmax()] if fits.any() else 0
         kinds.append(strongest if matters or not declared else entry)
@@ -96,6 +98,13 @@ def suggest_signs(limits: Sequence[Diagnosis], declared: bool) -> list[Kind]:
         if kinds[j] == claim.kinds[j]:
             kinds[j] = fit
     return _weakened(kinds, limits)
+
+
+def _noise(runs: Diagnosis) -> float:
+    """The largest change between runs that all but repeat each other."""
+    known = np.isfinite(runs.margin)
+    pairs = KDTree(runs.doubt.scores[known]).query_pairs(REPEAT, output_type="ndarray")
+    return float(np.abs(np.diff(runs.margin[known][pairs])).max(initial=0.0))
 
 
 def _reversals(limits: Sequence[Diagnosis], anywhere: bool) -> Floats:

@@ -20,6 +20,7 @@ _SHARPNESS = 3.0  # Logits for each deviation. A track record can only flatten t
 _N_NEAR, _LEAST_ERROR = 100, 1e-3
 _LEAST_STEPS, _STEPS_IF_ALL_NEW = 2, 25  # Of a refit of the classifier.
 _RATIO, _SLACK = 1.25, 3  # Mistakes that the regression may make beyond the other.
+_RUNS_PER_INPUT = 25  # Enough to fit a smooth outcome.
 _MEMORY = 0.99  # For each run, in the count of wrong guesses.
 
 
@@ -132,6 +133,12 @@ class Boundary:
             return self.regression.distance(self.claim.tolerance)
         ratio = np.abs(self.classify(self.Z[near])).sum() / np.abs(margins[near]).sum()
         return float(self.claim.tolerance * ratio)
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether a regression with runs enough still errs beyond the tolerance."""
+        settled = self.regresses and len(self.Z) > _RUNS_PER_INPUT * self.space.d
+        return settled and 0 < self.band(by_classifier=False) < self.error
 
     def worse(self, Z: Floats) -> Floats:
         """For each score, the way towards failure: 1, -1, or 0 if none is known."""
