@@ -22,7 +22,8 @@ from skprae._typing import Floats, Ints
 _NEGLIGIBLE_SHARE = 1e-3  # Of the probability at stake: probes go no farther out.
 _RECENT = 500  # Late runs hug the boundary.
 _CANDIDATES, _RANKED_CANDIDATES = 8, 100  # For each probe; if the surrogate ranks them.
-_GREED = 0.3  # The chance of taking the best of a ranking, then the next, and so on.
+_GREED = 0.3  # The chance of taking the largest reversal, then the next, and so on.
+_N_NEAREST = 12  # Runs that moves start from. A few could all lie in one ripple.
 # In scores.
 _MODERATE = 6.0  # Where a rare failure usually lies.
 _TINY_STEP = 1e-4  # All but a repeat, on the side that its first run decides.
@@ -167,7 +168,7 @@ def reversed_moves(
 ) -> Floats:
     """Some or all of the moves in reversed `pairs`, where they could refute a claim."""
     n = _CANDIDATES * n
-    better, worse = _mostly_first(pairs, n, rng).T
+    better, worse = pairs[(rng.geometric(_GREED, n) - 1) % len(pairs)].T
     moves = np.abs(model.Z[better] - model.Z[worse])
     # Where a reversal spans all inputs, the one to blame may need a far longer move.
     moves = np.where(rng.random((n, 1)) < 0.5, moves, np.maximum(moves, 1))
@@ -187,17 +188,13 @@ def _from_the_threshold(
         return model.Z[:0]
     # Each outcome counts once, or the moves would never leave a plateau.
     nearest = latest[np.unique(np.abs(margins[latest]), return_index=True)[1]]
-    rows = _mostly_first(nearest, len(moves), rng)
+    rows = rng.choice(nearest[:_N_NEAREST], len(moves))
     Z = model.Z[rows] + _confirming_way(model, rows) * moves
     return np.clip(Z, *model.space.limits)
 
 
 def _confirming_way(model: Surrogate, rows: Ints) -> Floats:
     return (2 * model.failed[rows, None] - 1) * model.worse(model.Z[rows])
-
-
-def _mostly_first(ranked: Ints, n: int, rng: np.random.Generator) -> Ints:
-    return ranked[(rng.geometric(_GREED, n) - 1) % len(ranked)]
 
 
 def _some_inputs(
