@@ -238,8 +238,9 @@ def _by_value(
             # The order in which runs finish may depend on their outcomes.
             raise ValueError(
                 f"The row {show(values[lines[0]])} is open under the ids "
-                f"{still_open[row]}. With a tolerance or on_conflict='continue', the "
-                "bounds hold only if each run gets its id before it is made. Keep the "
+                f"{still_open[row]}. With a tolerance or on_conflict='continue', or "
+                "with nothing declared, the bounds hold only if each run gets its id "
+                "before it is made. Keep the "
                 "ids that ask(as_frame=True) gives. Nothing was recorded."
             )
         paired = _pair(len(lines), twins[row], still_open[row], has_old_rows)

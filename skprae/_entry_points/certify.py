@@ -14,7 +14,7 @@ def certify(
     simulator: Callable[..., Any],
     distribution: Any,
     *,
-    monotonic_cst: Any,
+    monotonic_cst: Any = "auto",
     budget: int,
     confidence: float = 0.95,
     fails_above: float | Mapping[str, float] | None = None,
@@ -38,9 +38,10 @@ def certify(
 ) -> Result:
     """Bound the probability that a simulator fails.
 
-    The bounds hold at any budget, with no normal approximation, if the simulator is
-    what `monotonic_cst`, `convex` and `tolerance` declare. Some calls audit those
-    claims. They can refute them, and cannot prove them.
+    The bounds hold at any budget, with no normal approximation. With nothing declared
+    they need no assumption: the lower one is tight, and the upper one is wide. What
+    `monotonic_cst`, `convex` and `tolerance` declare narrows them, and must be true.
+    Some calls audit those claims. They can refute them, and cannot prove them.
 
     Parameters
     ----------
@@ -55,10 +56,12 @@ def certify(
         input; a dict of them by name; a frozen ``multivariate_normal``; a fitted
         ``GaussianMixture``; a ``gaussian_kde``; an OpenTURNS distribution; or one from
         :mod:`skprae.distributions`. See :doc:`/distributions`.
-    monotonic_cst : list or dict
-        One entry an input. A dict may leave out constants. With two limits on one
-        outcome, the signs point towards the upper one. With named criteria, give one
-        set for all, or a dict of sets by criterion, each towards its own failure.
+    monotonic_cst : "auto", list or dict, default="auto"
+        "auto" claims nothing, not even that the simulator is deterministic. With
+        `convex`, it means 0 for every input. Otherwise give one entry an input. A dict
+        may leave out constants. With two limits on one outcome, the signs point
+        towards the upper one. With named criteria, give one set for all, or a dict of
+        sets by criterion, each towards its own failure.
 
         - ``1``, ``-1``: raising, or lowering, it can only move towards failure.
         - ``"abs"``: only its distance from `center` matters, and farther is worse.
@@ -84,7 +87,8 @@ def certify(
         One move may change any number of inputs and, with `convex`, start at a
         weighted average of runs: it must cover the whole of that, not each part by
         itself. It needs real outcomes, and may be a dict by criterion. At 0, the
-        simulator must be deterministic.
+        simulator must be deterministic if anything is declared. It is refused if
+        nothing is.
     on_conflict : {"stop", "continue"}, default="stop"
         What to do once runs contradict the assumptions. "continue" spends the rest of
         the budget on bounds and an estimate that need none. Neither is certified.

@@ -16,7 +16,7 @@ from skprae._audit.probes import shell
 from skprae._entry_points.arguments import read_budget
 from skprae._execution.runner import Runner
 from skprae._float_errors import own_float_errors
-from skprae._journal.assumptions import read_claims, space_of
+from skprae._journal.assumptions import is_auto, read_claims, space_of
 from skprae._journal.journal import Journal
 from skprae._outcomes.criterion import Criterion, read_criterion
 from skprae._outcomes.tables import column_names
@@ -164,7 +164,7 @@ def check_monotonicity(
     """
     inputs, budget = read_distribution(distribution), read_budget(budget)
     criterion = read_criterion(fails_above, fails_below)
-    declared = monotonic_cst is not None
+    declared = not (monotonic_cst is None or is_auto(monotonic_cst))
     kinds = monotonic_cst if declared else [0] * inputs.n_features
     rng = as_generator(random_state)
     with own_float_errors():

@@ -13,7 +13,7 @@ def explore(
     simulator: Callable[..., Any],
     distribution: Any,
     *,
-    monotonic_cst: Any,
+    monotonic_cst: Any = "auto",
     budget: int,
     fails_above: float | Mapping[str, float] | None = None,
     fails_below: float | Mapping[str, float] | None = None,

@@ -16,7 +16,7 @@ from skprae._entry_points.arguments import new_study, read_budget, warn_of_idle_
 from skprae._entry_points.settings import Settings
 from skprae._float_errors import own_float_errors
 from skprae._journal import stored
-from skprae._journal.assumptions import read_claims
+from skprae._journal.assumptions import is_auto, read_claims
 from skprae._journal.options import read_on_error
 from skprae._journal.record import Record
 from skprae._journal.schema import to_plain
@@ -70,7 +70,7 @@ class Study:
         self,
         distribution: Any,
         *,
-        monotonic_cst: Any,
+        monotonic_cst: Any = "auto",
         budget: int,
         confidence: float = 0.95,
         fails_above: float | Mapping[str, float] | None = None,
@@ -258,10 +258,13 @@ class Study:
         Parameters
         ----------
         monotonic_cst, convex, tolerance, center, on_conflict : object, default=None
-            As for a new study. None keeps what was declared.
+            As for a new study. None keeps what was declared, except that
+            ``monotonic_cst="auto"`` withdraws every claim that is not given again.
         """
         engine, setup = self._engine, self._engine.record.setup
         old = setup.assumptions()
+        if is_auto(monotonic_cst):
+            old |= {"convex": False, "tolerance": 0}
         with own_float_errors():
             claims = read_claims(
                 engine.space.inputs,

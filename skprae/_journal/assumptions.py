@@ -11,6 +11,12 @@ from skprae._proof.constraints import read_constraints
 from skprae._proof.space import Space
 from skprae.distributions._inputs import Inputs
 
+AUTO = "auto"
+
+
+def is_auto(monotonic_cst: Any) -> bool:
+    return isinstance(monotonic_cst, str) and monotonic_cst == AUTO
+
 
 def read_claims(
     inputs: Inputs,
@@ -20,6 +26,14 @@ def read_claims(
     tolerance: Any,
 ) -> tuple[Claim, ...]:
     """One claim for each outcome."""
+    if isinstance(monotonic_cst, Mapping) and any(map(is_auto, monotonic_cst.values())):
+        raise ValueError(
+            "'auto' stands for the whole of monotonic_cst. To assume nothing of some "
+            "inputs, or of one criterion, give 0 for each such input."
+        )
+    auto = is_auto(monotonic_cst)
+    if auto:
+        monotonic_cst = [0] * inputs.n_features
     # Signs are scalars, so only a dict by criterion holds lists or dicts.
     nested = isinstance(monotonic_cst, Mapping) and any(
         np.iterable(entry) and not isinstance(entry, str)
@@ -41,12 +55,20 @@ def read_claims(
             raise ValueError(
                 f"monotonic_cst is needed{f' for {name!r}' if name else ''}, since the "
                 "bounds rest on it: 1, -1, 'abs', 'outward' or 0 (nothing is assumed) "
-                "for each input."
+                "for each input. Or give monotonic_cst='auto', to claim nothing at all."
             )
         kinds = tuple(read_constraints(signs, *shape))
         claims.append(
             Claim(kinds, read_convex(scales, *shape), _read_tolerance(slack, criterion))
         )
+    if auto and not any(claim.convex for claim in claims):
+        if any(claim.tolerance for claim in claims):
+            raise ValueError(
+                "tolerance says how far the outcome may break monotonic_cst or convex, "
+                "and neither is declared. Leave it out: with monotonic_cst='auto' the "
+                "bounds hold for a noisy simulator too."
+            )
+        return (Claim.nothing(inputs.n_features),) * len(claims)
     return tuple(claims)
 
 
@@ -114,6 +136,8 @@ def by_limit(claims: Sequence[Claim], criterion: Criterion) -> list[Claim]:
 
 def as_arguments(claims: Sequence[Claim], criterion: Criterion) -> dict[str, Any]:
     """What `read_claims` reads back: by criterion only where the criteria differ."""
+    if all(claim.is_nothing for claim in claims):
+        return {"monotonic_cst": AUTO, "convex": False, "tolerance": 0.0}
     arguments = {
         "monotonic_cst": [list(claim.kinds) for claim in claims],
         "convex": [_short_convex(claim) for claim in claims],

@@ -31,6 +31,10 @@ class Claim:
         free: Kind = 0
         return cls((free,) * n_features, None, np.inf)
 
+    @property
+    def is_nothing(self) -> bool:
+        return bool(np.isinf(self.tolerance))
+
     def opposite(self) -> "Claim":
         """The claim for a lower limit, given that for an upper one."""
         turned: dict[Kind, Kind] = {1: -1, -1: 1}

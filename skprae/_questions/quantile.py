@@ -42,6 +42,12 @@ class QuantileQuestion(Question):
                 "probability out and give fails_above=c, with the probability as the "
                 "target."
             )
+        if setup.claims[0].is_nothing:
+            raise ValueError(
+                "A quantile needs monotonic_cst: without assumptions, an extreme "
+                "quantile has no outer bound. Give 1, -1, 'abs', 'outward' or 0 for "
+                "each input. check_monotonicity suggests them."
+            )
         if setup.on_conflict == "continue":
             raise ValueError(
                 "on_conflict='continue' does not go with probability: without "

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skprae._journal.assumptions import is_auto
 from skprae._outcomes.tables import by_criterion
 from skprae._questions import Question
 from skprae._results.findings import Findings, criterion_behind
@@ -32,8 +33,20 @@ def _direction(result: Findings) -> str:
     )
 
 
+def _causes_without_claims(result: Findings) -> list[tuple[str, str]]:
+    cause = "with nothing declared, runs cannot rule out failures where none was made"
+    found = [(cause, "monotonic_cst or convex, if you can vouch for them")]
+    if not (np.asarray(result.y) == 1).any():
+        found.append(("no run has failed, so there is no lower bound", "more calls"))
+    if not criterion_behind(result).is_real:
+        found.append(("", "real outcomes, with fails_above or fails_below"))
+    return found
+
+
 def _causes(result: Findings, question: Question) -> list[tuple[str, str]]:
     """Pairs of a cause and its remedy. Either may be empty."""
+    if is_auto(result.monotonic_cst):
+        return _causes_without_claims(result)
     if (np.asarray(result.y) == 1).any():
         cause = "the runs leave a likely region undecided"
     else:

@@ -5,10 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from skprae._journal.assumptions import is_auto
 from skprae._outcomes.tables import by_criterion, show_conflict
 from skprae._questions import Question, question_of
 from skprae._results.advice import advice
-from skprae._results.findings import Findings, assumes_nothing, criterion_behind
+from skprae._results.findings import (
+    Findings,
+    assumes_nothing,
+    criterion_behind,
+    declared_entries,
+)
 
 Lines = list[tuple[str, str]]
 
@@ -40,7 +46,7 @@ def as_html(result: Findings) -> str:
     title, lines = _summary(result)
     header = ["Input", "Distribution"]
     columns = [list(result.feature_names), list(result.distribution)]
-    for name, kinds in by_criterion(result.monotonic_cst).items():
+    for name, kinds in declared_entries(result).items():
         header.append(f"Assumed for {name}" if name else "Assumed")
         pairs = zip(kinds, result.center, strict=True)
         columns.append([_KINDS[kind].format(center) for kind, center in pairs])
@@ -97,6 +103,8 @@ def _bounds(result: Findings, question: Question) -> Lines:
     known = not np.isnan(result.estimate)
     text = question.show_estimate(result.estimate) if known else "none"
     estimate = ("Estimate, no guarantee", text)
+    if is_auto(result.monotonic_cst):
+        return [(label, interval), estimate]
     if result.certified:
         sure = question.show_bounds(result.hull_lower, result.hull_upper)
         return [(label, interval), estimate, ("Sure bounds (hulls)", sure)]
@@ -145,6 +153,8 @@ def _shares(result: Findings) -> Lines:
 
 
 def _assumptions(result: Findings, question: Question) -> Lines:
+    if is_auto(result.monotonic_cst):
+        return [("Assuming", "nothing of the simulator")]
     declared = [result.monotonic_cst, result.convex, result.tolerance]
     names = next((list(one) for one in declared if isinstance(one, dict)), [""])
     lines = []

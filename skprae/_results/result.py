@@ -92,8 +92,9 @@ class Result(Findings):
         them in `conflicts` and `center`. Empty if no input has any.
     distribution : tuple of str
         A description of each input.
-    monotonic_cst : list or dict
-        One entry an input. Where criteria differ, a dict of such lists by criterion.
+    monotonic_cst : "auto", list or dict
+        "auto" if nothing is claimed. Otherwise one entry an input, or where criteria
+        differ, a dict of such lists by criterion.
     convex, tolerance : object
         As declared, and likewise a dict by criterion where they differ.
     center : ndarray of shape (n_features,)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skprae._journal.assumptions import by_limit
+from skprae._journal.assumptions import by_limit, is_auto
 from skprae._outcomes.criterion import read_criterion
 from skprae._outcomes.tables import as_numbers
 from skprae._proof.claim import Assumptions, Claim, read_convex
@@ -51,6 +51,8 @@ class ResultRuns:
             return declared[name] if isinstance(declared, dict) else declared
 
         result = self._result
+        if is_auto(result.monotonic_cst):
+            return Claim.nothing(self.X.shape[1])
         convex = read_convex(own(result.convex), self.X.shape[1])
         return Claim(tuple(own(result.monotonic_cst)), convex, own(result.tolerance))
 
