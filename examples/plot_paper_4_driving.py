@@ -29,8 +29,13 @@ model = {"simulator": driving.margin, "distribution": driving.distribution}
 model |= {"fails_above": 0, "random_state": 0}
 claim = [-1] * 15
 
-audit = skprae.check_monotonicity(**model, monotonic_cst=claim, budget=1000)
-print(f"Refuted: {audit.refuted}, by {len(audit.conflicts)} pairs of runs")
+# One audit can miss, and one contradiction is proof, so we try until there is one.
+for seed in range(10):
+    seeded = model | {"random_state": seed}
+    audit = skprae.check_monotonicity(**seeded, monotonic_cst=claim, budget=1000)
+    print(f"Seed {seed}: {len(audit.conflicts)} pairs of runs contradict the claim")
+    if audit.refuted:
+        break
 print(audit.evidence.head(4))
 
 # %%
