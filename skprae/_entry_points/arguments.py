@@ -90,7 +90,7 @@ def _read_earlier(
         raise ValueError("Earlier runs need both X and y.")
     if X is None:
         return np.empty((0, inputs.n_features)), np.empty(0), criterion.blank(0)
-    rows = inputs.check_rows(X)
+    rows = inputs.check_rows(X, other_constants=True)
     values, boolean = read_values(align(X, y), len(rows), "y", names=criterion.names)
     failed, outcomes = question_of(criterion).read_earlier(values, boolean)
     if on_error == "raise" and len(missing := np.flatnonzero(np.isnan(failed))):

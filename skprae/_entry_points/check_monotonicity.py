@@ -221,11 +221,9 @@ def _probe(
     # Without convexity, which would put the runs far from the likely failures.
     ordered = [replace(claim, convex=None) for claim in space.claims]
     if any(any(claim.kinds) for claim in ordered):
-        explore(
-            Space(space.inputs, ordered, space.center), int(_UNDER_THE_CLAIM * budget)
-        )
+        explore(space.with_claims(ordered), int(_UNDER_THE_CLAIM * budget))
     no_claim = replace(Claim.nothing(space.inputs.n_features), tolerance=0.0)
-    free = Space(space.inputs, [no_claim] * len(ordered), space.center)
+    free = space.with_claims([no_claim] * len(ordered))
     rarity = explore(
         free, int(_TO_THE_BOUNDARY * (budget + 1)) - len(journal.X)
     ).rarity()

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -273,6 +274,9 @@ class Study:
                 old["convex"] if convex is None else convex,
                 old["tolerance"] if tolerance is None else tolerance,
             )
+            if monotonic_cst is None:  # The stored list has an entry for everything.
+                pairs = zip(claims, setup.claims, strict=True)
+                claims = tuple(replace(a, left_out=b.left_out) for a, b in pairs)
             engine.restate(
                 claims,
                 setup.center if center is None else center,

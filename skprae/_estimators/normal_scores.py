@@ -15,8 +15,8 @@ from skprae._estimators.tables import read_rows
 from skprae._estimators.with_distribution import BaseWithDistribution
 from skprae._float_errors import own_float_errors
 from skprae._legacy.scores import as_released
+from skprae._proof.assumptions import read_center
 from skprae._proof.constraints import read_constraints
-from skprae._proof.space import read_center
 from skprae._typing import Floats
 from skprae.distributions._folded import Folded, point_scores
 from skprae.distributions._inputs import Inputs

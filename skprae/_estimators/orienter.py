@@ -8,8 +8,8 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted
 
 from skprae._estimators.tables import read_rows, read_table
+from skprae._proof.assumptions import read_center
 from skprae._proof.constraints import orient, read_constraints, source_features
-from skprae._proof.space import read_center
 from skprae._typing import Floats
 
 _SUFFIXES: dict[Any, list[str]] = {"outward": ["_above", "_below"], 0: ["_up", "_down"]}

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from skprae._outcomes.criterion import Criterion, read_number
+from skprae._proof.assumptions import assumptions_for, constants
 from skprae._proof.claim import Claim, read_convex
 from skprae._proof.constraints import read_constraints
 from skprae._proof.space import Space
+from skprae._typing import Floats
 from skprae.distributions._inputs import Inputs
 
 AUTO = "auto"
@@ -57,10 +59,12 @@ def read_claims(
                 "bounds rest on it: 1, -1, 'abs', 'outward' or 0 (nothing is assumed) "
                 "for each input. Or give monotonic_cst='auto', to claim nothing at all."
             )
-        kinds = tuple(read_constraints(signs, *shape))
-        claims.append(
-            Claim(kinds, read_convex(scales, *shape), _read_tolerance(slack, criterion))
-        )
+        kinds = read_constraints(signs, *shape)
+        for j in (unsigned := _left_out(AUTO if auto else signs, inputs)):
+            kinds[j] = 0
+        left_out = tuple(sorted(unsigned | _left_out(scales, inputs)))
+        scales, slack = read_convex(scales, *shape), _read_tolerance(slack, criterion)
+        claims.append(Claim(tuple(kinds), scales, slack, left_out))
     if auto and not any(claim.convex for claim in claims):
         if any(claim.tolerance for claim in claims):
             raise ValueError(
@@ -70,6 +74,15 @@ def read_claims(
             )
         return (Claim.nothing(inputs.n_features),) * len(claims)
     return tuple(claims)
+
+
+def _left_out(given: Any, inputs: Inputs) -> set[int]:
+    """The constants that have no entry in a dict or a Series, or under "auto"."""
+    if is_auto(given):
+        return set(np.flatnonzero(constants(inputs)).tolist())
+    if not hasattr(given, "keys"):
+        return set()
+    return {j for j, name in enumerate(inputs.names or ()) if name not in given}
 
 
 def _by_criterion(convex: Any, inputs: Inputs, criterion: Criterion) -> bool:
@@ -121,9 +134,15 @@ def _read_tolerance(tolerance: Any, criterion: Criterion) -> float:
 
 
 def space_of(
-    inputs: Inputs, criterion: Criterion, claims: Sequence[Claim], center: Any
+    inputs: Inputs,
+    criterion: Criterion,
+    claims: Sequence[Claim],
+    center: Any,
+    X: Floats | None = None,
 ) -> Space:
-    return Space(inputs, by_limit(claims, criterion), center)
+    """`X` are earlier runs, which may have other values of a constant."""
+    limits = by_limit(claims, criterion)
+    return Space(inputs, assumptions_for([inputs], limits, center, X))
 
 
 def by_limit(claims: Sequence[Claim], criterion: Criterion) -> list[Claim]:

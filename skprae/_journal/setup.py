@@ -113,9 +113,10 @@ class Setup(Header, Options):
     def other_assumptions(self, given: "Setup") -> list[str]:
         """In words, what `given` restates."""
         new = given.assumptions()
+        claims = tuple(map(_as_now_read, self.claims, given.claims))
         found = [
             f"it has {name}={old!r}, not {new[name]!r}"
-            for name, old in self.assumptions().items()
+            for name, old in replace(self, claims=claims).assumptions().items()
             if old != new[name]
         ]
         if not _close(self.center, given.center):
@@ -143,7 +144,18 @@ class Setup(Header, Options):
 def _reordered(claim: Claim, order: list[int]) -> Claim:
     kinds = tuple(claim.kinds[j] for j in order)
     convex = claim.convex and tuple(claim.convex[j] for j in order)
-    return replace(claim, kinds=kinds, convex=convex)
+    left_out = claim.left_out and tuple(sorted(map(order.index, claim.left_out)))
+    return replace(claim, kinds=kinds, convex=convex, left_out=left_out)
+
+
+def _as_now_read(stored: Claim, given: Claim) -> Claim:
+    """Releases up to 0.2 gave the entry 1 to a constant that a dict left out."""
+    if stored.left_out is not None or len(stored.kinds) != len(given.kinds):
+        return stored
+    kinds = list(stored.kinds)
+    for j in given.left_out or ():
+        kinds[j] = given.kinds[j]
+    return replace(stored, kinds=tuple(kinds))
 
 
 def _close(a: Floats, b: Floats) -> bool:

@@ -19,11 +19,15 @@ class Claim:
     The tolerance t is in the outcome's units. A move away from failure (from a
     mixture, if convex) never takes inputs that are safe by more than t to a failure,
     nor safe ones to a failure by more than t. Moves do not chain.
+
+    Nothing is claimed of other values of the constants that were `left_out` of a dict.
+    None stands for every constant, as in releases that let none of them vary.
     """
 
     kinds: tuple[Kind, ...]
     convex: tuple[Scale, ...] | None = None
     tolerance: float = 0.0
+    left_out: tuple[int, ...] | None = None
 
     @classmethod
     def nothing(cls, n_features: int) -> "Claim":

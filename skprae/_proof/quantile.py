@@ -86,7 +86,7 @@ class QuantileProof:
     def _read_hulls(self, space: Space, X: Floats, outcomes: Floats) -> None:
         """Bisect the outcomes for the sure bounds that monotonicity alone gives."""
         (claim,) = space.claims
-        monotone = Space(space.inputs, [replace(claim, convex=None)], space.center)
+        monotone = space.with_claims([replace(claim, convex=None)])
 
         def is_bound(threshold: float, side: int) -> bool:
             event = Event(threshold, inclusive=side == LOWER)

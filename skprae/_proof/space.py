@@ -1,10 +1,12 @@
 """The coordinates of the proof: one normal score for each input that varies."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from skprae._proof.assumptions import assumptions_for, atomic, constants, typical_values
 from skprae._proof.axes import Axis, FoldedAxis, MarginalAxis, RateAxis
 from skprae._proof.claim import Assumptions, Claim
 from skprae._proof.cover import Boxes
@@ -21,6 +23,8 @@ _BEYOND_ALL_SCORES = 40
 class Space:
     """Maps rows ``X`` in the user's units to scores ``Z`` and back.
 
+    It is given claims and a centre, or whole `Assumptions` that other spaces share.
+
     Attributes
     ----------
     claims
@@ -34,23 +38,24 @@ class Space:
     """
 
     def __init__(
-        self, inputs: Inputs, claims: Sequence[Claim], center: Any = None
+        self, inputs: Inputs, claims: Sequence[Claim] | Assumptions, center: Any = None
     ) -> None:
-        self.inputs, self.claims = inputs, tuple(claims)
+        if not isinstance(claims, Assumptions):
+            claims = assumptions_for([inputs], claims, center)
+        self.inputs, self.assumptions = inputs, claims
+        self.claims, self.center = claims.claims, claims.center
         self.columns = _varying_columns(inputs)
         self.d = len(self.columns)
         self.independent = inputs.marginals is not None and inputs.correlation is None
-        self.typical = _typical_values(inputs)
-        self.center = read_center(center, self.typical, inputs.names)
-        self.atomic = np.zeros(inputs.n_features, bool)
-        if inputs.marginals is not None:
-            self.atomic[:] = [marginal.discrete for marginal in inputs.marginals]
-        fixed = ~np.isin(np.arange(inputs.n_features), self.columns)
-        self.assumptions = Assumptions(self.claims, self.center, fixed, self.atomic)
+        self.typical, self.atomic = typical_values(inputs), atomic(inputs)
         self.axes = [self._axis(j) for j in self.columns.tolist()]
         self.limits = np.array([axis.limits for axis in self.axes]).T
         self.folded = np.array([isinstance(axis, FoldedAxis) for axis in self.axes])
         self.law = self._law()
+
+    def with_claims(self, claims: Sequence[Claim]) -> "Space":
+        """The same law and all other assumptions, under these claims."""
+        return Space(self.inputs, replace(self.assumptions, claims=tuple(claims)))
 
     def _axis(self, j: int) -> Axis:
         if self.inputs.marginals is None:
@@ -146,38 +151,6 @@ class Space:
 
 
 def _varying_columns(inputs: Inputs) -> Ints:
-    columns = np.arange(inputs.n_features)
-    if inputs.marginals is not None:
-        columns = np.flatnonzero([m.constant is None for m in inputs.marginals])
+    columns = np.flatnonzero(~constants(inputs))
     # A constant is an atom: one run decides it.
     return columns if len(columns) else np.arange(1)
-
-
-def _typical_values(inputs: Inputs) -> Floats:
-    if inputs.marginals is not None:
-        return np.array([m.median for m in inputs.marginals], dtype=float)
-    assert inputs.law is not None
-    return np.array(inputs.law.tilted_mean(np.zeros(inputs.n_features)), float)
-
-
-def read_center(center: Any, default: Floats, names: Sequence[str] | None) -> Floats:
-    """One finite centre an input, from None, a number, a list or a dict by name."""
-    if center is None:
-        return default
-    names = None if names is None else list(map(str, names))
-    if names and hasattr(center, "to_dict") and center.index.inferred_type == "string":
-        center = center.to_dict()
-    if isinstance(center, Mapping):
-        if unknown := [name for name in center if name not in (names or ())]:
-            raise ValueError(f"center names {unknown}, but the inputs are {names}.")
-        center = list(map(center.get, names, default)) if names else default
-    try:
-        values = np.broadcast_to(np.asarray(center, dtype=float), default.shape)
-    except (TypeError, ValueError):
-        values = np.array(np.nan)
-    if not np.isfinite(values).all():
-        raise ValueError(
-            f"center must be a finite number, {len(default)} of them, or a dict by "
-            f"input name. Got {center!r}."
-        )
-    return values.copy()

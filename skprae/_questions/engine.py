@@ -29,7 +29,9 @@ class Engine:
 
     def __init__(self, inputs: Inputs, record: Record) -> None:
         setup = record.setup
-        self.space = space_of(inputs, setup.criterion, setup.claims, setup.center)
+        self.space = space_of(
+            inputs, setup.criterion, setup.claims, setup.center, setup.earlier_X
+        )
         self.question = question_of(setup.criterion)
         self.record = record
         self._search: Any = None
@@ -79,7 +81,13 @@ class Engine:
     ) -> None:
         """Change the assumptions. A new search starts from every run, open ones too."""
         record, progress = self.record, self.record.progress
-        space = space_of(self.space.inputs, record.setup.criterion, claims, center)
+        space = space_of(
+            self.space.inputs,
+            record.setup.criterion,
+            claims,
+            center,
+            record.setup.earlier_X,
+        )
         setup = replace(
             record.setup, claims=claims, center=space.center, on_conflict=on_conflict
         )

@@ -66,6 +66,7 @@ def _causes(result: Findings, question: Question) -> list[tuple[str, str]]:
         name
         for j, name in enumerate(result.feature_names)
         if any(kinds[j] == 0 for kinds in signs)
+        and name not in (result.undeclared or ())
     ]
     if free:
         found.append((f"nothing is assumed of {', '.join(free)}", "a sign for each"))

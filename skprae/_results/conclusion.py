@@ -1,6 +1,7 @@
 """From a record to what the user gets: a result, and warnings."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import asdict
 
 import numpy as np
@@ -11,6 +12,7 @@ from skprae._journal.record import Record
 from skprae._journal.schema import values_of
 from skprae._outcomes.tables import column_names
 from skprae._outcomes.values import NO_OUTCOME
+from skprae._proof.claim import Claim
 from skprae._proof.space import Space
 from skprae._questions.engine import Engine
 from skprae._results.frames import Frames
@@ -43,7 +45,7 @@ def conclude(engine: Engine, restart: str) -> Result:
     stands = certified or (progress.refuted and setup.on_conflict == "continue")
     X, failed, outcomes = record.runs()
     names = column_names(setup.names, X.shape[1])
-    likeliest = np.flatnonzero(failed == 1)
+    likeliest = np.flatnonzero((failed == 1) & space.keeps_constants(X))
     if len(likeliest):
         likeliest = likeliest[space.likeliest(X[likeliest])[:_N_LIKELIEST]]
     frames = Frames(
@@ -74,6 +76,7 @@ def conclude(engine: Engine, restart: str) -> Result:
         forecast=progress.forecast if certified and not in_doubt else None,
         notes=_notes(record, audit),
         feature_names=names,
+        undeclared=_undeclared(setup.claims, names),
         categories=tuple(setup.categories),
         distribution=tuple(setup.descriptions),
         center=setup.center.copy(),
@@ -82,6 +85,15 @@ def conclude(engine: Engine, restart: str) -> Result:
         restarts=tuple(progress.restarts),
         version=setup.version,
     )
+
+
+def _undeclared(
+    claims: Sequence[Claim], names: Sequence[str]
+) -> tuple[str, ...] | None:
+    if any(claim.left_out is None and not claim.is_nothing for claim in claims):
+        return None
+    left_out = {j for claim in claims for j in claim.left_out or ()}
+    return tuple(names[j] for j in sorted(left_out))
 
 
 def _errors(record: Record) -> dict[int, str]:

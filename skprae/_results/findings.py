@@ -55,6 +55,7 @@ class Findings(Options):
     categories: Categories = ()
     notes: tuple[tuple[str, str], ...] = ()
     in_doubt: bool = False
+    undeclared: tuple[str, ...] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"in_doubt": was_in_doubt(state)} | state)

@@ -97,6 +97,9 @@ class Result(Findings):
         differ, a dict of such lists by criterion.
     convex, tolerance : object
         As declared, and likewise a dict by criterion where they differ.
+    undeclared : tuple of str or None
+        The constants that a dict left out, of whose other values nothing is claimed.
+        None in a result of release 0.2 or earlier, where that goes for all constants.
     center : ndarray of shape (n_features,)
         What "abs" and "outward" measure from.
     budget, batch_size, rtol, target, on_conflict, fails_above, fails_below : object

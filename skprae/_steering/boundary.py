@@ -75,7 +75,9 @@ class Boundary:
         new_share = 1 - self._n_learnt / max(len(Z), 1)
         if not len(Z) or new_share <= _REFIT_SHARE:
             return
-        margins = self.margins
+        # Scores do not show a constant, so runs at its other values would mislead.
+        own = self.space.keeps_constants(self.runs.X)
+        margins = np.where(own, self.margins, np.nan)
         if self.regression.fitted:
             guesses = self.classify(Z[fresh]) > 0, self.regression(Z[fresh]) > 0
             self._mistakes *= _MEMORY ** len(Z[fresh])
@@ -88,7 +90,9 @@ class Boundary:
         if new_share > _RESERVE_SHARE or not (self.claim.convex and self.regresses):
             finite = np.where(np.isfinite(margins), margins, np.nan)
             n_steps = int(_LEAST_STEPS + _STEPS_IF_ALL_NEW * new_share)
-            self.classifier.fit(Z * self.order.sign, self.failed, finite, n_steps)
+            if own.any():
+                runs = (Z * self.order.sign)[own], self.failed[own], finite[own]
+                self.classifier.fit(*runs, n_steps)
             self._n_classified = len(Z)
 
     @property

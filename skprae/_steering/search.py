@@ -92,7 +92,7 @@ class Search:
             # Nothing drawn or proved so far is kept. The runs only train surrogates.
             space, runs = self.proof.space, self.proof.runs
             claims = [Claim.nothing(space.inputs.n_features)] * len(space.claims)
-            unclaimed = Space(space.inputs, claims, space.center)
+            unclaimed = space.with_claims(claims)
             self._start(unclaimed, runs.X, runs.failed, runs.margins, TrackRecord())
 
     def propose(self) -> Floats:

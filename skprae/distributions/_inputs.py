@@ -74,8 +74,11 @@ class Inputs:
         correlation = None if tied is None else tied[np.ix_(order, order)]
         return Inputs(self.n_features, tuple(columns), marginals, correlation)
 
-    def check_rows(self, X: Any) -> Floats:
-        """A new float array of possible inputs, with named columns put in order."""
+    def check_rows(self, X: Any, other_constants: bool = False) -> Floats:
+        """A new float array of possible inputs, with named columns put in order.
+
+        With `other_constants`, a constant may have any value.
+        """
         X = as_pandas(X)
         columns = list(getattr(X, "columns", ()))
         if self.names and any(isinstance(column, str) for column in columns):
@@ -106,6 +109,8 @@ class Inputs:
                 f"{self.names[j] if self.names else j!r}."
             )
         for marginal, x in zip(self.marginals or (), rows.T, strict=False):
+            if other_constants and marginal.constant is not None:
+                continue
             low, high = marginal.support
             for i in np.flatnonzero((x < low) | (x > high))[:1]:
                 raise ValueError(

@@ -1,0 +1,89 @@
+"""What gives runs their meaning. It is fixed once, and does not drift with the law."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from skprae._proof.claim import Assumptions, Claim
+from skprae._typing import Bools, Floats
+from skprae.distributions._inputs import Inputs
+
+
+def assumptions_for(
+    laws: Sequence[Inputs],
+    claims: Sequence[Claim],
+    center: Any = None,
+    X: Floats | None = None,
+) -> Assumptions:
+    """One set for all of `laws` and the earlier runs `X`. The first gives defaults.
+
+    A constant is held fixed, unless the laws or the runs give it another value. Then
+    it is an input like any other, and every claim must have an entry for it.
+    """
+    first = laws[0]
+    values = np.vstack([*map(typical_values, laws), *([] if X is None else [X])])
+    constant = np.array([constants(law) for law in laws])
+    fixed = constant.all(axis=0) & (values == values[0]).all(axis=0)
+    for claim in claims:
+        _check_declared(claim, first, constant.any(axis=0), fixed)
+    discrete = (np.array([atomic(law) for law in laws]) & ~constant).any(axis=0)
+    center = read_center(center, values[0], first.names)
+    return Assumptions(tuple(claims), center, fixed, discrete | fixed)
+
+
+def _check_declared(claim: Claim, law: Inputs, constant: Bools, fixed: Bools) -> None:
+    if claim.is_nothing:
+        return
+    left_out = np.flatnonzero(constant) if claim.left_out is None else claim.left_out
+    for j in left_out:
+        if not fixed[j]:
+            name = law.names[j] if law.names else int(j)
+            raise ValueError(
+                f"The constant {name!r} takes other values too, in earlier runs or in "
+                "another distribution, but nothing was declared of it. Give it an "
+                "entry in monotonic_cst (0 assumes no direction), and in convex if "
+                "that is a dict."
+            )
+
+
+def constants(inputs: Inputs) -> Bools:
+    if inputs.marginals is None:
+        return np.zeros(inputs.n_features, bool)
+    return np.array([marginal.constant is not None for marginal in inputs.marginals])
+
+
+def atomic(inputs: Inputs) -> Bools:
+    if inputs.marginals is None:
+        return np.zeros(inputs.n_features, bool)
+    return np.array([marginal.discrete for marginal in inputs.marginals])
+
+
+def typical_values(inputs: Inputs) -> Floats:
+    if inputs.marginals is not None:
+        return np.array([m.median for m in inputs.marginals], dtype=float)
+    assert inputs.law is not None
+    return np.array(inputs.law.tilted_mean(np.zeros(inputs.n_features)), float)
+
+
+def read_center(center: Any, default: Floats, names: Sequence[str] | None) -> Floats:
+    """One finite centre an input, from None, a number, a list or a dict by name."""
+    if center is None:
+        return default
+    names = None if names is None else list(map(str, names))
+    if names and hasattr(center, "to_dict") and center.index.inferred_type == "string":
+        center = center.to_dict()
+    if isinstance(center, Mapping):
+        if unknown := [name for name in center if name not in (names or ())]:
+            raise ValueError(f"center names {unknown}, but the inputs are {names}.")
+        center = list(map(center.get, names, default)) if names else default
+    try:
+        values = np.broadcast_to(np.asarray(center, dtype=float), default.shape)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if not np.isfinite(values).all():
+        raise ValueError(
+            f"center must be a finite number, {len(default)} of them, or a dict by "
+            f"input name. Got {center!r}."
+        )
+    return values.copy()
