@@ -8,8 +8,10 @@ import numpy as np
 from skprae._float_errors import own_float_errors
 from skprae._random import as_generator
 from skprae._typing import Floats
+from skprae.distributions._extremes import BoxMarginal
 from skprae.distributions._laws import cholesky
 from skprae.distributions._marginal import Marginal
+from skprae.distributions._pbox import PBox
 from skprae.distributions._portable import portable
 from skprae.distributions._tables import as_pandas
 
@@ -90,7 +92,10 @@ class GaussianCopula:
         """
         noise = as_generator(random_state).standard_normal((self.n_features, size))
         scores = np.linalg.cholesky(self.correlation) @ noise
-        pairs = zip(read_marginals(self.marginals)[0], scores, strict=True)
+        marginals = read_marginals(self.marginals)[0]
+        if any(isinstance(marginal, BoxMarginal) for marginal in marginals):
+            raise ValueError("A PBox is many laws, so nothing can be drawn from it.")
+        pairs = zip(marginals, scores, strict=True)
         return np.column_stack([marginal.from_scores(z) for marginal, z in pairs])
 
     def __repr__(self) -> str:
@@ -113,7 +118,8 @@ def read_marginals(marginals: Any) -> tuple[tuple[Marginal, ...], Names]:
     found = []
     for key, source in zip(names or range(len(marginals)), marginals, strict=True):
         if id(source) not in read:
-            read[id(source)] = Marginal(source, f"input {key!r}")
+            kind = BoxMarginal if isinstance(source, PBox) else Marginal
+            read[id(source)] = kind(source, f"input {key!r}")
         found.append(read[id(source)].labelled(f"input {key!r}"))
     return tuple(found), names
 

@@ -13,6 +13,7 @@ from scipy import stats
 
 from skprae._typing import Floats
 from skprae.distributions._atoms import ListedAtoms
+from skprae.distributions._extremes import BoxMarginal
 from skprae.distributions._marginal import Marginal
 from skprae.distributions._tails import Tails
 from skprae.distributions._tilt import TiltableDistribution, tilted_covariance
@@ -51,6 +52,9 @@ def of_law(law: TiltableDistribution) -> Floats:
 
 
 def _of_marginal(marginal: Marginal) -> Floats:
+    if isinstance(marginal, BoxMarginal):
+        level = _graded([marginal.box.confidence], ALWAYS)
+        return np.hstack([level, *map(_of_marginal, marginal.members)])
     x = marginal.from_scores(_SCORES)
     grades = _grades(marginal, x)
     parts = [_graded(x, grades)]

@@ -1,7 +1,7 @@
 """Every accepted form of ``distribution``, read into one."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,11 @@ from skprae._typing import Floats
 from skprae.distributions import _fingerprint
 from skprae.distributions._blocks import FROZEN_NORMAL, Block, read_block, read_blocks
 from skprae.distributions._copula import read_marginals
+from skprae.distributions._extremes import BoxMarginal
 from skprae.distributions._kde import KernelLaw
 from skprae.distributions._laws import Gaussian, GaussianMixtureLaw
 from skprae.distributions._marginal import Marginal
+from skprae.distributions._pbox import PBox
 from skprae.distributions._tables import as_pandas, category_codes
 from skprae.distributions._tilt import TiltableDistribution
 
@@ -59,6 +61,27 @@ class Inputs:
         if self.marginals is None:
             return (None,) * self.n_features
         return tuple(marginal.categories for marginal in self.marginals)
+
+    @property
+    def boxes(self) -> dict[int, BoxMarginal]:
+        """The inputs that have a p-box, by position."""
+        pairs = enumerate(self.marginals or ())
+        return {j: one for j, one in pairs if isinstance(one, BoxMarginal)}
+
+    @property
+    def error_rate(self) -> float:
+        """The chance that some p-box from data misses its true law, at most."""
+        boxes = {id(one.box): one.box for one in self.boxes.values()}
+        return float(sum(1 - box.confidence for box in boxes.values()))
+
+    def extreme(self, highest: Sequence[bool]) -> "Inputs":
+        """With each p-box's highest law where that is asked, and else its lowest."""
+        marginals = list(self.marginals or ())
+        for j, box in self.boxes.items():
+            marginals[j] = (box.highest if highest[j] else box.lowest).labelled(
+                box.label
+            )
+        return replace(self, marginals=tuple(marginals)) if self.boxes else self
 
     def in_order(self, columns: list[str]) -> "Inputs":
         """The same distribution, with named inputs in the order of these columns."""
@@ -148,8 +171,18 @@ class Inputs:
         return [f"{m}, correlated" if is_tied else str(m) for m, is_tied in pairs]
 
 
-def read_distribution(distribution: Any) -> Inputs:
-    """Check a user's ``distribution``, and say what is wrong with a bad one."""
+def read_distribution(distribution: Any, boxes: bool = False) -> Inputs:
+    """Check a user's ``distribution``. It may hold p-boxes only if `boxes`."""
+    inputs = _read([distribution] if isinstance(distribution, PBox) else distribution)
+    for box in () if boxes else inputs.boxes.values():
+        raise ValueError(
+            f"The distribution of {box.label} is a PBox, but one law is needed here. "
+            "certify takes a PBox."
+        )
+    return inputs
+
+
+def _read(distribution: Any) -> Inputs:
     if isinstance(distribution, Inputs):
         return distribution
     if block := read_block(distribution):

@@ -92,7 +92,7 @@ class Marginal:
 
     def labelled(self, label: str) -> "Marginal":
         """The same marginal for another input, without reading it again."""
-        twin = object.__new__(Marginal)
+        twin = object.__new__(type(self))
         vars(twin).update(vars(self), label=label)
         return twin
 
