@@ -1,6 +1,7 @@
 """The current guess at where one criterion starts to fail."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from skprae._proof.axes import FARTHEST
@@ -16,6 +17,8 @@ DEEPEST = -5.5  # Below it lies 2e-8 of an input's mass.
 _NEGLIGIBLE_SHARE = 1e-3  # Of the undecided mass: runs go no farther out than that.
 _MARGIN_BITS = 20
 _REFIT_SHARE, _RESERVE_SHARE = 0.04, 0.25  # Of new runs, to be worth a refit.
+_MAX_RESERVE_INPUTS = 30  # With more, a classifier costs too much to keep in reserve.
+_DOUBT_PER_SCORE, _MAX_NEIGHBOURS = 0.3, 1000  # Of a classifier, away from the runs.
 _SHARPNESS = 3.0  # Logits for each deviation. A track record can only flatten them.
 _N_NEAR, _LEAST_ERROR = 100, 1e-3
 _LEAST_STEPS, _STEPS_IF_ALL_NEW = 2, 25  # Of a refit of the classifier.
@@ -44,7 +47,9 @@ class Boundary:
         # With a continuous input left free, no run lies above another point.
         atoms = units.atomic[self.order.free].all()
         self.has_boxes = bool(atoms and np.isfinite(self.claim.tolerance))
-        self.regression = Regression(space, self.claim, units, rng)
+        # Then no run decides another point, and the guess matters everywhere.
+        self.flexible = not (self.has_boxes or self.claim.convex)
+        self.regression = Regression(space, self.claim, units, rng, self.flexible)
         self._mistakes = np.zeros(2)  # Of the classifier, and of the regression.
         self.Z = np.empty((0, space.d))
         self.error = 1.0  # Of the regression, where failures are likely.
@@ -87,7 +92,10 @@ class Boundary:
         self._n_learnt = len(Z)
         # Far corners follow the regression, so the classifier is then only a reserve.
         new_share = 1 - self._n_classified / len(Z)
-        if new_share > _RESERVE_SHARE or not (self.claim.convex and self.regresses):
+        in_reserve = self.regresses and (self.claim.convex or self.flexible)
+        if self.flexible and self.regresses and self.space.d > _MAX_RESERVE_INPUTS:
+            self._mistakes[:] = 0
+        elif new_share > _RESERVE_SHARE or not in_reserve:
             finite = np.where(np.isfinite(margins), margins, np.nan)
             n_steps = int(_LEAST_STEPS + _STEPS_IF_ALL_NEW * new_share)
             if own.any():
@@ -111,7 +119,11 @@ class Boundary:
     def deviation(self, Z: Floats) -> Floats:
         if self.regresses:
             return self.regression.deviation(Z)
-        return np.full(len(Z), 1 / self.classifier.sharpness)
+        deviation = np.full(len(Z), 1 / self.classifier.sharpness)
+        if self.flexible and len(self.Z):
+            gaps = cdist(Z, self.Z[-_MAX_NEIGHBOURS:]).min(axis=1)
+            deviation += _DOUBT_PER_SCORE * gaps / np.sqrt(self.space.d / 2)
+        return deviation
 
     def measure_error(self, Z: Floats, masses: Floats) -> None:
         """Take the regression's deviation at the heavy draws near the boundary."""

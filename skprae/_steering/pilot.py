@@ -61,12 +61,13 @@ def draw_pilot(
     proposal: Tilts | None,
     size: float,
     rng: np.random.Generator,
+    proposal_share: float = _PROPOSAL_SHARE,
 ) -> Pilot:
     """Draw about `size` points, and again while the proposal moves towards failure."""
     sure = proof.envelope.sure
     if proof.envelope.mass < NEGLIGIBLE:
         return Pilot.empty(proof.space.d, sure, 0.0)
-    n_proposed = _PROPOSAL_SHARE * size
+    n_proposed = proposal_share * size
     n_more = max(int(_DRAWS_PER_INPUT * proof.space.d - n_proposed), 0)
     for _ in range(_MAX_REFITS):
         process = proof.process(size - n_proposed, proposal, n_proposed)

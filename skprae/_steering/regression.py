@@ -16,6 +16,7 @@ _MAX_RUNS = 320  # Fitting is cubic in them.
 _RETUNE_GROWTH = 1.3
 _LARGEST_OUTCOME = 30.0  # In units of the outcome at the centre.
 _LARGEST_FEATURE = 300.0
+_LEAST_SCALE = 0.01  # Of the median outcome, where that at the centre is smaller.
 _WARPS = (0.0, 0.5, 0.9, 0.999)  # Up to the logarithm of an outcome that ends at 0.
 _EXACT, _MAX_SURPRISE = 1e-5, 30
 _TYPICAL_NORMAL = 0.676  # The squared mean root of a standard normal's size.
@@ -36,12 +37,20 @@ class Regression:
     """Predicts roughly the distance beyond the boundary, in scores.
 
     It picks a scale for the inputs and a warp of the outcome on which a plane fits
-    best, and then follows the model that has predicted fresh runs best.
+    best, and then follows the model that has predicted fresh runs best. A
+    `flexible` one is for outcomes that are nothing like a plane. It keeps to scores,
+    to an inverse hyperbolic sine of the outcome, and to the Gaussian process.
     """
 
     def __init__(
-        self, space: Space, claim: Claim, units: Units, rng: np.random.Generator
+        self,
+        space: Space,
+        claim: Claim,
+        units: Units,
+        rng: np.random.Generator,
+        flexible: bool = False,
     ) -> None:
+        self._flexible = flexible
         self._space, self._claim, self._units, self._rng = space, claim, units, rng
         kinds = [claim.kinds[j] for j in space.columns]
         self._signs = np.array(
@@ -98,7 +107,8 @@ class Regression:
         if tune := n > _RETUNE_GROWTH * self._n_tuned:
             sizes = np.abs(margins[finite])
             central = sizes[(Z[finite] ** 2).sum(axis=1).argmin()]
-            self._scale = max(central, np.median(sizes[sizes > 0]))
+            share = _LEAST_SCALE if self._flexible else 1.0
+            self._scale = max(central, share * np.median(sizes[sizes > 0]))
             self._n_tuned = n
         if n > _MAX_RUNS:
             rows = _most_telling(margins)
@@ -107,7 +117,7 @@ class Regression:
             self._choose_scales(Z, margins)
         F, y = self._features(Z), self._target(margins)
         many = n > _RUNS_PER_INPUT * self._space.d
-        if many and len(self._models) == 1:
+        if many and len(self._models) == 1 and not self._flexible:
             self._models.append(Planes(self._signs, self._rng))
             self._records[1] = self._records[0]
         errors = self._typical()[:, 0]
@@ -120,10 +130,17 @@ class Regression:
         return self._units.look_up(self._table, Z)
 
     def _target(self, margins: Floats) -> Floats:
+        if self._flexible:
+            relative = np.nan_to_num(margins / self._scale, posinf=1.0, neginf=-1.0)
+            return np.arcsinh(relative)
         return _warp(margins / self._scale, self._curvature)[0]
 
     def _choose_scales(self, Z: Floats, margins: Floats) -> None:
         tables = self._tables()
+        if self._flexible:
+            self._table = tables[0]
+            self._models = self._models or [GaussianProcess(self._space.d, True)]
+            return
         relative = (margins / self._scale).clip(-_LARGEST_OUTCOME, _LARGEST_OUTCOME)
         curvatures = np.array(_WARPS) / max(-relative.min(), 1.0)
         choices = list(product(range(len(tables)), range(len(curvatures))))

@@ -1,27 +1,122 @@
-"""Nothing claimed: each draw needs a run of its own, and only the surrogate steers."""
+"""No run decides another point: learn where failure is, and count there in turns."""
+
+from collections.abc import Callable, Generator
+from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr
 
-from skprae._steering.boundary import Boundary
+from skprae._proof.draws import Draws
+from skprae._steering.learner import Learner
+from skprae._steering.pilot import Pilot, draw_pilot
 from skprae._steering.plan import Aim
-from skprae._steering.strategies.base import OTHER_SIDE, Strategy
+from skprae._steering.requests import Requests
+from skprae._steering.strategies.base import Strategy
+from skprae._typing import Floats, Ints
 
-_EXPLORING_SHARE = 0.3  # Of the calls that are left when it takes over.
+_OFF_CENTRE = 0.07  # At the median, a real outcome is often 0 and looks like a label.
+_FIRST_RUNS, _FIRST_RUNS_PER_INPUT, _MOST_FIRST = 8, 2, 0.25  # The last, of the budget.
+# Calls for learning: before the first round, and at most this share of the budget.
+_LEARNING, _LEARNING_PER_INPUT, _MOST_LEARNING = 70, 4, 0.65
+# The share of later calls, while the guesses are good or poor.
+_KEEPING_UP, _CATCHING_UP, _GOOD_ENOUGH = 0.2, 0.55, 0.05
+_LAST_COUNT = 0.2  # Of the budget. Learning is then too late to pay.
+_PROPOSAL_SHARE, _DRAWS_PER_CALL, _MAX_DRAWS = 0.9, 400, 200_000
+_LEAST_PILOT, _MAX_PILOT, _DRAWS_PER_PILOT_DRAW = 3000, 30_000, 4
+_COUNTING_LIMIT = 4.0  # Over the calls: no upper bound can be lower.
+# The upper bound's weight: at least, and for each failure that plain draws would find.
+_LEAST_UPPER, _UPPER_PER_FAILURE = 0.003, 0.004
 
 
 class Unclaimed(Strategy):
-    audited = False
-    _first_call: int | None = None
+    _n_learning, _wrong_share = 0, 1.0
+    _horizon = 0
 
-    def _needs_finding(self, boundary: Boundary) -> bool:
-        return not (boundary.failed == 1).any()
+    @property
+    def audited(self) -> bool:  # type: ignore[override]
+        return not all(claim.is_nothing for claim in self._space.claims)
+
+    @cached_property
+    def _learner(self) -> Learner:
+        return Learner(self._surrogates, self._rng)
+
+    def opening(
+        self, width: Callable[[], int], checks: Callable[[], Floats]
+    ) -> Generator[Requests, Ints, None]:
+        """The centre, which shows the outcome's scale, and blind runs all round it."""
+        d, budget = self._space.d, self._goal.budget
+        n = min(_FIRST_RUNS + _FIRST_RUNS_PER_INPUT * d, int(_MOST_FIRST * budget))
+        n = max(n, min(self._goal.batch_size or 1, budget // 2) - 1)
+        centre = np.clip(np.full((1, d), _OFF_CENTRE), *self._space.limits)
+        if len(self._proof.runs) <= n:
+            self._n_learning = n + 1
+            yield Requests(np.vstack([centre, self._learner.blind(n)]))
+
+    def tests(self, n: int, n_calls: int, budget: int) -> Requests:
+        self._horizon = budget
+        if n > 0 and self._keeps_exploring(n_calls, budget, halved=False):
+            waiting = self._labeller.tests(self.pilot, n)
+            n_left = n - len(waiting.Z)
+            Z = np.vstack([waiting.Z, self._explore(n_left, n_calls)])
+            assert waiting.owners is not None
+            return Requests(
+                Z, np.append(waiting.owners, np.full(len(Z) - len(waiting.Z), -1))
+            )
+        self._exploring = False
+        return super().tests(n, n_calls, budget)
 
     def _keeps_exploring(self, n_calls: int, budget: int, halved: bool) -> bool:
-        if self._first_call is None:
-            self._first_call = n_calls
-        spent, left = n_calls - self._first_call, budget - self._first_call
-        return spent < _EXPLORING_SHARE * left
+        if self._goal.explore_only:
+            return True
+        if n_calls > (1 - _LAST_COUNT) * budget:
+            return False
+        n_earlier = len(self._proof.runs) - n_calls
+        first = _LEARNING + _LEARNING_PER_INPUT * self._space.d
+        first = min(first - min(n_earlier, first / 2), _MOST_LEARNING * budget)
+        share = _KEEPING_UP if self._wrong_share < _GOOD_ENOUGH else _CATCHING_UP
+        return self._n_learning < first + share * max(n_calls - first, 0)
+
+    def _explore(self, n: int, n_calls: int) -> Floats:
+        learner, boundaries = self._learner, self._surrogates.boundaries
+        if n < 1:
+            return learner.blind(0)
+        self._n_learning += n
+        has_failed = (self._proof.runs.failed == 1).any()
+        if not (has_failed or any(one.regresses for one in boundaries)):
+            return learner.blind(n)
+        outlook = learner.look()
+        self._wrong_share = outlook.wrong_share
+        Z, log_masses, excess = outlook
+        draws = Draws(Z, np.exp(-log_masses), np.ones(len(Z), bool))
+        self.pilot = Pilot(draws, excess, ndtr(excess), outlook.probability, 1.0)
+        n_blind = 0 if has_failed else self._rng.binomial(n, 0.5)
+        return np.vstack([learner.pick(outlook, n - n_blind), learner.blind(n_blind)])
+
+    def refresh(self, effort: int) -> None:
+        self._enclose(0)
+        if (self._proof.runs.failed == 1).any():
+            self._wrong_share = self._learner.look().wrong_share
+        self.pilot = draw_pilot(
+            self._proof,
+            self._surrogates,
+            self._track_record,
+            self._learner.candidates.proposal,
+            np.clip(effort / _DRAWS_PER_PILOT_DRAW, _LEAST_PILOT, _MAX_PILOT),
+            self._rng,
+            _PROPOSAL_SHARE,
+        )
+
+    def _round_draws(self, calls: float) -> tuple[float, float]:
+        size = min(_DRAWS_PER_CALL * calls, _MAX_DRAWS)
+        return max((1 - _PROPOSAL_SHARE) * size, 4 * calls), _PROPOSAL_SHARE * size
 
     def _aim(self) -> Aim:
-        """The upper bound cannot beat plain counting, so calls go to the lower."""
-        return Aim(np.array([1.0, OTHER_SIDE]), 0.0)
+        """The upper bound cannot beat plain counting, so most calls go to the lower."""
+        goal, p = self._goal, self.pilot.probability
+        in_reach = (goal.target or 0) * goal.budget > _COUNTING_LIMIT
+        if in_reach or goal.side is not None:
+            return super()._aim()
+        if not (self._proof.runs.failed == 1).any():
+            return Aim(np.array([0.0, 1.0]), 0.0)
+        upper = np.clip(_UPPER_PER_FAILURE * p * self._horizon, _LEAST_UPPER, 1)
+        return Aim(np.array([1.0, upper]), 0.0)
