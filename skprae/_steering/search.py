@@ -70,7 +70,7 @@ class Search:
         self.proof.runs.add(X, failed, margins)
         self.proof.enclose(EFFORT_PER_RUN * len(X) // 2)
         self.surrogates = Surrogates(self.proof, rng)
-        kind = strategy_for(space.claims)
+        kind = strategy_for(self.surrogates.boundaries)
         self.strategy = kind(self.proof, self.surrogates, track_record, goal, rng)
         audits = goal.audits and self.strategy.audited
         self._audit = Schedule(

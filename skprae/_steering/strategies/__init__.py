@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from skprae._proof.claim import Claim
+from skprae._steering.boundary import Boundary
 from skprae._steering.strategies.base import Strategy
 from skprae._steering.strategies.convex import Convex
 from skprae._steering.strategies.monotone import Monotone, NearlyMonotone
 from skprae._steering.strategies.unclaimed import Unclaimed
 
 
-def strategy_for(claims: Sequence[Claim]) -> type[Strategy]:
+def strategy_for(boundaries: Sequence[Boundary]) -> type[Strategy]:
     """Where the criteria differ, the costliest claim sets the pace."""
-    if all(np.isinf(claim.tolerance) for claim in claims):
+    claims = [boundary.claim for boundary in boundaries]
+    if all(boundary.flexible for boundary in boundaries):
         return Unclaimed
     if any(claim.convex for claim in claims):
         return Convex
