@@ -1,0 +1,1 @@
+"""Searches for several distributions, which take turns and share their runs."""

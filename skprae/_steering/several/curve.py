@@ -1,0 +1,86 @@
+"""Which value of a curve gets the next calls. A p-box is a curve of one value."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from skprae._proof.confidence_sequence import LOWER, UPPER
+from skprae._proof.several import confidence_of_each
+from skprae._steering.goal import Goal
+from skprae._steering.several.member import Law, Laws, Member
+from skprae._steering.several.shared import Batches, SharedSearch
+from skprae._typing import Floats
+
+_EVEN_PART = 0.6  # Of an equal share of the budget: what each member gets in any case.
+_MOST_SHARES = 2.5  # A value whose bounds stay wide must not take all calls.
+_LEAST_INSTALMENT = 12  # Calls to plan for. Smaller rounds would only cost time.
+_TINY = 1e-300
+
+
+class CurveSearch(SharedSearch):
+    """One member for each value, or two for a p-box. The widest goes next."""
+
+    def __init__(
+        self,
+        values: Sequence[Laws],
+        X: Floats,
+        failed: Floats,
+        margins: Floats,
+        goal: Goal,
+    ) -> None:
+        super().__init__(X, failed, margins, goal)
+        self._confidence = confidence_of_each(goal.confidence, len(values))
+        laws = [law for pair in values for law in pair.distinct()]
+        self._members = [self._member(law, len(laws)) for law in laws]
+
+    def _member(self, law: Law, n_members: int) -> Member:
+        goal = self._goal
+        return self._new_member(
+            law,
+            max(goal.budget // n_members, 1),
+            confidence=self._confidence,
+            batch_size=goal.batch_size and -(-goal.batch_size // n_members),
+            # One extreme law cannot tell when the verdict of its box is decided.
+            target=goal.target if law.side is None else None,
+            wanted=law.side,
+        )
+
+    def _plan(self) -> Batches:
+        while members := sorted(self._open_members(), key=self._place):
+            calls = max(self._left // len(members), _LEAST_INSTALMENT)
+            if not (batch := self._ask(members, calls)):
+                return
+            yield batch
+
+    def _reason(self) -> str:
+        if all(self._is_decided(member) for member in self._members):
+            return "target"
+        reasons = {member.stop_reason for member in self._members}
+        return "rtol" if "rtol" in reasons else "resolved"
+
+    def _open_members(self) -> list[Member]:
+        unfinished = [member for member in self._members if not member.is_finished]
+        return [member for member in unfinished if not self._is_decided(member)]
+
+    def _is_decided(self, member: Member) -> bool:
+        if (target := self._goal.target) is None:
+            return False
+        point = self._point(member.law.value)
+        return not point.lower <= target < point.upper
+
+    def _place(self, member: Member) -> tuple[int, float]:
+        """In the queue: first those with few calls, then the widest, then the rest."""
+        shares = member.n_calls * len(self._members) / self._goal.budget
+        if shares < _EVEN_PART:
+            return 0, shares
+        if shares < _MOST_SHARES:
+            return 1, -_log_width(member)
+        return 2, shares
+
+
+def _log_width(member: Member) -> float:
+    """Of an extreme law, only the side that bounds its box."""
+    lower, upper, estimate, *_ = member.bounds()
+    top = estimate if member.law.side == LOWER else upper
+    bottom = estimate if member.law.side == UPPER else lower
+    return float(np.log(top + _TINY) - np.log(bottom + _TINY))

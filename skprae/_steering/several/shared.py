@@ -1,0 +1,204 @@
+"""What curves and designs share: one list of runs, and members that take turns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skprae._proof.confidence_sequence import LOWER, UPPER
+from skprae._proof.contradictions import find_contradictions
+from skprae._proof.several import joint_bounds
+from skprae._random import generator_apart_from
+from skprae._steering.goal import Bounds, Goal
+from skprae._steering.several.member import Law, Member
+from skprae._typing import Floats
+
+Batch = list[tuple[Member, Floats]]  # Rows, and who asked for them.
+Batches = Iterator[Batch]
+
+
+class Point(NamedTuple):
+    """What is known at one value. Only the laws of a p-box have two estimates."""
+
+    value: float
+    lower: float
+    upper: float
+    hull_lower: float
+    hull_upper: float
+    best_estimate: float
+    worst_estimate: float
+    n_calls: int
+
+    @property
+    def estimate(self) -> float:
+        estimate = np.sqrt(self.best_estimate) * np.sqrt(self.worst_estimate)
+        return float(np.clip(estimate, self.lower, self.upper))
+
+
+class SharedSearch(ABC):
+    """Like `Search`. Its `bounds` span all values, and `points` has each one's."""
+
+    def __init__(self, X: Floats, failed: Floats, margins: Floats, goal: Goal) -> None:
+        self._X, self._failed, self._margins, self._goal = X, failed, margins, goal
+        self._rng = generator_apart_from(X, goal.seed)
+        self._members: list[Member] = []
+        self._n_calls = 0
+        self._batches = self._all_batches()
+        self._batch: Batch = []
+        self.stop_reason: str | None = None
+        self.refuted = False
+
+    @abstractmethod
+    def _plan(self) -> Batches:
+        """Batches for as long as any is worth its calls. None may be empty."""
+
+    def _take_stock(self) -> None:
+        for member in self._members:
+            self._update(member)
+
+    def _reason(self) -> str:
+        """Why the plan has ended."""
+        return "resolved"
+
+    @property
+    def _left(self) -> int:
+        return self._goal.budget - self._n_calls
+
+    def propose(self) -> Floats:
+        """The next rows to run; none when the search has stopped."""
+        if not (self._batch or self.refuted) and self._left > 0:
+            self._batch = next(self._batches, [])
+        if self.refuted:
+            self.stop_reason = "contradiction"
+        elif self._batch:
+            return np.vstack([rows for _, rows in self._batch])
+        else:
+            self.stop_reason = self._reason() if self._left > 0 else "budget"
+        return self._X[:0]
+
+    def observe(self, failed: Floats, margins: Floats) -> None:
+        """Take the outcomes of the rows last proposed."""
+        batch, self._batch, first = self._batch, [], len(self._X)
+        self._X = np.vstack([self._X, *(rows for _, rows in batch)])
+        self._failed = np.vstack([self._failed, failed])
+        self._margins = np.vstack([self._margins, margins])
+        self._n_calls += len(failed)
+        self._check_near_runs(first)
+        for member, rows in batch:
+            own = list(range(first, first := first + len(rows)))
+            member.known.update(own)
+            member.observe(self._failed[own], self._margins[own])
+            self.refuted |= member.refuted
+        if not (self._left or self.refuted):
+            self._take_stock()
+
+    def extend(self, budget: int) -> None:
+        """Go on under a larger budget."""
+        self._goal = replace(self._goal, budget=budget)
+        if self.stop_reason == "budget":
+            self.stop_reason = None
+
+    def points(self) -> list[Point]:
+        """For each value that has a member, in the order of their first ones."""
+        values = dict.fromkeys(member.law.value for member in self._members)
+        return [] if self.refuted else [self._point(value) for value in values]
+
+    def bounds(self) -> Bounds:
+        if not (points := self.points()):
+            return Bounds(0.0, 1.0, np.nan, 0.0, 1.0)
+        lowest = Point(*np.min(points, axis=0))
+        highest = Point(*np.max(points, axis=0))
+        estimate = points[0].estimate if len(points) == 1 else np.nan
+        sure = lowest.hull_lower, highest.hull_upper
+        return Bounds(lowest.lower, highest.upper, estimate, *sure)
+
+    def importances(self) -> Floats | None:
+        """They differ from value to value. For a p-box, those of its worst law."""
+        return self._members[0].importances() if len(self.points()) == 1 else None
+
+    def shares(self) -> Floats | None:
+        return self._members[0].shares() if len(self.points()) == 1 else None
+
+    def forecast(self) -> None:
+        """None is made."""
+
+    def _point(self, value: float) -> Point:
+        members = [one for one in self._members if one.law.value == value]
+        found = [(one.law.side, one.bounds()) for one in members]
+        lower, upper = joint_bounds((side, x.lower, x.upper) for side, x in found)
+        sure = joint_bounds((side, x.hull_lower, x.hull_upper) for side, x in found)
+        estimates = {side: bounds.estimate for side, bounds in found}  # The latest.
+        both = estimates.get(None, np.nan)
+        best, worst = (estimates.get(side, both) for side in (LOWER, UPPER))
+        n_calls = sum(one.n_calls for one in members)
+        return Point(
+            value, lower, upper, sure[LOWER], sure[UPPER], best, worst, n_calls
+        )
+
+    def _all_batches(self) -> Batches:
+        yield from self._plan()
+        yield from self._closing_audit()
+        self._take_stock()
+
+    def _closing_audit(self) -> Batches:
+        """Any probability meets this target, so the search goes straight to its audit.
+
+        It is made where failure is rarest, since those probes reach farthest.
+        """
+        rarest = min(self._members, key=lambda member: member.rarity())
+        auditor = self._new_member(rarest.law, self._left, target=1, closing_audit=True)
+        while batch := self._ask([auditor], self._left):
+            yield batch
+
+    def _new_member(self, law: Law, calls: int, **settings: Any) -> Member:
+        """With a stream of its own, and all runs so far as earlier ones."""
+        shared = {
+            "budget": calls,
+            "seed": int(self._rng.integers(2**63)),
+            "shared_budget": self._goal.budget,
+            "closing_audit": False,
+        }
+        goal = replace(self._goal, **shared | settings)
+        member = Member(law, self._X, self._failed, self._margins, goal)
+        self.refuted |= member.refuted
+        return member
+
+    def _ask(self, members: list[Member], calls: int) -> Batch:
+        """The next rows of the first members that have any, up to a batch's width.
+
+        Each may plan for `calls` more.
+        """
+        batch: Batch = []
+        n_rows = 0
+        for member in members:
+            self._catch_up(member)
+            member.grant(min(calls, self._left))
+            if len(rows := member.propose()[: self._left - n_rows]):
+                batch.append((member, rows))
+                n_rows += len(rows)
+            self.refuted |= member.refuted
+            if self.refuted or n_rows >= min(self._goal.batch_size or 1, self._left):
+                break
+        return [] if self.refuted else batch
+
+    def _catch_up(self, member: Member) -> None:
+        """Hand it the runs of the others, unless its own still wait to be made."""
+        new = [run for run in range(len(self._X)) if run not in member.known]
+        if new and not (member.has_rows_waiting or self.refuted):
+            member.known.update(new)
+            member.absorb(self._X[new], self._failed[new], self._margins[new])
+            self.refuted |= member.refuted
+
+    def _update(self, member: Member) -> None:
+        self._catch_up(member)
+        member.take_stock()
+
+    def _check_near_runs(self, first: int) -> None:
+        """The members of a p-box are not told the labels of runs within a tolerance."""
+        law = self._members[0].law
+        if law.side is not None and any(x.tolerance for x in law.space.claims):
+            runs = self._X, self._failed, self._margins
+            if find_contradictions(law.space.assumptions, *runs, first):
+                self.refuted = True
