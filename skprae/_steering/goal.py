@@ -22,6 +22,9 @@ class Goal:
     # For one step of a longer study, which has planned its calls and audits at its end.
     side: int | None = None  # The bound that is meant to decide the target.
     closing_audit: bool = True
+    # For one of several searches that share their runs.
+    shared_budget: int | None = None  # The calls of all of them.
+    wanted: int | None = None  # The only bound that will be reported.
 
     @property
     def audits(self) -> bool:

@@ -121,8 +121,8 @@ class SharedSearch(ABC):
     def shares(self) -> Floats | None:
         return self._members[0].shares() if len(self.points()) == 1 else None
 
-    def forecast(self) -> None:
-        """None is made."""
+    def forecast(self) -> int | None:
+        return None
 
     def _point(self, value: float) -> Point:
         members = [one for one in self._members if one.law.value == value]

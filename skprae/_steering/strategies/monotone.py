@@ -10,6 +10,7 @@ class Monotone(Strategy):
     exploring_share = 0.15  # Of the budget.
 
     def _keeps_exploring(self, n_calls: int, budget: int, halved: bool) -> bool:
+        budget = self._goal.shared_budget or budget  # All their runs count below.
         most = _EXPLORING_RUNS + _EXPLORING_RUNS_PER_INPUT * self._space.d
         enough = min(self.exploring_share * budget, len(self._placements) * most)
         if halved:  # Plans would go stale at once.
