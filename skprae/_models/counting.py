@@ -1,0 +1,58 @@
+"""Confidence bounds from labelled draws. A model's result has one of these two counts.
+
+Steering chooses the rounds and the sizes. A poor choice costs width, never coverage.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import stats
+
+from skprae._models.failures import Failures
+from skprae._models.tallies import Drawer, Labeller, Round
+from skprae._proof.confidence_sequence import UPPER, ConfidenceSequence
+from skprae._proof.labelling import STAKE
+
+_FIRST_SHARE, _LAST_SHARE = 0.6, 0.2  # Of the error rate. Other looks share the rest.
+
+
+class BettingCount:
+    """The confidence sequence of `certify`, with a label for every draw."""
+
+    def __init__(self, labeller: Labeller, drawer: Drawer, confidence: float) -> None:
+        self._labeller, self._drawer = labeller, drawer
+        self.sequence = ConfidenceSequence(confidence)
+
+    def draw(self, plan: Round) -> Failures:
+        enclosure = self._labeller.enclosure
+        if not (np.isfinite(plan.bets) & (plan.bets >= 0)).all():
+            raise ValueError("Bets must be finite, and at least 0.")
+        if not plan.bets[UPPER] * enclosure.mass <= STAKE * plan.n_envelope:
+            raise ValueError("One failing draw could take all of the upper bet.")
+        tally = self._drawer.bet(self._labeller, plan)
+        first = self.sequence.open_round(plan.bets, enclosure.sure, n_slices=1)
+        self.sequence.enter(np.array([first]), tally.sums[None])
+        return tally.failures
+
+
+def plain_count(
+    labeller: Labeller, drawer: Drawer, confidence: float, looks: Sequence[int]
+) -> Iterator[tuple[float, float, Failures]]:
+    """Clopper-Pearson bounds, after each of these totals of draws from the whole space.
+
+    The totals and their shares of the error rate are fixed before the first draw.
+    """
+    shares = np.full(len(looks), (1 - _FIRST_SHARE - _LAST_SHARE) / len(looks))
+    shares[0] += _FIRST_SHARE
+    shares[-1] += _LAST_SHARE
+    counts, n_drawn, lower, upper = np.zeros(2), 0, 0.0, 1.0
+    for n, share in zip(looks, shares, strict=True):
+        tally = drawer.count(labeller, n - n_drawn)
+        counts, n_drawn = counts + tally.sums, n
+        least, most = counts
+        rate = share * (1 - confidence) / 2
+        if least > 0:
+            lower = max(lower, float(stats.beta.ppf(rate, least, n - least + 1)))
+        if most < n:
+            upper = min(upper, float(stats.beta.isf(rate, most + 1, n - most)))
+        yield lower, upper, tally.failures

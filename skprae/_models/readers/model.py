@@ -1,0 +1,45 @@
+"""A whole model as a `Reading`."""
+
+from typing import Any
+
+import numpy as np
+
+from skprae._models.predictor import Predictor
+from skprae._models.readers.pipelines import read_front, replaced_methods, steps_of
+from skprae._models.reading import Reading, Scores, Unreadable
+from skprae._models.registry import READERS
+from skprae._models.rule import Rule
+
+
+def read_model(predictor: Predictor) -> Reading:
+    """Raises `Unreadable` unless every step is known."""
+    *front, last = steps = steps_of(predictor.model)
+    for step in steps:
+        if names := replaced_methods(step):
+            raise Unreadable(f"{type(step).__name__}.{names[0]} has been replaced")
+    scores = _read_scores(last, predictor)
+    if any(predictor.inputs.categories):
+        raise Unreadable("some inputs are categories")
+    eps = float(np.finfo(predictor.dtype).eps)
+    affine = read_front(front, predictor.inputs.n_features, eps)
+    return Reading(affine, scores, _read_rule(predictor, scores.n_scores))
+
+
+def _read_scores(estimator: Any, predictor: Predictor) -> Scores:
+    for read in READERS:
+        if (scores := read(estimator)) is not None:
+            return scores
+    if not hasattr(estimator, "predict"):
+        raise Unreadable("a function cannot be read")
+    raise Unreadable(f"{type(estimator).__name__} is not a model that can be read")
+
+
+def _read_rule(predictor: Predictor, n_scores: int) -> Rule:
+    if predictor.label is None:
+        if n_scores > 1 or not predictor.criterion.is_real:
+            raise Unreadable("its outcome is not one real number")
+        return Rule.of_limits(predictor.criterion)
+    classes = predictor.classes
+    if classes is None or len(classes) != max(n_scores, 2):
+        raise Unreadable("its classes do not match its scores")
+    return Rule.of_class(classes.index(predictor.label), n_scores, predictor.fails_if)

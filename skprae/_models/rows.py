@@ -1,0 +1,63 @@
+"""From scores to rows, fast enough for a billion draws."""
+
+import numpy as np
+from scipy import stats
+
+from skprae._proof.space import RESOLUTION, Space
+from skprae._typing import Bools, Floats
+from skprae.distributions._marginal import Marginal
+from skprae.distributions._standard import parameters
+
+
+def normal_parameters(marginal: Marginal) -> tuple[float, float] | None:
+    """The mean and standard deviation of a normal marginal. None for any other."""
+    if marginal.constant is not None:
+        return marginal.constant, 0.0
+    source = getattr(marginal.law, "source", None)
+    if type(getattr(source, "dist", None)) is type(stats.norm):
+        _, loc, scale = parameters(source)
+        return float(loc), float(scale)
+    if type(source) in (stats.Normal, type(stats.Normal())):
+        assert source is not None
+        return float(source.mean()), float(source.standard_deviation())
+    return None
+
+
+class RowMap:
+    """`Space.rows` for a space that folds nothing. Normal inputs skip the quantile."""
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self._mean, self._scale = np.zeros(space.d), np.ones(space.d)
+        self._others: list[tuple[int, Marginal]] = []
+        marginals = space.inputs.marginals
+        for k, j in enumerate(space.columns if marginals else ()):
+            assert marginals is not None
+            if normal := normal_parameters(marginals[j]):
+                self._mean[k], self._scale[k] = normal
+            else:
+                self._others.append((k, marginals[j]))
+
+    def __call__(self, Z: Floats) -> Floats:
+        space = self.space
+        if space.inputs.marginals is None:
+            return space.to_law(Z)
+        varying = Z * self._scale
+        varying += self._mean
+        for k, marginal in self._others:
+            varying[:, k] = marginal.from_scores(Z[:, k])
+        if space.d == len(space.typical):
+            return varying
+        X = np.tile(space.typical, (len(Z), 1))
+        X[:, space.columns] = varying
+        return X
+
+    def in_doubt(self, X: Floats, Z: Floats) -> Bools:
+        """Rows that may not be their draw, because a tail is not known well enough."""
+        doubtful = np.zeros(len(Z), bool)
+        for k, marginal in self._others:
+            assert marginal.law is not None
+            if not marginal.masses.sure or marginal.law.cut_off.any():
+                lo, hi = marginal.score_interval(X[:, self.space.columns[k]])
+                doubtful |= (Z[:, k] < lo - RESOLUTION) | (Z[:, k] > hi + RESOLUTION)
+        return doubtful

@@ -1,0 +1,176 @@
+"""Drawing a round, labelling each draw by the real model, and adding up."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+
+from skprae._float_errors import own_float_errors
+from skprae._models.enclosure import Enclosure
+from skprae._models.failures import Failures
+from skprae._models.predictor import Predictor
+from skprae._models.reading import Unreadable
+from skprae._models.rows import RowMap
+from skprae._outcomes.tables import show_row
+from skprae._proof.confidence_sequence import LOWER, UPPER
+from skprae._proof.draws import PoissonProcess
+from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED, Labels, ProvedBoxes
+from skprae._proof.tilts import Tilts
+from skprae._typing import Bools, Floats
+
+# A part has its own random stream, so the workers cannot change the result.
+_DRAWS_PER_PART = 2**17
+_PARTS_PER_TASK = 16  # At most. The model and its enclosure travel with each task.
+_LEAST_PARALLEL = 4  # Fewer parts are not worth starting workers for.
+_NUMBERS_PER_CHUNK = 2**18
+
+
+class Disagreement(Unreadable):
+    """The real model did not do what was proved of it."""
+
+    @classmethod
+    def at(cls, row: Floats, predictor: Predictor) -> "Disagreement":
+        shown = show_row(row, predictor.inputs.names)
+        return cls(f"its prediction differs from what was read of it, at {shown:.200}")
+
+
+class Labeller:
+    """The real model's labels. What `enclosure` has proved or counted is left out."""
+
+    def __init__(self, predictor: Predictor, rows: RowMap, enclosure: Enclosure) -> None:
+        self.predictor, self.rows, self.enclosure = predictor, rows, enclosure
+
+    def label(self, Z: Floats) -> Labels:
+        X = self.rows(Z)
+        labels = self.predictor.evaluate(X)[0].astype(np.int8)
+        labels[self.rows.in_doubt(X, Z)] = UNDECIDED
+        if len(kept := np.flatnonzero(labels != SAFE)):
+            proved = self.enclosure.label(Z[kept])
+            for i in kept[(proved == SAFE) & (labels[kept] == FAILED)][:1]:
+                raise Disagreement.at(X[i], self.predictor)
+            labels[kept[proved != UNDECIDED]] = SAFE
+        return labels
+
+    def boxes(self) -> list[ProvedBoxes]:
+        return []
+
+
+class Round(NamedTuple):
+    """The mean numbers of draws, and the bets for the lower and the upper bound."""
+
+    n_envelope: float
+    n_tilted: float
+    tilts: Tilts | None
+    bets: Floats
+
+    @property
+    def n_draws(self) -> float:
+        return self.n_envelope + self.n_tilted
+
+
+class Tally(NamedTuple):
+    """`sums` has an entry for each side. A draw in doubt fails for the upper alone."""
+
+    sums: Floats
+    failures: Failures
+
+
+class _Process(PoissonProcess):
+    def _keeps_proposed(self, undecided: Bools) -> Bools:
+        """All, since the labeller has left out what `sure` counts."""
+        return np.ones(len(undecided), bool)
+
+
+Part = Callable[..., Tally]
+
+
+def bet_on_part(
+    labeller: Labeller, plan: Round, n_parts: int, rng: np.random.Generator
+) -> Tally:
+    """The log factors of the bets, from one of the round's independent parts."""
+    n_envelope, n_tilted = plan.n_envelope / n_parts, plan.n_tilted / n_parts
+    tilts = plan.tilts if n_tilted else None
+    process = _Process(labeller, labeller.enclosure, n_envelope, tilts, n_tilted)
+    sums, found = np.zeros(2), Failures.none(labeller.rows.space.d)
+    for Z, intensity, undecided in process.chunks(rng):
+        weights = 1 / (n_parts * intensity)
+        sums[LOWER] += np.log1p(plan.bets[LOWER] * weights[~undecided]).sum()
+        sums[UPPER] += np.log1p(-plan.bets[UPPER] * weights).sum()
+        new = Failures(Z[~undecided], weights[~undecided])
+        found = Failures.joined([found, new]).thinned(rng)
+    return Tally(sums, found)
+
+
+def count_part(
+    labeller: Labeller, n_draws: int, n_parts: int, rng: np.random.Generator, k: int
+) -> Tally:
+    """The numbers of failures, in the part `k` of exactly `n_draws`."""
+    d = labeller.rows.space.d
+    n_left, step = (n_draws + k) // n_parts, max(_NUMBERS_PER_CHUNK // d, 8192)
+    sums, found = np.zeros(2), Failures.none(d)
+    for start in range(0, n_left, step):
+        Z = labeller.enclosure.sample(min(step, n_left - start), rng)
+        labels = labeller.label(Z)
+        failing = Z[labels == FAILED]
+        sums += len(failing), np.count_nonzero(labels != SAFE)
+        new = Failures(failing, np.full(len(failing), 1 / n_draws))
+        found = Failures.joined([found, new]).thinned(rng)
+    return Tally(sums, found)
+
+
+class Drawer:
+    """Makes the draws, on `n_jobs` workers, and tells `on_draws` how many."""
+
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        n_jobs: int | None,
+        on_draws: Callable[[float], None],
+    ) -> None:
+        self._rng, self._n_jobs, self._on_draws = rng, n_jobs, on_draws
+
+    def bet(self, labeller: Labeller, plan: Round) -> Tally:
+        streams = self._streams(plan.n_draws)
+        calls = [(plan, len(streams), rng) for rng in streams]
+        return self._add_up(bet_on_part, labeller, calls, plan.n_draws)
+
+    def count(self, labeller: Labeller, n_draws: int) -> Tally:
+        streams = self._streams(n_draws)
+        calls = [(n_draws, len(streams), rng, k) for k, rng in enumerate(streams)]
+        return self._add_up(count_part, labeller, calls, n_draws)
+
+    def _streams(self, n_draws: float) -> list[np.random.Generator]:
+        return self._rng.spawn(1 + int(n_draws // _DRAWS_PER_PART))
+
+    def _add_up(
+        self, part: Part, labeller: Labeller, calls: list[Any], n_draws: float
+    ) -> Tally:
+        sums, found = np.zeros(2), Failures.none(labeller.rows.space.d)
+        for tally in self._tallies(part, labeller, calls):
+            sums += tally.sums
+            found = Failures.joined([found, tally.failures]).thinned(self._rng)
+            self._on_draws(n_draws / len(calls))
+        return Tally(sums, found)
+
+    def _tallies(
+        self, part: Part, labeller: Labeller, calls: list[Any]
+    ) -> Iterator[Tally]:
+        n_workers = effective_n_jobs(self._n_jobs)
+        if n_workers == 1 or len(calls) < _LEAST_PARALLEL:
+            yield from (part(labeller, *call) for call in calls)
+            return
+        size = min(-(-len(calls) // n_workers), _PARTS_PER_TASK)
+        tasks = (
+            delayed(_task)(part, labeller, calls[start : start + size])
+            for start in range(0, len(calls), size)
+        )
+        # Memory maps would be read-only, which compiled models and kernels refuse.
+        workers = Parallel(self._n_jobs, return_as="generator", max_nbytes=None)
+        for tallies in workers(tasks):
+            yield from tallies
+
+
+def _task(part: Part, labeller: Labeller, calls: list[Any]) -> list[Tally]:
+    with own_float_errors():
+        return [part(labeller, *call) for call in calls]
