@@ -1,6 +1,7 @@
 """Guaranteed bounds on the probability of a rare failure of a simulator."""
 
 from skprae._entry_points.certify import certify
+from skprae._entry_points.certify_model import certify_model
 from skprae._entry_points.certify_quantile import certify_quantile
 from skprae._entry_points.check_monotonicity import (
     MonotonicityReport,
@@ -28,6 +29,7 @@ __all__ = [
     "Study",
     "__version__",
     "certify",
+    "certify_model",
     "certify_quantile",
     "check_monotonicity",
     "explore",

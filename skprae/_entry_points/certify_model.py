@@ -98,8 +98,9 @@ def certify_model(
     >>> from sklearn.linear_model import LinearRegression
     >>> from skprae import certify_model
     >>> model = LinearRegression().fit([[0, 0], [1, 0], [0, 1]], [0, 3, 4])
-    >>> result = certify_model(model, [stats.norm()] * 2, fails_above=30, random_state=0)
-    >>> result.upper < 1.1 * result.lower < 1.2e-9
+    >>> noise = [stats.norm(), stats.norm()]
+    >>> result = certify_model(model, noise, fails_above=15, random_state=0)
+    >>> result.upper < 1.1 * result.lower < 1.6e-3
     True
     """
     options = read_options(Options(confidence=confidence, rtol=rtol, target=target))

@@ -29,7 +29,9 @@ class Affine(NamedTuple):
         return cls.exact(np.eye(n_features), np.zeros(n_features))
 
     @classmethod
-    def rounded(cls, matrix: ArrayLike, offset: ArrayLike, eps: float = EPS) -> "Affine":
+    def rounded(
+        cls, matrix: ArrayLike, offset: ArrayLike, eps: float = EPS
+    ) -> "Affine":
         """One step in floats of precision `eps`, with its sums in any order.
 
         A sum of n products errs by at most n * eps / 2 times the sum of their sizes,

@@ -76,7 +76,7 @@ class Assessment:
         self.enclosure: Enclosure = WholeSpace(self.space)
         self.bounds = Bounds(0.0, 1.0, np.nan, 0.0, 1.0)
         self.history: list[tuple[float, ...]] = []
-        self._failures, self._n_behind = Failures.none(self.space.d), 0.0
+        self._failures, self._strength = Failures.none(self.space.d), 0.0
 
     def run(self) -> None:
         Z = self.enclosure.sample(self._step, self._rng)
@@ -104,7 +104,9 @@ class Assessment:
         n = max(min(1000, _PROBE_STEPS * self._step // self.space.d * 3), 1)
         if sure > 0:
             counted = self.enclosure.sample_sure(n, self._rng)
-            failures = Failures.joined([failures, Failures(counted, np.full(n, sure / n))])
+            failures = Failures.joined(
+                [failures, Failures(counted, np.full(n, sure / n))]
+            )
         Z = explaining.typical_failures(failures, n, self._rng)
         undone = explaining.importances(self.space, self._fails, Z, self._rng)
         likely = explaining.likely_failures(self.space, self._fails, Z, self._tilts)
@@ -153,17 +155,20 @@ class Assessment:
             self._probe()
 
     def _probe(self) -> None:
-        """A small round with no bets, for a sample of what the enclosure leaves open."""
-        self._failures, self._n_behind = Failures.none(self.space.d), 0.0
+        """A small round with no bets, for a sample of what is left open."""
+        self._failures, self._strength = Failures.none(self.space.d), 0.0
         if self.enclosure.mass > _SMALLEST:
             n = _PROBE_STEPS * self._step
             plan = Round(n, n if self._tilts else 0.0, self._tilts, np.zeros(2))
-            self._learn(self._drawer.bet(self._labeller(), plan).failures, plan.n_draws)
+            self._learn(self._drawer.bet(self._labeller(), plan).failures, plan)
 
-    def _learn(self, new: Failures, n_draws: float, refit: bool = True) -> None:
+    def _learn(self, new: Failures, plan: Round, refit: bool = True) -> None:
         """Pool the failures, and aim at one half of them. The other half plans."""
-        self._n_behind += n_draws
-        share = n_draws / self._n_behind
+        strength = plan.intensity(
+            self.enclosure, self._failures if self._failures.mass else new
+        )
+        self._strength += strength
+        share = strength / self._strength
         parts = [self._failures.scaled(1 - share), new.scaled(share)]
         self._failures = Failures.joined(parts).thinned(self._rng)
         Z, masses = self._failures
@@ -229,7 +234,9 @@ class Assessment:
             bets, n_left = self._forecast(), max(self._n_left, _LAST_DRAWS)
             plain = forecast_plain(self.goal, self._failures.mass, n_left)
             ranks = [(not f.reaches, f.plan.n_draws, f.width) for f in (plain, bets)]
-            if ranks[0] <= ranks[1]:
+            # Where a plain count would see no failure, only tilts give a lower bound.
+            blind = 0 < self._failures.mass * plain.plan.n_draws < 1
+            if ranks[0] <= ranks[1] and not blind:
                 return self._count_plainly(int(plain.plan.n_draws), int(n_left))
         return self._count_by_bets()
 
@@ -242,7 +249,7 @@ class Assessment:
         steps = plain_count(self._labeller(), self._drawer, confidence, looks)
         sizes = np.diff(looks, prepend=0)
         for size, (lower, upper, failures) in zip(sizes, steps, strict=True):
-            self._learn(failures, float(size), refit=False)
+            self._learn(failures, Round(size, 0.0, None, np.zeros(2)), refit=False)
             self._note(lower, upper)
             if self._is_done():
                 return
@@ -250,13 +257,16 @@ class Assessment:
     def _count_by_bets(self) -> None:
         count = BettingCount(self._labeller(), self._drawer, self.goal.confidence)
         start = self.n_draws
-        while not self._is_done() and (self._n_left >= _LAST_DRAWS or self.n_draws == start):
+        while not self._is_done() and (
+            self._n_left >= _LAST_DRAWS or self.n_draws == start
+        ):
             forecast = self._forecast(count.sequence)
             wanted = max(forecast.plan.n_draws / 2, (self.n_draws - start) / 4)
             if not forecast.reaches or forecast.plan.n_draws < self.n_draws:
                 wanted *= 2
             size = min(wanted, _GROWTH * self.n_draws, max(self._n_left, _LAST_DRAWS))
-            self._learn(count.draw(forecast.first(size)), size)
+            plan = forecast.first(size)
+            self._learn(count.draw(plan), plan)
             self._note(*count.sequence.interval())
 
     def _is_done(self) -> bool:

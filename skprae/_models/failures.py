@@ -1,4 +1,4 @@
-"""A small weighted sample of the failures. It steers and explains, and proves nothing."""
+"""A small weighted sample of the failures. It steers, and proves nothing."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -24,7 +24,8 @@ class Network:
     @property
     def cost(self) -> float:
         return sum(
-            _WORK_PER_WEIGHT * layer.matrix.size + _WORK_PER_UNIT * sum(layer.matrix.shape)
+            _WORK_PER_WEIGHT * layer.matrix.size
+            + _WORK_PER_UNIT * sum(layer.matrix.shape)
             for layer in self.layers
         )
 

@@ -39,8 +39,8 @@ class Predictor:
             raise TypeError(f"model is the class {model.__name__}. Give a fitted one.")
         if not (hasattr(model, "predict") or callable(model)):
             raise TypeError(
-                "model must be a fitted estimator with a predict method, a torch module "
-                f"or a function of rows. Got {model!r:.80}."
+                "model must be a fitted estimator with a predict method, a torch "
+                f"module or a function of rows. Got {model!r:.80}."
             )
         self.model, self.criterion = model, criterion
         self.label, self.fails_if = label, fails_if
@@ -193,7 +193,7 @@ class Predictor:
 
 def _classes_of(model: Any) -> list[Any] | None:
     classes = getattr(model, "classes_", None)
-    if classes is None or isinstance(classes, list) and np.ndim(classes[0]):
+    if classes is None or (isinstance(classes, list) and np.ndim(classes[0])):
         return None
     return list(np.asarray(classes).tolist())
 

@@ -7,7 +7,7 @@ from skprae._models.rule import Rule
 from skprae._typing import Floats
 
 
-class Unreadable(Exception):  # noqa: N818
+class Unreadable(Exception):
     """Nothing can be proved of a model. The message says why, in the report."""
 
 

@@ -40,7 +40,7 @@ class Rule(NamedTuple):
 
     @classmethod
     def of_class(cls, position: int, n_scores: int, fails_if: bool) -> "Rule":
-        """The largest score wins, and the first in a tie. A lone one competes with 0."""
+        """The largest score wins, and the first in a tie. A lone one must beat 0."""
         scores = np.eye(n_scores) if n_scores > 1 else np.array([[0.0, 1.0]])
         others = np.delete(np.arange(scores.shape[1]), position)
         leads = scores[:, [position]] - scores[:, others]

@@ -13,7 +13,7 @@ from skprae._proof.labelling import STAKE
 from skprae._proof.tilts import Tilts
 from skprae._typing import Bools, Floats
 
-_TILTED_SHARES = np.array([0.0, 0.02, 0.1, 0.3, 0.6, 0.9])
+_TILTED_SHARES = np.array([0.02, 0.1, 0.3, 0.6, 0.9])
 _N_BETS, _N_SIZES = 48, 60
 _LEAST_BET, _MOST_BET = 1e-4, 10.0  # Over the typical intensity at a failure.
 _MISSED_SHARE = 0.02  # Of p: failures that the tilts are taken to have missed.
@@ -51,7 +51,7 @@ class Goal(NamedTuple):
 
 
 class Forecast(NamedTuple):
-    """The draws that should reach the goal, or all that are left, and what they give."""
+    """The draws that should reach the goal, or else all that are left."""
 
     plan: Round
     width: float
@@ -59,7 +59,10 @@ class Forecast(NamedTuple):
 
     def first(self, n_draws: float) -> Round:
         """A round of so many of its draws."""
-        share, (n_envelope, n_tilted, tilts, bets) = n_draws / self.plan.n_draws, self.plan
+        share, (n_envelope, n_tilted, tilts, bets) = (
+            n_draws / self.plan.n_draws,
+            self.plan,
+        )
         return Round(share * n_envelope, share * n_tilted, tilts, share * bets)
 
 

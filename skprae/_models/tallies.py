@@ -38,7 +38,9 @@ class Disagreement(Unreadable):
 class Labeller:
     """The real model's labels. What `enclosure` has proved or counted is left out."""
 
-    def __init__(self, predictor: Predictor, rows: RowMap, enclosure: Enclosure) -> None:
+    def __init__(
+        self, predictor: Predictor, rows: RowMap, enclosure: Enclosure
+    ) -> None:
         self.predictor, self.rows, self.enclosure = predictor, rows, enclosure
 
     def label(self, Z: Floats) -> Labels:
@@ -67,6 +69,15 @@ class Round(NamedTuple):
     @property
     def n_draws(self) -> float:
         return self.n_envelope + self.n_tilted
+
+    def intensity(self, enclosure: Enclosure, failures: Failures) -> float:
+        """Roughly, at these failures. It weighs the rounds in the estimate."""
+        floor = self.n_envelope / enclosure.mass
+        if self.tilts is None or not failures.mass:
+            return floor
+        heights = np.minimum(self.tilts.height(failures.Z), 1e280)
+        intensity = floor + self.n_tilted / self.tilts.mass * heights
+        return float(np.exp(failures.masses @ np.log(intensity) / failures.mass))
 
 
 class Tally(NamedTuple):

@@ -22,7 +22,9 @@ _LINEAR_NAMES = """
     TheilSenRegressor
 """
 LINEAR_MODELS = (
-    *filter(None, (getattr(linear_model, name, None) for name in _LINEAR_NAMES.split())),
+    *filter(
+        None, (getattr(linear_model, name, None) for name in _LINEAR_NAMES.split())
+    ),
     *(LinearDiscriminantAnalysis, LinearSVC, LinearSVR),
 )
 # A perceptron compares probabilities, and logits this close can round to the same one.

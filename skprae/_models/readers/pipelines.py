@@ -11,8 +11,8 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from skprae._models.affine import Affine
-from skprae._models.reading import Unreadable
 from skprae._models.readers.networks import precision_of
+from skprae._models.reading import Unreadable
 
 _SEARCHES = (
     *("GridSearchCV", "RandomizedSearchCV"),
