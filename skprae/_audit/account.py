@@ -98,6 +98,8 @@ class Account:
             lines.append(("Likely cause", text))
         elif diagnosis.noise > diagnosis.claim.tolerance:
             text = "runs a tiny step apart disagree: the outcome jumps or jitters"
+            if diagnosis.space.negligible is not None:
+                text += ", or the 'negligible' inputs matter more than the tolerance"
             lines.append(("Likely cause", text))
         kinds = diagnosis.claim.kinds
         turned = [j for j, x in diagnosis.suspects.items() if {x, kinds[j]} == {1, -1}]
@@ -136,6 +138,8 @@ class Account:
             remedies.insert(place, f"tolerance={diagnosis.tolerance:g}, which {text}")
         elif not diagnosis.is_real:
             remedies.append("a tolerance, with real outcomes, if it nearly holds")
+        if "negligible" in diagnosis.claim.kinds:
+            remedies.append("a sign or 0 for a 'negligible' input that matters")
         if diagnosis.bulge or any(len(one.runs) > 1 for one in diagnosis.found):
             remedies.append("convex=False")
         if diagnosis.largest and not diagnosis.suspects and not diagnosis.noise:

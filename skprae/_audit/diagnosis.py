@@ -29,6 +29,7 @@ _ALLOWANCE = 2  # The largest reversal seen is seldom the largest that there is.
 _LEAST_NOISE = 0.05  # Of the largest reversal. A smooth slope gives far less.
 _FALSE_ALARM = 1e-3  # For each input, in the test of its slope.
 _RIDGE = 1e-9  # Leaves a huge variance to slopes that the runs do not determine.
+_INWARD: list[Kind] = ["inward"]  # Any entry may give way to it, unless convex.
 # In scores.
 REPEAT = 1e-3  # Runs this close differ by noise or a jump, and not by a trend.
 _TAIL = 1.5  # Zero this far from the median was hardly meant to be reached.
@@ -184,8 +185,11 @@ class Diagnosis:
             -1: [1, "outward"],
             "abs": [1, -1, "outward"],
             "outward": [1, -1],
+            "inward": [1, -1, "outward"],
+            "negligible": [1, -1, "outward"],
         }
-        for kind in others.get(self.claim.kinds[j], []):
+        entry, last = self.claim.kinds[j], [] if self.claim.convex else _INWARD
+        for kind in [*others[entry], *last] if entry else []:
             if self._agree([*kinds[:j], kind, *kinds[j + 1 :]]):
                 return kind
         return 0

@@ -21,7 +21,7 @@ _LEAST_STOPS, _MOST_STOPS = 3, 8  # Along one input.
 _MIRROR_SHARE, _SHORT_SHARE, _REPEAT_SHARE = 0.15, 0.3, 0.08
 _SHORTEST, _LONGEST, _TINY = 0.005, 0.2, 1e-5  # Shares of a move's length.
 _JITTER = 0.01  # Of the largest change from an input: a solver's, and not a sign.
-_STRONGEST_FIRST: tuple[Kind, ...] = (1, -1, "abs", "outward")
+_STRONGEST_FIRST: tuple[Kind, ...] = (1, -1, "abs", "outward", "inward")
 
 
 def scans(n: int, runs: Doubt, free: Space, rng: np.random.Generator) -> Floats:
@@ -92,6 +92,7 @@ def suggest_signs(limits: Sequence[Diagnosis], declared: bool) -> list[Kind]:
         effect = sizes[np.isfinite(sizes)].max(initial=0.0)
         jitter = np.clip(2 * noise, _JITTER * effect, effect / 2)
         fits = sizes <= max(claim.tolerance * matters, jitter)
+        fits[_STRONGEST_FIRST.index("inward")] &= not claim.convex
         strongest: Kind = _STRONGEST_FIRST[fits.argmax()] if fits.any() else 0
         kinds.append(strongest if matters or not declared else entry)
     for j, fit in _disputed(limits).items():

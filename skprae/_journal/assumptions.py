@@ -8,7 +8,7 @@ import numpy as np
 from skprae._outcomes.criterion import Criterion, read_number
 from skprae._proof.assumptions import assumptions_for, constants
 from skprae._proof.claim import Claim, read_convex
-from skprae._proof.constraints import read_constraints
+from skprae._proof.constraints import WORDS, read_constraints
 from skprae._proof.space import Space
 from skprae._typing import Floats
 from skprae.distributions._inputs import Inputs
@@ -56,15 +56,16 @@ def read_claims(
         if signs is None:
             raise ValueError(
                 f"monotonic_cst is needed{f' for {name!r}' if name else ''}, since the "
-                "bounds rest on it: 1, -1, 'abs', 'outward' or 0 (nothing is assumed) "
+                "bounds rest on it: an entry such as 1, -1 or 0 (nothing is assumed) "
                 "for each input. Or give monotonic_cst='auto', to claim nothing at all."
             )
-        kinds = read_constraints(signs, *shape)
+        kinds = read_constraints(signs, *shape, WORDS)
         for j in (unsigned := _left_out(AUTO if auto else signs, inputs)):
             kinds[j] = 0
         left_out = tuple(sorted(unsigned | _left_out(scales, inputs)))
         scales, slack = read_convex(scales, *shape), _read_tolerance(slack, criterion)
         claims.append(Claim(tuple(kinds), scales, slack, left_out))
+        _check_entries(claims[-1])
     if auto and not any(claim.convex for claim in claims):
         if any(claim.tolerance for claim in claims):
             raise ValueError(
@@ -74,6 +75,19 @@ def read_claims(
             )
         return (Claim.nothing(inputs.n_features),) * len(claims)
     return tuple(claims)
+
+
+def _check_entries(claim: Claim) -> None:
+    if "negligible" in claim.kinds and not claim.tolerance:
+        raise ValueError(
+            "'negligible' needs a tolerance, and real outcomes: give as tolerance the "
+            "most that all such inputs together can change the outcome."
+        )
+    if "inward" in claim.kinds and claim.convex:
+        raise ValueError(
+            "'inward' does not go with convex: it lets an average of two safe values, "
+            "one on each side of the center, fail. Leave convex out."
+        )
 
 
 def _left_out(given: Any, inputs: Inputs) -> set[int]:

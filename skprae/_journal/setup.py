@@ -11,7 +11,7 @@ from skprae._journal.journal import Header
 from skprae._journal.options import Options, read_options
 from skprae._journal.schema import shaped, values_of
 from skprae._proof.claim import Claim, read_convex
-from skprae._proof.constraints import read_constraints
+from skprae._proof.constraints import WORDS, read_constraints
 from skprae._typing import Floats
 from skprae.distributions._fingerprint import same_distribution
 from skprae.distributions._inputs import Inputs
@@ -129,7 +129,7 @@ class Setup(Header, Options):
         if len(self.claims) != len(self.criterion.names or [""]):
             raise ValueError("its assumptions do not match its criteria")
         for claim in self.claims:
-            read_constraints(claim.kinds, d)
+            read_constraints(claim.kinds, d, words=WORDS)
             read_convex(claim.convex, d)
         return replace(
             self,

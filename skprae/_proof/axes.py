@@ -16,6 +16,8 @@ from skprae.distributions._marginal import Marginal
 from skprae.distributions._tilt import check_offset
 
 FARTHEST = 36.0  # Its tail, 4e-284, leaves room for intensities in float64.
+# A row this near a draw, in scores, stands for that draw. Bounds are padded for it.
+RESOLUTION = 2e-8
 _BLUR_WITHIN, _BLUR_BEYOND = 1e-10, 1e-6  # Of scores, in and past a table of rates.
 
 

@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from skprae._proof.space import RESOLUTION, Space
+from skprae._proof.axes import RESOLUTION
+from skprae._proof.space import Space
 from skprae._typing import Floats
 
 _STEPS, _REACH = 512, 9  # Steps in a standard deviation, and how many of those.

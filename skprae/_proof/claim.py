@@ -18,7 +18,8 @@ class Claim:
 
     The tolerance t is in the outcome's units. A move away from failure (from a
     mixture, if convex) never takes inputs that are safe by more than t to a failure,
-    nor safe ones to a failure by more than t. Moves do not chain.
+    nor safe ones to a failure by more than t. Moves do not chain. A move may also
+    change the "negligible" inputs in any way.
 
     Nothing is claimed of other values of the constants that were `left_out` of a dict.
     None stands for every constant, as in releases that let none of them vary.
@@ -39,9 +40,13 @@ class Claim:
     def is_nothing(self) -> bool:
         return bool(np.isinf(self.tolerance))
 
+    def has(self, *kinds: Kind) -> Bools:
+        """For each input, whether its entry is one of these."""
+        return np.array([kind in kinds for kind in self.kinds])
+
     def opposite(self) -> "Claim":
         """The claim for a lower limit, given that for an upper one."""
-        turned: dict[Kind, Kind] = {1: -1, -1: 1}
+        turned: dict[Kind, Kind] = {1: -1, -1: 1, "negligible": "negligible"}
         return replace(self, kinds=tuple(turned.get(kind, 0) for kind in self.kinds))
 
     def decisive(self, failed: Floats, margin: Floats) -> Bools:

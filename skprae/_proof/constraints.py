@@ -8,7 +8,9 @@ import numpy as np
 
 from skprae._typing import Floats, Ints
 
-Kind = Literal[1, -1, 0, "abs", "outward"]
+Kind = Literal[1, -1, 0, "abs", "outward", "inward", "negligible"]
+WORDS = ("abs", "outward", "inward", "negligible")
+_WORDS_FOR_TABLES = ("abs", "outward")
 
 
 def read_constraints(
@@ -16,10 +18,12 @@ def read_constraints(
     n_features: int,
     names: Sequence[str] | None = None,
     constants: Sequence[str] = (),
+    words: Sequence[str] = _WORDS_FOR_TABLES,
 ) -> list[Kind]:
     """One checked entry a feature. None means that all increase.
 
-    A dict may leave out `constants`, of which every entry is true.
+    A dict may leave out `constants`, of which every entry is true. `words` are the
+    entries besides signs that the caller can deal with.
     """
     if monotonic_cst is None:
         return [1] * n_features
@@ -30,7 +34,7 @@ def read_constraints(
     labels: list[int | str] = [
         *(range(n_features) if names is None else map(str, names))
     ]
-    return [_read_entry(e, label) for e, label in zip(entries, labels, strict=True)]
+    return [_read_entry(*pair, words) for pair in zip(entries, labels, strict=True)]
 
 
 def one_for_each_feature(
@@ -76,21 +80,23 @@ def _by_name(
     return [entries[name] for name in known]
 
 
-def _read_entry(entry: Any, label: int | str) -> Kind:
-    if isinstance(entry, str) and entry in ("abs", "outward"):
+def _read_entry(entry: Any, label: int | str, words: Sequence[str]) -> Kind:
+    if isinstance(entry, str) and entry in words:
         return cast(Kind, str(entry))
     if isinstance(entry, Real) and not isinstance(entry, bool) and entry in (1, -1, 0):
         return cast(Kind, int(float(entry)))
+    listed = f"{', '.join(map(repr, words[:-1]))} or {words[-1]!r}"
+    known = isinstance(entry, str) and entry in WORDS
     raise ValueError(
-        f"monotonic_cst for feature {label!r} must be 1, -1, 0, 'abs' or 'outward'. "
-        f"Got {entry!r}."
+        f"monotonic_cst for feature {label!r} must be 1, -1, 0, {listed}. Got {entry!r}"
+        + (", which only certify and its relatives take. Give 0." if known else ".")
     )
 
 
 def source_features(kinds: Sequence[Kind]) -> Ints:
     """For each column that `orient` puts out, the feature that it comes from."""
-    widths = [2 if kind in (0, "outward") else 1 for kind in kinds]
-    return np.repeat(np.arange(len(kinds)), widths)
+    widths: dict[Kind, int] = {0: 2, "outward": 2, "inward": 2, "negligible": 0}
+    return np.repeat(np.arange(len(kinds)), [widths.get(kind, 1) for kind in kinds])
 
 
 def orient(
@@ -98,19 +104,23 @@ def orient(
 ) -> Floats:
     """Columns in which one row is at or above another just when it is no safer.
 
-    ``"outward"`` becomes the distances above and below the centre. ``0`` becomes
-    (x, -x), so that only equal values compare. With ``exact``, ``"outward"`` is not
-    shifted by the centre, which could round different values into a tie.
+    ``"outward"`` becomes the distances above and below the centre, and ``"inward"``
+    their negatives. ``0`` becomes (x, -x), so that only equal values compare, and
+    ``"negligible"`` is left out. With ``exact``, distances are not shifted by the
+    centre, which could round different values into a tie.
     """
     centers = np.broadcast_to(center, len(kinds))
     out = np.empty((len(X), len(source_features(kinds))))
     at = 0
     for x, kind, c in zip(X.T, kinds, centers, strict=True):
+        if kind == "negligible":
+            continue
         if kind == "abs":
             columns = [np.abs(x - c)]
-        elif kind == "outward":
-            shift = 0.0 if exact else c
-            columns = [np.maximum(x, c) - shift, shift - np.minimum(x, c)]
+        elif kind == "outward" or kind == "inward":
+            shift, way = 0.0 if exact else c, 1 if kind == "outward" else -1
+            sides = np.maximum(x, c) - shift, shift - np.minimum(x, c)
+            columns = [way * side for side in sides]
         else:
             columns = [kind * x] if kind else [x, -x]
         for column in columns:

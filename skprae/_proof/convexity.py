@@ -44,6 +44,7 @@ class ConvexCoordinates:
     def __init__(self, claim: Claim, center: Floats) -> None:
         assert claim.convex is not None
         self.logged = np.array([scale == "log" for scale in claim.convex])
+        self.logged &= ~claim.has("negligible")
         self._center = center
         kinds: list[Kind] = list(claim.kinds)
         for j in np.flatnonzero([kind in ("abs", "outward") for kind in kinds]):

@@ -18,16 +18,18 @@ def ordered_boxes(
 
     "abs" implies "outward". Its symmetry is left to the space, which folds the input.
     """
-    rises = np.array([kind != -1 for kind in claim.kinds])
-    outward = np.array([kind in ("abs", "outward") for kind in claim.kinds])
-    free = np.array([kind == 0 for kind in claim.kinds]) | assumptions.fixed
     center, fails = assumptions.center, failed[:, None]
-    upwards = np.where(outward, center < X, rises == fails)
-    downwards = np.where(outward, center > X, ~upwards)
+    two_sided = claim.has("abs", "outward", "inward")
+    to_center = two_sided & (claim.has("inward") == fails)
+    upwards = np.where(two_sided, center < X, claim.has(-1) != fails)
+    downwards = np.where(two_sided, center > X, ~upwards)
     lo = np.where(upwards, X, -np.inf)
     hi = np.where(downwards, X, np.inf)
-    lo = np.where(outward & ~fails, np.minimum(X, center), lo)
-    hi = np.where(outward & ~fails, np.maximum(X, center), hi)
+    lo = np.where(to_center, np.minimum(X, center), lo)
+    hi = np.where(to_center, np.maximum(X, center), hi)
+    lo = np.where(claim.has("negligible"), -np.inf, lo)
+    hi = np.where(claim.has("negligible"), np.inf, hi)
+    free = claim.has(0) | assumptions.fixed
     return ProvedBoxes(np.where(free, X, lo), np.where(free, X, hi), failed)
 
 
@@ -35,7 +37,8 @@ class Order:
     """One criterion's directions, in scores.
 
     Failure grows with ``sign * z``, except that it grows away from the centre in
-    `outward` columns, and that nothing is known of `free` ones.
+    `outward` columns and towards it in `inward` ones, and that nothing is known of
+    `free` ones. A negligible input that has a score counts as rising, which it implies.
     """
 
     def __init__(self, space: Space, claim: Claim) -> None:
@@ -45,6 +48,7 @@ class Order:
         self.free = np.array([kind == 0 for kind in kinds])
         two_sided = np.array([kind in ("abs", "outward") for kind in kinds])
         self.outward = two_sided & ~space.folded
+        self.inward = claim.has("inward")[space.columns]
         self.middle = space.intervals(space.center[None])
 
     def decided_by(self, X: Floats, failed: Bools) -> ProvedBoxes:

@@ -18,8 +18,6 @@ from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
 from skprae._typing import Bools, Floats, Ints
 
-# Relative. Moving 100 scores by the resolution changes even 1e-284 by less.
-_PADDING = 1 + np.array([-1e-5, 1e-5])
 _SMALLEST = 1e-300
 
 
@@ -48,6 +46,8 @@ class Proof(Generic[E]):
         self.envelope = build_envelope(space, self.knowledge.boxes(), 0)
         self.box_envelope = self.envelope
         self._sure = np.array([0.0, 1.0])
+        self._padding = 1 + np.array([-space.padding, space.padding])
+        self._negligible_values: dict[int, bytes | None] = {}  # By the draw's id.
 
     @property
     def knowledge(self) -> ScoredKnowledge:
@@ -84,6 +84,23 @@ class Proof(Generic[E]):
             )
         self.picked.draw_round(process, plan, stratify, self._rng)
 
+    def complete(self, X: Floats, Z: Floats, owners: Ints | None = None) -> Floats:
+        """The rows of these scores, with fresh values of the negligible inputs.
+
+        A row that a waiting draw owns completes that draw, once and for all.
+        """
+        if (negligible := self.space.negligible) is None:
+            return X
+        owners = np.full(len(X), -1) if owners is None else owners
+        X, Z, own = X.copy(), Z.copy(), np.flatnonzero(owners >= 0)
+        Z[own] = self.picked.Z[owners[own]]
+        values, faithful = negligible.draw(Z, self._rng)
+        for row, draw in zip(own, self.picked.info["id"][owners[own]], strict=True):
+            drawn = bytes(values[row]) if faithful[row] else None
+            self._negligible_values.setdefault(draw, drawn)
+        X[:, negligible.columns] = values
+        return X
+
     def reserve(self, draws: Ints, runs: Ints) -> None:
         """Make each run the own run of a waiting draw, whose label it then gives."""
         reserved = self.picked.info["run"]
@@ -101,7 +118,7 @@ class Proof(Generic[E]):
         own = picked.info["run"]
         ran = (own >= 0) & (own < len(runs.X))
         rows = np.flatnonzero(ran)
-        rows = rows[self.space.stands_for(runs.X[own[rows]], picked.Z[rows])]
+        rows = rows[self._are_their_runs(runs.X[own[rows]], rows)]
         picked.labels[rows] = np.nan_to_num(runs.failed[own[rows]], nan=UNDECIDED)
         for k in range(len(self.space.claims)):
             wanted = picked.labels[:, k] == UNDECIDED
@@ -110,16 +127,24 @@ class Proof(Generic[E]):
             picked.labels[rows, k] = self.knowledge.label_for(k, Z, closely=True)
         return picked.settle(abandoned=ran)
 
+    def _are_their_runs(self, X: Floats, draws: Ints) -> Bools:
+        matches = self.space.stands_for(X, self.picked.Z[draws])
+        if (negligible := self.space.negligible) is not None:
+            for row, draw in enumerate(self.picked.info["id"][draws]):
+                ran = bytes(X[row, negligible.columns])
+                matches[row] &= ran == self._negligible_values.get(draw)
+        return matches
+
     def sure_bounds(self) -> Floats:
         if self.runs.contradicted:
             return np.array([0.0, 1.0])
-        return np.clip(self._sure * _PADDING, [0, _SMALLEST], 1)
+        return np.clip(self._sure * self._padding, [0, _SMALLEST], 1)
 
     def confidence_bounds(self) -> Floats:
         if self.runs.contradicted:
             return self.sure_bounds()
         # Bounds cross only when one of them is wrong, and sorting loses no coverage.
-        ends = np.sort(self.picked.sequence.interval()) * _PADDING
+        ends = np.sort(self.picked.sequence.interval()) * self._padding
         lower, upper = np.clip(ends, *self.sure_bounds())
         any_failure = (self.runs.failed == 1).any()
         return np.array([lower if any_failure else 0.0, max(upper, _SMALLEST)])

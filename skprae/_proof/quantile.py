@@ -29,7 +29,6 @@ from skprae._proof.space import Space
 from skprae._typing import Floats
 
 _LARGEST = 1e300
-_PADDING = 1e-5  # Relative, of q, as for the bounds of a proof.
 # Of the capital: later rounds get it in parts, in case the first lose all.
 _HEDGE = 0.1
 
@@ -59,7 +58,7 @@ class QuantileProof:
     def read_test(self, proof: Proof) -> None:
         """Take the last test's factors. Every round counts, labelled or not."""
         side, tests = self._side, self._tests[self._side]
-        padded = self._probability * (1 + SIGNS[side] * _PADDING)
+        padded = self._probability * (1 + SIGNS[side] * proof.space.padding)
         tests[-1] = tests[-1][0], proof.picked.sequence.log_factors(side, padded)
         for threshold in self._inwards(side):
             if self._wealth(side, threshold).max() < self._enough:

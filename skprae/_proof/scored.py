@@ -11,6 +11,8 @@ from skprae._proof.order import Order
 from skprae._proof.space import Space
 from skprae._typing import Floats
 
+_CHUNK = 2**20  # Numbers held at a time. A row may be far longer than its scores.
+
 
 class ScoreLabels(Protocol):
     """What envelopes and draws ask. The answers never change."""
@@ -61,6 +63,14 @@ class ScoredKnowledge:
         if not part.goes_beyond_boxes:
             return labels
         rest = np.flatnonzero(labels == UNDECIDED)
+        n_parts = 1 + len(rest) * space.inputs.n_features // _CHUNK
+        for rows in np.array_split(rest, n_parts):
+            labels[rows] = self._beyond_boxes(part, Z[rows], closely)
+        return labels
+
+    def _beyond_boxes(self, part: Knowledge, Z: Floats, closely: bool) -> Labels:
+        space, rest = self.space, np.arange(len(Z))
+        labels = np.full(len(Z), UNDECIDED, np.int8)
         if not closely and (part.takes_ranges()[space.columns] | space.folded).all():
             below, above = self._brackets(Z[rest])
             tabled = ~np.isnan(below + above).any(axis=1)

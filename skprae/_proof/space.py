@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 
 from skprae._proof.assumptions import assumptions_for, atomic, constants, typical_values
-from skprae._proof.axes import Axis, FoldedAxis, MarginalAxis, RateAxis
+from skprae._proof.axes import RESOLUTION, Axis, FoldedAxis, MarginalAxis, RateAxis
 from skprae._proof.claim import Assumptions, Claim
 from skprae._proof.cover import Boxes
+from skprae._proof.negligible import NegligibleInputs, needs_no_score
 from skprae._typing import Bools, Floats, Ints
 from skprae.distributions import TiltableDistribution
 from skprae.distributions._inputs import Inputs
 from skprae.distributions._laws import Gaussian
 
-# A row this near a draw, in scores, stands for that draw. Bounds are padded for it.
-RESOLUTION = 2e-8
+# Relative, for each 100 inputs. Moving their scores by the resolution changes even a
+# probability of 1e-284 by less.
+_PADDING = 1e-5
 _BEYOND_ALL_SCORES = 40
 
 
@@ -30,11 +32,13 @@ class Space:
     claims
         One for each failure criterion.
     columns
-        The inputs that have a score. The others are constants.
+        The inputs that have a score. The others are constants, or `negligible`.
     folded
         Scores that measure the distance from `center`, whatever the side.
     law
         The distribution of ``to_law(Z)``.
+    padding
+        By how much, relatively, rounding may change a probability.
     """
 
     def __init__(
@@ -44,9 +48,18 @@ class Space:
             claims = assumptions_for([inputs], claims, center)
         self.inputs, self.assumptions = inputs, claims
         self.claims, self.center = claims.claims, claims.center
-        self.columns = _varying_columns(inputs)
+        self.constant = constants(inputs)
+        self.columns, unscored = _split_columns(inputs, self.claims)
         self.d = len(self.columns)
-        self.independent = inputs.marginals is not None and inputs.correlation is None
+        self.negligible = None
+        if len(unscored):
+            self.negligible = NegligibleInputs(inputs, unscored, self.columns)
+        self.padding = _PADDING * max(1, (self.d + len(unscored)) / 100)
+        tied = inputs.correlation
+        self.independent = inputs.marginals is not None and (
+            tied is None
+            or np.count_nonzero(tied[np.ix_(self.columns, self.columns)]) == self.d
+        )
         self.typical, self.atomic = typical_values(inputs), atomic(inputs)
         self.axes = [self._axis(j) for j in self.columns.tolist()]
         self.limits = np.array([axis.limits for axis in self.axes]).T
@@ -94,7 +107,7 @@ class Space:
         return np.column_stack(columns) if axes else U
 
     def rows(self, Z: Floats, rng: np.random.Generator) -> Floats:
-        """Scores as rows in the user's units."""
+        """Scores as rows in the user's units. `Proof.complete` adds the negligible."""
         X = np.tile(self.typical, (len(Z), 1))
         for j, axis, z in zip(self.columns, self.axes, Z.T, strict=True):
             X[:, j] = axis.value(z, rng)
@@ -114,6 +127,7 @@ class Space:
         asked for, so that no rounding on the way can enlarge them.
         """
         holds = (lo <= self.typical) & (self.typical <= hi)
+        holds &= self.constant | ((lo == -np.inf) & (hi == np.inf))
         applies = np.delete(holds, self.columns, axis=1).all(axis=1, keepdims=True)
         folded = np.isin(np.arange(len(self.center)), self.columns[self.folded])
         nearest = np.clip(self.center, lo, hi)
@@ -138,7 +152,7 @@ class Space:
 
     def keeps_constants(self, X: Floats) -> Bools:
         """Whether each row has the constants' values. Earlier runs need not."""
-        return np.delete(self.typical == X, self.columns, axis=1).all(axis=1)
+        return (self.typical == X)[:, self.constant].all(axis=1)
 
     def likeliest(self, X: Floats) -> Ints:
         """Order of the rows by the distance of their scores from the centre."""
@@ -150,7 +164,10 @@ class Space:
         return np.argsort((Z * whitened).sum(axis=1), kind="stable")
 
 
-def _varying_columns(inputs: Inputs) -> Ints:
-    columns = np.flatnonzero(~constants(inputs))
-    # A constant is an atom: one run decides it.
-    return columns if len(columns) else np.arange(1)
+def _split_columns(inputs: Inputs, claims: Sequence[Claim]) -> tuple[Ints, Ints]:
+    """The inputs that get a score, and those that vary and get none."""
+    varies, unscored = ~constants(inputs), needs_no_score(inputs, claims)
+    scored = varies & ~unscored
+    if not scored.any():  # Even a constant will do: it is an atom that one run decides.
+        scored[varies.argmax()] = True
+    return np.flatnonzero(scored), np.flatnonzero(varies & ~scored)

@@ -60,6 +60,12 @@ class QuantileQuestion(Question):
                 "center, which says nothing of tail='lower'. If it falls away from the "
                 "center, take the upper tail of the negated outcome. Else give 0."
             )
+        if self._quantile.sign == -1 and "inward" in setup.claims[0].kinds:
+            raise ValueError(
+                "'inward' declares that the outcome grows towards the center, and is "
+                "for the upper tail only. For tail='lower', take the upper tail of the "
+                "negated outcome with 'outward', or give 0."
+            )
 
     def read_earlier(self, values: Floats, boolean: bool) -> tuple[Floats, Floats]:
         if boolean or (are_labels(values) and (values == 1).any()):

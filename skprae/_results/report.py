@@ -33,6 +33,8 @@ _KINDS = {
     0: "nothing",
     "abs": "farther from {:.6g} is worse, on both sides alike",
     "outward": "farther from {:.6g} is worse, on each side",
+    "inward": "nearer to {:.6g} is worse, on each side",
+    "negligible": "negligible: the tolerance covers it",
 }
 
 
@@ -179,6 +181,8 @@ def _claim(result: Findings, kinds: Any, convex: Any, tolerance: float) -> str:
     if convex:
         each = "" if result.criteria is None else " (each limit's own)"
         parts.append(f"a safe set{each} that is convex{_scales(result, convex)}")
+    if n_negligible := list(kinds).count("negligible"):
+        parts.append(f"{n_negligible:,} of the inputs negligible")
     if tolerance:
         parts.append(f"to within a tolerance of {tolerance:g}")
     return ", ".join(parts) + (" (not proved)" if any(kinds) or convex else "")

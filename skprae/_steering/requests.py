@@ -27,7 +27,7 @@ class RowQueue:
     def put(self, requests: Requests) -> Ints:
         """Fill the empty queue. Returns the number of the run that answers each."""
         proof, (Z, owners, repeat) = self._proof, requests
-        X, numbers = proof.space.rows(Z, self._rng), []
+        X, numbers = proof.complete(proof.space.rows(Z, self._rng), Z, owners), []
         rows: list[Floats] = []
         anew = np.broadcast_to(repeat | proof.runs.needs_fresh_runs, len(X))
         for x, is_repeat in zip(X, anew, strict=True):

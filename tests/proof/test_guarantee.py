@@ -80,7 +80,7 @@ def test_draws_weigh_the_failure_set_without_bias(problem):
     assert intensity.min() >= process.floor
 
 
-@pytest.mark.parametrize("kind", [1, -1, 0, "abs", "outward"])
+@pytest.mark.parametrize("kind", [1, -1, 0, "abs", "outward", "inward"])
 @pytest.mark.parametrize(
     "marginal", [stats.gamma(3), stats.poisson(4)], ids=["pdf", "pmf"]
 )

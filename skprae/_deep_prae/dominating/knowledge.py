@@ -8,11 +8,12 @@ other draw is decided by a free run at the draw itself.
 import numpy as np
 
 from skprae._deep_prae.dominating.regions import Region
+from skprae._proof.axes import RESOLUTION
 from skprae._proof.claim import Claim
 from skprae._proof.constraints import Kind
 from skprae._proof.knowledge import UNDECIDED, ProvedBoxes
 from skprae._proof.order import Order
-from skprae._proof.space import RESOLUTION, Space
+from skprae._proof.space import Space
 from skprae._typing import Bools, Floats
 from skprae.distributions._inputs import Inputs
 
