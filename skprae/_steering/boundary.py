@@ -43,7 +43,7 @@ class Boundary:
         self.claim = space.claims[criterion]
         self.order = proof.knowledge.orders[criterion]
         middle = np.clip(self.order.middle, -8, 8).mean(axis=0)[0]
-        self.pivot = np.where(self.order.outward, middle, 0.0)
+        self.pivot = np.where(self.order.outward | self.order.inward, middle, 0.0)
         # With a continuous input left free, no run lies above another point.
         atoms = units.atomic[self.order.free].all()
         self.has_boxes = bool(atoms and np.isfinite(self.claim.tolerance))
@@ -158,7 +158,7 @@ class Boundary:
 
     def worse(self, Z: Floats) -> Floats:
         """For each score, the way towards failure: 1, -1, or 0 if none is known."""
-        inverted = self.order.outward & (self.pivot > Z)
+        inverted = np.where(self.pivot > Z, self.order.outward, self.order.inward)
         return np.where(inverted, -1.0, self.order.sign) * ~self.order.free
 
     def reach(self, mass: float) -> float:
@@ -170,5 +170,7 @@ class Boundary:
         """Where runs may go, in the classifier's scores."""
         order, far = self.order, self.reach(mass)
         least, most = np.sort(self.space.limits * order.sign, axis=0)
-        lo = np.maximum(np.where(order.outward | order.free, -far, DEEPEST), least)
-        return Moves(lo, np.minimum(far, most), self.pivot, order.outward, order.free)
+        two_sided = order.outward | order.inward | order.free
+        lo = np.maximum(np.where(two_sided, -far, DEEPEST), least)
+        kinds = order.outward, order.inward, order.free
+        return Moves(lo, np.minimum(far, most), self.pivot, *kinds)

@@ -40,6 +40,7 @@ class Moves(NamedTuple):
     hi: Floats
     pivot: Floats
     outward: Bools
+    inward: Bools
     free: Bools
 
 
@@ -75,7 +76,7 @@ def group_tests(
     columns = np.ascontiguousarray(Z.T, np.float32)
     sides = np.where(f < 0, 1.0, -1.0) * (room > 0)
     # A run only decides draws on its side of each pivot, and with its free scores.
-    orthants = (moves.pivot > Z)[:, moves.outward]
+    orthants = (moves.pivot > Z)[:, moves.outward | moves.inward]
     kinds = np.column_stack([orthants, Z[:, moves.free]])
     waiting, price = np.ones(n, bool), np.empty(n, np.float32)
     sums, trial, slopes = np.empty(weights.layer.shape[1]), np.empty(d), np.empty(d)
@@ -121,12 +122,11 @@ def group_tests(
 
 def _directions(z: Floats, side: float, moves: Moves) -> tuple[Floats, Floats]:
     """The way that each score moves, and where it has to stop."""
-    way = np.where(moves.outward & (z < moves.pivot), -side, side)
+    way = np.where(np.where(z < moves.pivot, moves.outward, moves.inward), -side, side)
     way[moves.free] = 0.0
     stop = np.where(way > 0, moves.hi, moves.lo)
-    if side < 0:
-        stop = np.where(moves.outward, moves.pivot, stop)
-    return way, stop
+    to_pivot = moves.outward if side < 0 else moves.inward
+    return way, np.where(to_pivot, moves.pivot, stop)
 
 
 def _shortlist(rows: Ints, price: np.ndarray, worth: Floats) -> Ints:

@@ -30,10 +30,11 @@ def find_boundary(
     Where inputs are two-sided there are many diagonals, and a few are climbed at once.
     """
     space, order = boundary.space, boundary.order
-    one_sided = ~(order.outward | order.free)
+    one_sided = ~(order.outward | order.inward | order.free)
 
     def ask(rays: Floats, heights: Floats) -> Generator[Requests, Ints, Bools]:
         lengths = np.where(one_sided, heights[:, None], np.maximum(heights, 0)[:, None])
+        lengths = np.where(order.inward, np.minimum(heights, 0)[:, None], lengths)
         points = np.clip(boundary.pivot + rays[:, None] * lengths, *space.limits)
         Z = points.reshape(-1, space.d)
         labels = boundary.label(Z).astype(float)
@@ -113,9 +114,9 @@ def to_boundary(
 
     moves = boundary.moves(mass)
     least, most = np.sort(np.array([moves.lo, moves.hi]) * order.sign, axis=0)
-    inward = order.outward & (side < 0)
-    lo = np.minimum(np.where(inward, boundary.pivot, least), seeds)
-    hi = np.maximum(np.where(inward, boundary.pivot, most), seeds)
+    to_pivot = np.where(side < 0, order.outward, order.inward)
+    lo = np.minimum(np.where(to_pivot, boundary.pivot, least), seeds)
+    hi = np.maximum(np.where(to_pivot, boundary.pivot, most), seeds)
     steps = np.append(0, np.geomspace(2e-3, 1.5 * (hi - lo).max(), _N_STOPS - 1))
     path = seeds[:, None] + steps[:, None] * ray[:, None]
     points = np.clip(path, lo[:, None], hi[:, None]).reshape(-1, d)

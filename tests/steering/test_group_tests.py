@@ -35,7 +35,9 @@ def test_group_tests_stay_on_their_side_and_cover_the_earliest_draws(two_sided):
     f = surrogate(Z)
     assert np.mean((f > 0) == (margin > 0)) > 0.95
 
-    moves = Moves(np.full(D, -6.0), np.full(D, 6.0), np.zeros(D), outward, neither)
+    moves = Moves(
+        np.full(D, -6.0), np.full(D, 6.0), np.zeros(D), outward, neither, neither
+    )
     room, worth = 0.9 * np.abs(f), np.ones(len(Z))
     seeds, tests = group_tests(Z, f, room, worth, 30, moves, surrogate.weights)
     assert (surrogate(tests) * f[seeds] > 0).all()
