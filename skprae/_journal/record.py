@@ -9,6 +9,7 @@ from skprae._journal.journal import Journal
 from skprae._journal.schema import from_plain, shaped
 from skprae._journal.setup import Setup
 from skprae._legacy.formats import upgrade_study
+from skprae._proof.claim import Claim
 from skprae._steering import Bounds
 from skprae._typing import Floats
 
@@ -17,6 +18,15 @@ HISTORY_COLUMNS = ("n_calls", *Bounds._fields)
 
 def _no_history() -> Floats:
     return np.empty((0, len(HISTORY_COLUMNS)))
+
+
+@dataclass(frozen=True)
+class Found:
+    """Bounds under the `claims`, one for each outcome, that a search found itself."""
+
+    lower: float
+    upper: float
+    claims: tuple[Claim, ...]
 
 
 @dataclass(eq=False)
@@ -43,6 +53,9 @@ class Progress:
         For a quantile, the threshold at which it has seen one.
     n_rounded
         Rows that came back rounded by enough to matter.
+    found, opposed
+        With nothing declared: the latest count under found claims, and the inputs in
+        which two modes of failure slope opposite ways.
     """
 
     budgets: list[tuple[int, int]]
@@ -58,6 +71,8 @@ class Progress:
     refuted_at: float | None = None
     stop_reason: str | None = None
     n_rounded: int = 0
+    found: Found | None = None
+    opposed: tuple[int, ...] = ()
 
     @property
     def budget(self) -> int:
@@ -70,6 +85,7 @@ class Progress:
         """Drop all that rests on the assumptions or the criterion."""
         self.history, self.bounds, self.refuted = _no_history(), None, False
         self.importances = self.shares = self.forecast = self.refuted_at = None
+        self.found, self.opposed = None, ()
 
 
 @dataclass(eq=False, kw_only=True)

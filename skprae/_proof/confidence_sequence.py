@@ -37,6 +37,10 @@ class ConfidenceSequence:
         self._gains = np.empty((0, 2))
         self._firsts: list[int] = []
 
+    @property
+    def n_rounds(self) -> int:
+        return len(self._firsts)
+
     def open_round(self, bets: Floats, sure: float, n_slices: int) -> int:
         """Split a round into equal slices, and return the number of the first."""
         first = len(self._bets)

@@ -4,6 +4,8 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 
 import numpy as np
 
+from skprae._found.search import AutoSearch
+from skprae._journal.record import Progress
 from skprae._outcomes.criterion import Criterion, are_labels
 from skprae._proof.space import Space
 from skprae._questions.question import Evidence, Question
@@ -50,8 +52,15 @@ class ProbabilityQuestion(Question):
             "pandas.array(y, dtype='boolean')."
         )
 
-    def open(self, space: Space, evidence: Evidence, goal: Goal) -> Search:
+    def open(self, space: Space, evidence: Evidence, goal: Goal) -> Search | AutoSearch:
+        if all(claim.is_nothing for claim in space.claims) and not goal.explore_only:
+            return AutoSearch(space, evidence, goal, self._criterion)
         return Search(space, *evidence, goal)
+
+    def note(self, search: Search | AutoSearch, progress: Progress) -> None:
+        if isinstance(search, AutoSearch):
+            progress.found = search.found()
+            progress.opposed = search.opposed() if search.stop_reason else ()
 
     def rarity(self, bounds: Bounds | None) -> float:
         return (bounds or self.unbounded).upper

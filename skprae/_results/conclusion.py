@@ -15,6 +15,7 @@ from skprae._outcomes.values import NO_OUTCOME
 from skprae._proof.claim import Claim
 from skprae._proof.space import Space
 from skprae._questions.engine import Engine
+from skprae._results.conditional import conditional_of, note_on_modes
 from skprae._results.frames import Frames
 from skprae._results.result import Result
 
@@ -69,6 +70,7 @@ def conclude(engine: Engine, restart: str) -> Result:
         **asked,
         certified=certified,
         in_doubt=in_doubt,
+        conditional=conditional_of(record, space),
         n_calls=len(X) - len(setup.earlier_X),
         n_errors=len(errors),
         errors=errors,
@@ -112,6 +114,7 @@ def _notes(record: Record, audit: Audit) -> tuple[tuple[str, str], ...]:
         notes.insert(0, ("In doubt", text))
     if doubt := criterion.doubt(record.runs()[2]):
         notes.append(("Warning", doubt))
+    notes += note_on_modes(record)
     if n_rounded := record.progress.n_rounded:
         text = "came back rounded; the bounds hold only if the asked values were run"
         notes.append(("Warning", f"{n_rounded:,} rows {text}"))

@@ -12,6 +12,7 @@ from skprae._legacy.formats import was_in_doubt
 from skprae._outcomes.criterion import Criterion, Threshold
 from skprae._outcomes.quantile import read_question
 from skprae._outcomes.tables import Categories, by_criterion
+from skprae._results.conditional import Conditional
 from skprae._typing import Floats
 
 
@@ -55,6 +56,7 @@ class Findings(Options):
     categories: Categories = ()
     notes: tuple[tuple[str, str], ...] = ()
     in_doubt: bool = False
+    conditional: Conditional | None = None
     undeclared: tuple[str, ...] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -126,6 +126,11 @@ class Search:
         elif not self._opened:
             self.proof.enclose(0)
 
+    @property
+    def n_waiting(self) -> int:
+        """Rows that are queued. Until they have run, it can `absorb` nothing."""
+        return len(self._queue.rows)
+
     def absorb(self, X: Floats, failed: Floats, margins: Floats) -> None:
         """Take runs that another search placed. They cost this one no calls."""
         self._queue.note(X)

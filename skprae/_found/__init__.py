@@ -1,0 +1,1 @@
+"""Claims that nobody declared: finding them, attacking them, and counting on them."""

@@ -1,0 +1,73 @@
+"""The runs of a study with nothing declared, and the probes that are added to them."""
+
+from collections.abc import Generator, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from skprae._audit.diagnosis import Diagnosis
+from skprae._audit.doubt import rough_scores
+from skprae._journal.assumptions import by_limit
+from skprae._outcomes.criterion import Criterion
+from skprae._proof.claim import Claim
+from skprae._proof.runs import Runs
+from skprae._proof.space import Space
+from skprae._typing import Floats, Ints
+
+T = TypeVar("T")
+# It yields rows, and goes on when they have joined the runs.
+Batches = Generator[Floats, None, T]
+
+
+class Ledger:
+    """`space` claims nothing. Claims are given by outcome, as a user would."""
+
+    def __init__(
+        self, space: Space, criterion: Criterion, rng: np.random.Generator
+    ) -> None:
+        self.space, self.criterion, self.rng = space, criterion, rng
+        self.runs = Runs(space.assumptions)
+        columns = np.array([limit.column for limit in criterion.limits] or [0])
+        self.limits_of = [np.flatnonzero(columns == k) for k in np.unique(columns)]
+
+    @property
+    def margins(self) -> Floats:
+        """By limit. Labels stand in where the outcomes are pass/fail."""
+        return self.runs.margins if self.criterion.is_real else self.runs.failed - 0.5
+
+    def space_under(self, claims: Sequence[Claim]) -> Space:
+        return self.space.with_claims(by_limit(claims, self.criterion))
+
+    def diagnosis(self, k: int, claim: Claim) -> Diagnosis:
+        """Of the limit `k`, given the claim on its outcome."""
+        runs, criterion = self.runs, self.criterion
+        is_turned = criterion.is_lower_of_two(k)
+        return Diagnosis(
+            self.space,
+            claim.opposite() if is_turned else claim,
+            runs.X,
+            runs.failed[:, k],
+            runs.margins[:, k],
+            criterion.limits[k] if criterion.is_real else None,
+            is_turned,
+        )
+
+    def usual_distances(self) -> Floats:
+        """From the threshold, for each limit."""
+        pairs = enumerate(self.space.claims)
+        return np.array([self.diagnosis(*one).doubt.usual_distance for one in pairs])
+
+    def moved(self, starts: Ints, moves: Floats) -> Floats:
+        """These runs with `moves` added to their scores. All else stays to the bit."""
+        space, X = self.space, self.runs.X[starts]
+        Z = np.clip(rough_scores(space, X) + moves, *space.limits)
+        new = space.rows(Z, self.rng)[:, space.columns]
+        X[:, space.columns] = np.where(moves != 0, new, X[:, space.columns])
+        return X
+
+    def run(self, X: Floats) -> Batches[Ints]:
+        """The numbers of the runs that these rows become."""
+        first = len(self.runs)
+        if len(X):
+            yield X
+        return first + np.arange(len(X))

@@ -1,0 +1,295 @@
+"""A study with nothing declared: a search without claims, and counts under found ones.
+
+The first search gives the result's bounds. Once it knows the failures well, it pauses,
+and a second search counts under the claims that fit. Each takes the other's runs as
+earlier ones, and never as draws.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from skprae._audit.doubt import rough_scores
+from skprae._found.finder import FEW_INPUTS, Finder
+from skprae._found.ledger import Batches, Ledger
+from skprae._found.slopes import Slopes, are_likely
+from skprae._journal.record import Found
+from skprae._outcomes.criterion import Criterion
+from skprae._proof.claim import Claim
+from skprae._proof.restarts import ErrorShares
+from skprae._proof.space import Space
+from skprae._random import generator_apart_from
+from skprae._steering import RESUMABLE, Bounds, Goal, Search
+from skprae._typing import Floats
+
+# Calls without claims: planned for, and the least and most before a pause. Each is a
+# number, or a share of the budget if that is more.
+_PLANNED, _EARLIEST, _LATEST = (300, 0.5), (120, 0.3), (210, 0.5)
+_TIGHT = 0.85  # A lower bound over the estimate that allows a pause.
+_LEAST_CALLS, _LEAST_CALLS_PER_INPUT = 30, 10  # That a look for claims is worth.
+_LEAST_FOR_A_COUNT = 20
+_LAST_SHARE = 0.03  # Of the budget, for the first search to learn from the second.
+_MOST_COUNTS = 6  # For one budget.
+_ON_TRIAL = 0.6  # Of a count's calls. By then its upper bound must be of use.
+_SURPRISE = 1.0  # In scores: a failure this deep in the surrogate's safe set.
+_UPPER_TIMES_CALLS = 4  # About the least that an upper bound without claims can be.
+
+
+class _Member:
+    """A search that shares the ledger's runs."""
+
+    def __init__(self, space: Space, ledger: Ledger, goal: Goal) -> None:
+        self._runs = runs = ledger.runs
+        self.search = Search(space, runs.X, runs.failed, runs.margins, goal)
+        self.n_calls, self._seen = 0, np.ones(len(runs), bool)
+        self._bounds: Bounds | None = None
+
+    def catch_up(self) -> None:
+        runs, n_new = self._runs, len(self._runs) - len(self._seen)
+        self._seen = np.pad(self._seen, (0, n_new))
+        if not (self._seen.all() or self.search.n_waiting):
+            new, self._seen = ~self._seen, np.ones(len(runs), bool)
+            self.search.absorb(runs.X[new], runs.failed[new], runs.margins[new])
+
+    def spend(self, n: int, until: Callable[[], bool]) -> Batches[None]:
+        """Up to `n` calls, or `until` that holds after a batch."""
+        search, runs = self.search, self._runs
+        search.extend(self.n_calls + n)
+        while True:
+            self.catch_up()
+            rows, self._bounds = search.propose(), None
+            if not len(rows):
+                return
+            yield rows
+            new = slice(-len(rows), None)
+            search.observe(runs.failed[new], runs.margins[new])
+            self._seen = np.append(self._seen, np.ones(len(rows), bool))
+            self.n_calls, self._bounds = self.n_calls + len(rows), None
+            if until():
+                return
+
+    def bounds(self) -> Bounds:
+        self._bounds = self._bounds or self.search.bounds()
+        return self._bounds
+
+
+class AutoSearch:
+    """Has the methods of `Search`, which answer with no claims, and `found`."""
+
+    refuted = False
+
+    def __init__(
+        self,
+        space: Space,
+        evidence: tuple[Floats, Floats, Floats],
+        goal: Goal,
+        criterion: Criterion,
+    ) -> None:
+        # One more number keeps this stream apart from that of the first search.
+        rng = generator_apart_from(np.append(evidence[0], 0.0), goal.seed)
+        self._ledger = ledger = Ledger(space, criterion, rng)
+        ledger.runs.add(*evidence)
+        self._goal, self._granted, self._n_calls = goal, goal.budget, 0
+        planned = replace(goal, budget=self._calls(*_PLANNED))
+        self._free = _Member(space, ledger, planned)
+        self._finder, self._shares = Finder(ledger), ErrorShares(goal.confidence)
+        self._count: _Member | None = None
+        self._claims: tuple[Claim, ...] = ()
+        self._batches, self._rows = self._all_batches(), ledger.runs.X[:0]
+        self.stop_reason: str | None = None
+
+    def propose(self) -> Floats:
+        if not len(self._rows):
+            self._rows = next(self._batches)
+        return self._rows
+
+    def observe(self, failed: Floats, margins: Floats) -> None:
+        """Take the outcomes of all the rows last proposed."""
+        self._ledger.runs.add(self._rows, failed, margins)
+        self._n_calls += len(self._rows)
+        self._rows = self._rows[:0]
+
+    def extend(self, budget: int) -> None:
+        """The old budget is spent as planned first, so that a replay stays the same."""
+        self._granted = budget
+
+    def bounds(self) -> Bounds:
+        return self._free.bounds()
+
+    def importances(self) -> Floats:
+        return self._free.search.importances()
+
+    def shares(self) -> Floats:
+        return self._free.search.shares()
+
+    def forecast(self) -> int | None:
+        return self._free.search.forecast()
+
+    def found(self) -> Found | None:
+        """The count under found claims, if it improves on the bounds without any."""
+        if self._count is None:
+            return None
+        lower, upper = self._count.search.proof.confidence_bounds().tolist()
+        free = self.bounds()
+        is_of_use = free.lower <= upper < free.upper
+        return Found(lower, upper, self._claims) if is_of_use else None
+
+    def opposed(self) -> tuple[int, ...]:
+        """The inputs in which two modes of one criterion slope opposite ways."""
+        ledger = self._ledger
+        if not (ledger.criterion.is_real and self._has_failed()):
+            return ()
+        boundaries = self._free.search.surrogates.boundaries
+        scores = np.any([Slopes(one).opposed() for one in boundaries], axis=0)
+        return tuple(ledger.space.columns[scores].tolist())
+
+    @property
+    def _left(self) -> int:
+        return self._goal.budget - self._n_calls
+
+    def _calls(self, number: int, share: float) -> int:
+        return min(max(number, int(share * self._goal.budget)), self._goal.budget)
+
+    def _all_batches(self) -> Iterator[Floats]:
+        while True:
+            reason = yield from self._spend()
+            while reason not in RESUMABLE or self._granted == self._goal.budget:
+                self.stop_reason = reason
+                yield self._ledger.runs.X[:0]
+            self.stop_reason = None
+            self._goal = replace(self._goal, budget=self._granted)
+
+    def _spend(self) -> Batches[str]:
+        """Spend the budget, and return why the study stops."""
+        free = self._free
+        if (planned := self._calls(*_PLANNED) - free.n_calls) > 0:
+            yield from free.spend(min(planned, self._left), self._may_pause)
+        for _ in range(_MOST_COUNTS):
+            if not self._claims_could_help():
+                break
+            if self._count is None and not (yield from self._open_count()):
+                break
+            if self._count is not None and (yield from self._go_on_counting()):
+                break
+        if self._is_all_that_can_be_had():
+            return "conditional"
+        yield from free.spend(self._left, lambda: False)
+        return str(free.search.stop_reason)
+
+    def _may_pause(self) -> bool:
+        if len(self._ledger.runs) < self._calls(*_EARLIEST):
+            return False
+        is_tight = self.bounds().lower >= _TIGHT * self.bounds().estimate
+        is_late = self._free.n_calls >= self._calls(*_LATEST)
+        return (is_tight or is_late) and self._claims_could_help()
+
+    def _has_failed(self) -> bool:
+        runs = self._free.search.proof.runs
+        return bool(
+            (runs.failed[self._ledger.space.keeps_constants(runs.X)] == 1).any()
+        )
+
+    def _claims_could_help(self) -> bool:
+        n_inputs = min(self._ledger.space.d, FEW_INPUTS)
+        least = _LEAST_CALLS + _LEAST_CALLS_PER_INPUT * n_inputs
+        if self._claims:  # The probes have been paid for.
+            least = _LEAST_FOR_A_COUNT + self._last_calls()
+        goes_on = self._free.search.stop_reason in (None, *RESUMABLE)
+        worthwhile = self._left >= least and self._has_failed()
+        return goes_on and worthwhile and not self._needs_no_claims()
+
+    def _needs_no_claims(self) -> bool:
+        """Whether the budget may decide `target`, or reach `rtol`, without them."""
+        goal, estimate = self._goal, self.bounds().estimate
+        floor = _UPPER_TIMES_CALLS / goal.budget
+        if goal.target is not None and not estimate <= goal.target < estimate + floor:
+            return True
+        return goal.rtol is not None and floor < goal.rtol * estimate
+
+    def _is_all_that_can_be_had(self) -> bool:
+        """Whether found claims give what was asked, which no call could without."""
+        found, goal = self.found(), self._goal
+        if found is None or self._count is None or self._needs_no_claims():
+            return False
+        has_stopped = self._count.search.stop_reason in ("target", "rtol")
+        exceeds = goal.target is not None and found.lower > goal.target
+        return has_stopped and not exceeds and self._left > 0
+
+    def _last_calls(self) -> int:
+        return int(np.ceil(_LAST_SHARE * self._goal.budget))
+
+    def _open_count(self) -> Batches[bool]:
+        """False if no claims fit. After a surprise, it only learns more."""
+        ledger, free = self._ledger, self._free
+        free.catch_up()
+        free.search.surrogates.learn()
+        slopes = [Slopes(one) for one in free.search.surrogates.boundaries]
+        first = len(ledger.runs)
+        finding = self._finder.find(slopes, free.search.rarity())
+        claims = yield from self._if_affordable(finding)
+        if claims is None:
+            return False
+        if self._is_surprised(first, slopes):
+            yield from free.spend(self._left // 2, lambda: False)
+            return True
+        goal = replace(
+            self._goal,
+            budget=self._left - self._last_calls(),
+            seed=int(ledger.rng.integers(2**63)),
+            confidence=self._shares.confidence,
+            on_conflict="stop",
+        )
+        self._count = _Member(ledger.space_under(claims), ledger, goal)
+        self._claims = claims
+        return True
+
+    def _if_affordable(
+        self, finding: Batches[tuple[Claim, ...] | None]
+    ) -> Batches[tuple[Claim, ...] | None]:
+        """Its batches, while they leave enough for a count."""
+        try:
+            spare = _LEAST_FOR_A_COUNT + self._last_calls()
+            while len(rows := next(finding)) <= self._left - spare:
+                yield rows
+        except StopIteration as stop:
+            claims: tuple[Claim, ...] | None = stop.value
+            return claims
+        self._finder = Finder(self._ledger)  # It counts on runs that were not made.
+        return None
+
+    def _is_surprised(self, first: int, slopes: list[Slopes]) -> bool:
+        """Whether later runs found likely failures where the surrogate expects none."""
+        ledger, surrogates = self._ledger, self._free.search.surrogates
+        Z = rough_scores(ledger.space, ledger.runs.X[first:])
+        for k, boundary in enumerate(surrogates.boundaries):
+            rows = (ledger.runs.failed[first:, k] == 1) & are_likely(Z, slopes[k].Z)
+            if rows.any() and boundary(Z[rows]).min() < -_SURPRISE:
+                return True
+        return False
+
+    def _go_on_counting(self) -> Batches[bool]:
+        """False if the claims broke, so that weaker ones are worth a try."""
+        count = self._count
+        assert count is not None
+        n_calls = self._left - self._last_calls()
+        trial = count.n_calls + _ON_TRIAL * n_calls
+
+        def is_useless() -> bool:
+            return count.n_calls >= trial and self.found() is None
+
+        yield from count.spend(n_calls, lambda: self._is_broken() or is_useless())
+        if is_broken := self._is_broken():
+            self._shares.drop(count.search.proof)
+            self._count = None
+        return not is_broken
+
+    def _is_broken(self) -> bool:
+        """Whether runs contradict the found claims, or put them in doubt."""
+        assert self._count is not None
+        ledger, pairs = (
+            self._ledger,
+            zip(self._ledger.limits_of, self._claims, strict=True),
+        )
+        doubts = (ledger.diagnosis(k, claim).doubt for ks, claim in pairs for k in ks)
+        return self._count.search.proof.runs.contradicted or any(doubts)
