@@ -16,6 +16,7 @@ from skprae._typing import Floats
 # Log variances of the slopes, parabolas, field, noise, and of the noise that grows
 # away from the threshold. Outcomes are scaled to about 1 at the centre.
 _START = np.log([1e-2, 1e-5, 1e-2, 1e-5, 1e-2])
+_FLEXIBLE_START = np.log([1e-2, 1e-4, 1.0, 1e-5, 1e-5])
 _BOUNDS = np.log([[1e-5, 10], [1e-13, 1], [1e-11, 1e3], [1e-10, 1], [1e-9, 10]])
 _LOG_LENGTH, _LENGTH_SPREAD = np.log(15.0), 1.0  # A prior, in standard deviations.
 _FLEXIBLE_LOG_LENGTH = np.log(8.0)
@@ -42,8 +43,9 @@ class GaussianProcess:
             # At 0 they would have no gradient. Any other start will do.
             shape = d, min(_MAX_RIDGES, d) * (d > 1)
             ridges = np.random.default_rng(0).normal(0, _FIRST_RIDGE / d**0.5, shape)
-        lengths = np.full(d, self._log_length)
-        self._theta = self._start = np.concatenate([_START, lengths, ridges.ravel()])
+        variances = _FLEXIBLE_START if flexible else _START
+        lengths = np.full(d, self._log_length - flexible)
+        self._theta = self._start = np.concatenate([variances, lengths, ridges.ravel()])
 
     def fit(self, F: Floats, y: Floats, tune: bool) -> None:
         self._F, self._y = F, y

@@ -11,9 +11,10 @@ from skprae._steering.surrogates import Surrogates
 from skprae._typing import Bools, Floats, Ints
 
 _N_CANDIDATES, _CANDIDATES_PER_INPUT = 3000, 30
-# Runs take turns to distrust the deviations by these factors. The large ones find the
-# modes that a surrogate has ruled out too soon.
-_DISTRUST = np.array([1.0, 2.0, 1.0, 4.0])
+# Runs take turns to inflate the deviations, until these shares of the failing mass seem
+# mislabelled. That finds the modes which a surrogate has ruled out too soon.
+_WRONG_SHARES = np.array([1e-3, 0.2, 1e-3, 2.0])
+_DISTRUST, _LEAST_LEVELS = 2.0 ** np.arange(12), np.array([0, 1, 0, 2])
 _FIRST_SPREAD, _RUNS_TO_WIDEN, _MAX_SPREAD = 2.0, 15, 5.0  # Of blind runs, in scores.
 _BLIND_REACH, _STRIDE = 8.0, 1.5  # No run goes more than a stride beyond all before it.
 _NEAR_CRASH = -5.0  # In log weight. Such a run would most likely teach nothing.
@@ -68,10 +69,14 @@ class Learner:
         ran = self._surrogates.Z
         reach = max(np.abs(ran).max(initial=0) + _STRIDE, _BLIND_REACH)
         log_masses = log_masses + _NEAR_CRASH * self._nearest_run_crashed(Z)
-        turns = (self._n_picked + np.arange(n)) % len(_DISTRUST)
+        turns = (self._n_picked + np.arange(n)) % len(_WRONG_SHARES)
         self._n_picked += n
-        log_chances = log_ndtr(-np.abs(excess) / _DISTRUST[:, None])
-        rows = distinct_choices((log_masses + log_chances)[turns], self._rng)
+        log_weights = log_masses + log_ndtr(-np.abs(excess) / _DISTRUST[:, None])
+        failing = logsumexp(log_masses + log_ndtr(excess))
+        wrong_shares = logsumexp(log_weights, axis=1) - failing
+        levels = np.searchsorted(wrong_shares, np.log(_WRONG_SHARES))
+        levels = levels.clip(_LEAST_LEVELS, len(_DISTRUST) - 1)
+        rows = distinct_choices(log_weights[levels[turns]], self._rng)
         return Z[rows].clip(-reach, reach)
 
     def _nearest_run_crashed(self, Z: Floats) -> Bools:

@@ -107,8 +107,11 @@ class Regression:
         if tune := n > _RETUNE_GROWTH * self._n_tuned:
             sizes = np.abs(margins[finite])
             central = sizes[(Z[finite] ** 2).sum(axis=1).argmin()]
-            share = _LEAST_SCALE if self._flexible else 1.0
-            self._scale = max(central, share * np.median(sizes[sizes > 0]))
+            median = np.median(sizes[sizes > 0])
+            if not self._flexible:
+                self._scale = max(central, median)
+            elif not self.fitted:
+                self._scale = max(central, _LEAST_SCALE * median)
             self._n_tuned = n
         if n > _MAX_RUNS:
             rows = _most_telling(margins)

@@ -8,6 +8,7 @@ from skprae._proof.draws import PoissonProcess
 from skprae._proof.labelling import N_SLICES
 from skprae._proof.proof import Proof
 from skprae._steering.goal import Goal
+from skprae._steering.own_run_plan import OwnRunPlanner
 from skprae._steering.pilot import Pilot
 from skprae._steering.plan import Aim, Outlook, Planner
 from skprae._steering.surrogates import Surrogates
@@ -34,6 +35,7 @@ class Rounds:
         surrogates: Surrogates,
         track_record: TrackRecord,
         goal: Goal,
+        planner: Planner | OwnRunPlanner,
     ) -> None:
         self._proof, self._surrogates, self._track_record = (
             proof,
@@ -41,7 +43,7 @@ class Rounds:
             track_record,
         )
         self._is_step = goal.side is not None
-        self._planner = Planner(proof.picked.sequence.threshold, goal.explore_only)
+        self._planner = planner
 
     def due(self, width: int, n_calls: int, budget: int) -> Round | None:
         """The next round, if the waiting draws would not fill the next batch."""

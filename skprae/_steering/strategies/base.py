@@ -12,9 +12,10 @@ from skprae._steering.boundary import Boundary
 from skprae._steering.goal import Goal
 from skprae._steering.labeller import Labeller
 from skprae._steering.line_search import find_boundary
+from skprae._steering.own_run_plan import OwnRunPlanner
 from skprae._steering.pilot import NEGLIGIBLE, Pilot, draw_pilot
 from skprae._steering.placement import GroupPlacement, Placement
-from skprae._steering.plan import Aim
+from skprae._steering.plan import Aim, Planner
 from skprae._steering.requests import Requests
 from skprae._steering.rounds import Rounds
 from skprae._steering.surrogates import Surrogates
@@ -58,7 +59,7 @@ class Strategy(ABC):
         self._space, self._goal, self._rng = proof.space, goal, rng
         self._placements = [self._placement(one) for one in surrogates.boundaries]
         self._labeller = Labeller(proof, self._placements, track_record, self.window)
-        self._rounds = Rounds(proof, surrogates, track_record, goal)
+        self._rounds = Rounds(proof, surrogates, track_record, goal, self._planner())
         self._exploring, self._sized_calls = True, 0.0
         self.pilot = Pilot.empty(proof.space.d, probability=0.0, undecided_mass=1.0)
 
@@ -83,7 +84,7 @@ class Strategy(ABC):
         """The first runs. It asks for the audit's `checks` while nothing fails."""
         # One criterion that never fails must not lead the runs far out for nothing.
         for top in [_NEAR_TOP, FARTHEST][len(self._placements) == 1 :]:
-            for boundary in filter(self._needs_finding, self._surrogates.boundaries):
+            for boundary in self._surrogates.boundaries:
                 # A free input is never bounded by a run.
                 end = _NEAR_TOP if boundary.order.free.any() else top
                 climb = find_boundary(boundary, end, width, checks, self._rng)
@@ -130,8 +131,8 @@ class Strategy(ABC):
     def settle(self, everything: bool = False) -> None:
         self._labeller.settle(everything)
 
-    def _needs_finding(self, boundary: Boundary) -> bool:
-        return True
+    def _planner(self) -> Planner | OwnRunPlanner:
+        return Planner(self._proof.picked.sequence.threshold, self._goal.explore_only)
 
     def _placement(self, boundary: Boundary) -> Placement:
         return GroupPlacement(boundary, self._rng)

@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from skprae._proof.draws import Draws
 from skprae._steering.learner import Learner
+from skprae._steering.own_run_plan import OwnRunPlanner
 from skprae._steering.pilot import Pilot, draw_pilot
 from skprae._steering.plan import Aim
 from skprae._steering.requests import Requests
@@ -17,15 +18,15 @@ from skprae._typing import Floats, Ints
 _OFF_CENTRE = 0.07  # At the median, a real outcome is often 0 and looks like a label.
 _FIRST_RUNS, _FIRST_RUNS_PER_INPUT, _MOST_FIRST = 8, 2, 0.25  # The last, of the budget.
 # Calls for learning: before the first round, and at most this share of the budget.
-_LEARNING, _LEARNING_PER_INPUT, _MOST_LEARNING = 70, 4, 0.65
+_LEARNING, _LEARNING_PER_INPUT, _MOST_LEARNING = 60, 3, 0.65
 # The share of later calls, while the guesses are good or poor.
 _KEEPING_UP, _CATCHING_UP, _GOOD_ENOUGH = 0.2, 0.55, 0.05
 _LAST_COUNT = 0.2  # Of the budget. Learning is then too late to pay.
 _PROPOSAL_SHARE, _DRAWS_PER_CALL, _MAX_DRAWS = 0.9, 400, 200_000
 _LEAST_PILOT, _MAX_PILOT, _DRAWS_PER_PILOT_DRAW = 3000, 30_000, 4
 _COUNTING_LIMIT = 4.0  # Over the calls: no upper bound can be lower.
-# The upper bound's weight: at least, and for each failure that plain draws would find.
-_LEAST_UPPER, _UPPER_PER_FAILURE = 0.003, 0.004
+# The upper bound's share of a round grows with the failures among as many plain draws.
+_LEAST_UPPER, _MOST_UPPER, _UPPER_PER_FAILURE = 0.12, 0.65, 0.03
 
 
 class Unclaimed(Strategy):
@@ -73,6 +74,8 @@ class Unclaimed(Strategy):
         n_earlier = len(self._proof.runs) - n_calls
         first = _LEARNING + _LEARNING_PER_INPUT * self._space.d
         first = min(first - min(n_earlier, first / 2), _MOST_LEARNING * budget)
+        if not (self._has_failed or self._can_meet_target):
+            return self._n_learning < _MOST_LEARNING * budget
         share = _KEEPING_UP if self._wrong_share < _GOOD_ENOUGH else _CATCHING_UP
         return self._n_learning < first + share * max(n_calls - first, 0)
 
@@ -81,20 +84,19 @@ class Unclaimed(Strategy):
         if n < 1:
             return learner.blind(0)
         self._n_learning += n
-        has_failed = (self._proof.runs.failed == 1).any()
-        if not (has_failed or any(one.regresses for one in boundaries)):
+        if not (self._has_failed or any(one.regresses for one in boundaries)):
             return learner.blind(n)
         outlook = learner.look()
         self._wrong_share = outlook.wrong_share
         Z, log_masses, excess = outlook
         draws = Draws(Z, np.exp(-log_masses), np.ones(len(Z), bool))
         self.pilot = Pilot(draws, excess, ndtr(excess), outlook.probability, 1.0)
-        n_blind = 0 if has_failed else self._rng.binomial(n, 0.5)
+        n_blind = 0 if self._has_failed else self._rng.binomial(n, 0.5)
         return np.vstack([learner.pick(outlook, n - n_blind), learner.blind(n_blind)])
 
     def refresh(self, effort: int) -> None:
         self._enclose(0)
-        if (self._proof.runs.failed == 1).any():
+        if self._has_failed:
             self._wrong_share = self._learner.look().wrong_share
         self.pilot = draw_pilot(
             self._proof,
@@ -110,13 +112,21 @@ class Unclaimed(Strategy):
         size = min(_DRAWS_PER_CALL * calls, _MAX_DRAWS)
         return max((1 - _PROPOSAL_SHARE) * size, 4 * calls), _PROPOSAL_SHARE * size
 
+    def _planner(self) -> OwnRunPlanner:
+        return OwnRunPlanner(self._proof.picked.sequence.threshold)
+
     def _aim(self) -> Aim:
         """The upper bound cannot beat plain counting, so most calls go to the lower."""
-        goal, p = self._goal, self.pilot.probability
-        in_reach = (goal.target or 0) * goal.budget > _COUNTING_LIMIT
-        if in_reach or goal.side is not None:
+        if self._can_meet_target or self._goal.side is not None:
             return super()._aim()
-        if not (self._proof.runs.failed == 1).any():
-            return Aim(np.array([0.0, 1.0]), 0.0)
-        upper = np.clip(_UPPER_PER_FAILURE * p * self._horizon, _LEAST_UPPER, 1)
-        return Aim(np.array([1.0, upper]), 0.0)
+        n_failures = self.pilot.probability * self._horizon
+        upper = np.clip(_UPPER_PER_FAILURE * n_failures, _LEAST_UPPER, _MOST_UPPER)
+        return Aim(np.array([(1 - upper) * self._has_failed, upper]), 0.0)
+
+    @property
+    def _can_meet_target(self) -> bool:
+        return (self._goal.target or 0) * self._goal.budget > _COUNTING_LIMIT
+
+    @property
+    def _has_failed(self) -> bool:
+        return bool((self._proof.runs.failed == 1).any())
