@@ -64,8 +64,11 @@ class BoxSampler:
         """``n`` independent draws, sorted by box."""
         if n == 0:
             return np.empty((0, self._sides.shape[1]))
-        counts = rng.multinomial(n, self._masses / self.mass)
-        tails = rng.random((n, self._sides.shape[1]))
+        return self.sample_each(rng.multinomial(n, self._masses / self.mass), rng)
+
+    def sample_each(self, counts: Ints, rng: np.random.Generator) -> Floats:
+        """So many draws from each box."""
+        tails = rng.random((counts.sum(), self._sides.shape[1]))
         _to_tails(tails, counts, self._below, self._above, self._sides)
         return np.copysign(ndtri(np.abs(tails)), tails)
 
