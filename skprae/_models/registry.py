@@ -3,8 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
+from skprae._models.boxes.prover import box_prover
 from skprae._models.enclosure import Prover
+from skprae._models.readers.lightgbm_trees import read_lightgbm
 from skprae._models.readers.networks import read_linear, read_perceptron
+from skprae._models.readers.sklearn_trees import read_sklearn_trees
+from skprae._models.readers.xgboost_trees import read_xgboost
 from skprae._models.reading import Reading, Scores
 from skprae._proof.space import Space
 
@@ -12,5 +16,10 @@ from skprae._proof.space import Space
 READERS: list[Callable[[Any], Scores | None]] = [
     read_linear,
     read_perceptron,
+    read_sklearn_trees,
+    read_xgboost,
+    read_lightgbm,
 ]
-PROVERS: list[Callable[[Reading, Space], Prover | None]] = []
+PROVERS: list[Callable[[Reading, Space], Prover | None]] = [
+    box_prover,
+]
