@@ -35,6 +35,7 @@ _GROWTH = 3  # A round is at most this many times all draws before it.
 _LAST_DRAWS = 500  # No round is smaller.
 _PADDING = 1 + np.array([-1e-5, 1e-5])  # As in `Proof`.
 _SMALLEST = 1e-300
+_LEAST_MASS = 1e-270  # Draws from less would overflow their intensities.
 
 
 class Assessment:
@@ -157,7 +158,7 @@ class Assessment:
     def _probe(self) -> None:
         """A small round with no bets, for a sample of what is left open."""
         self._failures, self._strength = Failures.none(self.space.d), 0.0
-        if self.enclosure.mass > _SMALLEST:
+        if self.enclosure.mass > _LEAST_MASS:
             n = _PROBE_STEPS * self._step
             plan = Round(n, n if self._tilts else 0.0, self._tilts, np.zeros(2))
             self._learn(self._drawer.bet(self._labeller(), plan).failures, plan)
@@ -189,10 +190,7 @@ class Assessment:
 
     def _prove(self, reading: Reading) -> None:
         """Double the work for as long as it costs less than the draws that remain."""
-        offered = (offer(reading, self.space) for offer in PROVERS)
-        provers = {prover: 1.0 for prover in offered if prover is not None}
-        if not provers:
-            raise Unreadable("no proof is known for this model with this distribution")
+        provers = dict.fromkeys(_provers_for(reading, self.space), 1.0)
         if self._tilts is not None:
             self._replay(self._tilts.sample(self._step, self._rng))
         cost = reading.scores.cost
@@ -200,7 +198,7 @@ class Assessment:
         work, spent = _FIRST_WORK, 0.0
         while provers := {p: mass for p, mass in provers.items() if not p.finished}:
             spent += self._refine(provers, work)
-            if self.enclosure.mass <= _SMALLEST or self._is_done():
+            if self.enclosure.mass <= _LEAST_MASS or self._is_done():
                 break
             drawing = self._forecast().plan.n_draws * (cost + self.enclosure.cost)
             fruitless = self.enclosure.mass > 0.5 and spent > _FRUITLESS_SHARE * limit
@@ -226,7 +224,7 @@ class Assessment:
         return spent
 
     def _count(self) -> None:
-        if self.enclosure.mass <= _SMALLEST or self._is_done():
+        if self.enclosure.mass <= _LEAST_MASS or self._is_done():
             self._note(0.0, 1.0)
             self.stop_reason = self.goal.stop_reason(*self.bounds[:2]) or "resolved"
             return
@@ -283,3 +281,16 @@ class Assessment:
         estimate = np.clip(enclosure.sure + self._failures.mass, lower, upper)
         self.bounds = Bounds(*map(float, (lower, upper, estimate, *sure)))
         self.history.append((round(self.n_draws), *self.bounds))
+
+
+def _provers_for(reading: Reading, space: Space) -> list[Prover]:
+    provers = []
+    reason = Unreadable("no proof is known for this model with this distribution")
+    for offer in PROVERS:
+        try:
+            provers.append(offer(reading, space))
+        except Unreadable as refusal:
+            reason = refusal
+    if found := [prover for prover in provers if prover is not None]:
+        return found
+    raise reason

@@ -9,6 +9,13 @@ from sklearn.base import BaseEstimator, is_regressor
 
 from skprae._float_errors import FloatErrors
 from skprae._models.readers.pipelines import steps_of
+from skprae._models.readers.torch_modules import (
+    ModuleCall,
+    NetCall,
+    input_type,
+    is_net_classifier,
+    module_of,
+)
 from skprae._outcomes.criterion import Criterion
 from skprae._outcomes.tables import as_rows, show_row
 from skprae._outcomes.values import read_values
@@ -45,16 +52,18 @@ class Predictor:
         self.model, self.criterion = model, criterion
         self.label, self.fails_if = label, fails_if
         self.inputs = _in_model_order(model, inputs)
-        self.dtype: type = np.float64
+        last = steps_of(model)[-1]
+        module, predicts = module_of(last), hasattr(model, "predict")
+        self.is_estimator = predicts or module is not None
+        self.dtype = np.float64 if module is None else input_type(module)
         self._call = getattr(model, "predict", model)
-        takes_names = hasattr(model, "feature_names_in_") or self._call is model
+        self.classes = _classes_of(model)
+        if module is not None:
+            self._call = NetCall(self._call) if predicts else ModuleCall(module)
+        takes_names = hasattr(model, "feature_names_in_") or not self.is_estimator
         self._names = self.inputs.names if takes_names else None
         self._float_errors = FloatErrors.of_user()
-        self.classes = _classes_of(model)
-
-    @property
-    def is_estimator(self) -> bool:
-        return self._call is not self.model
+        self._net = last if module is not None and predicts else None
 
     @property
     def name(self) -> str:
@@ -65,6 +74,10 @@ class Predictor:
     def check(self, X: Floats) -> None:
         """Refuse a model or a question that cannot work, given a few rows."""
         predicted = self._predict(X)  # A model that is not fitted says so itself.
+        if self._net is not None and is_net_classifier(self._net):
+            # It predicts positions, whatever its `classes_` are.
+            shares = NetCall(self.model.predict_proba)(self._as_given(X))
+            self.classes = list(range(shares.shape[-1]))
         if self.label is None:
             if self.classes is not None:
                 raise ValueError(
@@ -128,6 +141,8 @@ class Predictor:
         if self.criterion.is_real:
             return self.criterion.margins(self.evaluate(X)[1])
         if self.label is None or self.classes is None:
+            return np.zeros((len(X), 1))
+        if self._net is not None:
             return np.zeros((len(X), 1))
         if not hasattr(self.model, "predict"):
             scores = np.asarray(self._predict(X), dtype=np.float64)

@@ -15,6 +15,7 @@ from skprae._results.findings import (
     criterion_behind,
     declared_entries,
 )
+from skprae._results.model_report import model_lines
 
 Lines = list[tuple[str, str]]
 
@@ -85,6 +86,9 @@ def _summary(result: Findings) -> tuple[str, Lines]:
         title = (
             f"Verdict: {result.verdict}. {title}, against a target of {result.target:g}"
         )
+    if getattr(result, "model", None):
+        lines = _bounds(result, question) + _decision(result) + _shares(result)
+        return title, lines + model_lines(result, question)
     effort = _effort(result, question)
     if not result.certified:
         title += ": NOT CERTIFIED, runs contradict monotonic_cst"

@@ -21,6 +21,10 @@ _AFFINE = (
 )
 _POOLS = (nn.MaxPool1d, nn.MaxPool2d, nn.MaxPool3d)
 _RELUS = (torch.relu, nn.functional.relu, "relu")
+_SOFTMAXES = (
+    *(torch.softmax, torch.log_softmax, "softmax", "log_softmax"),
+    *(nn.functional.softmax, nn.functional.log_softmax),
+)
 _RESHAPES = (
     *(torch.flatten, torch.reshape, torch.squeeze, torch.unsqueeze),
     *("flatten", "unflatten", "view", "reshape", "squeeze", "unsqueeze"),
@@ -48,9 +52,9 @@ def lower_module(module: nn.Module, n_features: int) -> ReLUNetwork:
     is checked against `forward`.
     """
     module.eval()
-    chain = _Chain(n_features)
+    chain = Chain(n_features)
     with torch.no_grad():
-        for name, kind, step in _trace(module):
+        for name, kind, step in trace(module):
             try:
                 getattr(chain, kind)(step)
             except (RuntimeError, IndexError) as error:
@@ -72,8 +76,13 @@ def lower_module(module: nn.Module, n_features: int) -> ReLUNetwork:
     return network
 
 
-def _trace(module: nn.Module) -> list[tuple[str, str, Any]]:
-    """For each step of `forward`: its name, a method of `_Chain`, and its argument."""
+def trace(
+    module: nn.Module, ends_in_softmax: bool = False
+) -> list[tuple[str, str, Any]]:
+    """For each step of `forward`: its name, a method of `Chain`, and its argument.
+
+    With `ends_in_softmax`, one at the end is left out. It keeps the outputs' order.
+    """
     for layer in module.modules():
         if layer._forward_hooks or layer._forward_pre_hooks:
             raise ValueError(
@@ -93,7 +102,10 @@ def _trace(module: nn.Module) -> list[tuple[str, str, Any]]:
     for node in nodes:
         if node in counts or _is_shape(node):
             continue
-        name, kind, step = _read_step(root, node, counts)
+        if ends_in_softmax and node is last.args[0] and _is_softmax(root, node):
+            name, kind, step = "softmax", "affine", nn.Identity()
+        else:
+            name, kind, step = _read_step(root, node, counts)
         if set(node.all_input_nodes) - counts != {previous}:
             raise ValueError(f"module's {name} is on a branch. {_SUPPORTED}")
         steps.append((name, kind, step))
@@ -101,6 +113,15 @@ def _trace(module: nn.Module) -> list[tuple[str, str, Any]]:
     if last.args[0] is not previous:
         raise ValueError("module must return the output of its last step alone.")
     return steps
+
+
+def _is_softmax(root: nn.Module, node: fx.Node) -> bool:
+    """Over the outputs of each row."""
+    if node.op == "call_module":
+        layer = root.get_submodule(str(node.target))
+        return type(layer) in (nn.Softmax, nn.LogSoftmax) and layer.dim in (1, -1)
+    dim = node.args[1] if len(node.args) > 1 else node.kwargs.get("dim")
+    return node.target in _SOFTMAXES and dim in (1, -1) and not node.kwargs.get("dtype")
 
 
 def _is_shape(node: Any) -> bool:
@@ -151,7 +172,7 @@ def _read_step(
     raise ValueError(f"module uses {name}, which cannot be certified. {_SUPPORTED}")
 
 
-class _Chain:
+class Chain:
     """Finished ReLU layers, and the affine map from the last one to the activations."""
 
     def __init__(self, n_features: int) -> None:

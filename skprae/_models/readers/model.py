@@ -6,6 +6,7 @@ import numpy as np
 
 from skprae._models.predictor import Predictor
 from skprae._models.readers.pipelines import read_front, replaced_methods, steps_of
+from skprae._models.readers.torch_modules import read_torch
 from skprae._models.reading import Reading, Scores, Unreadable
 from skprae._models.registry import READERS
 from skprae._models.rule import Rule
@@ -17,15 +18,16 @@ def read_model(predictor: Predictor) -> Reading:
     for step in steps:
         if names := replaced_methods(step):
             raise Unreadable(f"{type(step).__name__}.{names[0]} has been replaced")
-    scores = _read_scores(last, predictor)
-    if any(predictor.inputs.categories):
-        raise Unreadable("some inputs are categories")
     eps = float(np.finfo(predictor.dtype).eps)
     affine = read_front(front, predictor.inputs.n_features, eps)
+    by_class = predictor.label is not None
+    scores = read_torch(last, len(affine.offset), by_class) or _read_scores(last)
+    if any(predictor.inputs.categories):
+        raise Unreadable("some inputs are categories")
     return Reading(affine, scores, _read_rule(predictor, scores.n_scores))
 
 
-def _read_scores(estimator: Any, predictor: Predictor) -> Scores:
+def _read_scores(estimator: Any) -> Scores:
     for read in READERS:
         if (scores := read(estimator)) is not None:
             return scores
