@@ -5,6 +5,7 @@ from typing import Any
 
 from skprae._models.boxes.prover import box_prover
 from skprae._models.enclosure import Prover
+from skprae._models.quadratic.prover import quadratic_prover
 from skprae._models.readers.lightgbm_trees import read_lightgbm
 from skprae._models.readers.networks import read_linear, read_perceptron
 from skprae._models.readers.sklearn_trees import read_sklearn_trees
@@ -21,5 +22,6 @@ READERS: list[Callable[[Any], Scores | None]] = [
     read_lightgbm,
 ]
 PROVERS: list[Callable[[Reading, Space], Prover | None]] = [
+    quadratic_prover,
     box_prover,
 ]
