@@ -1,6 +1,8 @@
 """Guaranteed bounds on the probability of a rare failure of a simulator."""
 
 from skprae._entry_points.certify import certify
+from skprae._entry_points.certify_curve import certify_curve
+from skprae._entry_points.certify_design import certify_design
 from skprae._entry_points.certify_model import certify_model
 from skprae._entry_points.certify_quantile import certify_quantile
 from skprae._entry_points.check_monotonicity import (
@@ -15,11 +17,14 @@ from skprae._estimators.normal_scores import NormalScoreTransformer
 from skprae._estimators.orienter import MonotoneOrienter
 from skprae._estimators.relu import CertifiedReLUClassifier
 from skprae._legacy.pickles import find_moved_modules as _find_moved_modules
+from skprae._results.curve import CurveResult, DesignResult
 from skprae._results.result import Result
 from skprae._version import __version__
 
 __all__ = [
     "CertifiedReLUClassifier",
+    "CurveResult",
+    "DesignResult",
     "DominatingPointMixtureIS",
     "MonotoneHullClassifier",
     "MonotoneOrienter",
@@ -29,6 +34,8 @@ __all__ = [
     "Study",
     "__version__",
     "certify",
+    "certify_curve",
+    "certify_design",
     "certify_model",
     "certify_quantile",
     "check_monotonicity",

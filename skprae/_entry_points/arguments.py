@@ -26,7 +26,7 @@ from skprae.distributions._inputs import Inputs, read_distribution
 
 def new_study(settings: Settings) -> Engine:
     """A study with no calls yet."""
-    inputs = read_distribution(settings.distribution)
+    inputs = read_distribution(settings.distribution, boxes=True)
     criterion = read_question(
         settings.fails_above, settings.fails_below, settings.probability, settings.tail
     )
@@ -52,7 +52,7 @@ def new_study(settings: Settings) -> Engine:
         earlier_failed=failed,
         earlier_outcomes=outcomes,
     )
-    question_of(criterion).check(setup)
+    question_of(criterion, inputs).check(setup)
     record = Record(setup=setup, progress=progress, X=rows[:0], outcomes=outcomes[:0])
     return Engine(inputs, record)
 

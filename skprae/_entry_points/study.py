@@ -345,7 +345,8 @@ class Study:
             As it was when saved.
         """
         study = cls.__new__(cls)
-        study._restore(*_read(Path(path).expanduser()), read_distribution(distribution))
+        inputs = read_distribution(distribution, boxes=True)
+        study._restore(*_read(Path(path).expanduser()), inputs)
         return study
 
     @own_float_errors()

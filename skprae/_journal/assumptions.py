@@ -156,7 +156,7 @@ def space_of(
 ) -> Space:
     """`X` are earlier runs, which may have other values of a constant."""
     limits = by_limit(claims, criterion)
-    return Space(inputs, assumptions_for([inputs], limits, center, X))
+    return Space(inputs, assumptions_for(inputs.all_laws(), limits, center, X))
 
 
 def by_limit(claims: Sequence[Claim], criterion: Criterion) -> list[Claim]:

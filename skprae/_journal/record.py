@@ -11,6 +11,7 @@ from skprae._journal.setup import Setup
 from skprae._legacy.formats import upgrade_study
 from skprae._proof.claim import Claim
 from skprae._steering import Bounds
+from skprae._steering.several.point import Point
 from skprae._typing import Floats
 
 HISTORY_COLUMNS = ("n_calls", *Bounds._fields)
@@ -51,6 +52,8 @@ class Progress:
         Whether the search has seen a contradiction, so that `bounds` assume nothing.
     refuted_at
         For a quantile, the threshold at which it has seen one.
+    points
+        For a curve, a design or a p-box, the latest bounds at each value.
     n_rounded
         Rows that came back rounded by enough to matter.
     found, opposed
@@ -71,6 +74,7 @@ class Progress:
     refuted_at: float | None = None
     stop_reason: str | None = None
     n_rounded: int = 0
+    points: list[Point] = field(default_factory=list)
     found: Found | None = None
     opposed: tuple[int, ...] = ()
 
@@ -85,6 +89,7 @@ class Progress:
         """Drop all that rests on the assumptions or the criterion."""
         self.history, self.bounds, self.refuted = _no_history(), None, False
         self.importances = self.shares = self.forecast = self.refuted_at = None
+        self.points = []
         self.found, self.opposed = None, ()
 
 

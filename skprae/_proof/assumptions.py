@@ -28,7 +28,10 @@ def assumptions_for(
     for claim in claims:
         _check_declared(claim, first, constant.any(axis=0), fixed)
     discrete = (np.array([atomic(law) for law in laws]) & ~constant).any(axis=0)
-    center = read_center(center, values[0], first.names)
+    centers = [read_center(center, typical_values(law), first.names) for law in laws]
+    for claim in claims:
+        _check_center(claim, first, np.ptp(centers, axis=0) > 0)
+    center = centers[0]
     return Assumptions(tuple(claims), center, fixed, discrete | fixed)
 
 
@@ -44,6 +47,16 @@ def _check_declared(claim: Claim, law: Inputs, constant: Bools, fixed: Bools) ->
                 "another distribution, but nothing was declared of it. Give it an "
                 "entry in monotonic_cst (0 assumes no direction), and in convex if "
                 "that is a dict."
+            )
+
+
+def _check_center(claim: Claim, law: Inputs, moves: Bools) -> None:
+    for j in np.flatnonzero(moves).tolist():
+        if claim.kinds[j] in ("abs", "outward", "inward") and j not in law.boxes:
+            raise ValueError(
+                f"Input {law.names[j] if law.names else j!r} has the entry "
+                f"{claim.kinds[j]!r}, and its median is not the same in every "
+                "distribution. Give center: the point that it is measured from."
             )
 
 

@@ -5,11 +5,10 @@ from the past. So each proof holds by itself, and their chances of a miss add up
 """
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
-from skprae._proof.claim import Claim
 from skprae._proof.confidence_sequence import LOWER, UPPER
 from skprae._typing import Floats
 
@@ -54,16 +53,3 @@ def joint_bounds(proofs: Iterable[tuple[int | None, float, float]]) -> Floats:
         if side != LOWER:
             best[UPPER] = min(best[UPPER], upper)
     return np.sort(best)  # They cross only if one has missed.
-
-
-def labels_for_a_box(
-    claims: Sequence[Claim], failed: Floats, margins: Floats
-) -> Floats:
-    """Labels that carry over from an extreme law to the others, and else NaN.
-
-    A run within the tolerance may be safe though a better point fails, so it must not
-    label even its own draw.
-    """
-    columns = zip(claims, failed.T, margins.T, strict=True)
-    decisive = [claim.decisive(labels, margin) for claim, labels, margin in columns]
-    return np.where(np.column_stack(decisive), failed, np.nan)

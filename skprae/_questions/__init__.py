@@ -5,10 +5,16 @@ from skprae._outcomes.quantile import Quantile
 from skprae._questions.probability import ProbabilityQuestion
 from skprae._questions.quantile import QuantileQuestion
 from skprae._questions.question import Question
+from skprae._questions.several import CurveQuestion, DesignQuestion
+from skprae.distributions._inputs import Inputs
 
 
-def question_of(criterion: Criterion) -> Question:
+def question_of(criterion: Criterion, inputs: Inputs | None = None) -> Question:
     """The one place that tells the kinds of question apart."""
     if isinstance(criterion, Quantile):
         return QuantileQuestion(criterion)
-    return ProbabilityQuestion(criterion)
+    if inputs is None or not (inputs.family or inputs.boxes):
+        return ProbabilityQuestion(criterion)
+    if inputs.family and inputs.family.law_at:
+        return DesignQuestion(criterion, inputs)
+    return CurveQuestion(criterion, inputs)

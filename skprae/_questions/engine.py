@@ -32,7 +32,8 @@ class Engine:
         self.space = space_of(
             inputs, setup.criterion, setup.claims, setup.center, setup.earlier_X
         )
-        self.question = question_of(setup.criterion)
+        self.question = question_of(setup.criterion, inputs)
+        self.question.check_space(self.space)
         self.record = record
         self._search: Any = None
 
@@ -93,6 +94,7 @@ class Engine:
         )
         setup = setup.checked()
         self.question.check(setup)
+        self.question.check_space(space)
         if not record.setup.other_assumptions(setup):
             return  # A new search would drop the draws so far, for nothing.
         self.space, record.setup = space, setup

@@ -1,6 +1,7 @@
 """How likely is a run to fail?"""
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+from typing import Any
 
 import numpy as np
 
@@ -52,12 +53,12 @@ class ProbabilityQuestion(Question):
             "pandas.array(y, dtype='boolean')."
         )
 
-    def open(self, space: Space, evidence: Evidence, goal: Goal) -> Search | AutoSearch:
+    def open(self, space: Space, evidence: Evidence, goal: Goal) -> Any:
         if all(claim.is_nothing for claim in space.claims) and not goal.explore_only:
             return AutoSearch(space, evidence, goal, self._criterion)
         return Search(space, *evidence, goal)
 
-    def note(self, search: Search | AutoSearch, progress: Progress) -> None:
+    def note(self, search: Any, progress: Progress) -> None:
         if isinstance(search, AutoSearch):
             progress.found = search.found()
             progress.opposed = search.opposed() if search.stop_reason else ()

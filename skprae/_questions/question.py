@@ -39,6 +39,14 @@ class Question(ABC):
         """Refuse options and claims that do not go with it."""
         return
 
+    def check_space(self, space: Space) -> None:
+        """Refuse a distribution that does not go with it, or with the claims."""
+        for box in space.inputs.boxes.values():
+            raise ValueError(
+                f"The distribution of {box.label} is a PBox, which is for bounds on a "
+                "probability of failure. One law is needed here."
+            )
+
     @abstractmethod
     def read_earlier(self, values: Floats, boolean: bool) -> tuple[Floats, Floats]:
         """The labels and the real outcomes of earlier runs, from the user's ``y``."""
@@ -54,6 +62,14 @@ class Question(ABC):
     def labelled(self, record: Record, space: Space) -> Record:
         """The record, or a copy whose labels are those to audit and to report."""
         return record
+
+    def audited_in(self, record: Record, space: Space) -> Space:
+        """The space that tells the audit which runs are likely."""
+        return space
+
+    def notes(self, record: Record) -> list[tuple[str, str]]:
+        """Labelled remarks on its bounds, for the report."""
+        return []
 
     @abstractmethod
     def rarity(self, bounds: Bounds | None) -> float:

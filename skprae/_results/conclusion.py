@@ -39,7 +39,8 @@ def conclude(engine: Engine, restart: str) -> Result:
     setup, progress, criterion = record.setup, record.progress, record.setup.criterion
     if question.can_continue and setup.on_conflict == "stop":
         restart += " With on_conflict='continue', a study goes on without assumptions."
-    audit = check_runs(record, space, restart, stacklevel=3)
+    audited = question.audited_in(record, space)
+    audit = check_runs(record, audited, restart, stacklevel=3)
     certified = not audit.contradictions and not progress.refuted
     in_doubt = certified and audit.in_doubt
     # Until the search has seen a contradiction, its numbers rest on what is refuted.
@@ -63,9 +64,11 @@ def conclude(engine: Engine, restart: str) -> Result:
     asked = asdict(criterion)
     asked.pop("threshold", None)  # A quantile's is ours, not the user's.
     errors = _errors(record)
+    # A p-box from data may miss the true law, and then the bounds may miss too.
+    net = {"confidence": setup.confidence - space.inputs.error_rate}
     return Result(
         **(engine.bounds() if stands else question.unbounded)._asdict(),
-        **values_of(setup, Options) | setup.assumptions(),
+        **values_of(setup, Options) | setup.assumptions() | net,
         **frames.as_fields(names, setup.categories, criterion),
         **asked,
         certified=certified,
@@ -76,7 +79,7 @@ def conclude(engine: Engine, restart: str) -> Result:
         errors=errors,
         stop_reason=progress.stop_reason,
         forecast=progress.forecast if certified and not in_doubt else None,
-        notes=_notes(record, audit),
+        notes=(*_notes(record, audit), *question.notes(record) * certified),
         feature_names=names,
         undeclared=_undeclared(setup.claims, names),
         categories=tuple(setup.categories),

@@ -71,11 +71,7 @@ class Findings(Options):
         """
         if self.target is None:
             return None
-        if self.lower > self.target:
-            return "not met"
-        audited = self.certified and self.stop_reason is not None
-        trusted = audited and not self.in_doubt
-        return "met" if trusted and self.upper <= self.target else "undecided"
+        return verdict_of(self, self.lower, self.upper, self.target)
 
     @property
     def reliability_index(self) -> tuple[float, float]:
@@ -83,6 +79,15 @@ class Findings(Options):
         if self.probability is not None:
             raise AttributeError("Bounds on a quantile have no reliability index.")
         return -float(ndtri(self.upper)), -float(ndtri(self.lower))
+
+
+def verdict_of(result: Findings, lower: float, upper: float, target: float) -> str:
+    """For bounds that rest on the runs and assumptions of `result`."""
+    if lower > target:
+        return "not met"
+    audited = result.certified and result.stop_reason is not None
+    trusted = audited and not result.in_doubt
+    return "met" if trusted and upper <= target else "undecided"
 
 
 def criterion_behind(result: Findings) -> Criterion:

@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import dataclass
-from pathlib import Path
 
 import pandas as pd
 
@@ -16,7 +15,6 @@ from skprae._results import report
 from skprae._results.findings import Findings, criterion_behind
 from skprae._results.frames import Frames
 
-_OPENINGS = ("{", "[", "", stored.BOM)
 # The fields that `Frames` stores. Every other one is stored as it is.
 _IN_FRAMES = (*Frames.__annotations__, "criteria")
 
@@ -40,7 +38,7 @@ class Result(Findings):
     hull_lower, hull_upper : float
         Sure bounds: they always hold, and are wider.
     confidence : float
-        As given.
+        As given, less the chance that a p-box from data misses the true law.
     certified : bool
         False if runs contradict the assumptions. The bounds are then 0 and 1, except
         that with ``on_conflict="continue"`` `lower`, `upper` and `estimate` are
@@ -191,13 +189,7 @@ class Result(Findings):
         Result
             Equal to the one that was saved.
         """
-        if isinstance(source, str) and source.lstrip()[:1] in _OPENINGS:
-            label = "The text"
-            plain = stored.loads("result", source, label)
-        else:
-            label = str(source)
-            text = Path(source).expanduser().read_bytes()
-            plain = stored.loads("result", text, label)
+        plain, label = stored.load_source("result", source)
         with stored.reading(label):
             version = plain["format_version"]
             plain = upgrade_result(plain, version)

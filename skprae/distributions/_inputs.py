@@ -13,6 +13,7 @@ from skprae.distributions import _fingerprint
 from skprae.distributions._blocks import FROZEN_NORMAL, Block, read_block, read_blocks
 from skprae.distributions._copula import read_marginals
 from skprae.distributions._extremes import BoxMarginal
+from skprae.distributions._family import Family
 from skprae.distributions._kde import KernelLaw
 from skprae.distributions._laws import Gaussian, GaussianMixtureLaw
 from skprae.distributions._marginal import Marginal
@@ -35,6 +36,8 @@ class Inputs:
         Of the normal scores. None when they are independent.
     law
         In the user's units. Always set when `marginals` is not.
+    family
+        For a curve or a design, all of its distributions. This is the first of them.
     """
 
     n_features: int
@@ -42,6 +45,20 @@ class Inputs:
     marginals: tuple[Marginal, ...] | None = None
     correlation: Floats | None = None
     law: TiltableDistribution | None = None
+    family: Family | None = None
+
+    @property
+    def laws(self) -> list["Inputs"]:
+        """Those of its family, with the inputs in its own order, or else itself."""
+        if self.family is None:
+            return [self]
+        return [law.in_order(list(self.names or ())) for law in self.family.laws]
+
+    def all_laws(self) -> list["Inputs"]:
+        """Its `laws`, and then the extremes of their p-boxes."""
+        ends = [[highest] * self.n_features for highest in (False, True)]
+        boxed = [law for law in self.laws if law.boxes]
+        return self.laws + [law.extreme(end) for law in boxed for end in ends]
 
     @property
     def named_constants(self) -> list[str]:
@@ -51,6 +68,8 @@ class Inputs:
     @property
     def integers(self) -> tuple[bool, ...]:
         """Whether each input takes only whole numbers. A category does not."""
+        if self.family is not None:
+            return tuple(map(all, zip(*(x.integers for x in self.laws), strict=True)))
         if self.marginals is None:
             return (False,) * self.n_features
         return tuple(marginal.integer for marginal in self.marginals)
@@ -71,7 +90,7 @@ class Inputs:
     @property
     def error_rate(self) -> float:
         """The chance that some p-box from data misses its true law, at most."""
-        boxes = {id(one.box): one.box for one in self.boxes.values()}
+        boxes = {id(one.box): one.box for x in self.laws for one in x.boxes.values()}
         return float(sum(1 - box.confidence for box in boxes.values()))
 
     def extreme(self, highest: Sequence[bool]) -> "Inputs":
@@ -95,7 +114,8 @@ class Inputs:
         marginals = tuple(self.marginals[j] for j in order)
         tied = self.correlation
         correlation = None if tied is None else tied[np.ix_(order, order)]
-        return Inputs(self.n_features, tuple(columns), marginals, correlation)
+        names, family = tuple(columns), self.family
+        return Inputs(self.n_features, names, marginals, correlation, family=family)
 
     def check_rows(self, X: Any, other_constants: bool = False) -> Floats:
         """A new float array of possible inputs, with named columns put in order.
@@ -131,7 +151,9 @@ class Inputs:
                 f"X contains NaN or infinity: row {i} has {rows[i, j]} for input "
                 f"{self.names[j] if self.names else j!r}."
             )
-        for marginal, x in zip(self.marginals or (), rows.T, strict=False):
+        # A run of a curve need not be possible at every value.
+        bounded = None if self.family else self.marginals
+        for marginal, x in zip(bounded or (), rows.T, strict=False):
             if other_constants and marginal.constant is not None:
                 continue
             low, high = marginal.support
@@ -153,6 +175,8 @@ class Inputs:
 
     def fingerprint(self) -> list[float]:
         """Finite numbers that tell distributions apart, for `same_distribution`."""
+        if self.family is not None:
+            return self.family.fingerprint(self.laws).tolist()
         if self.marginals is not None:
             return _fingerprint.of_marginals(self.marginals, self.correlation).tolist()
         assert self.law is not None
@@ -160,6 +184,11 @@ class Inputs:
 
     def describe(self) -> list[str]:
         """A short text for each input."""
+        if self.family is not None:
+            return [
+                own[0] if len(set(own)) == 1 else f"varies, from {own[0]} to {own[-1]}"
+                for own in zip(*(law.describe() for law in self.laws), strict=True)
+            ]
         if self.marginals is None:
             plain = type(self.law).__repr__ is object.__repr__  # It shows an address.
             text = type(self.law).__name__ if plain else repr(self.law)

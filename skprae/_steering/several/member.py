@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from skprae._proof.confidence_sequence import LOWER, UPPER
-from skprae._proof.several import labels_for_a_box
+from skprae._proof.pboxes import labels_for_a_box
 from skprae._proof.space import Space
 from skprae._steering.goal import Goal
 from skprae._steering.search import Search

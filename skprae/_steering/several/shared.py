@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,28 +13,11 @@ from skprae._proof.several import joint_bounds
 from skprae._random import generator_apart_from
 from skprae._steering.goal import Bounds, Goal
 from skprae._steering.several.member import Law, Member
+from skprae._steering.several.point import Point
 from skprae._typing import Floats
 
 Batch = list[tuple[Member, Floats]]  # Rows, and who asked for them.
 Batches = Iterator[Batch]
-
-
-class Point(NamedTuple):
-    """What is known at one value. Only the laws of a p-box have two estimates."""
-
-    value: float
-    lower: float
-    upper: float
-    hull_lower: float
-    hull_upper: float
-    best_estimate: float
-    worst_estimate: float
-    n_calls: int
-
-    @property
-    def estimate(self) -> float:
-        estimate = np.sqrt(self.best_estimate) * np.sqrt(self.worst_estimate)
-        return float(np.clip(estimate, self.lower, self.upper))
 
 
 class SharedSearch(ABC):
@@ -133,9 +116,8 @@ class SharedSearch(ABC):
         both = estimates.get(None, np.nan)
         best, worst = (estimates.get(side, both) for side in (LOWER, UPPER))
         n_calls = sum(one.n_calls for one in members)
-        return Point(
-            value, lower, upper, sure[LOWER], sure[UPPER], best, worst, n_calls
-        )
+        numbers = map(float, [value, lower, upper, *sure, best, worst])
+        return Point._make([*numbers, n_calls, None not in estimates])
 
     def _all_batches(self) -> Batches:
         yield from self._plan()
