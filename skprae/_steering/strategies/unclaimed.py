@@ -17,8 +17,8 @@ from skprae._typing import Floats, Ints
 
 _OFF_CENTRE = 0.07  # At the median, a real outcome is often 0 and looks like a label.
 _FIRST_RUNS, _FIRST_RUNS_PER_INPUT, _MOST_FIRST = 8, 2, 0.25  # The last, of the budget.
-# Calls for learning: before the first round, and at most this share of the budget.
-_LEARNING, _LEARNING_PER_INPUT, _MOST_LEARNING = 60, 3, 0.65
+# Calls for learning: before the first round, and in all as a share of the budget.
+_LEARNING, _LEARNING_PER_INPUT, _MOST_LEARNING = 60, 3, 0.6
 # The share of later calls, while the guesses are good or poor.
 _KEEPING_UP, _CATCHING_UP, _GOOD_ENOUGH = 0.2, 0.55, 0.05
 _LAST_COUNT = 0.2  # Of the budget. Learning is then too late to pay.
@@ -26,7 +26,7 @@ _PROPOSAL_SHARE, _DRAWS_PER_CALL, _MAX_DRAWS = 0.9, 400, 200_000
 _LEAST_PILOT, _MAX_PILOT, _DRAWS_PER_PILOT_DRAW = 3000, 30_000, 4
 _COUNTING_LIMIT = 4.0  # Over the calls: no upper bound can be lower.
 # The upper bound's share of a round grows with the failures among as many plain draws.
-_LEAST_UPPER, _MOST_UPPER, _UPPER_PER_FAILURE = 0.12, 0.65, 0.03
+_LEAST_UPPER, _MOST_UPPER, _UPPER_PER_FAILURE = 0.12, 0.5, 0.03
 
 
 class Unclaimed(Strategy):
@@ -69,13 +69,14 @@ class Unclaimed(Strategy):
     def _keeps_exploring(self, n_calls: int, budget: int, halved: bool) -> bool:
         if self._goal.explore_only:
             return True
-        if n_calls > (1 - _LAST_COUNT) * budget:
+        spent = self._n_learning >= _MOST_LEARNING * budget
+        if spent or n_calls > (1 - _LAST_COUNT) * budget:
             return False
         n_earlier = len(self._proof.runs) - n_calls
         first = _LEARNING + _LEARNING_PER_INPUT * self._space.d
-        first = min(first - min(n_earlier, first / 2), _MOST_LEARNING * budget)
+        first -= min(n_earlier, first // 2)
         if not (self._has_failed or self._can_meet_target):
-            return self._n_learning < _MOST_LEARNING * budget
+            return True
         share = _KEEPING_UP if self._wrong_share < _GOOD_ENOUGH else _CATCHING_UP
         return self._n_learning < first + share * max(n_calls - first, 0)
 
