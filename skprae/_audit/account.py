@@ -3,6 +3,7 @@
 import numpy as np
 
 from skprae._audit.diagnosis import Diagnosis
+from skprae._audit.far_out import show_range
 from skprae._outcomes.tables import column_names, show_apart
 from skprae._proof.contradictions import Contradiction
 
@@ -119,11 +120,13 @@ class Account:
                 "by returning an infinite outcome"
             ]
         if diagnosis.crossed_zero is not None:
-            name = self._names[diagnosis.crossed_zero[0]]
+            name = self._names[j := diagnosis.crossed_zero[0]]
+            ends = (0, None) if diagnosis.space.typical[j] > 0 else (None, 0)
             return [
+                f"within={{{name!r}: {ends}}}, which keeps the runs on its usual side",
                 f"a distribution of {name} that stops at 0, such as scipy.stats."
                 "truncnorm or lognorm; or let the simulator fail such runs. Either is "
-                "another problem, which can take the other runs as X= and y="
+                "another problem, which can take the other runs as X= and y=",
             ]
         if diagnosis.suspects:
             entries = diagnosis.suspects.items()
@@ -144,4 +147,8 @@ class Account:
             remedies.append("convex=False")
         if diagnosis.largest and not diagnosis.suspects and not diagnosis.noise:
             remedies.append("0 for an input that moved in that reversal")
-        return remedies or ["0 for an input in doubt"]
+        remedies = remedies or ["0 for an input in doubt"]
+        if diagnosis.far_out:
+            text = "if the claims fail only far out, as in these runs"
+            remedies.append(f"{show_range(diagnosis.far_out)}, {text}")
+        return remedies

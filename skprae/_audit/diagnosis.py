@@ -13,6 +13,7 @@ from scipy import stats
 
 from skprae._audit.convexity import Midpoints
 from skprae._audit.doubt import Doubt, rough_scores
+from skprae._audit.far_out import RANGES, remoteness
 from skprae._outcomes.criterion import Limit
 from skprae._proof.axes import FARTHEST
 from skprae._proof.claim import Claim
@@ -209,6 +210,21 @@ class Diagnosis:
             if across.any() and self._agree(self.claim.kinds, past):
                 found.append((j, past))
         return min(found, key=lambda one: one[1].sum(), default=None)
+
+    @cached_property
+    def far_out(self) -> int | None:
+        """The widest usual range, in standard deviations, inside which all is well."""
+        if not self.in_doubt or self.bulge or self._slopes_against.any():
+            return None
+        distances = remoteness(self.space, self.X)
+        for k in RANGES:
+            far = distances > k + 1e-3  # One at the end of a range is not beyond it.
+            excused = all(far[[x.failed_run, *x.runs]].any() for x in self.found)
+            # With no failure inside, the range would only hide the question.
+            fails_inside = (self.failed[~far] == 1).any()
+            if excused and fails_inside and self._agree(self.claim.kinds, far):
+                return k
+        return None
 
     @cached_property
     def tolerance(self) -> float | None:

@@ -30,7 +30,8 @@ class Doubt:
     """
 
     def __init__(self, space: Space, claim: Claim, X: Floats, margin: Floats) -> None:
-        self.space, self.claim, self.X, self.margin = space, claim, X, margin
+        self.space, self.claim, self.X = space, claim, X
+        self.margin = np.where(space.assumptions.covers(X), margin, np.nan)
 
     def __bool__(self) -> bool:
         return self.largest(self.pairs) > self.claim.tolerance

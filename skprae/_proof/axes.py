@@ -28,8 +28,14 @@ class Axis(Protocol):
 
     def value(self, z: Floats, rng: np.random.Generator) -> Floats: ...
 
+    def between(self, lo: float, hi: float) -> tuple[float, float]:
+        """The scores whose values surely lie from `lo` to `hi`."""
+        below = self.interval(np.array([lo]))[0][0] if lo > -np.inf else lo
+        above = self.interval(np.array([hi]))[1][0] if hi < np.inf else hi
+        return float(below), float(above)
 
-class MarginalAxis:
+
+class MarginalAxis(Axis):
     """The normal score of a marginal."""
 
     limits = (-FARTHEST, FARTHEST)
@@ -44,7 +50,7 @@ class MarginalAxis:
         return self._marginal.from_scores(np.clip(z, -FARTHEST - 1, FARTHEST + 1))
 
 
-class FoldedAxis:
+class FoldedAxis(Axis):
     """The normal score of a continuous input's distance from its centre."""
 
     limits = (-FARTHEST, FARTHEST)
@@ -55,6 +61,10 @@ class FoldedAxis:
 
     def interval(self, x: Floats) -> tuple[Floats, Floats]:
         return self._folded.score_interval(x)
+
+    def between(self, lo: float, hi: float) -> tuple[float, float]:
+        """Only a range that is symmetric about the centre is folded."""
+        return super().between(-np.inf, hi)
 
     def value(self, z: Floats, rng: np.random.Generator) -> Floats:
         far = self._folded.distances(z)[1]
@@ -67,7 +77,7 @@ class FoldedAxis:
         return np.clip(self._center + np.where(upward, far, -far), lo, hi)
 
 
-class RateAxis:
+class RateAxis(Axis):
     """The signed root of twice an input's rate function, for a law with no marginals.
 
     It is piecewise linear through a table, so it is strictly monotone and inverts.

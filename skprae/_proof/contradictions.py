@@ -33,6 +33,7 @@ def find_contradictions(
     Failed runs before `first` are not set against mixtures, which is the costly part.
     """
     found: dict[tuple[int, int], Contradiction] = {}
+    failed = np.where(assumptions.covers(X)[:, None], failed, np.nan)
     for k, claim in enumerate(assumptions.claims):
         safe, fails = failed[:, k] == 0, failed[:, k] == 1
         decisive = claim.decisive(failed[:, k], margins[:, k])

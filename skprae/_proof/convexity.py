@@ -7,6 +7,7 @@ A linear programme proposes the weights of a mixture, and `_reaches` alone decid
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +24,7 @@ from skprae._proof.knowledge import (
     ProvedBoxes,
 )
 from skprae._proof.thinning import MAX_VERTICES, telling_runs
+from skprae._proof.within import lies_within
 from skprae._typing import Bools, Floats, Ints
 
 _ROUNDING = 1e-13  # Relative: more than a logarithm and a sum of 200 terms can lose.
@@ -76,7 +78,8 @@ class ConvexHull:
     """What safe and failed runs prove under a convex claim, in the user's units.
 
     `categories` are inputs that must be equal in all runs of a mixture. At most
-    `max_cones` cones, the likeliest, are tried for a point.
+    `max_cones` cones, the likeliest, are tried for a point. The runs must lie `within`
+    the range, and nothing outside it is decided.
     """
 
     def __init__(
@@ -86,7 +89,9 @@ class ConvexHull:
         failed: Floats,
         categories: Bools | None = None,
         max_cones: int | None = None,
+        within: Floats | None = None,
     ) -> None:
+        self._within = within
         self.coordinates, self._max_cones = coordinates, max_cones
         self.safe, self.failed = safe, failed
         unset = np.zeros(safe.shape[1], bool)
@@ -106,6 +111,8 @@ class ConvexHull:
         labels = np.full(len(X), UNDECIDED, np.int8)
         for rows, _, polytope in self._by_category(X, worst):
             labels[rows] = polytope.label(worst[rows], best[rows], self._max_cones)
+        for ends in [X] if corners is None else [X, corners]:
+            labels[~lies_within(ends, self._within)] = UNDECIDED
         return labels
 
     def witnesses(self, X: Floats) -> Iterator[tuple[int, Ints, Floats]]:
@@ -288,8 +295,13 @@ def convex_hull(
     assumptions: Assumptions, claim: Claim, safe: Floats, failed: Floats
 ) -> ConvexHull:
     codes = assumptions.discrete & [kind == 0 for kind in claim.kinds]
+    # A mixture may use a run's mirror image only if that is within the range too.
+    pairs = zip(claim.kinds, assumptions.mirrored, strict=True)
+    kinds = ("outward" if kind == "abs" and not both else kind for kind, both in pairs)
+    claim = replace(claim, kinds=tuple(kinds))
     coordinates = ConvexCoordinates(claim, assumptions.center)
-    return ConvexHull(coordinates, safe, failed, codes | assumptions.fixed, _MAX_CONES)
+    categories, within = codes | assumptions.fixed, assumptions.within
+    return ConvexHull(coordinates, safe, failed, categories, _MAX_CONES, within)
 
 
 class ConvexKnowledge(Knowledge):

@@ -95,13 +95,15 @@ def cover(
     max_work: int,
     criteria: Ints | None = None,
     n_criteria: int = 1,
+    start: Boxes | None = None,
 ) -> tuple[Boxes, Boxes]:
     """Open boxes and failing boxes; all other space is safe by every criterion.
 
     ``runs`` holds the box that each run decides, and ``criteria`` the number of the
     failure criterion that it speaks of. A cell fails if any failed box holds it, and
     is safe if, for each criterion, a safe box does. ``max_work`` limits how many
-    pairs of a cell and a run are compared, and each pair may take 4 bytes.
+    pairs of a cell and a run are compared, and each pair may take 4 bytes. Given a
+    box to ``start`` from, nothing outside it is covered.
     """
     n_runs, d = runs.lo.shape
     if criteria is None:
@@ -120,7 +122,8 @@ def cover(
     most_pairs = min(max_work, n_runs * size * n_criteria)
     candidates = np.empty(most_pairs + 2 * n_runs, np.int32)
     candidates[: len(not_empty)] = not_empty
-    boxes[:1] = _with_tails(Boxes(np.full((1, d), -np.inf), np.full((1, d), np.inf)))
+    whole = Boxes(np.full((1, d), -np.inf), np.full((1, d), np.inf))
+    boxes[:1] = _with_tails(start or whole)
     cells[0] = (1.0, every_criterion, 0, len(not_empty), False)
     failed = np.array(failed, bool)
     limits = int(max_boxes), int(max_work)

@@ -50,6 +50,7 @@ def build_envelope(space: Space, parts: list[ProvedBoxes], effort: int) -> Envel
         max_work,
         criteria[used],
         len(parts),
+        space.inside.box(space.columns),
     )
     if space.independent:
         return BoxEnvelope(open_boxes, failing)

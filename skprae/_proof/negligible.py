@@ -5,31 +5,45 @@ values, from their law given the scores of the other inputs.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
 
 import numpy as np
 
 from skprae._proof.assumptions import constants
 from skprae._proof.axes import RESOLUTION
-from skprae._proof.claim import Claim
+from skprae._proof.claim import Assumptions
+from skprae._proof.cover import BoxSampler
+from skprae._proof.within import Inside
 from skprae._typing import Bools, Floats, Ints
 from skprae.distributions._inputs import Inputs
 
 
-def needs_no_score(inputs: Inputs, claims: Sequence[Claim]) -> Bools:
-    """A law with no marginals cannot be drawn one part at a time, so it has none."""
+def needs_no_score(inputs: Inputs, assumptions: Assumptions) -> Bools:
+    """Those that can be drawn exactly, given the others and their own range."""
     if inputs.marginals is None:
         return np.zeros(inputs.n_features, bool)
-    entries = np.array([[kind == "negligible" for kind in x.kinds] for x in claims])
-    return entries.all(axis=0) & ~constants(inputs)
+    entries = np.array([claim.has("negligible") for claim in assumptions.claims])
+    unscored = entries.all(axis=0) & ~constants(inputs)
+    if inputs.correlation is not None:
+        tied = np.count_nonzero(inputs.correlation, axis=0) > 1
+        unscored &= ~(tied & np.isfinite(assumptions.ends).any(axis=0))
+    return unscored
 
 
 class NegligibleInputs:
-    """The law of the inputs `columns`, given the scores of the inputs `scored`."""
+    """The law of the inputs `columns`, given the scores of the inputs `scored`.
 
-    def __init__(self, inputs: Inputs, columns: Ints, scored: Ints) -> None:
+    Those with a range are independent of all others, and are drawn inside it. That
+    has the probability `share`.
+    """
+
+    def __init__(
+        self, inputs: Inputs, columns: Ints, scored: Ints, inside: Inside
+    ) -> None:
         assert inputs.marginals is not None
-        self.columns = columns
+        self.columns, self._ends = columns, inside.ends[:, columns]
+        self._limited = np.isfinite(inside.scores[:, columns]).any(axis=0)
+        self._sampler = BoxSampler(inside.box(columns[self._limited]))
+        self.share = self._sampler.mass
         # Inputs that share a marginal are converted in one call.
         self._marginals = [inputs.marginals[j] for j in columns]
         groups = defaultdict(list)
@@ -48,10 +62,12 @@ class NegligibleInputs:
         scores = rng.standard_normal((len(Z), len(self.columns)))
         if self._slopes is not None and self._factor is not None:
             scores = Z @ self._slopes + scores @ self._factor.T
+        if self._limited.any():
+            scores[:, self._limited] = self._sampler.sample(len(Z), rng)
         values, faithful = np.empty(scores.shape), np.ones(len(Z), bool)
         for group in self._groups if len(Z) else ():
             marginal, z = self._marginals[group[0]], scores[:, group]
-            values[:, group] = marginal.from_scores(z)
+            values[:, group] = marginal.from_scores(z).clip(*self._ends[:, group])
             lo, hi = marginal.score_interval(values[:, group])
             faithful &= ((lo - RESOLUTION <= z) & (z <= hi + RESOLUTION)).all(axis=1)
         return values + 0.0, faithful

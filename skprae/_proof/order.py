@@ -14,7 +14,7 @@ _LARGEST_SCORE = 40
 def ordered_boxes(
     assumptions: Assumptions, claim: Claim, X: Floats, failed: Bools
 ) -> ProvedBoxes:
-    """The box that each run decides, in the user's units.
+    """The box that each run decides, in the user's units. All must be in the range.
 
     "abs" implies "outward". Its symmetry is left to the space, which folds the input.
     """
@@ -30,7 +30,9 @@ def ordered_boxes(
     lo = np.where(claim.has("negligible"), -np.inf, lo)
     hi = np.where(claim.has("negligible"), np.inf, hi)
     free = claim.has(0) | assumptions.fixed
-    return ProvedBoxes(np.where(free, X, lo), np.where(free, X, hi), failed)
+    lo, hi = np.where(free, X, lo), np.where(free, X, hi)
+    least, most = assumptions.ends
+    return ProvedBoxes(np.maximum(lo, least), np.minimum(hi, most), failed)
 
 
 class Order:

@@ -46,7 +46,10 @@ class Proof(Generic[E]):
         self.envelope = build_envelope(space, self.knowledge.boxes(), 0)
         self.box_envelope = self.envelope
         self._sure = np.array([0.0, 1.0])
-        self._padding = 1 + np.array([-space.padding, space.padding])
+        # From the mass that the draws weigh to p: `self._scale * mass + self._shift`.
+        share = 1.0 if space.negligible is None else space.negligible.share
+        self._scale = np.array([share * (1 - space.padding), 1 + space.padding])
+        self._shift = self._scale * [0.0, space.inside.mass_outside]
         self._negligible_values: dict[int, bytes | None] = {}  # By the draw's id.
 
     @property
@@ -135,16 +138,20 @@ class Proof(Generic[E]):
                 matches[row] &= ran == self._negligible_values.get(draw)
         return matches
 
+    def mass_for(self, p: float, side: int) -> float:
+        """The bound on what the draws weigh that would make `p` a bound, on `side`."""
+        return float((p - self._shift[side]) / self._scale[side])
+
     def sure_bounds(self) -> Floats:
         if self.runs.contradicted:
             return np.array([0.0, 1.0])
-        return np.clip(self._sure * self._padding, [0, _SMALLEST], 1)
+        return np.clip(self._sure * self._scale + self._shift, [0, _SMALLEST], 1)
 
     def confidence_bounds(self) -> Floats:
         if self.runs.contradicted:
             return self.sure_bounds()
         # Bounds cross only when one of them is wrong, and sorting loses no coverage.
-        ends = np.sort(self.picked.sequence.interval()) * self._padding
+        ends = np.sort(self.picked.sequence.interval()) * self._scale + self._shift
         lower, upper = np.clip(ends, *self.sure_bounds())
         any_failure = (self.runs.failed == 1).any()
         return np.array([lower if any_failure else 0.0, max(upper, _SMALLEST)])

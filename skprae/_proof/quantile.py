@@ -58,7 +58,7 @@ class QuantileProof:
     def read_test(self, proof: Proof) -> None:
         """Take the last test's factors. Every round counts, labelled or not."""
         side, tests = self._side, self._tests[self._side]
-        padded = self._probability * (1 + SIGNS[side] * proof.space.padding)
+        padded = proof.mass_for(self._probability, side)
         tests[-1] = tests[-1][0], proof.picked.sequence.log_factors(side, padded)
         for threshold in self._inwards(side):
             if self._wealth(side, threshold).max() < self._enough:
@@ -144,6 +144,7 @@ def find_reversal(space: Space, X: Floats, outcomes: Floats) -> float | None:
     That is a pair whose outcomes go the wrong way by more than the tolerance.
     """
     (claim,), y = space.claims, outcomes.clip(-_LARGEST, _LARGEST)
+    y = np.where(space.assumptions.covers(X), y, np.nan)
     U = orient(X, claim.kinds, space.center, exact=True)
     better, worse = find_reversals(U, y).T
     beyond = y[better] < y[worse] - claim.tolerance - rounding_slack(outcomes)[worse]

@@ -47,6 +47,7 @@ class Runs:
         self.margins = np.vstack([self.margins, margins])
         for k, claim in enumerate(self.assumptions.claims):
             rows = claim.decisive(failed[:, k], margins[:, k])
+            rows &= self.assumptions.covers(X)
             self._add_boxes(k, X[rows], failed[rows, k] == 1)
             self._grow_hull(k, X[rows], failed[rows, k] == 1)
         self._infer()

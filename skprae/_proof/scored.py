@@ -6,7 +6,14 @@ from typing import Protocol
 import numpy as np
 
 from skprae._proof.brackets import Brackets
-from skprae._proof.knowledge import UNDECIDED, Knowledge, Labels, ProvedBoxes, combine
+from skprae._proof.knowledge import (
+    SAFE,
+    UNDECIDED,
+    Knowledge,
+    Labels,
+    ProvedBoxes,
+    combine,
+)
 from skprae._proof.order import Order
 from skprae._proof.space import Space
 from skprae._typing import Floats
@@ -60,6 +67,7 @@ class ScoredKnowledge:
         """Unless `closely`, a point is judged with all of its cell in a table."""
         space, part = self.space, self.parts[criterion]
         labels = self._boxes[criterion].label(Z)
+        labels[space.is_outside(Z)] = SAFE  # Its mass is added to the upper bounds.
         if not part.goes_beyond_boxes:
             return labels
         rest = np.flatnonzero(labels == UNDECIDED)

@@ -45,7 +45,7 @@ def simplex_envelope(
     for part, order, simplex in zip(parts, knowledge.orders, simplices, strict=True):
         if (edges := _proved_edges(space, part, order, simplex)) is None:
             return None
-        outsides.append(Outside(edges))
+        outsides.append(Outside(edges, space.inside.box(space.columns)))
     return SimplexEnvelope(outsides)
 
 
@@ -86,11 +86,14 @@ class Outside:
     """Independent normal scores whose levels sum to more than the number of levels.
 
     Row j of `edges` cuts score j into cells of the levels n + 1, ..., 0, ..., n + 1.
+    Only scores in the box `inside` count.
     """
 
-    def __init__(self, edges: Floats) -> None:
+    def __init__(self, edges: Floats, inside: Boxes | None = None) -> None:
         d, self._n = len(edges), edges.shape[1] // 2 - 1
         self._edges = np.pad(edges, [(0, 0), (1, 1)], constant_values=(-np.inf, np.inf))
+        if inside is not None:
+            self._edges = self._edges.clip(inside.lo.T, inside.hi.T)
         self._levels = np.abs(np.arange(-self._n - 1, self._n + 2))
         self._cells = np.array(
             [Boxes(row[:-1, None], row[1:, None]).masses() for row in self._edges]
@@ -98,6 +101,9 @@ class Outside:
         # tails[j, r + 1] is the chance that the levels from input j on exceed r.
         self._tails = np.zeros((d + 1, self._n + 2))
         self._tails[:, 0] = 1.0
+        if inside is not None:
+            sides = Boxes(inside.lo.T, inside.hi.T).masses()
+            self._tails[:d, 0] = sides[::-1].cumprod()[::-1]
         self._after = (np.arange(self._n + 2)[:, None] - self._levels).clip(min=0)
         for j in reversed(range(d)):
             self._tails[j, 1:] = self._tails[j + 1, self._after[1:]] @ self._cells[j]

@@ -11,6 +11,7 @@ from skprae._proof.axes import RESOLUTION, Axis, FoldedAxis, MarginalAxis, RateA
 from skprae._proof.claim import Assumptions, Claim
 from skprae._proof.cover import Boxes
 from skprae._proof.negligible import NegligibleInputs, needs_no_score
+from skprae._proof.within import Inside, lies_within
 from skprae._typing import Bools, Floats, Ints
 from skprae.distributions import TiltableDistribution
 from skprae.distributions._inputs import Inputs
@@ -35,6 +36,8 @@ class Space:
         The inputs that have a score. The others are constants, or `negligible`.
     folded
         Scores that measure the distance from `center`, whatever the side.
+    inside
+        What the range of the assumptions is under this law. `limits` lie in it.
     law
         The distribution of ``to_law(Z)``.
     padding
@@ -49,11 +52,8 @@ class Space:
         self.inputs, self.assumptions = inputs, claims
         self.claims, self.center = claims.claims, claims.center
         self.constant = constants(inputs)
-        self.columns, unscored = _split_columns(inputs, self.claims)
+        self.columns, unscored = _split_columns(inputs, claims)
         self.d = len(self.columns)
-        self.negligible = None
-        if len(unscored):
-            self.negligible = NegligibleInputs(inputs, unscored, self.columns)
         self.padding = _PADDING * max(1, (self.d + len(unscored)) / 100)
         tied = inputs.correlation
         self.independent = inputs.marginals is not None and (
@@ -62,7 +62,16 @@ class Space:
         )
         self.typical, self.atomic = typical_values(inputs), atomic(inputs)
         self.axes = [self._axis(j) for j in self.columns.tolist()]
+        axes = dict(zip(self.columns.tolist(), self.axes, strict=True))
+        axes |= {j: self._axis(j) for j in unscored.tolist()}
+        self.inside = Inside(inputs, claims.within, axes)
         self.limits = np.array([axis.limits for axis in self.axes]).T
+        self.limits = self.limits.clip(*self.inside.scores[:, self.columns])
+        self.negligible = None
+        if len(unscored):
+            self.negligible = NegligibleInputs(
+                inputs, unscored, self.columns, self.inside
+            )
         self.folded = np.array([isinstance(axis, FoldedAxis) for axis in self.axes])
         self.law = self._law()
 
@@ -81,6 +90,7 @@ class Space:
             and not (claim.convex and claim.convex[j] == "log")
             for claim in self.claims
         )
+        symmetric = symmetric and bool(self.assumptions.mirrored[j])
         if symmetric and self.independent and not self.atomic[j]:
             return FoldedAxis(self.inputs.marginals[j], self.center[j])
         return MarginalAxis(self.inputs.marginals[j])
@@ -111,7 +121,19 @@ class Space:
         X = np.tile(self.typical, (len(Z), 1))
         for j, axis, z in zip(self.columns, self.axes, Z.T, strict=True):
             X[:, j] = axis.value(z, rng)
+        return self.clip(X)
+
+    def clip(self, X: Floats) -> Floats:
+        """Rows moved into the range, where they may be run."""
+        if self.assumptions.within is not None:
+            X = X.clip(*self.inside.ends)
         return X + 0.0  # No negative zeros: rows are told apart by their bytes.
+
+    def is_outside(self, Z: Floats) -> Bools:
+        """Whether each row of scores is part of ``inside.mass_outside``."""
+        if self.assumptions.within is None:
+            return np.zeros(len(Z), bool)
+        return ~lies_within(Z, self.inside.scores[:, self.columns])
 
     def intervals(self, X: Floats) -> Boxes:
         """The scores that each row stands for."""
@@ -127,7 +149,8 @@ class Space:
         asked for, so that no rounding on the way can enlarge them.
         """
         holds = (lo <= self.typical) & (self.typical <= hi)
-        holds &= self.constant | ((lo == -np.inf) & (hi == np.inf))
+        least, most = self.assumptions.ends
+        holds = np.where(self.constant, holds, (lo <= least) & (most <= hi))
         applies = np.delete(holds, self.columns, axis=1).all(axis=1, keepdims=True)
         folded = np.isin(np.arange(len(self.center)), self.columns[self.folded])
         nearest = np.clip(self.center, lo, hi)
@@ -148,7 +171,11 @@ class Space:
         """Whether each row is its draw, up to rounding through the user's units."""
         lo, hi = self.intervals(X)
         near = (lo - RESOLUTION <= Z) & (hi + RESOLUTION >= Z)
-        return near.all(axis=1) & self.keeps_constants(X)
+        return near.all(axis=1) & self.can_draw(X)
+
+    def can_draw(self, X: Floats) -> Bools:
+        """Whether each row is in the range, and has the constants' values."""
+        return self.keeps_constants(X) & self.assumptions.covers(X)
 
     def keeps_constants(self, X: Floats) -> Bools:
         """Whether each row has the constants' values. Earlier runs need not."""
@@ -164,9 +191,9 @@ class Space:
         return np.argsort((Z * whitened).sum(axis=1), kind="stable")
 
 
-def _split_columns(inputs: Inputs, claims: Sequence[Claim]) -> tuple[Ints, Ints]:
+def _split_columns(inputs: Inputs, assumptions: Assumptions) -> tuple[Ints, Ints]:
     """The inputs that get a score, and those that vary and get none."""
-    varies, unscored = ~constants(inputs), needs_no_score(inputs, claims)
+    varies, unscored = ~constants(inputs), needs_no_score(inputs, assumptions)
     scored = varies & ~unscored
     if not scored.any():  # Even a constant will do: it is an atom that one run decides.
         scored[varies.argmax()] = True

@@ -31,6 +31,7 @@ def find_boundary(
     """
     space, order = boundary.space, boundary.order
     one_sided = ~(order.outward | order.inward | order.free)
+    top = min(top, np.abs(space.inside.scores[:, space.columns] - boundary.pivot).max())
 
     def ask(rays: Floats, heights: Floats) -> Generator[Requests, Ints, Bools]:
         lengths = np.where(one_sided, heights[:, None], np.maximum(heights, 0)[:, None])

@@ -48,6 +48,7 @@ class Units:
     def scores(self, X: Floats) -> Floats:
         """The inverse. A value between two atoms gets a score at their border."""
         columns = self._space.columns
-        return np.column_stack(
+        Z = np.column_stack(
             [np.interp(X[:, j], self.table[:, j], _GRID) for j in columns]
         )
+        return Z.clip(*self._space.inside.scores[:, columns])
