@@ -1,1 +1,13 @@
-__version__ = "0.2.0"
+import platform
+
+import numba
+import numpy as np
+import scipy
+
+__version__ = "0.3.0"
+
+
+def environment() -> dict[str, str]:
+    """The versions of all else that a study's digits depend on."""
+    libraries = {one.__name__: one.__version__ for one in [np, scipy, numba]}
+    return {"Python": platform.python_version(), **libraries}

@@ -16,10 +16,10 @@ from skprae._proof.claim import Claim
 from skprae._proof.space import Space
 from skprae._questions.engine import Engine
 from skprae._results.conditional import conditional_of, note_on_modes
-from skprae._results.frames import Frames
+from skprae._results.frames import Frames, likeliest_failures
 from skprae._results.result import Result
-
-_N_LIKELIEST = 10
+from skprae._version import environment
+from skprae.distributions._details import details
 
 
 def check_runs(record: Record, space: Space, restart: str, stacklevel: int) -> Audit:
@@ -47,16 +47,13 @@ def conclude(engine: Engine, restart: str) -> Result:
     stands = certified or (progress.refuted and setup.on_conflict == "continue")
     X, failed, outcomes = record.runs()
     names = column_names(setup.names, X.shape[1])
-    likeliest = np.flatnonzero((failed == 1) & space.keeps_constants(X))
-    if len(likeliest):
-        likeliest = likeliest[space.likeliest(X[likeliest])[:_N_LIKELIEST]]
     frames = Frames(
         named=setup.names is not None,
         X=X,
         y=failed,
         outcomes=outcomes,
         conflicts=audit.conflicts(),
-        likeliest_failures=likeliest.tolist(),
+        likeliest_failures=likeliest_failures(space, X, failed),
         history=progress.history,
         importances=progress.importances if certified else None,
         shares=progress.shares if stands else None,
@@ -84,6 +81,8 @@ def conclude(engine: Engine, restart: str) -> Result:
         undeclared=_undeclared(setup.claims, names),
         categories=tuple(setup.categories),
         distribution=tuple(setup.descriptions),
+        distribution_details=details(space.inputs),
+        environment=environment(),
         center=setup.center.copy(),
         budget=progress.budget,
         seed=setup.seed,

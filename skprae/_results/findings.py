@@ -56,6 +56,8 @@ class Findings(Options):
     categories: Categories = ()
     notes: tuple[tuple[str, str], ...] = ()
     in_doubt: bool = False
+    distribution_details: Any = None
+    environment: dict[str, str] | None = None
     conditional: Conditional | None = None
     undeclared: tuple[str, ...] | None = None
 

@@ -40,13 +40,13 @@ _KINDS = {
 
 
 def as_text(result: Findings) -> str:
-    title, lines = _summary(result)
+    title, lines = summary(result)
     width = max(len(label) for label, _ in lines)
     return "\n".join([title, *(f"  {label:{width}}  {text}" for label, text in lines)])
 
 
-def as_html(result: Findings) -> str:
-    title, lines = _summary(result)
+def by_input(result: Findings) -> tuple[list[str], list[tuple[str, ...]]]:
+    """A header, and a row for each input."""
     header = ["Input", "Distribution"]
     columns = [list(result.feature_names), list(result.distribution)]
     for name, kinds in declared_entries(result).items():
@@ -60,16 +60,20 @@ def as_html(result: Findings) -> str:
         header.append("Likeliest failure found")
         likeliest = result.likeliest_failures.iloc[0]
         columns.append([x if isinstance(x, str) else f"{x:.5g}" for x in likeliest])
-    summary = "".join(f"<tr>{_cell('th', a)}{_cell('td', b)}</tr>" for a, b in lines)
+    return header, list(zip(*columns, strict=True))
+
+
+def as_html(result: Findings) -> str:
+    (title, lines), (header, rows) = summary(result), by_input(result)
+    table = "".join(f"<tr>{_cell('th', a)}{_cell('td', b)}</tr>" for a, b in lines)
     inputs = "".join(
-        f"<tr>{''.join(_cell('td', text) for text in row)}</tr>"
-        for row in zip(*columns, strict=True)
+        f"<tr>{''.join(_cell('td', text) for text in row)}</tr>" for row in rows
     )
     # The classes keep MathJax from reading "$" in a name as mathematics.
     return (
         '<div class="tex2jax_ignore mathjax_ignore">'
         f"<p><strong>{escape(title)}</strong></p>"
-        f"<table><tbody>{summary}</tbody></table>"
+        f"<table><tbody>{table}</tbody></table>"
         f"<table><thead><tr>{''.join(_cell('th', text) for text in header)}</tr>"
         f"</thead><tbody>{inputs}</tbody></table></div>"
     )
@@ -79,7 +83,7 @@ def _cell(tag: str, text: str) -> str:
     return f'<{tag} style="text-align: left">{escape(text)}</{tag}>'
 
 
-def _summary(result: Findings) -> tuple[str, Lines]:
+def summary(result: Findings) -> tuple[str, Lines]:
     question = question_of(criterion_behind(result))
     title = question.title
     if result.target is not None:
@@ -169,12 +173,12 @@ def _assumptions(result: Findings, question: Question) -> Lines:
         label = f"Assuming, of {name}" if name else "Assuming"
         lines.append((label, _claim(result, *claim)))
     is_bounded = result.upper < question.unbounded.upper
-    if is_bounded and _claims_anything(result) and not (result.y == 1).any():
+    if is_bounded and claims_anything(result) and not (result.y == 1).any():
         lines.append(("No run has failed", "the bound rests on the claims alone"))
     return lines
 
 
-def _claims_anything(result: Findings) -> bool:
+def claims_anything(result: Findings) -> bool:
     has_signs = any(map(any, by_criterion(result.monotonic_cst).values()))
     return has_signs or any(by_criterion(result.convex).values())
 

@@ -2,9 +2,11 @@
 
 import os
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
+from skprae._float_errors import own_float_errors
 from skprae._journal import stored
 from skprae._journal.options import Options
 from skprae._journal.schema import from_plain, read_fields, shaped, to_plain, values_of
@@ -14,6 +16,7 @@ from skprae._outcomes.tables import as_numbers, as_rows, free_name
 from skprae._results import report
 from skprae._results.findings import Findings, criterion_behind
 from skprae._results.frames import Frames
+from skprae._results.under import under
 
 # The fields that `Frames` stores. Every other one is stored as it is.
 _IN_FRAMES = (*Frames.__annotations__, "criteria")
@@ -90,6 +93,9 @@ class Result(Findings):
         them in `conflicts` and `center`. Empty if no input has any.
     distribution : tuple of str
         A description of each input.
+    distribution_details : dict or None
+        The distribution in full, as plain data: ``marginals`` and the ``correlation``
+        of their normal scores, or else ``joint``. None if release 0.2 saved it.
     monotonic_cst : "auto", list or dict
         "auto" if nothing is claimed. Otherwise one entry an input, or where criteria
         differ, a dict of such lists by criterion.
@@ -110,6 +116,8 @@ class Result(Findings):
         Calls after which a resumed search could not be replayed, and began anew.
     version : str
         The release of skprae that started the study.
+    environment : dict or None
+        The versions of Python and of the libraries that made this result.
 
     Examples
     --------
@@ -131,6 +139,60 @@ class Result(Findings):
 
     def _repr_html_(self) -> str:
         return report.as_html(self)
+
+    @own_float_errors()
+    def under(self, distribution: Any, *, bounds: bool = True) -> "Result":
+        """What the same runs say under another distribution. No run is made.
+
+        The bounds rest on the same claims, and are a new statement, with their own
+        chance of a miss. They widen as the distribution moves away from the runs.
+        With nothing declared they are 0 and 1, and only the estimate is of use.
+
+        Parameters
+        ----------
+        distribution : list, dict or distribution
+            Of the same inputs.
+        bounds : bool, default=True
+            If False, work out only the estimate. That is quick enough to bootstrap.
+
+        Returns
+        -------
+        Result
+            With the same runs, and no importances.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from skprae import certify
+        >>> result = certify(lambda X: X[:, 0], [stats.norm()], fails_above=3,
+        ...                  monotonic_cst=[1], budget=50, random_state=0)
+        >>> round(result.under([stats.norm(0, 1.5)]).upper, 4)
+        0.0228
+        """
+        return under(self, distribution, bounds)
+
+    def to_html(
+        self, path: str | os.PathLike[str] | None = None, *, notes: str = ""
+    ) -> str:
+        """A report for an assessor, as one page that needs no network and prints well.
+
+        The plots need matplotlib, and are left out without it.
+
+        Parameters
+        ----------
+        path : str or path-like, default=None
+            A file to write it to as well.
+        notes : str, default=""
+            Your own remarks. They are shown as text, never as markup.
+
+        Returns
+        -------
+        str
+            The page.
+        """
+        from skprae.displays._result_page import result_page  # They import results.
+
+        return result_page(self, notes).save(path)
 
     def to_frame(self) -> pd.DataFrame:
         """Every run as one table.

@@ -4,9 +4,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from skprae._mixture_weights import lightest_mixtures
+from skprae._proof.proof import Proof
 from skprae._proof.simplex import Simplex
 from skprae._steering.boundary import Boundary
 from skprae._steering.hull_model import HullModel, proved_hull
+from skprae._steering.units import Units
 from skprae._typing import Floats
 
 _LEVELS = 32
@@ -16,6 +18,20 @@ _LEAST_GAIN = 0.97  # Of the mass.
 _LIGHT_ENOUGH = 30  # Times the mass at stake.
 _WORTH_ITS_COST = 0.5  # Its draws take longer than those from boxes.
 _INSIDE = 1 - 1e-6  # Of the way to the hull's face.
+_ROUNDS = 5
+_HEIGHT = 2.0  # A guess at the diagonal's score at the boundary. It only sets a start.
+
+
+def find_simplices(proof: Proof) -> list[Simplex]:
+    """For runs that no search has seen. The same runs give the same simplices."""
+    space, rng, found = proof.space, np.random.default_rng(0), []
+    if space.independent and all(claim.convex for claim in space.claims):
+        for criterion in range(len(space.claims)):
+            boundary = Boundary(proof, criterion, Units(space), rng)
+            boundary.begin(_HEIGHT)
+            search = SimplexSearch(boundary, rng)
+            found.append([search.improve(0.0) for _ in range(_ROUNDS)][-1])
+    return [simplex for simplex in found if simplex is not None]
 
 
 class SimplexSearch:

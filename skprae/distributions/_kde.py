@@ -53,6 +53,10 @@ class KernelMarginal(Univariate):
         log_scale = np.log(self._width * np.sqrt(2 * np.pi))
         return np.log(np.concatenate(sums)).reshape(x.shape) - log_scale
 
+    def parameters(self) -> dict[str, Any]:
+        points, weights = self._points.tolist(), self._weights.tolist()
+        return {"width": self._width, "points": points, "weights": weights}
+
     def __str__(self) -> str:
         return f"gaussian_kde of {len(self._points)} points, width {self._width:.6g}"
 
@@ -68,6 +72,13 @@ class KernelLaw:
 
     def __repr__(self) -> str:
         return f"gaussian_kde of {len(self._points)} points"
+
+    def parameters(self) -> dict[str, Any]:
+        return {
+            "covariance": self._kernel.cov.tolist(),
+            "points": self._points.tolist(),
+            "weights": np.exp(self._log_weights).tolist(),
+        }
 
     def _shares(self, s: Floats) -> Floats:
         return softmax(self._log_weights + self._points @ s)

@@ -1,0 +1,82 @@
+"""Surrogates that take rows in the user's units, to estimate p under any law."""
+
+import numpy as np
+from scipy import stats
+
+from skprae._proof.claim import Assumptions
+from skprae._proof.proof import Proof
+from skprae._proof.runs import Runs
+from skprae._proof.space import Space
+from skprae._proof.tilts import Tilts
+from skprae._steering.proposal import fit_proposal
+from skprae._steering.surrogates import Surrogates
+from skprae._steering.units import Units
+from skprae._typing import Floats
+from skprae.distributions._inputs import Inputs, read_distribution
+
+# The runs are learnt in stages, since each model is judged on runs it has not seen.
+_N_STAGES, _FIRST_STAGE = 12, 0.08
+_RUNS_SPREAD = 2.5  # Of a search's runs, in standard deviations of its inputs.
+_N_PER_LEVEL, _N_FINAL, _MAX_LEVELS = 1500, 6000, 40
+_ELITE = 0.1
+
+
+def law_like(X: Floats, center: Floats) -> Inputs:
+    """Independent inputs around `center`, on the scale of these runs."""
+    among = (X.min(axis=0) <= center) & (center <= X.max(axis=0))
+    marginals = []
+    for x, median in zip(X.T, np.where(among, center, np.median(X, 0)), strict=True):
+        if not np.ptp(x):
+            marginals.append(float(x[0]))
+        elif x.min() > 0:
+            spread = np.log(x).std() / _RUNS_SPREAD
+            marginals.append(stats.lognorm(spread, scale=median))
+        else:
+            marginals.append(stats.norm(median, x.std() / _RUNS_SPREAD))
+    return read_distribution(marginals)
+
+
+class Emulator:
+    """`law` only gives the surrogates their scores. The rest is as `Runs` takes it."""
+
+    def __init__(
+        self,
+        law: Inputs,
+        assumptions: Assumptions,
+        X: Floats,
+        failed: Floats,
+        margins: Floats,
+    ) -> None:
+        self._space, rng = Space(law, assumptions), np.random.default_rng(0)
+        self._units, runs = Units(self._space), Runs(assumptions)
+        self._surrogates = Surrogates(Proof(self._space, runs, 0.5, rng), rng)
+        for share in np.geomspace(_FIRST_STAGE, 1, _N_STAGES):
+            rows = slice(len(runs), int(np.ceil(share * len(X))))
+            runs.add(X[rows], failed[rows], margins[rows])
+            self._surrogates.learn()
+
+    def __call__(self, X: Floats) -> Floats:
+        """Roughly how far each row is beyond the boundary, in scores."""
+        space, X = self._space, X.copy()
+        folded = space.columns[space.folded]
+        X[:, folded] = (space.center + np.abs(X - space.center))[:, folded]
+        Z = self._units.scores(X)
+        return np.max([one(Z) for one in self._surrogates.boundaries], axis=0)
+
+    def estimate(self, space: Space, rng: np.random.Generator) -> tuple[float, Tilts]:
+        """The mass that it expects to fail, by cross-entropy, and a proposal for it."""
+        units = Units(space)
+        proposal = Tilts(space, np.zeros((1, space.d)), np.zeros(1))
+        for _ in range(_MAX_LEVELS):
+            Z = proposal.sample(_N_PER_LEVEL, rng)
+            distances, heights = self(units(Z)), proposal.height(Z)
+            level = min(np.quantile(distances, 1 - _ELITE), 0.0)
+            weights = (distances >= level) * (
+                heights[distances >= level].min() / heights
+            )
+            proposal = fit_proposal(space, Z, weights, rng)
+            if level == 0 or np.abs(Z).max() > np.abs(space.limits).max() / 2:
+                break
+        Z = proposal.sample(_N_FINAL, rng)
+        weights = (self(units(Z)) > 0) * proposal.mass / proposal.height(Z)
+        return float(weights.mean()), proposal

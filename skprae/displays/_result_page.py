@@ -1,0 +1,166 @@
+"""A result as a report for an assessor."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skprae._results import report
+from skprae._results.result import Result
+from skprae.displays._bounds import BoundsDisplay
+from skprae.displays._importance import ImportanceDisplay
+from skprae.displays._page import Page
+from skprae.displays._region import RegionDisplay
+from skprae.displays._result_runs import ResultRuns
+
+_N_FAILURES, _N_CRASHES, _N_NUMBERS = 5, 50, 100  # The most that are shown.
+_N_STAGES = 30  # At which later runs are set against what the earlier ones decide.
+_GRID = 120
+_KINDS_OF_NUMBER = (
+    "Confidence bounds hold in the stated share of studies, at any number of runs. "
+    "Sure bounds always hold. Both are for the distribution and the assumptions "
+    "below. An estimate has no guarantee."
+)
+
+
+def result_page(result: Result, notes: str) -> Page:
+    title, lines = report.summary(result)
+    page = Page(title)
+    page.table(lines)
+    page.paragraph(_KINDS_OF_NUMBER)
+    add_notes(page, notes)
+    page.heading("Inputs and assumptions")
+    page.table(_failure_rule(result))
+    header, rows = report.by_input(result)
+    page.table(rows, header)
+    _add_audit(page, result)
+    _add_plots(page, result)
+    add_runs(page, result)
+    page.heading("The distribution in full")
+    add_distribution(page, result.distribution_details, result.feature_names)
+    add_provenance(page, result)
+    return page
+
+
+def add_notes(page: Page, notes: str) -> None:
+    if not isinstance(notes, str):
+        raise TypeError(f"notes must be text. Got {type(notes).__name__}.")
+    if notes:
+        page.heading("Notes")
+        page.paragraph(notes)
+
+
+def _failure_rule(result: Result) -> Iterator[tuple[str, str]]:
+    for word, limits in [("above", result.fails_above), ("below", result.fails_below)]:
+        named = limits if isinstance(limits, Mapping) else {"the outcome": limits}
+        for name, limit in named.items():
+            if limit is not None:
+                yield "A run fails if", f"{name} is {word} {limit}"
+
+
+def _add_audit(page: Page, result: Result) -> None:
+    page.heading("What the audit tried")
+    if not report.claims_anything(result):
+        page.paragraph("The bounds rest on no claim, so there was none to test.")
+        return
+    n_safe, n_failed = _n_foretold(result)
+    finding = "No run spoke against the assumptions."
+    if not result.certified:
+        finding = f"Runs contradict the assumptions in {len(result.conflicts):,} ways."
+    elif result.in_doubt:
+        finding = "Some outcomes went against the assumptions, which are in doubt."
+    page.paragraph(
+        "Some calls are spent where the assumptions and the runs so far already say "
+        f"what must happen. At least {n_safe:,} runs lay where they said safe, and "
+        f"{n_failed:,} where they said failure. Every run was also compared with all "
+        f"the others. {finding} An audit can refute an assumption, and cannot prove it."
+    )
+
+
+def _n_foretold(result: Result) -> tuple[int, int]:
+    n, X = len(result.y), ResultRuns(result).X
+    ends = np.unique(np.linspace(n - result.n_calls, n, _N_STAGES + 1).astype(int))
+    sides = [np.empty(0)]
+    for start, end in pairwise(ends):
+        runs = {x: getattr(result, x)[:start] for x in ["X", "y", "outcomes"]}
+        sides.append(ResultRuns(replace(result, **runs)).decide(X[start:end]))
+    foretold = np.concatenate(sides)
+    return int((foretold < 0).sum()), int((foretold > 0).sum())
+
+
+def _add_plots(page: Page, result: Result) -> None:
+    page.heading("Plots")
+    region = partial(RegionDisplay.from_result, grid_resolution=_GRID)
+    for display, caption in [
+        (BoundsDisplay.from_result, "The bounds as the runs came in."),
+        (region, "The runs, and what they decide in the two inputs that matter most."),
+        (
+            ImportanceDisplay.from_result,
+            "The estimated share of failures that redrawing one input undoes.",
+        ),
+    ]:
+        page.figure(lambda ax, draw=display: draw(result, ax=ax), caption)
+
+
+def add_runs(page: Page, result: Any) -> None:
+    """The likeliest failures and the crashes."""
+    page.heading("Likeliest failures")
+    failures = result.likeliest_failures.head(_N_FAILURES)
+    if len(failures):
+        rows = [(name, *values) for name, values in failures.items()]
+        page.table(rows, ["Input", *(f"Run {run}" for run in failures.index)])
+    else:
+        page.paragraph("No run failed.")
+    page.heading("Crashes")
+    crashes = list(result.errors.items())
+    page.paragraph(f"{len(crashes):,} of {len(result.y):,} runs crashed.")
+    if crashes:
+        inputs = pd.DataFrame(result.X, columns=list(result.feature_names))
+        rows = [(i, why, _in_words(dict(inputs.iloc[i]))) for i, why in crashes]
+        page.table(rows[:_N_CRASHES], ["Run", "Message", "Inputs"])
+    if len(crashes) > _N_CRASHES:
+        page.paragraph("The rest are in the saved result.")
+
+
+def add_distribution(page: Page, details: Any, names: tuple[str, ...]) -> None:
+    if details is None:
+        page.paragraph("The release that saved this result kept only the table above.")
+        return
+    if "joint" in details:
+        page.paragraph(f"Numbers follow the order of the inputs: {', '.join(names)}.")
+        page.table((key, _in_words(x)) for key, x in details["joint"].items())
+        return
+    levels = ", ".join(f"{level:.9g}" for level in details["quantile_levels"])
+    page.paragraph(f"Quantiles are at the probabilities {levels}.")
+    page.table(zip(names, map(_in_words, details["marginals"]), strict=True))
+    if details["correlation"] is None:
+        page.paragraph("The inputs are independent.")
+        return
+    page.paragraph(
+        "The inputs have a Gaussian copula. These are the correlations of their normal "
+        "scores, and all others are 0."
+    )
+    pairs = np.argwhere(np.triu(details["correlation"], 1)).tolist()
+    page.table(
+        (f"{names[i]} and {names[j]}", details["correlation"][i][j]) for i, j in pairs
+    )
+
+
+def add_provenance(page: Page, result: Any) -> None:
+    page.heading("Versions and seed")
+    versions = {"skprae": result.version, **(result.environment or {})}
+    page.table([*versions.items(), ("Seed (random_state)", result.seed)])
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{key}: {_in_words(item)}" for key, item in value.items())
+    if not isinstance(value, list):
+        return f"{value:.8g}" if isinstance(value, float) else str(value)
+    shown = ", ".join(map(_in_words, value[:_N_NUMBERS]))
+    more = len(value) - _N_NUMBERS
+    return f"[{shown}, and {more:,} more in the JSON]" if more > 0 else f"[{shown}]"
