@@ -1,42 +1,89 @@
-"""The extreme runs of each label, the runs that contradict them, and thinning."""
+"""The extreme runs of one label, the points that they prove, and thinning."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
+from skprae._proof.constraints import Kind, orient, source_features
 from skprae._proof.dominance import DominanceIndex, maximal_rows
 from skprae._typing import Bools, Floats, Ints
 
-
-class Frontiers(NamedTuple):
-    """Row numbers of a table of runs."""
-
-    safe: Ints  # The highest safe runs that no run contradicts.
-    failed: Ints  # The lowest failed runs that no run contradicts.
-    conflicts: Ints  # Pairs (safe, failed) with the safe run at or above the other.
-    needed: Ints  # These rows alone give the same frontiers and expose any conflict.
+_EFFORT = 3e8  # Differences between ranks, in the search for groups: under a second.
+_LEAST_GROUPS = 64
+_BLOCK = 2**20  # Distances held at a time.
 
 
-def find_frontiers(U: Floats, failed: Bools) -> Frontiers:
-    """Reduce runs to their frontiers. Both runs of a conflict are left out."""
-    safe, all_safe, above = _one_side(U, failed)
-    failures, all_failures, below = _one_side(-U, ~failed)
-    conflicts = np.unique(np.vstack([above, below[:, ::-1]]), axis=0)
-    needed = np.unique(np.concatenate([safe, all_safe, failures, all_failures]))
-    return Frontiers(safe, failures, conflicts, needed)
+class Frontier(NamedTuple):
+    """What the runs of one label prove."""
+
+    rows: Ints  # The extreme runs. They decide all that the runs of this label do.
+    points: Floats  # Inputs whose label is proved, even if some of the rows are wrong.
+    origins: Ints  # For each point, a row at or beyond it.
 
 
-def _one_side(U: Floats, failed: Bools) -> tuple[Ints, Ints, Ints]:
-    """The safe frontier without and with contradicted runs, and those runs' pairs."""
-    safe, failures = np.flatnonzero(~failed), np.flatnonzero(failed)
-    highest = safe[maximal_rows(U[safe])]
-    index = DominanceIndex(-U[failures])
-    if not index.covers(-U[highest]).any():
-        return highest, highest, np.empty((0, 2), dtype=np.intp)
-    below = index.find(-U[safe])
-    pairs = np.column_stack([safe[below >= 0], failures[below[below >= 0]]])
-    trusted = safe[below < 0]
-    return trusted[maximal_rows(U[trusted])], highest, pairs
+def find_frontier(
+    X: Floats, kinds: Sequence[Kind], among: Bools, sign: int, quorum: int
+) -> Frontier:
+    """The highest of safe runs for the sign 1, and the lowest of failed ones for -1.
+
+    It takes `quorum` runs to prove a point. The least of them in each column is the
+    farthest point that they prove. There are too many such points to list, so each run
+    gets one, with the partners that lower it least.
+    """
+    rows = np.flatnonzero(among)
+    rows = rows[maximal_rows(sign * orient(X[rows], kinds), quorum)]
+    if quorum == 1:
+        return Frontier(rows, X[rows], rows)
+    if quorum > len(rows):
+        return Frontier(rows, X[:0], rows[:0])
+    U = sign * orient(X[rows], kinds)
+    free = np.array([kind == 0 for kind in kinds])[source_features(kinds)]
+    groups = _close_groups(U, free, quorum)
+    points = unorient(sign * U[groups].min(axis=1), kinds)
+    # The count decides. It drops a group that differs in an input with no order.
+    corners = sign * orient(points, kinds)
+    kept = np.flatnonzero(DominanceIndex(U).covers(corners, quorum))
+    kept = kept[maximal_rows(corners[kept])]
+    return Frontier(rows, points[kept], rows[groups[kept, 0]])
+
+
+def unorient(U: Floats, kinds: Sequence[Kind], center: Floats | float = 0.0) -> Floats:
+    """The inverse of `orient`. An "abs" input comes back above its centre."""
+    first = np.unique(source_features(kinds), return_index=True)[1]
+    X, centers = U[:, first], np.broadcast_to(center, len(kinds))
+    for j, kind in enumerate(kinds):
+        if kind == "outward":
+            X[:, j] -= U[:, first[j] + 1]
+        if kind in ("abs", "outward"):
+            X[:, j] += centers[j]
+        elif kind == -1:
+            X[:, j] *= -1
+    return X
+
+
+def _close_groups(U: Floats, free: Bools, size: int) -> Ints:
+    """Groups of rows, each grown from its first by the row that lowers it least."""
+    # A partner that differs in a free column proves nothing, and must come last.
+    ranks = _ranks(U) * np.where(free, float(U.size), 1.0)
+    n_groups = int(max(_EFFORT / (U.size * size), _LEAST_GROUPS))
+    firsts = np.linspace(0, len(U) - 1, min(n_groups, len(U))).astype(np.intp)
+    groups = np.tile(firsts[:, None], size)
+    for block in np.array_split(groups, 1 + len(groups) * len(U) // _BLOCK):
+        least = ranks[block[:, 0]]
+        for place in range(1, size):
+            # Twice the sum of the shortfalls, less a term that all partners share.
+            loss = cdist(least, ranks, "cityblock") - ranks.sum(axis=1)
+            np.put_along_axis(loss, block[:, :place], np.inf, axis=1)
+            block[:, place] = loss.argmin(axis=1)
+            least = np.minimum(least, ranks[block[:, place]])
+    return groups
+
+
+def _ranks(points: Floats) -> Ints:
+    """They make a choice the same in any units."""
+    return np.column_stack([np.searchsorted(np.sort(x), x) for x in points.T])
 
 
 def thin(points: Floats, size: int | None) -> Ints:
@@ -46,8 +93,7 @@ def thin(points: Floats, size: int | None) -> Ints:
     """
     if not len(points):
         return np.empty(0, dtype=np.intp)
-    # Ranks make the choice the same in any units.
-    ranks = np.column_stack([np.searchsorted(np.sort(x), x) for x in points.T])
+    ranks = _ranks(points)
     order = np.argsort(-np.log1p(ranks).sum(axis=1), kind="stable")
     if size is None or size >= len(points):
         return order

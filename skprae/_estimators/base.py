@@ -3,21 +3,31 @@
 import warnings
 from abc import ABCMeta, abstractmethod
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import expit
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skprae._deep_prae.frontier import Frontiers, find_frontiers
+from skprae._deep_prae.frontier import find_frontier
+from skprae._estimators.best_guess import BestGuess
+from skprae._estimators.conflicts import Conflict, describe_mixture, describe_pair
+from skprae._estimators.signs import read_signs
 from skprae._estimators.tables import read_rows, read_runs
 from skprae._float_errors import own_float_errors
 from skprae._legacy.pickles import completed
-from skprae._proof.constraints import Kind, orient, read_constraints
+from skprae._proof.constraints import Kind, orient
+from skprae._proof.dominance import maximal_rows
+from skprae._proof.mislabelled import fewest_to_blame, find_conflicts
 from skprae._typing import Bools, Floats, Ints
 from skprae.exceptions import MonotonicityWarning
+
+Case = tuple[Bools, Bools]  # Safe rows, and failed rows that must not lie below them.
+_NO_PAIRS = np.empty((0, 2), dtype=np.intp)
 
 
 def check_option(name: str, value: Any, options: tuple[str, ...]) -> None:
@@ -50,31 +60,13 @@ def read_classes(labels: ArrayLike) -> NDArray[Any]:
     return np.array([0, 1]).astype(classes.dtype)
 
 
-class _Conflict(NamedTuple):
-    cause: str
-    effect: str
-
-
-def _describe_conflicts(pairs: Ints, classes: NDArray[Any]) -> _Conflict:
-    safe, failed = pairs[0]
-    return _Conflict(
-        f"The labels contradict monotonic_cst: row {safe} is safe and row {failed} "
-        f"failed, though row {safe} is at least as far towards failure in every "
-        f"feature. Pairs like this found: {len(pairs)}. The larger label, "
-        f"{classes.tolist()[1]!r}, is the one that fails.",
-        "Their runs decide nothing",
-    )
-
-
-def _describe_mixture_conflicts(pairs: Ints) -> _Conflict:
-    failed = pairs[0, 1]
-    safe = sorted(pairs[pairs[:, 1] == failed, 0].tolist())
-    return _Conflict(
-        f"The labels contradict convex, or monotonic_cst: row {failed} failed, though "
-        f"a weighted average of the safe rows {safe} is at least as far towards "
-        f"failure. Failed rows like this found: {len(np.unique(pairs[:, 1]))}.",
-        "Convexity is not used",
-    )
+def probabilities(log_odds: Floats) -> Floats:
+    """For both classes. The second is above 0.5 just where the odds are positive."""
+    failing = expit(log_odds)
+    # A tiny score rounds to a tie, which would disagree with `predict`.
+    tie = failing == 0.5
+    failing[tie] += np.sign(log_odds[tie]) * np.spacing(0.5)
+    return np.column_stack([1 - failing, failing])
 
 
 class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta):
@@ -83,11 +75,19 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
     side: str
     monotonic_cst: Any
     on_conflict: str
+    max_mislabelled: int
 
     _kinds: list[Kind]
     _runs: dict[str, Any]  # The rows that still matter: X, failed, and row numbers.
+    _quorum: int  # So many rows must agree to prove a point.
+    _guess: BestGuess | None
     classes_: NDArray[Any]
+    certified_: bool
     conflicts_: NDArray[np.intp]
+
+    @abstractmethod
+    def _fit(self, X: ArrayLike, y: ArrayLike, near: Bools | None = None) -> Self:
+        """`fit`, perhaps under a tolerance, within which the `near` rows lie."""
 
     @abstractmethod
     def _contains(self, rows: Floats, side: str) -> Bools:
@@ -95,6 +95,8 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
         """Label as failing the rows in the set that `side` names.
+
+        With "best", those are the rows that are proved or else guessed to fail.
 
         Parameters
         ----------
@@ -124,8 +126,18 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
 
     def _predict(self, X: ArrayLike, side: str) -> NDArray[Any]:
         with own_float_errors():
-            inside = self._contains(self._read_rows(X), side)
+            rows = self._read_rows(X)
+            best = side == "best"
+            inside = self._log_odds(rows) > 0 if best else self._contains(rows, side)
         return self.classes_[inside.astype(np.intp)]
+
+    @own_float_errors()
+    def _log_odds(self, rows: Floats) -> Floats:
+        """Of failure, as the side "best" has them."""
+        if self._guess is None:
+            raise NotFittedError("side was not 'best' at the time of fit. Fit again.")
+        outer, inner = self._contains(rows, "outer"), self._contains(rows, "inner")
+        return self._guess.log_odds(orient(rows, self._kinds), ~outer, inner & outer)
 
     def _read_rows(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
@@ -133,34 +145,85 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
         return read_rows(self, X, reset=False)
 
     def _check_parameters(self) -> None:
-        check_option("side", self.side, ("outer", "inner"))
+        check_option("side", self.side, ("outer", "inner", "best"))
         check_option("on_conflict", self.on_conflict, ("warn", "raise"))
+        if not is_count(self.max_mislabelled, 0):
+            raise ValueError(
+                "max_mislabelled must be a number of rows: an integer of at least 0. "
+                f"Got {self.max_mislabelled!r}."
+            )
 
     def _forget(self) -> None:
         """Drop fitted state, so that a refit that fails leaves no stale certificate."""
-        private = ("_kinds", "_runs", "_regions", "_histories", "_seed", "_scales")
+        kept = ("_runs", "_guess", "_regions", "_histories", "_voters")
+        private = ("_kinds", "_quorum", "_seed", "_scales", *kept)
         for name in [n for n in vars(self) if n.endswith("_") or n in private]:
             delattr(self, name)
 
     def _add_runs(
-        self, X: ArrayLike, y: ArrayLike | None, classes: ArrayLike | None = None
-    ) -> None:
-        """Merge runs into the frontiers. A batch that is refused changes nothing."""
+        self,
+        X: ArrayLike,
+        y: ArrayLike | None,
+        classes: ArrayLike | None = None,
+        near: Bools | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Merge runs into the frontiers. A batch that is refused changes nothing.
+
+        Returns the extreme runs that decide points: the safe ones, and the failed.
+        """
+        first, quorum = not hasattr(self, "_runs"), int(self.max_mislabelled) + 1
+        if not first and quorum != self._quorum:
+            raise ValueError(
+                f"max_mislabelled was {self._quorum - 1} when the earlier runs were "
+                "added, and only those that mattered then were kept. Fit again."
+            )
+        runs, known, n_seen = self._read_batch(X, y, classes)
+        kinds = self._read_kinds(near is not None) if first else self._kinds
+        rows, failed = runs["X"], runs["failed"]
+        decisive = np.ones(len(rows), bool) if near is None else ~near
+        cases = [(~failed & decisive, failed)]
+        if near is not None:  # One side of a conflict has to be beyond the tolerance.
+            cases.append((~failed, failed & decisive))
+        pairs, mixed, suspects = self._judge(runs, cases, kinds, known, n_seen)
+
+        certified = (first or self.certified_) and len(suspects) < quorum
+        trusted = decisive & (certified | ~np.isin(runs["number"], pairs))
+        safe = find_frontier(rows, kinds, trusted & ~failed, 1, quorum)
+        failing = find_frontier(rows, kinds, trusted & failed, -1, quorum)
+        U = orient(rows, kinds)
+        guesses = self.side == "best" if first else self._guess is not None
+        needed = np.full(len(rows), guesses)  # A guess learns from every run.
+        needed[safe.rows] = needed[failing.rows] = True
+        if not certified:  # The extreme runs must go on exposing their conflicts.
+            for sign, label in [(1, ~failed), (-1, failed)]:
+                among = np.flatnonzero(label & decisive)
+                needed[among[maximal_rows(sign * U[among], quorum)]] = True
+
+        self._guess = BestGuess(U, failed) if guesses else None
+        self.classes_, self._kinds, self._quorum = known, kinds, quorum
+        self.n_samples_seen_: int = int(runs["number"][-1]) + 1
+        earlier = _NO_PAIRS if first else self.conflicts_
+        self.conflicts_ = np.unique(np.vstack([earlier, pairs, mixed]), axis=0)
+        self.suspects_, self.certified_ = suspects, certified
+        self.safe_frontier_: Floats = safe.points
+        self.failure_frontier_: Floats = failing.points
+        self._runs = {key: column[needed] for key, column in runs.items()}
+        return rows[safe.rows], rows[failing.rows]
+
+    def _read_batch(
+        self, X: ArrayLike, y: ArrayLike | None, classes: ArrayLike | None
+    ) -> tuple[dict[str, Any], NDArray[Any], int]:
+        """The kept runs and the new ones, the classes, and the first new number."""
         first = not hasattr(self, "_runs")
         rows, labels = read_runs(self, X, y, reset=first)
         if first:
-            known = read_classes(labels if classes is None else classes)
-            names = getattr(self, "feature_names_in_", None)
-            kinds = read_constraints(self.monotonic_cst, rows.shape[1], names)
-            n_seen, conflicts = 0, np.empty((0, 2), dtype=np.intp)
+            known, n_seen = read_classes(labels if classes is None else classes), 0
         else:
-            known, kinds = self.classes_, self._kinds
-            n_seen, conflicts = self.n_samples_seen_, self.conflicts_
+            known, n_seen = self.classes_, self.n_samples_seen_
         given = np.unique(labels).tolist()
         given += [] if classes is None else np.unique(classes).tolist()
         if unknown := [label for label in given if label not in known.tolist()]:
             raise ValueError(f"Labels {unknown} are not among the classes {known}.")
-
         runs = {
             "X": rows,
             "failed": labels == known[1],
@@ -168,35 +231,58 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
         }
         if not first:
             runs = {key: np.concatenate([self._runs[key], runs[key]]) for key in runs}
-        found = find_frontiers(orient(runs["X"], kinds), runs["failed"])
-        pairs = runs["number"][found.conflicts]
-        if len(new := pairs[pairs.max(axis=1) >= n_seen]):
-            self._report(_describe_conflicts(new, known))
-        certified = not len(conflicts) and not len(pairs)
-        if len(mixed := self._find_mixture_conflicts(runs, found, kinds, certified)):
-            self._report(_describe_mixture_conflicts(mixed))
+        return runs, known, n_seen
 
-        self.classes_, self._kinds = known, kinds
-        self.n_samples_seen_: int = n_seen + len(rows)
-        self.conflicts_ = np.unique(np.vstack([conflicts, pairs, mixed]), axis=0)
-        self.certified_ = not len(self.conflicts_)
-        self.safe_frontier_: Floats = runs["X"][found.safe]
-        self.failure_frontier_: Floats = runs["X"][found.failed]
-        self._runs = {key: column[found.needed] for key, column in runs.items()}
+    def _read_kinds(self, tolerant: bool) -> list[Kind]:
+        names = getattr(self, "feature_names_in_", None)
+        kinds = read_signs(self.monotonic_cst, self.n_features_in_, names, stacklevel=6)
+        return self._under_tolerance(kinds) if tolerant else kinds
+
+    def _under_tolerance(self, kinds: list[Kind]) -> list[Kind]:
+        """No run decides its mirror image."""
+        return ["outward" if kind == "abs" else kind for kind in kinds]
+
+    def _judge(
+        self,
+        runs: dict[str, Any],
+        cases: list[Case],
+        kinds: list[Kind],
+        classes: NDArray[Any],
+        n_seen: int,
+    ) -> tuple[Ints, Ints, Ints]:
+        """Row numbers of conflicts, of conflicts with averages, and of suspects.
+
+        It reports them if they refute the claims.
+        """
+        numbers, allowed = runs["number"], int(self.max_mislabelled)
+        found = find_conflicts(orient(runs["X"], kinds), cases, allowed + 1)
+        examples, sure = numbers[found.examples], numbers[found.crowded]
+        earlier = self.conflicts_ if n_seen else _NO_PAIRS
+        pairs = np.vstack([earlier, numbers[found.pairs]])
+        suspects, mixed = fewest_to_blame(pairs, sure), _NO_PAIRS
+        if len(suspects) > allowed:
+            for pair in examples[examples.max(axis=1) >= n_seen][:1]:
+                self._report(describe_pair(pair, suspects, classes.tolist()[1]))
+        elif not n_seen or self.certified_:
+            mixed = numbers[self._find_mixture_conflicts(runs["X"], cases, kinds)]
+            suspects = fewest_to_blame(pairs, np.append(sure, mixed[:, 1]))
+            if len(suspects) > allowed:
+                self._report(describe_mixture(mixed, suspects))
+        return examples, mixed, suspects
 
     def _find_mixture_conflicts(
-        self, runs: dict[str, Any], found: Frontiers, kinds: list[Kind], certified: bool
+        self, X: Floats, cases: list[Case], kinds: list[Kind]
     ) -> Ints:
-        """Row numbers (safe, failed) that refute a claim beyond monotonicity."""
-        return np.empty((0, 2), dtype=np.intp)
+        """Pairs of rows (safe, failed) that speak against a claim beyond the order."""
+        return _NO_PAIRS
 
-    def _report(self, conflict: _Conflict) -> None:
+    def _report(self, conflict: Conflict) -> None:
         if self.on_conflict == "raise":
             raise ValueError(conflict.cause)
         warnings.warn(
             f"{conflict.cause} {conflict.effect}, and certified_ is False.",
             MonotonicityWarning,
-            stacklevel=4,
+            stacklevel=6,
         )
 
     @property
@@ -216,5 +302,5 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
-        tags.classifier_tags.poor_score = True  # It errs to one side on purpose.
+        tags.classifier_tags.poor_score = True  # It follows its claims, true or not.
         return tags

@@ -5,13 +5,18 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skprae._deep_prae.frontier import Frontiers, thin
-from skprae._estimators.base import BaseCertifiedClassifier, is_count
+from skprae._deep_prae.frontier import find_frontier, thin
+from skprae._estimators.base import (
+    BaseCertifiedClassifier,
+    Case,
+    is_count,
+    probabilities,
+)
 from skprae._float_errors import own_float_errors
 from skprae._proof.claim import Claim, Scale, read_convex
 from skprae._proof.constraints import Kind, orient
 from skprae._proof.convexity import ConvexCoordinates, ConvexHull
-from skprae._proof.dominance import DominanceIndex
+from skprae._proof.dominance import DominanceIndex, maximal_rows
 from skprae._proof.knowledge import FAILED, SAFE
 from skprae._typing import Bools, Floats, Ints
 
@@ -25,13 +30,14 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
 
     Parameters
     ----------
-    side : {"outer", "inner"}, default="outer"
-        The set that `predict` and `decision_function` follow.
+    side : {"outer", "inner", "best"}, default="outer"
+        The set that `predict` and `decision_function` follow. "best" follows the
+        proofs where they decide, and monotone boosting elsewhere. It keeps all runs.
     monotonic_cst : array-like of shape (n_features,) or dict, default=None
         For each feature, or by feature name: 1 or -1 if raising or lowering it can
         only move towards failure, "abs" if failure grows with its absolute value,
         "outward" if failure grows away from 0 on each side, and 0 to assume nothing.
-        None is all 1.
+        None is all 1. A feature that a dict leaves out is 0, with a warning.
     on_conflict : {"warn", "raise"}, default="warn"
         What to do when labels contradict `monotonic_cst`. After a warning, no run
         that takes part in a contradiction decides any point.
@@ -46,6 +52,10 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         gives True or "log" for each feature. It is a claim about `X` as this step
         receives it: a transformer that bends features does not keep it. After any
         conflict, convexity is not used.
+    max_mislabelled : int, default=0
+        At most this many rows have a wrong label, counting duplicates and all calls of
+        `partial_fit`. A point is then decided only if one more row than that agree on
+        it. Conflicts that so many wrong labels can explain are no contradiction.
 
     Attributes
     ----------
@@ -53,15 +63,20 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         The safe label, then the failing label. If `y` holds one class, 0 or False is
         safe and 1 or True fails.
     safe_frontier_ : ndarray of shape (n_safe, n_features)
-        The safe runs that no other safe run implies.
+        The safe runs that no other safe run implies. With `max_mislabelled`, no single
+        run is trusted, and these are points that are proved safe.
     failure_frontier_ : ndarray of shape (n_failed, n_features)
-        The failed runs that no other failed run implies.
+        The failed runs that no other failed run implies, or points that must fail.
     conflicts_ : ndarray of shape (n_conflicts, 2)
         Row numbers (safe, failed) of runs that contradict `monotonic_cst`. Numbers
         run on from one `partial_fit` to the next. A failed run that contradicts
         `convex` is paired with each safe run of the average.
+    suspects_ : ndarray of shape (n_suspects,)
+        Numbers of the fewest rows whose labels, if wrong, would explain the conflicts.
+        Other rows may do so equally well. Beyond 20, there may be fewer.
     certified_ : bool
-        False if there is a conflict. True does not prove monotonicity or convexity.
+        False if there are more suspects than `max_mislabelled`. True does not prove
+        monotonicity or convexity.
     n_samples_seen_ : int
         Number of runs seen.
     n_features_in_ : int
@@ -71,7 +86,7 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
 
     See Also
     --------
-    CertifiedReLUClassifier : Looser sets with a compact description.
+    CertifiedReLUClassifier : Looser sets, described by a network.
 
     Examples
     --------
@@ -89,9 +104,17 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
     >>> runs, labels = [[0, 4], [4, 0], [3, 3]], [0, 0, 1]
     >>> MonotoneHullClassifier(convex=True).fit(runs, labels).predict([[1.9, 2]])
     array([0])
+
+    A wrong label, here of the run at 9, need not void the sets:
+
+    >>> runs, labels = [[1], [2], [5], [6], [9]], [0, 0, 1, 1, 0]
+    >>> hull = MonotoneHullClassifier(max_mislabelled=1).fit(runs, labels)
+    >>> hull.suspects_, hull.predict([[2], [3]])
+    (array([4]), array([0, 1]))
     """
 
     _scales: tuple[Scale, ...] | None = None  # `convex`, as it was fitted.
+    _voters: dict[str, Floats] | None = None  # For each side, if a quorum is counted.
 
     def __init__(
         self,
@@ -101,12 +124,14 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         on_conflict: str = "warn",
         max_frontier: int | None = None,
         convex: Any = False,
+        max_mislabelled: int = 0,
     ) -> None:
         self.side = side
         self.monotonic_cst = monotonic_cst
         self.on_conflict = on_conflict
         self.max_frontier = max_frontier
         self.convex = convex
+        self.max_mislabelled = max_mislabelled
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Find both frontiers.
@@ -118,11 +143,7 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         y : array-like of shape (n_samples,)
             Their labels. The larger label fails.
         """
-        self._forget()
-        self._check_parameters()
-        with own_float_errors():
-            self._add_runs(X, y)
-            return self._finish()
+        return self._fit(X, y)
 
     def partial_fit(
         self, X: ArrayLike, y: ArrayLike, classes: ArrayLike | None = None
@@ -142,10 +163,7 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
             Both labels. Needed only if the first batch holds one class and the labels
             are not 0 and 1, or False and True.
         """
-        self._check_parameters()
-        with own_float_errors():
-            self._add_runs(X, y, classes)
-            return self._finish()
+        return self._extend(X, y, classes)
 
     def decision_function(self, X: ArrayLike) -> Floats:
         """Score rows as safe, undecided or failing.
@@ -159,9 +177,12 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         -------
         ndarray of shape (n_samples,)
             -1 if surely safe and 1 if surely failing. An undecided row gets 0.5 when
-            `side` is "outer" and -0.5 when it is "inner".
+            `side` is "outer" and -0.5 when it is "inner". With "best", the scores are
+            log odds of failure instead.
         """
         rows = self._read_rows(X)
+        if self.side == "best":
+            return self._log_odds(rows)
         scores = np.full(len(rows), 0.5 if self.side == "outer" else -0.5)
         with own_float_errors():
             outer = self._contains(rows, "outer")
@@ -170,9 +191,10 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         return scores
 
     def predict_proba(self, X: ArrayLike) -> Floats:
-        """`decision_function` on a scale from 0 to 1, for tools that need one.
+        """Probabilities if `side` is "best", or else `decision_function` rescaled.
 
-        These are not probabilities of failure. Only 0 and 1 mean something.
+        For "outer" and "inner" they only serve tools that need a scale from 0 to 1,
+        and only 0 and 1 mean something.
 
         Parameters
         ----------
@@ -184,17 +206,40 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         ndarray of shape (n_samples, 2)
             Rows add up to 1. The second column is 0 if surely safe and 1 if surely
             failing. An undecided row gets 0.75 when `side` is "outer", else 0.25.
+            With "best" it estimates the chance of the failing label. After n runs,
+            that of a decided row is within 1 / (n + 2) of 0 or 1.
         """
+        if self.side == "best":
+            return probabilities(self.decision_function(X))
         failing = (self.decision_function(X) + 1) / 2
         return np.column_stack([1 - failing, failing])
+
+    def _fit(self, X: ArrayLike, y: ArrayLike, near: Bools | None = None) -> Self:
+        self._forget()
+        self._check_parameters()
+        with own_float_errors():
+            return self._finish(*self._add_runs(X, y, near=near))
+
+    def _extend(self, X: ArrayLike, y: ArrayLike, classes: ArrayLike | None) -> Self:
+        self._check_parameters()
+        with own_float_errors():
+            return self._finish(*self._add_runs(X, y, classes))
+
+    def _corners(self, side: str) -> tuple[Floats, int]:
+        """Oriented points, and how many must lie above a point to decide it.
+
+        Those of the inner side are mirrored.
+        """
+        if self._voters is not None and len(self._voters[side]) >= self._quorum:
+            return self._voters[side], self._quorum
+        return self._safe_points if side == "outer" else -self._failure_points, 1
 
     def _contains(self, rows: Floats, side: str) -> Bools:
         U = orient(rows, self._kinds)
 
         def decided(side: str) -> Bools:
-            if side == "outer":
-                return DominanceIndex(self._safe_points).covers(U)
-            return DominanceIndex(-self._failure_points).covers(-U)
+            corners, quorum = self._corners(side)
+            return DominanceIndex(corners).covers(U if side == "outer" else -U, quorum)
 
         proved = decided(side)
         if self._scales is not None:
@@ -214,26 +259,38 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         frontiers = self.safe_frontier_, self.failure_frontier_
         return _convex_hull(self._kinds, self._scales, *frontiers)
 
+    def _under_tolerance(self, kinds: list[Kind]) -> list[Kind]:
+        if self._read_scales() is None:
+            return super()._under_tolerance(kinds)
+        # Moving a run towards the centre and then mixing it would be two moves.
+        return [0 if kind in ("abs", "outward") else kind for kind in kinds]
+
     def _find_mixture_conflicts(
-        self, runs: dict[str, Any], found: Frontiers, kinds: list[Kind], certified: bool
+        self, X: Floats, cases: list[Case], kinds: list[Kind]
     ) -> Ints:
-        scales, pairs = self._read_scales(), []
-        if scales is not None and certified:
-            # Any other failed run is above one of the frontier, which is then in too.
-            safe, failed = runs["X"][found.safe], runs["X"][found.failed]
-            hull = _convex_hull(kinds, scales, safe, failed[:0])
-            for row, vertices, _ in hull.witnesses(failed):
-                pairs += [
-                    (vertex, found.failed[row]) for vertex in found.safe[vertices]
-                ]
-        return runs["number"][np.array(pairs, dtype=np.intp).reshape(-1, 2)]
+        if (scales := self._read_scales()) is None:
+            return super()._find_mixture_conflicts(X, cases, kinds)
+        quorum, pairs = int(self.max_mislabelled) + 1, []
+        for is_safe, is_failed in cases:
+            safe = find_frontier(X, kinds, is_safe, 1, quorum)
+            # Any other failed run is above a quorum of these, which are then in too.
+            failed = np.flatnonzero(is_failed)
+            failed = failed[maximal_rows(-orient(X[failed], kinds), quorum)]
+            hull = _convex_hull(kinds, scales, safe.points, X[:0])
+            for row, vertices, _ in hull.witnesses(X[failed]):
+                pairs += [(origin, failed[row]) for origin in safe.origins[vertices]]
+        return np.array(pairs, dtype=np.intp).reshape(-1, 2)
 
     def _read_scales(self) -> tuple[Scale, ...] | None:
         names = getattr(self, "feature_names_in_", None)
         return read_convex(self.convex, self.n_features_in_, names)
 
-    def _finish(self) -> Self:
+    def _finish(self, safe_runs: Floats, failed_runs: Floats) -> Self:
         self._scales = self._read_scales() if self.certified_ else None
+        self._voters = None
+        if self._quorum > 1 and self.max_frontier is None:
+            outer, inner = (orient(X, self._kinds) for X in (safe_runs, failed_runs))
+            self._voters = {"outer": outer, "inner": -inner}
         safe = thin(self._safe_points, self.max_frontier)
         failed = thin(-self._failure_points, self.max_frontier)
         self.safe_frontier_ = self.safe_frontier_[safe]

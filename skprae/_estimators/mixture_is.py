@@ -1,6 +1,5 @@
 """Deep-PrAE: importance sampling of a classifier's outer and inner sets."""
 
-import warnings
 from collections.abc import Callable
 from numbers import Real
 from typing import Any, Self
@@ -16,14 +15,19 @@ from skprae._deep_prae.dominating.estimates import (
     mass_estimate,
     upper_bound,
 )
+from skprae._deep_prae.dominating.guess import guess_probability
 from skprae._deep_prae.dominating.proposal import Proposal, Sample
 from skprae._deep_prae.dominating.regions import Region
+from skprae._estimators.advice import refuse_permutation_importance, warn_if_wide
 from skprae._estimators.base import check_option, is_count
 from skprae._estimators.columns import check_centers, check_columns, warn_of_lost_names
+from skprae._estimators.conflicts import agree_with_sets
+from skprae._estimators.fresh_runs import draws_to_run, weigh_runs
 from skprae._estimators.relu import CertifiedReLUClassifier
-from skprae._estimators.tables import read_rows, read_runs
+from skprae._estimators.tables import read_margins, read_rows, read_runs
 from skprae._estimators.unwrap import (
     check_certifiable,
+    check_tolerable,
     classifier_of,
     default_centers,
     fit_sides,
@@ -31,15 +35,14 @@ from skprae._estimators.unwrap import (
 )
 from skprae._estimators.with_distribution import BaseWithDistribution
 from skprae._float_errors import own_float_errors
-from skprae._outcomes.criterion import read_one_limit
+from skprae._journal.assumptions import read_tolerance
+from skprae._outcomes.criterion import Criterion, read_one_limit
 from skprae._outcomes.function import failures_of
 from skprae._outcomes.tables import as_rows
 from skprae._random import as_generator, generator_apart_from
 from skprae._typing import Bools, Floats
 from skprae.distributions._inputs import Inputs
-from skprae.exceptions import MonotonicityWarning
 
-_USELESS_WIDTH = 0.5  # Bounds this far apart cannot even tell whether failure is rare.
 # Beside counting, sampling gets this share of the error rate. More draws cost nothing.
 _SAMPLING_SHARE = 0.05
 _PILOT = 500  # Draws that set the scale of the first bets.
@@ -80,12 +83,22 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         None assumes nothing of how the rows were chosen.
     random_state : int, RandomState, Generator or None, default=None
         Seeds sampling, and also training if the estimator has no seed of its own.
+    fails_above, fails_below : float, default=None
+        With one of them, `y` holds real outcomes, and a run fails if its outcome is
+        strictly beyond that threshold.
+    tolerance : float, default=0
+        How far a real outcome may go the wrong way, as in :func:`certify`. Only runs
+        farther than this from the threshold decide other points.
 
     Attributes
     ----------
     lower_bound_, upper_bound_ : float
         Confidence bounds on the failure probability. If not `certified_`, they are 0
         and 1, or what counting alone gives under `sampled_from`.
+    estimate_ : float
+        A guess at the failure probability, **with no guarantee**: the mass that fails
+        under a surrogate of the runs, kept within the bounds. Real outcomes make it
+        far better. NaN if the runs give no hint of where failure starts.
     outer_probability_, inner_probability_ : float
         Unbiased estimates of the mass of each set: the paper's UB and LB.
     outer_relative_error_, inner_relative_error_ : float
@@ -133,6 +146,9 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         weights: str = "mass",
         sampled_from: Any = None,
         random_state: Any = None,
+        fails_above: float | None = None,
+        fails_below: float | None = None,
+        tolerance: float = 0,
     ) -> None:
         self.estimator = estimator
         self.distribution = distribution
@@ -142,6 +158,9 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         self.weights = weights
         self.sampled_from = sampled_from
         self.random_state = random_state
+        self.fails_above = fails_above
+        self.fails_below = fails_below
+        self.tolerance = tolerance
 
     @own_float_errors()
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
@@ -152,7 +171,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         X : array-like of shape (n_samples, n_features)
             Inputs of the runs, chosen in any way unless `sampled_from` says how.
         y : array-like of shape (n_samples,)
-            Their labels. The larger label fails.
+            Their labels. The larger label fails. With a threshold, their outcomes.
         """
         for name in [name for name in vars(self) if name.endswith("_")]:
             delattr(self, name)  # A refit that fails must leave no stale bound.
@@ -161,9 +180,11 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         )
         check_certifiable(estimator)
         self._check_parameters()
+        if self.tolerance:
+            check_tolerable(estimator)
         rng = as_generator(self.random_state)
         self._remember_distribution()
-        rows, labels = read_runs(self, self._numeric(X), y, reset=True)
+        rows, labels, margins = self._read_runs(self._numeric(X), y)
         inputs = self._read_inputs()
         inputs.check_rows(rows)
         self._names = getattr(self, "feature_names_in_", inputs.names)
@@ -174,15 +195,19 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             table = None
 
         seed = int(rng.integers(2**31))
-        fitted = fit_sides(estimator, as_rows(rows, self._names), labels, seed)
+        near = np.abs(margins) <= self.tolerance if self.tolerance else None
+        fitted = fit_sides(estimator, as_rows(rows, self._names), labels, near, seed)
         self.outer_estimator_, self.inner_estimator_ = fitted
-        self.classes_ = classifier_of(fitted[0]).classes_
+        classifier = classifier_of(fitted[0])
+        self.classes_, n_wrong = classifier.classes_, classifier._quorum - 1
         self._discrete = [j for j, m in enumerate(inputs.marginals or ()) if m.discrete]
         outer = Proposal(self._region("outer"), inputs)
         inner = Proposal(self._region("inner"), inputs)
         check_centers(outer.region.view.kinds, default_centers(fitted[0]), inputs)
-        self.certified_ = classifier_of(fitted[0]).certified_ and self._agree(
-            rows, labels, outer.region.contains(rows), inner.region.contains(rows)
+        sides = outer.region.contains(rows), inner.region.contains(rows)
+        failed = self._failed(labels)
+        self.certified_ = classifier.certified_ and agree_with_sets(
+            rows, failed, *sides, n_wrong
         )
 
         rng = generator_apart_from(rows, seed)
@@ -192,12 +217,21 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         lower, upper = self._measure(outer, draws, inner, alpha, rng)
         if table is not None:
             sets = (outer, draws) if self.certified_ else None
-            failed = labels == self.classes_[1]
-            counted = table.bounds(rows, failed, sets, self._alpha - alpha, rng)
+            share = self._alpha - alpha
+            counted = table.bounds(rows, failed, n_wrong, sets, share, rng)
             lower, upper = intersect((lower, upper), counted)
         # Bounds cross only when one of them is wrong, and sorting loses no coverage.
-        self.lower_bound_, self.upper_bound_ = sorted([lower, upper])
-        self._warn_if_useless()
+        lower, upper = sorted([lower, upper])
+
+        # A wrong outcome would bend the surrogate.
+        usual = ~np.where(failed, ~sides[0], sides[1])
+        runs = rows[usual], failed[usual], margins[usual]
+        guess = guess_probability(inner.region, inputs, *runs, self.tolerance, rng)
+        self.estimate_ = float(np.clip(guess, lower, upper))
+        self.lower_bound_, self.upper_bound_ = lower, upper
+        if self.certified_:
+            is_network = isinstance(classifier, CertifiedReLUClassifier)
+            warn_if_wide(lower, self.estimate_, upper, is_network)
         return self
 
     def set_params(self, **params: Any) -> Self:
@@ -232,6 +266,25 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         inside = self._region("outer").contains(rows)
         return self.classes_[inside.astype(np.intp)]
 
+    @own_float_errors()
+    def decision_function(self, X: ArrayLike) -> Floats:
+        """Score rows as safe, undecided or failing.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Inputs.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            -1 outside the outer set, 1 in the inner set, and 0.5 between them.
+        """
+        check_is_fitted(self)
+        rows = read_rows(self, self._numeric(X), reset=False)
+        scores = np.where(self._region("inner").contains(rows), 1.0, 0.5)
+        return np.where(self._region("outer").contains(rows), scores, -1.0)
+
     def score(
         self,
         X: ArrayLike | None = None,
@@ -241,6 +294,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         """``-log(upper_bound_)``, so that a search over parameters seeks the tightest.
 
         The best of many bounds is less sure than each. Report the one from the refit.
+        ``permutation_importance`` cannot use this score, and is told to name another.
 
         Parameters
         ----------
@@ -257,6 +311,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             Larger is tighter.
         """
         check_is_fitted(self)
+        refuse_permutation_importance()
         if X is not None:
             read_rows(self, self._numeric(X), reset=False)
         return float(-np.log(self.upper_bound_))
@@ -310,6 +365,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             The most simulator calls. None is the estimator's `n_samples`.
         fails_above, fails_below : float, default=None
             The threshold for real outcomes. Booleans and 0/1 integers need none.
+            Without either, it is the estimator's own.
         random_state : int, RandomState, Generator or None, default=None
             As in `sample`.
 
@@ -323,41 +379,33 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         """
         self._check_parameters()
         criterion = read_one_limit(fails_above, fails_below, "estimate")
+        criterion = criterion if criterion.is_real else self._criterion()
         size = self.n_samples if n_samples is None else n_samples
         draws = self._draw(size, random_state, thin=True)
-        wanted = draws.weights > 0
-        run, failed = wanted & (wanted.cumsum() <= size), np.zeros_like(wanted)
+        outer, run = self._proposal(), draws_to_run(draws, size)
         X = draws.X[run]
-        table = as_rows(X, self._names, self._proposal().inputs.categories)
+        table = as_rows(X, self._names, outer.inputs.categories)
         y = failures_of(simulator, table, criterion, stacklevel=3)
-        failed[run] = y
-        outer, inner = self._proposal(), self._region("inner")
-        labels = self.classes_[y.astype(np.intp)]
-        certified = self.certified_ and self._agree(
-            X, labels, draws.inside[run], inner.contains(X)
+        certified = self.certified_ and agree_with_sets(
+            X, y, draws.inside[run], self._region("inner").contains(X)
         )
-        # Thinning may, seldom, leave more draws than calls. Those run stand for all.
-        stands_for = wanted.sum() / max(len(X), 1)
-        probability, relative_error = mass_estimate(draws, failed * stands_for)
-        unknown = ~(run & draws.faithful) & ~draws.decided
-        may_fail = failed | unknown
-        upper = upper_bound(outer, draws, may_fail, self._alpha) if certified else 1.0
         guess = self.outer_probability_
-        lower = lower_bound(draws, failed & draws.faithful, guess, self._alpha)
-        return Bunch(
-            probability=probability,
-            relative_error=relative_error,
-            lower_bound=lower,
-            upper_bound=max(upper, lower),
-            certified=certified,
-            n_calls=len(X),
-            X=X,
-            y=y,
-        )
+        return weigh_runs(outer, draws, run, y, certified, guess, self._alpha)
 
     @property
     def _alpha(self) -> float:
         return (1 - self.confidence) / 2
+
+    def _criterion(self) -> Criterion:
+        return read_one_limit(self.fails_above, self.fails_below, type(self).__name__)
+
+    def _read_runs(self, X: Any, y: Any) -> tuple[Floats, NDArray[Any], Floats]:
+        """Rows, labels, and the margins of real outcomes or else NaN."""
+        if not (criterion := self._criterion()).is_real:
+            rows, labels = read_runs(self, X, y, reset=True)
+            return rows, labels, np.full(len(rows), np.nan)
+        rows, margins = read_margins(self, X, y, criterion)
+        return rows, margins > 0, margins
 
     def _random_rows(self, inputs: Inputs, rows: Floats) -> RandomRows | None:
         if self.sampled_from is None:
@@ -420,50 +468,18 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             self._cache = proposal
         return self._cache
 
-    def _agree(
-        self, X: Floats, labels: NDArray[Any], outer: Bools, inner: Bools
-    ) -> bool:
-        """Whether runs that did not shape the sets, as with a frozen one, fit them."""
+    def _failed(self, labels: NDArray[Any]) -> Bools:
+        """A frozen classifier may know other labels than those of these runs."""
         if unknown := set(np.unique(labels).tolist()) - set(self.classes_.tolist()):
             raise ValueError(
                 f"Labels {unknown} are not among the classes {self.classes_}."
             )
-        failed = labels == self.classes_[1]
-        if len(wrong := np.flatnonzero(np.where(failed, ~outer, inner))):
-            what = (
-                "failed outside the outer"
-                if failed[wrong[0]]
-                else "is safe in the inner"
-            )
-            warnings.warn(
-                f"The runs contradict monotonic_cst: row {wrong[0]}, {X[wrong[0]]}, "
-                f"{what} set. Bounds that rest on monotonicity are void.",
-                MonotonicityWarning,
-                stacklevel=4,
-            )
-        return not len(wrong)
-
-    def _warn_if_useless(self) -> None:
-        lower, upper = self.lower_bound_, self.upper_bound_
-        if not self.certified_ or upper - lower <= _USELESS_WIDTH:
-            return
-        remedies = [
-            "runs near the edge of failure, from skprae.explore",
-            "sampled_from, if the runs are random draws",
-            "MonotoneHullClassifier(convex=True), if the safe set is convex",
-            "skprae.certify, if the simulator can still be run",
-        ]
-        if isinstance(classifier_of(self.outer_estimator_), CertifiedReLUClassifier):
-            remedies.insert(0, "MonotoneHullClassifier, or larger hidden_layer_sizes")
-        warnings.warn(
-            f"The bounds {lower:.2g} and {upper:.2g} say next to nothing: "
-            f"the runs leave most inputs undecided. Try {'; '.join(remedies)}.",
-            stacklevel=4,
-        )
+        return labels == self.classes_[1]
 
     def _check_parameters(self) -> None:
         _check_count("n_samples", self.n_samples)
         _check_count("max_points", self.max_points)
+        read_tolerance(self.tolerance, self._criterion())
         check_option("weights", self.weights, ("mass", "equal"))
         if isinstance(self.sampled_from, str) and self.sampled_from != "distribution":
             raise ValueError(

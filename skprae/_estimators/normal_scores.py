@@ -11,12 +11,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from skprae._estimators.columns import check_columns
 from skprae._estimators.orienter import read_transformed
+from skprae._estimators.signs import read_signs
 from skprae._estimators.tables import read_rows
 from skprae._estimators.with_distribution import BaseWithDistribution
 from skprae._float_errors import own_float_errors
 from skprae._legacy.scores import as_released
 from skprae._proof.assumptions import read_center
-from skprae._proof.constraints import read_constraints
 from skprae._typing import Floats
 from skprae.distributions._folded import Folded, point_scores
 from skprae.distributions._inputs import Inputs
@@ -30,7 +30,7 @@ _DIRECTLY = (
 )
 # Scores keep no centre but the median, and no symmetry unless the marginal has it.
 _REMEDIES: dict[Any, str] = {
-    0: "Give 1 here and 0 to the classifier.",
+    0: "Give 1 here and 0 to the classifier. An input that a dict leaves out is 0.",
     "abs": _DIRECTLY,
     "outward": f"{_DIRECTLY} If the centre is the median, you can instead give 1 here "
     "and 'outward' to the classifier.",
@@ -130,8 +130,12 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
             )
         inputs.check_rows(rows)
         names = getattr(self, "feature_names_in_", inputs.names)
-        self._kinds = read_constraints(
-            self.monotonic_cst, rows.shape[1], names, inputs.named_constants
+        self._kinds = read_signs(
+            self.monotonic_cst,
+            rows.shape[1],
+            names,
+            inputs.named_constants,
+            stacklevel=4,
         )
         self._varying = np.flatnonzero([m.constant is None for m in inputs.marginals])
         if not len(self._varying):

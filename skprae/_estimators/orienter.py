@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted
 
+from skprae._deep_prae.frontier import unorient
+from skprae._estimators.signs import read_signs
 from skprae._estimators.tables import read_rows, read_table
 from skprae._proof.assumptions import read_center
-from skprae._proof.constraints import orient, read_constraints, source_features
+from skprae._proof.constraints import orient
 from skprae._typing import Floats
 
 _SUFFIXES: dict[Any, list[str]] = {"outward": ["_above", "_below"], 0: ["_up", "_down"]}
@@ -40,7 +42,8 @@ class MonotoneOrienter(TransformerMixin, BaseEstimator):
         For each feature, or by feature name. 1 keeps it and -1 negates it. "abs"
         gives its distance from the centre. "outward" gives two columns, the distances
         above and below the centre. 0 gives two columns, x and -x, so that only equal
-        values compare. None is all 1.
+        values compare. None is all 1. A feature that a dict leaves out is 0, with a
+        warning.
     center : float, array-like of shape (n_features,) or dict, default=0.0
         The centre of "abs" and "outward" features.
 
@@ -84,7 +87,7 @@ class MonotoneOrienter(TransformerMixin, BaseEstimator):
         self.__dict__.pop("center_", None)
         d = read_rows(self, X, reset=True).shape[1]
         names = getattr(self, "feature_names_in_", None)
-        self._kinds = read_constraints(self.monotonic_cst, d, names)
+        self._kinds = read_signs(self.monotonic_cst, d, names)
         self.center_ = read_center(self.center, np.zeros(d), names)
         return self
 
@@ -119,16 +122,7 @@ class MonotoneOrienter(TransformerMixin, BaseEstimator):
             Inputs.
         """
         U = read_transformed(X, self.get_feature_names_out())
-        first = np.unique(source_features(self._kinds), return_index=True)[1]
-        rows = U[:, first]
-        for j, kind in enumerate(self._kinds):
-            if kind == "outward":
-                rows[:, j] -= U[:, first[j] + 1]
-            if kind in ("abs", "outward"):
-                rows[:, j] += self.center_[j]
-            elif kind == -1:
-                rows[:, j] *= -1
-        return rows
+        return unorient(U, self._kinds, self.center_)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[Any]:
         """Name the columns. A feature that gives two gets a suffix on each.

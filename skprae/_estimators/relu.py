@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
@@ -18,7 +17,12 @@ from skprae._deep_prae.calibration.region import NetworkRegion
 from skprae._deep_prae.calibration.threshold import Limits, Threshold, prove_threshold
 from skprae._deep_prae.network.relu_network import ReLUNetwork
 from skprae._deep_prae.staircase import Staircase
-from skprae._estimators.base import BaseCertifiedClassifier, check_option, is_count
+from skprae._estimators.base import (
+    BaseCertifiedClassifier,
+    check_option,
+    is_count,
+    probabilities,
+)
 from skprae._float_errors import own_float_errors
 from skprae._proof.constraints import orient, source_features
 from skprae._random import as_generator
@@ -53,16 +57,18 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
     inner set lies in the hull's, at every point of the space. Where the trained layers
     lose much against the hull, as they do beyond a few features, a min-max layer over
     selected runs wins it back. The network is never tighter than
-    :class:`MonotoneHullClassifier`. It buys fewer dominating points, and a size and a
-    prediction time that do not grow with the runs.
+    :class:`MonotoneHullClassifier`. `hidden_layer_sizes` caps the work of predicting a
+    set. The fitted object also keeps the hull's frontiers, which grow with the runs.
 
     Parameters
     ----------
     hidden_layer_sizes : int or sequence of int, default=(32,)
         Units in each hidden layer. With n units in all, the min-max layer holds at most
         ``n ** 2`` runs.
-    side : {"outer", "inner"}, default="outer"
+    side : {"outer", "inner", "best"}, default="outer"
         The set that `fit` calibrates, and `predict` and `decision_function` follow.
+        "best" calibrates both, follows them where they decide, and follows monotone
+        boosting elsewhere. It keeps all runs.
     monotonic_cst : array-like of shape (n_features,) or dict, default=None
         As in :class:`MonotoneHullClassifier`.
     monotone : bool, default=True
@@ -93,6 +99,9 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         Training and the choice of runs for the min-max layer are not counted.
     random_state : int, RandomState, Generator or None, default=None
         Seeds training.
+    max_mislabelled : int, default=0
+        As in :class:`MonotoneHullClassifier`. The network is proved against the points
+        of the two frontiers.
 
     Attributes
     ----------
@@ -109,7 +118,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
     history_ : skorch.history.History
         The training of the network of `side`, in up to 15 epochs. ``"valid_loss"`` is
         how far the trained layers' set reaches past the runs, in units of their spread.
-    classes_, safe_frontier_, failure_frontier_, conflicts_, certified_
+    classes_, safe_frontier_, failure_frontier_, conflicts_, suspects_, certified_
         As in :class:`MonotoneHullClassifier`.
     n_samples_seen_, n_features_in_, feature_names_in_
         As in :class:`MonotoneHullClassifier`.
@@ -147,6 +156,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         on_conflict: str = "warn",
         time_limit: float | None = 120.0,
         random_state: Any = None,
+        max_mislabelled: int = 0,
     ) -> None:
         self.hidden_layer_sizes = hidden_layer_sizes
         self.side = side
@@ -160,6 +170,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         self.on_conflict = on_conflict
         self.time_limit = time_limit
         self.random_state = random_state
+        self.max_mislabelled = max_mislabelled
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Train and calibrate the network of `side`.
@@ -171,15 +182,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         y : array-like of shape (n_samples,)
             Their labels. The larger label fails.
         """
-        self._forget()
-        self._check_parameters()
-        self._seed = int(as_generator(self.random_state).integers(2**63))
-        self._regions: dict[str, dict[str, Any]] = {}
-        self._histories: dict[str, list[dict[str, Any]]] = {}
-        with own_float_errors():
-            self._add_runs(X, y)
-            self._calibrate(self.side, None, "auto", stacklevel=3)
-        return self
+        return self._fit(X, y)
 
     def calibrate_outer(
         self,
@@ -229,19 +232,22 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         Returns
         -------
         ndarray of shape (n_samples,)
-            Scores. They level off beyond the range of the runs.
+            Scores. They level off beyond the range of the runs. With "best", they are
+            log odds of failure instead.
         """
-        U = orient(self._read_rows(X), self._kinds)
-        sign = _SIDES[self.side].sign
+        rows = self._read_rows(X)
+        if self.side == "best":
+            return self._log_odds(rows)
+        U, sign = orient(rows, self._kinds), _SIDES[self.side].sign
         with own_float_errors():
             return sign * self._region(self.side).margin(sign * U)
 
     def predict_proba(self, X: ArrayLike) -> Floats:
-        """The logistic function of `decision_function`, for tools that need one.
+        """The logistic function of `decision_function`.
 
-        These are not probabilities of failure. They are not calibrated against
-        frequencies, and they lean to one side on purpose. Only the side of 0.5 on which
-        one lies is proved.
+        Only with the side "best" are these probabilities of failure. The other sides
+        lean one way on purpose, and only the side of 0.5 on which a value lies is
+        proved.
 
         Parameters
         ----------
@@ -253,20 +259,28 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         ndarray of shape (n_samples, 2)
             Rows add up to 1. The second column is above 0.5 just in the set of `side`.
         """
-        scores = self.decision_function(X)
-        failing = expit(scores)
-        # A tiny score rounds to a tie, which would disagree with `predict`.
-        tie = failing == 0.5
-        failing[tie] += np.sign(scores[tie]) * np.spacing(0.5)
-        return np.column_stack([1 - failing, failing])
+        return probabilities(self.decision_function(X))
 
     @property
     def history_(self) -> Any:
-        """The training of the network of `side`."""
+        """The training of the network of `side`, or of the outer one for "best"."""
         check_is_fitted(self)
         from skprae._deep_prae.training.trainer import as_history
 
-        return as_history(self._histories.get(self.side, []))
+        side = "outer" if self.side == "best" else self.side
+        return as_history(self._histories.get(side, []))
+
+    def _fit(self, X: ArrayLike, y: ArrayLike, near: Bools | None = None) -> Self:
+        self._forget()
+        self._check_parameters()
+        self._seed = int(as_generator(self.random_state).integers(2**63))
+        self._regions: dict[str, dict[str, Any]] = {}
+        self._histories: dict[str, list[dict[str, Any]]] = {}
+        with own_float_errors():
+            self._add_runs(X, y, near=near)
+            for side in _SIDES if self.side == "best" else [self.side]:
+                self._calibrate(side, None, "auto", stacklevel=4)
+        return self
 
     def _contains(self, rows: Floats, side: str) -> Bools:
         U = _SIDES[side].sign * orient(rows, self._kinds)
@@ -327,7 +341,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
                 ConvergenceWarning,
                 stacklevel=stacklevel,
             )
-        elif loss > _SIDES[side].useless_loss:
+        elif loss > _SIDES[side].useless_loss and self.side != "best":
             warnings.warn(
                 f"The network's {side} set is valid but far looser than the hull's, so "
                 f"a bound from it may be useless. {self._advice(proof)}",

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
-from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.multiclass import check_classification_targets, type_of_target
 from sklearn.utils.validation import validate_data
 
+from skprae._outcomes.criterion import Criterion
 from skprae._typing import Floats
 from skprae.distributions._tables import as_pandas
 
@@ -42,14 +43,43 @@ def read_runs(
     estimator: BaseEstimator, X: Any, y: Any, *, reset: bool
 ) -> tuple[Floats, Any]:
     """Finite rows and their class labels."""
+    rows, labels = _read_pair(estimator, X, y, reset)
+    if type_of_target(labels, input_name="y") == "continuous":
+        raise ValueError(
+            "Unknown label type: continuous. y must say which runs failed. For real "
+            "outcomes, give DominatingPointMixtureIS fails_above or fails_below, or "
+            "give a classifier y > threshold."
+        )
+    check_classification_targets(labels)
+    return rows, labels
+
+
+def read_margins(
+    estimator: BaseEstimator, X: Any, y: Any, criterion: Criterion
+) -> tuple[Floats, Floats]:
+    """Finite rows to fit to, and how far each real outcome lies into failure."""
+    rows, outcomes = _read_pair(estimator, X, y, reset=True)
+    if outcomes.dtype.kind not in "biufO" or isinstance(outcomes[0], str):
+        raise ValueError(f"y holds labels, but {criterion} expects real numbers.")
+    values = outcomes.astype(np.float64)
+    for i in np.flatnonzero(np.isnan(values))[:1]:
+        raise ValueError(f"y has no outcome in row {i}. {NEVER_IMPUTE}")
+    criterion.check(values, isinstance(outcomes[0], bool | np.bool_), "y")
+    if doubt := criterion.doubt(values):
+        warnings.warn(doubt, stacklevel=5)
+    return rows, criterion.margin(values)
+
+
+def _read_pair(
+    estimator: BaseEstimator, X: Any, y: Any, reset: bool
+) -> tuple[Floats, Any]:
     X, y = read_table(X), read_table(y)
-    rows, labels = validate_data(
+    rows, outcomes = validate_data(
         estimator, X, y, dtype=np.float64, reset=reset, ensure_all_finite=False
     )
     _check_finite(rows)
-    check_classification_targets(labels)
     _warn_if_imputed(rows)
-    return rows, labels
+    return rows, outcomes
 
 
 def _check_finite(rows: Floats) -> None:

@@ -25,7 +25,7 @@ from skprae._estimators.orienter import MonotoneOrienter
 from skprae._estimators.relu import CertifiedReLUClassifier
 from skprae._estimators.tables import NEVER_IMPUTE
 from skprae._proof.constraints import source_features
-from skprae._typing import Floats
+from skprae._typing import Bools, Floats
 from skprae.exceptions import MonotonicityWarning
 
 # Exact types: a subclass may transform in any way.
@@ -78,15 +78,32 @@ def check_certifiable(estimator: Any) -> None:
             )
 
 
-def fit_sides(estimator: Any, X: Any, y: Any, seed: int) -> tuple[Any, Any]:
-    """A fitted estimator for the outer side, and one for the inner."""
-    outer = _fit_side(estimator, "outer", X, y, seed)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", MonotonicityWarning)  # It has just been given.
-        return outer, _fit_side(estimator, "inner", X, y, seed)
+def check_tolerable(estimator: Any) -> None:
+    """Refuse, before any fitting, an estimator that cannot keep to a tolerance."""
+    if flatten(estimator)[-1][1]:
+        raise ValueError(
+            "A frozen classifier trusts every run that it was fitted to, so it cannot "
+            "be used with a tolerance. Give it unfrozen."
+        )
 
 
-def _fit_side(estimator: Any, side: str, X: Any, y: Any, seed: int) -> Any:
+def fit_sides(
+    estimator: Any, X: Any, y: Any, near: Bools | None, seed: int
+) -> tuple[Any, Any]:
+    """A fitted estimator for the outer side, and one for the inner.
+
+    Under a tolerance, `near` marks the rows that lie within it.
+    """
+    outer = _fit_side(estimator, "outer", X, y, near, seed)
+    with warnings.catch_warnings():  # These have just been given.
+        warnings.simplefilter("ignore", MonotonicityWarning)
+        warnings.filterwarnings("ignore", "monotonic_cst leaves out")
+        return outer, _fit_side(estimator, "inner", X, y, near, seed)
+
+
+def _fit_side(
+    estimator: Any, side: str, X: Any, y: Any, near: Bools | None, seed: int
+) -> Any:
     frozen = flatten(estimator)[-1][1]
     fitted = copy.deepcopy(estimator) if frozen else clone(estimator)
     classifier = classifier_of(fitted).set_params(side=side)
@@ -94,7 +111,8 @@ def _fit_side(estimator: Any, side: str, X: Any, y: Any, seed: int) -> Any:
     if not frozen:
         if is_network and classifier.random_state is None:
             classifier.set_params(random_state=seed)
-        return fitted.fit(X.copy(), y)  # A scaler with copy=False writes over it.
+        X = X.copy()  # A scaler with copy=False writes over it.
+        return fitted.fit(X, y) if near is None else _fit_tolerant(fitted, X, y, near)
     # A frozen step would otherwise never look at X, nor notice its columns.
     first = flatten(fitted)[0][0]
     X = X if hasattr(first, "feature_names_in_") else np.asarray(X)
@@ -102,6 +120,24 @@ def _fit_side(estimator: Any, side: str, X: Any, y: Any, seed: int) -> Any:
     if is_network and not hasattr(classifier, f"kappa_{side}_"):
         getattr(classifier, f"calibrate_{side}")()  # On the copy, from its own runs.
     return fitted
+
+
+def _fit_tolerant(estimator: Any, X: Any, y: Any, near: Bools) -> Any:
+    """A Pipeline would not pass `near` on, so its steps are fitted one by one."""
+    *steps, (classifier, _) = flatten(estimator)
+    convex = getattr(classifier, "convex", False)
+    mixes = convex is not None and convex is not False and convex is not np.False_
+    for step, frozen in steps:
+        X = step.transform(X) if frozen else step.fit_transform(X)
+        for kind in step._kinds if isinstance(step, MonotoneOrienter) else ():
+            if kind == "abs" or (kind == "outward" and mixes):
+                raise ValueError(
+                    f"The Pipeline step {step!r} makes a move of its own with "
+                    f"{kind!r}, and a tolerance covers only one. Give that feature "
+                    f"""{0 if mixes else "'outward'"} instead."""
+                )
+    classifier._fit(X, y, near)
+    return estimator
 
 
 def read_region(fitted: Any, side: str, discrete: Sequence[int] = ()) -> Region:
@@ -115,9 +151,9 @@ def read_region(fitted: Any, side: str, discrete: Sequence[int] = ()) -> Region:
     if isinstance(classifier, CertifiedReLUClassifier):
         network = classifier._region(side)
         return Region(view, inner, network.anchors, network.without_anchors())
-    corners = -classifier._failure_points if inner else classifier._safe_points
+    corners, quorum = classifier._corners(side)
     if (hull := classifier._convex) is None:
-        return Region(view, inner, corners)
+        return Region(view, inner, corners, quorum=quorum)
     codes = np.array([j in discrete and kind == 0 for j, kind in enumerate(view.kinds)])
     features, source = view.features, np.arange(len(codes))
     if view.kinds != classifier._kinds:  # An orienter has folded or split inputs.
@@ -131,7 +167,7 @@ def read_region(fitted: Any, side: str, discrete: Sequence[int] = ()) -> Region:
             "the hull needs no scaling, and takes the signs in its monotonic_cst."
         )
     convex = ConvexPart(hull, features, source, codes, inner)
-    return Region(view, inner, corners, convex=convex)
+    return Region(view, inner, corners, convex=convex, quorum=quorum)
 
 
 def default_centers(fitted: Any) -> Floats:

@@ -63,7 +63,7 @@ def read_claims(
         for j in (unsigned := _left_out(AUTO if auto else signs, inputs)):
             kinds[j] = 0
         left_out = tuple(sorted(unsigned | _left_out(scales, inputs)))
-        scales, slack = read_convex(scales, *shape), _read_tolerance(slack, criterion)
+        scales, slack = read_convex(scales, *shape), read_tolerance(slack, criterion)
         claims.append(Claim(tuple(kinds), scales, slack, left_out))
         _check_entries(claims[-1])
     if auto and not any(claim.convex for claim in claims):
@@ -133,7 +133,7 @@ def _for_each(
     return [given.get(name, default) for name in names]
 
 
-def _read_tolerance(tolerance: Any, criterion: Criterion) -> float:
+def read_tolerance(tolerance: Any, criterion: Criterion) -> float:
     if (number := read_number(tolerance, "tolerance")) < 0:
         raise ValueError(
             f"tolerance cannot be negative: it is how far the outcome may go the wrong "

@@ -12,6 +12,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 MOVED = {
     "skprae._running.check_monotonicity": "skprae._entry_points.check_monotonicity",
     "skprae._study.result": "skprae._results.result",
@@ -21,11 +23,13 @@ MOVED = {
 # Fitted attributes that a release may have left out, by one that it always stored.
 _ADDED_TO_FITTED: dict[str, dict[str, Any]] = {
     "_regions": {"_histories": {}},
+    "_runs": {"_quorum": 1, "_guess": None},
     "_varying": {"_released": True},
     "upper_bound_": {
         "dominating_set_complete_": False,
         "_discrete": [],
         "_free_runs": None,
+        "estimate_": float("nan"),
     },
 }
 
@@ -37,6 +41,8 @@ def completed(estimator: Any, state: dict[str, Any]) -> dict[str, Any]:
     for stored, added in _ADDED_TO_FITTED.items():
         if stored in state:
             defaults |= added
+    if "conflicts_" in state:  # The rows that would narrow them down were not kept.
+        defaults["suspects_"] = np.unique(state["conflicts_"])
     return defaults | state
 
 

@@ -8,6 +8,7 @@ from skprae._typing import Bools, Floats, Ints
 # More cuts leave fewer candidates to compare, and take more memory.
 _MIN_CUTS, _MAX_CUTS = 16, 256
 _TABLE_BITS = 2**28  # 32 MB.
+_MAX_FOUND = 2**22  # Indices held at a time, where only their number matters.
 # Words of 64 points that are intersected at a time. Most searches end in the first few.
 _FIRST_WORDS, _LATER_WORDS = 16, 128
 # Unsigned indices spare numba its test for negative ones, which blocks SIMD.
@@ -29,11 +30,20 @@ class DominanceIndex:
 
     def find(self, X: Floats) -> Ints:
         """For each row, the first point at or above it, or -1."""
-        return self._search(X, only_earlier=False)
+        return self.find_several(X, 1)[:, 0]
 
-    def covers(self, X: Floats) -> Bools:
-        """For each row, whether some point is at or above it."""
-        return self.find(X) >= 0
+    def find_several(self, X: Floats, count: int) -> Ints:
+        """For each row, the first `count` points at or above it, filled up with -1."""
+        return self._search(X, count, only_earlier=False)
+
+    def covers(self, X: Floats, count: int = 1) -> Bools:
+        """For each row, whether at least `count` points are at or above it."""
+        if count == 1:
+            return self.find(X) >= 0
+        if count > len(self.points):
+            return np.zeros(len(X), bool)
+        parts = np.array_split(X, 1 + len(X) * count // _MAX_FOUND)
+        return np.concatenate([self.find_several(x, count)[:, -1] >= 0 for x in parts])
 
     def candidates(self, X: Floats) -> Bools:
         """For each row and point, False only if the point is not at or above it."""
@@ -42,27 +52,29 @@ class DominanceIndex:
         count = len(self.points)
         return np.unpackbits(words.view(np.uint8), 1, count, "little").view(bool)
 
-    def _search(self, X: Floats, only_earlier: bool) -> Ints:
+    def _search(self, X: Floats, count: int, only_earlier: bool) -> Ints:
         X = np.ascontiguousarray(X, dtype=np.float64)
         if X.shape[1:] != self.points.shape[1:]:
             raise ValueError(f"Expected {self.points.shape[1]} columns: {X.shape}.")
         rows = _bitset_rows(X, self._cuts)
-        found = np.full(len(X), -1, np.intp)
+        found = np.full((len(X), count), -1, np.intp)
         scratch = np.empty(_LATER_WORDS, np.uint64)
         _find(X, rows, self.points, self._bits, only_earlier, scratch, found)
         return found
 
 
-def maximal_rows(points: Floats) -> Ints:
-    """Indices, ascending, of the rows with no other row at or above them.
+def maximal_rows(points: Floats, count: int = 1) -> Ints:
+    """Indices, ascending, of the rows with fewer than `count` others at or above them.
 
-    Of equal rows the first is kept.
+    Of equal rows the first are kept. What `count` rows cover, `count` of these do.
     """
+    if count >= len(points):
+        return np.arange(len(points))
     # In descending lexicographic order, only an earlier row can dominate a row.
     order = np.lexsort(-points.T[::-1]) if points.shape[1] else np.arange(len(points))
     index = DominanceIndex(points[order])
-    above = index._search(index.points, only_earlier=True)
-    return np.sort(order[above < 0])
+    above = index._search(index.points, count, only_earlier=True)
+    return np.sort(order[above[:, -1] < 0])
 
 
 def conflicting_pairs(points: Floats, safe: Bools, failed: Bools) -> Ints:
@@ -134,12 +146,10 @@ def _find(
         n_points = i if only_earlier else len(points)
         n_words = np.uint64((n_points + 63) // 64)
         start, width = _ZERO, np.uint64(_FIRST_WORDS)
-        while start < n_words and found[i] < 0:
+        while start < n_words and found[i, -1] < 0:
             width = min(width, n_words - start)
             _intersect(bits, rows[i], start, width, candidates)
-            first = _first_above(X[i], points, start, width, candidates)
-            if first < n_points:
-                found[i] = first
+            _note_above(X[i], points, n_points, start, width, candidates, found[i])
             start, width = start + width, np.uint64(_LATER_WORDS)
 
 
@@ -160,26 +170,35 @@ def _intersect(
 
 
 @subroutine
-def _first_above(
+def _note_above(
     x: Floats,
     points: Floats,
+    n_points: int,
     start: np.uint64,
     width: np.uint64,
     candidates: np.ndarray,
-) -> np.intp:
-    """The first candidate at or above x, or else the number of points."""
+    found: Ints,
+) -> None:
+    """Fill the free places of `found` with candidates at or above x."""
+    n_found = 0
+    while found[n_found] >= 0:
+        n_found += 1
     for word in range(width):
         left = candidates[word]
         while left:
             lowest = left & (~left + _ONE)
             left ^= lowest
             k = (start + word) * _WORD + _count_bits(lowest - _ONE)
+            if np.intp(k) >= n_points:
+                return
             j = 0
             while j < len(x) and points[k, j] >= x[j]:
                 j += 1
             if j == len(x):
-                return np.intp(k)
-    return np.intp(len(points))
+                found[n_found] = k
+                n_found += 1
+                if n_found == len(found):
+                    return
 
 
 @subroutine

@@ -30,6 +30,11 @@ WITH_OPTIONS = [
     skprae.MonotoneHullClassifier(convex=True),
     skprae.MonotoneHullClassifier(convex="log"),
 ]
+FOR_REAL_TABLES = [
+    skprae.MonotoneHullClassifier(side="best"),
+    skprae.MonotoneHullClassifier(max_mislabelled=2),
+    skprae.CertifiedReLUClassifier(4, n_steps=3, side="best", max_mislabelled=1),
+]
 FRAME = pd.DataFrame(
     np.random.default_rng(0).uniform(0, 5, (60, 2)), columns=["a", "b"]
 )
@@ -52,6 +57,28 @@ def test_every_public_estimator_is_checked():
 @estimator_checks.parametrize_with_checks(ESTIMATORS + WITH_OPTIONS)
 def test_check_estimator(estimator, check):
     check(estimator)
+
+
+@pytest.mark.slow
+@estimator_checks.parametrize_with_checks(FOR_REAL_TABLES)
+def test_check_estimator_with_guesses_and_wrong_labels(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS[:1] + ESTIMATORS[2:4], ids=repr)
+def test_a_feature_left_out_of_the_signs_is_0(estimator):
+    def fitted(signs):
+        return (
+            clone(estimator).set_params(monotonic_cst=signs).fit(FRAME[:9], LABELS[:9])
+        )
+
+    with pytest.warns(UserWarning, match=r"leaves out \['a'\]") as caught:
+        assert fitted({"b": -1})._kinds == [0, -1]
+    assert caught[0].filename == __file__
+    with pytest.raises(ValueError, match=r"names \['B'\]"):
+        fitted({"B": 1})
+    with pytest.raises(ValueError, match="only certify"):
+        fitted(["inward", 1])
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)

@@ -179,7 +179,7 @@ def test_a_grid_on_the_unit_square_is_not_taken_for_a_scaler():
 
 
 def test_a_useless_bound_warns_and_says_what_to_try():
-    with pytest.warns(UserWarning, match="next to nothing.*explore.*certify"):
+    with pytest.warns(UserWarning, match="next to nothing.*certify.*X=X"):
         lazy().fit([[-2.0, -2.0], [5.0, 5.0]], [0, 1])
 
 

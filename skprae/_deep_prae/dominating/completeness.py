@@ -29,7 +29,7 @@ def complete(
 ) -> tuple[list[Point], bool]:
     """The points with any that were missed, and whether it is proved that none is."""
     line = coordinates.line()
-    if line is None or region.convex is not None or not points:
+    if line is None or region.convex is not None or region.quorum > 1 or not points:
         return points, False
     if not points[0].tilt.any():  # The centre is in the set, and its cut takes all.
         return points, True

@@ -9,6 +9,10 @@ bounded, so for a cap c the probability is split:
 
 The rows bound the first term. The second is at most the same mean over the outer set,
 which fresh draws bound.
+
+If up to k labels are wrong, they may have been chosen with the whole table in view. So
+no cap and no bet may then depend on a label. Each row becomes a coin with the chance
+y min(w, c) / c, and the true count of heads is within k of ours.
 """
 
 import warnings
@@ -33,6 +37,7 @@ _FALSE_ALARM = 1e-6  # The chance that honest rows are taken for chosen ones.
 _REFERENCE_DRAWS = 5000
 _PILOT_SHARE = 0.05  # Of the rows. They set the scale of the caps, and are not counted.
 _CAPS = 4.0 ** np.arange(-1, 7)  # Times that scale. They share the error rate.
+_N_BLIND_CAPS = 16  # Where labels may be wrong, and cannot set the scale.
 _DRAWS_SHARE = 0.1  # Of the error rate. Draws are plentiful, and need little of it.
 _DOUBT = 1e-6  # In scores. Where a tail is less sure, its density is not used.
 
@@ -83,35 +88,44 @@ class RandomRows:
         self,
         X: Floats,
         failed: Bools,
+        n_wrong: int,
         outer: tuple[Proposal, Sample] | None,
         alpha: float,
         rng: np.random.Generator,
     ) -> tuple[float, float]:
-        """Each is wrong with probability at most `alpha`. Only `outer` needs order."""
+        """Each is wrong with probability at most `alpha`. Only `outer` needs order.
+
+        At most `n_wrong` of the labels `failed` are wrong.
+        """
         if self._same:
-            return clopper_pearson(int(failed.sum()), len(failed), alpha)
+            return _count(failed, n_wrong, alpha)
         # A table may be sorted, and bets need a random order.
         order = rng.permutation(len(X))
         ratios, n_pilot = self._ratios(X[order]), 1 + int(_PILOT_SHARE * len(X))
         values = np.where(failed[order], ratios, 0.0)
         scale = values[:n_pilot].max() or ratios[:n_pilot].min()
-        if not 0 < scale < np.inf:
-            return 0.0, 1.0
-        lower, upper, alpha = 0.0, 1.0, alpha / len(_CAPS)
+        caps = _blind_caps(ratios[:n_pilot]) if n_wrong else scale * _CAPS
+        caps = caps[(caps > 0) & (caps < np.inf)]
+        lower, upper, alpha = 0.0, 1.0, alpha / max(len(caps), 1)
+        level = (1 - _DRAWS_SHARE) * alpha
         if outer is not None:
             proposal, draws = outer
             drawn = self._ratios(draws.X)
             # Where the ratio is unknown, rows count for nothing and draws in full.
             drawn[(drawn == 0) | ~draws.faithful] = np.inf
-        for cap in scale * _CAPS:
+        for cap in caps:
             capped = np.minimum(values[n_pilot:], cap)
-            lower = max(lower, mean_lower_bound(capped, min(cap, scale), alpha))
+            if n_wrong:
+                heads = cap * rng.random(len(capped)) < capped
+                least, most = cap * np.array(_count(heads, n_wrong, level))
+            else:
+                least = mean_lower_bound(capped, min(cap, scale), alpha)
+                most = mean_upper_bound(capped, min(cap, scale), cap, level)
+            lower = max(lower, float(least))
             if outer is not None:
                 excess = (1 - cap / np.maximum(drawn, cap)) * ~draws.decided
                 rest = upper_bound(proposal, draws, excess, _DRAWS_SHARE * alpha)
-                level = (1 - _DRAWS_SHARE) * alpha
-                counted = mean_upper_bound(capped, min(cap, scale), cap, level)
-                upper = min(upper, counted + rest)
+                upper = min(upper, float(most) + rest)
         return min(lower, 1.0), upper
 
     def _ratios(self, X: Floats) -> Floats:
@@ -120,6 +134,19 @@ class RandomRows:
                 _log_density(self._inputs, X) - _log_density(self._source, X)
             )
         return np.where(np.isnan(ratios), 0.0, ratios)
+
+
+def _count(hits: Bools, n_wrong: int, alpha: float) -> tuple[float, float]:
+    """Clopper and Pearson's bounds, each with the worst `n_wrong` rows flipped."""
+    k, n = int(hits.sum()), len(hits)
+    lower = clopper_pearson(max(k - n_wrong, 0), n, alpha)[0]
+    return lower, clopper_pearson(min(k + n_wrong, n), n, alpha)[1]
+
+
+def _blind_caps(ratios: Floats) -> Floats:
+    """Some of these ratios, and mostly low ones, which rare failures tend to have."""
+    places = np.geomspace(1, len(ratios), _N_BLIND_CAPS).astype(np.intp) - 1
+    return np.unique(np.sort(ratios)[places])
 
 
 def intersect(

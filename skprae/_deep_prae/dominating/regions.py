@@ -69,9 +69,9 @@ class View:
 class Region:
     """The outer set, which is not shown safe, or the `inner` one, shown to fail.
 
-    A point is shown so if it is at or below one of `corners`, or outside `network`.
-    For the inner set both are mirrored, and speak of -u. Under a convex claim,
-    `convex` shows more.
+    A point is shown so if it is at or below `quorum` of the `corners`, or outside
+    `network`. For the inner set both are mirrored, and speak of -u. Under a convex
+    claim, `convex` shows more.
     """
 
     def __init__(
@@ -81,15 +81,16 @@ class Region:
         corners: Floats,
         network: NetworkRegion | None = None,
         convex: ConvexPart | None = None,
+        quorum: int = 1,
     ) -> None:
-        self.view, self.inner = view, inner
+        self.view, self.inner, self.quorum = view, inner, quorum
         self.corners, self.network, self.convex = corners, network, convex
         self._sign, self._index = -1 if inner else 1, DominanceIndex(corners)
 
     def proves(self, X: Floats) -> Bools:
         """Whether each row is shown to be safe or, by an inner set, to fail."""
         U = self._sign * self.view.oriented(X)
-        proved = self._index.covers(U)
+        proved = self._index.covers(U, self.quorum)
         if self.network is not None:
             proved[~proved] = ~self.network.contains(U[~proved])
         if self.convex is not None:
@@ -105,14 +106,15 @@ class Region:
         u, goal = self._sign * self.view.oriented(np.array([x, home]))
         if self.convex is not None and not self.inner:
             return self.convex.beyond(x, home)
-        (corner,) = self._index.find(u[None])
-        parts = []
-        if corner >= 0 and self.inner:
-            parts.append((-np.eye(len(u)), -self.corners[corner]))
-        elif corner < 0 and self.network is not None:
+        (above,) = self._index.find_several(u[None], self.quorum)
+        covered, parts = above[-1] >= 0, []
+        if covered and self.inner:
+            parts.append((-np.eye(len(u)), -self.corners[above].min(axis=0)))
+        elif not covered and self.network is not None:
             parts.append(_linear_piece(self.network, u, inside=not self.inner))
-        if corner < 0 and not self.inner:
-            parts.append(_orthant_above(self.corners, u, goal))
+        if not covered and not self.inner:
+            others = np.delete(self.corners, above[above >= 0], axis=0)
+            parts.append(_orthant_above(others, u, goal))
         if not parts:
             return None
         rows, limits = map(np.concatenate, zip(*parts, strict=True))

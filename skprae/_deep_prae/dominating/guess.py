@@ -1,0 +1,134 @@
+"""A guess at the failure probability from a table. No bound rests on it.
+
+One of the steering's surrogates learns the runs, and the cross-entropy method measures
+the mass that it calls failing.
+"""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtr
+from sklearn.cluster import KMeans
+from sklearn.exceptions import ConvergenceWarning
+
+from skprae._deep_prae.dominating.coordinates import FARTHEST, Coordinates
+from skprae._deep_prae.dominating.knowledge import space_of
+from skprae._deep_prae.dominating.regions import Region
+from skprae._proof.space import Space
+from skprae._proof.tilts import Tilts
+from skprae._steering.classifier import Classifier
+from skprae._steering.regression import Regression
+from skprae._steering.units import Units
+from skprae._typing import Bools, Floats
+from skprae.distributions._inputs import Inputs
+
+Surrogate = Callable[[Floats], Floats]  # Of scores. Positive where it expects failure.
+
+_N_FITTED = 320  # The most runs that a regression learns from.
+_N_FITS = 3
+_CLASSIFIER_STEPS, _LEAST_KNOT = 25, 5.0
+_MAX_ROUNDS, _ROUND, _N_ELITE, _N_MODES = 30, 2000, 200, 8
+_N_DRAWS = 10_000
+_NORMAL_SPREAD = 1.483  # A standard deviation over the median size.
+
+
+def guess_probability(
+    region: Region,
+    inputs: Inputs,
+    X: Floats,
+    failed: Bools,
+    margins: Floats,
+    tolerance: float,
+    rng: np.random.Generator,
+) -> float:
+    """NaN if there is nothing to learn. `region` lends its signs and symmetries."""
+    space = space_of(region, inputs)
+    coordinates = Coordinates(space)
+    Z = space.from_law(coordinates.locate(X))
+    surrogate: Surrogate
+    regression, noise = _regress(space, Z, margins, rng), 0.0
+    if regression.fitted:
+        surrogate = regression
+        if tolerance:
+            noise = _noise(regression, Z, margins, tolerance)
+    elif failed.any() and not failed.all():
+        surrogate = _classify(space, Z, failed, rng)
+    else:
+        return np.nan
+    tilts = _tilts_to_failure(surrogate, coordinates, rng)
+    draws = tilts.sample(_N_DRAWS, rng)
+    beyond = surrogate(draws)
+    chances = ndtr(beyond / noise) if noise else beyond > 0
+    return float(np.mean(chances / tilts.height(draws)))
+
+
+def _regress(
+    space: Space, Z: Floats, margins: Floats, rng: np.random.Generator
+) -> Regression:
+    """Fitted to random runs, and then to those that it expects near the threshold.
+
+    Choosing runs by their own outcomes would bias a fit to noisy ones.
+    """
+    regression = Regression(space, space.claims[0], Units(space), rng)
+    order = rng.permutation(len(Z))
+    rows, held_out = np.array_split(order, [min(_N_FITTED, len(Z) * 3 // 4)])
+    for _ in range(_N_FITS):
+        regression.fit(Z[rows], margins[rows])
+        if not regression.fitted:
+            break
+        regression.score(Z[held_out], margins[held_out])
+        nearest = np.argsort(np.abs(regression(Z)), kind="stable")
+        rows = np.union1d(order[: _N_FITTED // 4], nearest[: _N_FITTED * 3 // 4])
+        held_out = np.setdiff1d(nearest[: 2 * _N_FITTED], rows)
+    return regression
+
+
+def _noise(
+    regression: Regression, Z: Floats, margins: Floats, tolerance: float
+) -> float:
+    """The scatter of outcomes near the threshold, as a distance in scores."""
+    expected = regression(Z)
+    rows = np.argsort(np.abs(expected), kind="stable")[:_N_FITTED]
+    errors = regression.distance(1.0) * margins[rows] - expected[rows]
+    scatter = _NORMAL_SPREAD * float(np.median(np.abs(errors)))
+    return min(scatter, regression.distance(tolerance))
+
+
+def _classify(
+    space: Space, Z: Floats, failed: Bools, rng: np.random.Generator
+) -> Surrogate:
+    kinds = [space.claims[0].kinds[j] for j in space.columns]
+    signs = np.array([-1.0 if kind == -1 else 1.0 for kind in kinds])
+    last_knot = max(_LEAST_KNOT, float(np.median((Z * signs)[failed].max(axis=1))))
+    classifier = Classifier(space.d, last_knot, rng)
+    no_margins = np.full(len(Z), np.nan)
+    classifier.fit(Z * signs, failed.astype(float), no_margins, _CLASSIFIER_STEPS)
+    return lambda draws: classifier(draws * signs)
+
+
+def _tilts_to_failure(
+    surrogate: Surrogate, coordinates: Coordinates, rng: np.random.Generator
+) -> Tilts:
+    """Tilts to the clusters of the worst draws, again and again until those fail."""
+    space = coordinates.space
+    tilts, reached = Tilts(space, np.zeros((1, space.d)), np.zeros(1)), -np.inf
+    for _ in range(_MAX_ROUNDS):
+        Z = tilts.sample(_ROUND, rng)
+        beyond = surrogate(Z)
+        level = min(float(np.sort(beyond)[-_N_ELITE]), 0.0)
+        if not level > reached or np.abs(Z).max() > FARTHEST:
+            break
+        elite, reached = Z[beyond >= level], level
+        with warnings.catch_warnings():  # A discrete law may have fewer points.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            modes = KMeans(_N_MODES, n_init=1, random_state=0).fit_predict(elite)
+        modes = np.unique(modes, return_inverse=True)[1]
+        W, heights = space.to_law(elite), tilts.height(elite).clip(1e-300, 1e300)
+        means = [
+            np.average(W[own], axis=0, weights=heights[own].min() / heights[own])
+            for own in (modes == k for k in range(modes.max() + 1))
+        ]
+        shares = np.log(np.bincount(modes) / len(modes))
+        tilts = Tilts(space, coordinates.rates(np.array(means))[0], shares)
+    return tilts

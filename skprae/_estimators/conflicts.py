@@ -1,0 +1,70 @@
+"""Conflicts between labels and claims, in words that name the rows to look at."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skprae._typing import Bools, Floats, Ints
+from skprae.exceptions import MonotonicityWarning
+
+_MAX_NAMED = 10
+
+
+class Conflict(NamedTuple):
+    cause: str
+    effect: str
+
+
+def describe_pair(pair: Ints, suspects: Ints, failing_label: Any) -> Conflict:
+    """A safe row that lies at or above a failed one."""
+    safe, failed = pair
+    return Conflict(
+        f"The labels contradict monotonic_cst: row {safe} is safe and row {failed} "
+        f"failed, though row {safe} is at least as far towards failure in every "
+        f"feature. The larger label, {failing_label!r}, is the one that fails. "
+        f"{_explanation(suspects)}",
+        "Runs in a conflict decide nothing",
+    )
+
+
+def describe_mixture(pairs: Ints, suspects: Ints) -> Conflict:
+    """A failed row that lies at or below an average of safe ones."""
+    failed = pairs[0, 1]
+    safe = np.unique(pairs[pairs[:, 1] == failed, 0]).tolist()
+    return Conflict(
+        f"The labels contradict convex, or monotonic_cst: row {failed} failed, though "
+        f"a weighted average of the safe rows {safe} is at least as far towards "
+        f"failure. {_explanation(suspects)}",
+        "Convexity is not used",
+    )
+
+
+def agree_with_sets(
+    X: Floats, failed: Bools, outer: Bools, inner: Bools, n_wrong: int = 0
+) -> bool:
+    """Whether all but `n_wrong` runs fit sets that they may not have shaped."""
+    wrong = np.flatnonzero(np.where(failed, ~outer, inner))
+    if len(wrong) <= n_wrong:
+        return True
+    what = "failed outside the outer" if failed[wrong[0]] else "is safe in the inner"
+    warnings.warn(
+        f"The runs contradict monotonic_cst: row {wrong[0]}, {X[wrong[0]]}, "
+        f"{what} set. Bounds that rest on monotonicity are void.",
+        MonotonicityWarning,
+        stacklevel=4,
+    )
+    return False
+
+
+def _explanation(suspects: Ints) -> str:
+    if len(suspects) > _MAX_NAMED:
+        return (
+            f"It would take {len(suspects)} wrong labels to explain the conflicts, "
+            "such as those of the rows in suspects_. Check the claims, or allow for "
+            "wrong labels with max_mislabelled."
+        )
+    return (
+        f"Wrong labels in the rows {suspects.tolist()} would explain the conflicts. "
+        "Check those runs, or allow for wrong labels with max_mislabelled."
+    )
