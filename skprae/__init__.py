@@ -1,5 +1,8 @@
 """Guaranteed bounds on the probability of a rare failure of a simulator."""
 
+from importlib import import_module as _import_module
+from types import ModuleType as _ModuleType
+
 from skprae._entry_points.certify import certify
 from skprae._entry_points.certify_curve import certify_curve
 from skprae._entry_points.certify_design import certify_design
@@ -41,5 +44,24 @@ __all__ = [
     "check_monotonicity",
     "explore",
 ]
+_SUBMODULES = (
+    "baselines",
+    "displays",
+    "distributions",
+    "exceptions",
+    "planning",
+    "problems",
+)
 
 _find_moved_modules()
+
+
+def __getattr__(name: str) -> _ModuleType:
+    """Load a submodule on first use, so that importing skprae stays quick."""
+    if name not in _SUBMODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _import_module(f"{__name__}.{name}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_SUBMODULES})
