@@ -1,12 +1,15 @@
 """From scores to rows, fast enough for a billion draws."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import stats
 
+from skprae._models.quantile_table import QuantileTable
 from skprae._proof.space import RESOLUTION, Space
 from skprae._typing import Bools, Floats
 from skprae.distributions._marginal import Marginal
-from skprae.distributions._standard import parameters
+from skprae.distributions._standard import Standard, parameters
 
 
 def normal_parameters(marginal: Marginal) -> tuple[float, float] | None:
@@ -23,8 +26,14 @@ def normal_parameters(marginal: Marginal) -> tuple[float, float] | None:
     return None
 
 
+def _quantiles(marginal: Marginal) -> Callable[[Floats], Floats]:
+    law = marginal.law
+    smooth = law is not None and law.classic and Standard.reads(law.source)
+    return QuantileTable(marginal) if smooth else marginal.from_scores
+
+
 class RowMap:
-    """`Space.rows` for a space that folds nothing. Normal inputs skip the quantile."""
+    """`Space.rows` for a space that folds nothing. Common families are made fast."""
 
     def __init__(self, space: Space) -> None:
         self.space = space
@@ -37,6 +46,9 @@ class RowMap:
                 self._mean[k], self._scale[k] = normal
             else:
                 self._others.append((k, marginals[j]))
+        by_law = {id(marginal.law): marginal for _, marginal in self._others}
+        tables = {law: _quantiles(marginal) for law, marginal in by_law.items()}
+        self._quantiles = [(k, tables[id(one.law)]) for k, one in self._others]
 
     def __call__(self, Z: Floats) -> Floats:
         space = self.space
@@ -44,8 +56,8 @@ class RowMap:
             return space.to_law(Z)
         varying = Z * self._scale
         varying += self._mean
-        for k, marginal in self._others:
-            varying[:, k] = marginal.from_scores(Z[:, k])
+        for k, quantiles in self._quantiles:
+            varying[:, k] = quantiles(Z[:, k])
         if space.d == len(space.typical):
             return varying
         X = np.tile(space.typical, (len(Z), 1))
