@@ -60,6 +60,9 @@ class Findings(Options):
     environment: dict[str, str] | None = None
     conditional: Conditional | None = None
     undeclared: tuple[str, ...] | None = None
+    model: str | None = None
+    fails_if: Any = None
+    fails_unless: Any = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"in_doubt": was_in_doubt(state)} | state)

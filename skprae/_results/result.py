@@ -108,6 +108,11 @@ class Result(Findings):
         What "abs" and "outward" measure from.
     budget, batch_size, rtol, target, on_conflict, fails_above, fails_below : object
         As given.
+    model : str or None
+        What :func:`certify_model` was given, in words. In its results `n_calls` counts
+        draws, `X` holds only a few that failed, and the sure bounds are the proof's.
+    fails_if, fails_unless : object
+        As given for a classifier, and else None.
     probability, tail : object
         As given for a quantile, and else None.
     seed : int
