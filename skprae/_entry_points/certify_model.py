@@ -126,6 +126,8 @@ def certify_model(
             UserWarning,
             stacklevel=2,
         )
+    if predictor.doubt:
+        warnings.warn(predictor.doubt, UserWarning, stacklevel=2)
     return result
 
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from skprae._models import explaining
 from skprae._models.counting import BettingCount, plain_count
-from skprae._models.enclosure import Enclosure, Prover, WholeSpace
+from skprae._models.enclosure import Enclosure, WholeSpace
 from skprae._models.failures import Failures
 from skprae._models.predictor import Predictor
+from skprae._models.race import Race
 from skprae._models.readers.model import read_model
 from skprae._models.reading import Reading, Unreadable
-from skprae._models.registry import PROVERS
 from skprae._models.replay import replay_enclosure, replay_reading
 from skprae._models.rows import RowMap
 from skprae._models.schedule import Forecast, Goal, forecast_bets, forecast_plain
@@ -19,6 +19,7 @@ from skprae._models.tallies import Drawer, Labeller, Round
 from skprae._models.tilting import TiltSearch, fit_tilts
 from skprae._proof.claim import Claim
 from skprae._proof.confidence_sequence import ConfidenceSequence
+from skprae._proof.knowledge import UNDECIDED
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
 from skprae._steering import Bounds
@@ -28,9 +29,8 @@ _STEP_DRAWS, _STEP_DRAWS_PER_INPUT = 2000, 60  # Of one step of the search for t
 _STEPS_IN_BUDGET = 300
 _AIMING_SHARE = 0.15  # Of the budget.
 _PROBE_STEPS = 3
-_FIRST_WORK = 5e7
+_GAIN_TO_PROBE = 10  # In the envelope's mass.
 _LEAST_WORK_LIMIT = 1e9
-_FRUITLESS_SHARE = 0.15  # Of the limit on work, while the envelope has half the mass.
 _GROWTH = 3  # A round is at most this many times all draws before it.
 _LAST_DRAWS = 500  # No round is smaller.
 _PADDING = 1 + np.array([-1e-5, 1e-5])  # As in `Proof`.
@@ -81,7 +81,8 @@ class Assessment:
 
     def run(self) -> None:
         Z = self.enclosure.sample(self._step, self._rng)
-        self.predictor.check(self.rows(Z[:8]))
+        self._spend(len(Z))
+        self.predictor.check(self.rows(Z))
         try:
             self._reading = read_model(self.predictor)
             self._replay(np.vstack([Z[::2], 4 * Z[1::2]]))
@@ -157,7 +158,6 @@ class Assessment:
 
     def _probe(self) -> None:
         """A small round with no bets, for a sample of what is left open."""
-        self._failures, self._strength = Failures.none(self.space.d), 0.0
         if self.enclosure.mass > _LEAST_MASS:
             n = _PROBE_STEPS * self._step
             plan = Round(n, n if self._tilts else 0.0, self._tilts, np.zeros(2))
@@ -190,38 +190,34 @@ class Assessment:
 
     def _prove(self, reading: Reading) -> None:
         """Double the work for as long as it costs less than the draws that remain."""
-        provers = dict.fromkeys(_provers_for(reading, self.space), 1.0)
+        race = Race(reading, self.space)
         if self._tilts is not None:
             self._replay(self._tilts.sample(self._step, self._rng))
-        cost = reading.scores.cost
-        limit = max(self._budget * (cost + self.enclosure.cost), _LEAST_WORK_LIMIT)
-        work, spent = _FIRST_WORK, 0.0
-        while provers := {p: mass for p, mass in provers.items() if not p.finished}:
-            spent += self._refine(provers, work)
+        limit = self._budget * (reading.scores.cost + self.enclosure.cost)
+        limit, probed = max(limit, _LEAST_WORK_LIMIT), 1.0
+        while race.run(limit):
+            if race.best is not self.enclosure:
+                self._adopt(race.best)
             if self.enclosure.mass <= _LEAST_MASS or self._is_done():
                 break
-            drawing = self._forecast().plan.n_draws * (cost + self.enclosure.cost)
-            fruitless = self.enclosure.mass > 0.5 and spent > _FRUITLESS_SHARE * limit
-            work = min(spent, limit - spent)
-            if drawing < spent or work < _FIRST_WORK or fruitless:
+            if self.enclosure.mass * _GAIN_TO_PROBE < probed:
+                probed = self.enclosure.mass
+                self._probe()
+            cost = reading.scores.cost + self.enclosure.cost
+            if not race.is_worth(self._forecast().plan.n_draws * cost):
                 break
         args = self.enclosure, self.predictor, self.rows, self._step, self._rng
         self._spend(replay_enclosure(*args))
 
-    def _refine(self, provers: dict[Prover, float], work: float) -> float:
-        """The leader gets `work`, and each rival a quarter. Return the total."""
-        leader = min(provers, key=provers.__getitem__)
-        spent, before = 0.0, self.enclosure
-        for prover in provers:
-            given = work if prover is leader else max(work / 4, _FIRST_WORK)
-            offer = prover.refine(given)
-            provers[prover], spent = offer.mass, spent + given
-            if offer.mass < self.enclosure.mass:
-                self.enclosure = offer
-        if self.enclosure is not before:
-            self._note(0.0, 1.0)
-            self._probe()
-        return spent
+    def _adopt(self, enclosure: Enclosure) -> None:
+        """The sample of failures is of those that it leaves open."""
+        Z, masses = self._failures
+        if enclosure.sure < self.enclosure.sure:
+            Z, masses, self._strength = Z[:0], masses[:0], 0.0
+        still_open = enclosure.label(Z) == UNDECIDED
+        self.enclosure = enclosure
+        self._failures = Failures(Z[still_open], masses[still_open])
+        self._note(0.0, 1.0)
 
     def _count(self) -> None:
         if self.enclosure.mass <= _LEAST_MASS or self._is_done():
@@ -281,16 +277,3 @@ class Assessment:
         estimate = np.clip(enclosure.sure + self._failures.mass, lower, upper)
         self.bounds = Bounds(*map(float, (lower, upper, estimate, *sure)))
         self.history.append((round(self.n_draws), *self.bounds))
-
-
-def _provers_for(reading: Reading, space: Space) -> list[Prover]:
-    provers = []
-    reason = Unreadable("no proof is known for this model with this distribution")
-    for offer in PROVERS:
-        try:
-            provers.append(offer(reading, space))
-        except Unreadable as refusal:
-            reason = refusal
-    if found := [prover for prover in provers if prover is not None]:
-        return found
-    raise reason

@@ -24,6 +24,7 @@ from skprae.distributions._inputs import Inputs
 from skprae.distributions._laws import GaussianMixtureLaw
 
 _BATCH = 8192  # Rows in one call, so that a model's own arrays stay small.
+_N_TRIED = 8
 _SOURCE = "The model's result"
 
 
@@ -63,6 +64,7 @@ class Predictor:
         takes_names = hasattr(model, "feature_names_in_") or not self.is_estimator
         self._names = self.inputs.names if takes_names else None
         self._float_errors = FloatErrors.of_user()
+        self.doubt = ""  # Why the outcomes look like labels that cannot fail.
         self._net = last if module is not None and predicts else None
 
     @property
@@ -72,11 +74,13 @@ class Predictor:
         return ", then ".join(type(step).__name__ for step in steps_of(self.model))
 
     def check(self, X: Floats) -> None:
-        """Refuse a model or a question that cannot work, given a few rows."""
-        predicted = self._predict(X)  # A model that is not fitted says so itself.
+        """Refuse a model or a question that cannot work, given some rows."""
+        predicted = self._predict(
+            X[:_N_TRIED]
+        )  # A model that is not fitted says so itself.
         if self._net is not None and is_net_classifier(self._net):
             # It predicts positions, whatever its `classes_` are.
-            shares = NetCall(self.model.predict_proba)(self._as_given(X))
+            shares = NetCall(self.model.predict_proba)(self._as_given(X[:_N_TRIED]))
             self.classes = list(range(shares.shape[-1]))
         if self.label is None:
             if self.classes is not None:
@@ -92,7 +96,7 @@ class Predictor:
             )
         else:
             self._check_label(np.asarray(predicted))
-        self.evaluate(X)
+        self.doubt = self.criterion.doubt(self.evaluate(X)[1])
 
     def _check_label(self, predicted: np.ndarray) -> None:
         name = "fails_if" if self.fails_if else "fails_unless"

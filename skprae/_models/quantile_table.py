@@ -1,4 +1,4 @@
-"""A marginal's quantiles by score, from a table of cubics that is checked cell by cell."""
+"""A marginal's quantiles by score, from cubics that are checked cell by cell."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from skprae._typing import Floats
 from skprae.distributions._marginal import Marginal
 
 _REACH, _CELLS_PER_SCORE = 8, 128
-_TOLERANCE = 1e-9  # In scores: a twentieth of the resolution that bounds are padded for.
+_TOLERANCE = 1e-9  # In scores. Bounds are padded for twenty times that.
 # From the values at -1, 0, 1 and 2 to the coefficients of the cubic through them.
 _CUBIC = np.linalg.inv(np.vander([-1.0, 0.0, 1.0, 2.0], increasing=True)).T
 
@@ -18,7 +18,9 @@ class QuantileTable:
     def __init__(self, marginal: Marginal) -> None:
         self._marginal = marginal
         n_cells = 2 * _REACH * _CELLS_PER_SCORE
-        knots = marginal.from_scores(np.arange(-1, n_cells + 2) / _CELLS_PER_SCORE - _REACH)
+        knots = marginal.from_scores(
+            np.arange(-1, n_cells + 2) / _CELLS_PER_SCORE - _REACH
+        )
         around = np.lib.stride_tricks.sliding_window_view(knots, 4)
         with np.errstate(all="ignore"):
             self._cubics = (around - around[:, [1]]) @ _CUBIC

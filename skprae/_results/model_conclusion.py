@@ -9,7 +9,8 @@ from skprae._models.assessment import Assessment
 from skprae._outcomes.tables import column_names
 from skprae._results.frames import Frames
 from skprae._results.result import Result
-from skprae._version import __version__
+from skprae._version import __version__, environment
+from skprae.distributions._details import details
 
 _N_LIKELIEST = 10
 
@@ -54,6 +55,8 @@ def conclude_model(
         categories=categories,
         distribution=tuple(inputs.describe()),
         monotonic_cst="auto",
+        distribution_details=details(inputs),
+        environment=environment(),
         center=np.array(space.center),
         budget=budget,
         seed=seed,

@@ -56,6 +56,11 @@ def under(result: R, distribution: Any, bounds: bool) -> R:
 
 
 def _check_reusable(result: Findings) -> None:
+    if result.model is not None:
+        raise ValueError(
+            "A model's result keeps too few draws to reuse. Call certify_model again, "
+            "with the other distribution."
+        )
     if result.probability is not None:
         raise ValueError(
             "under is for a probability of failure. For a quantile, give the runs to "

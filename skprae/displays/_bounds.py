@@ -31,6 +31,8 @@ class BoundsDisplay(Display):
         Drawn as a line.
     continued : bool, default=False
         Whether `history` is from after a contradiction, and assumes nothing.
+    xlabel : str, default="Simulator calls"
+        What `history` counts.
 
     Attributes
     ----------
@@ -56,6 +58,7 @@ class BoundsDisplay(Display):
     true_probability: float | None = None
     target: float | None = None
     continued: bool = False
+    xlabel: str = "Simulator calls"
 
     @classmethod
     def from_result(
@@ -90,6 +93,7 @@ class BoundsDisplay(Display):
             true_probability=true_probability,
             target=result.target,
             continued=assumes_nothing(result),
+            xlabel="Draws" if result.model else "Simulator calls",
         ).plot(ax)
 
     def _draw(self, ax: Any) -> Any:
@@ -103,7 +107,7 @@ class BoundsDisplay(Display):
             raise ValueError("No batch has finished yet, so there is nothing to plot.")
         ax = get_axes(ax)
         bottom, top = _limits(history, [truth or 0, self.target or 0])
-        ax.set(yscale="log", ylim=(bottom, top), xlabel="Simulator calls")
+        ax.set(yscale="log", ylim=(bottom, top), xlabel=self.xlabel)
         ax.set_ylabel("Probability of failure")
         calls = history["n_calls"].to_numpy()
         # The last batch holds from where it ends, so give it some room to show.

@@ -128,6 +128,11 @@ class RegionDisplay(Display):
             The display, drawn.
         """
         check_result(result)
+        if result.model is not None:
+            raise ValueError(
+                "RegionDisplay draws what runs decide, and a result of certify_model "
+                "keeps only a few failures. Use ScenarioDisplay for those."
+            )
         runs = ResultRuns(result)
         X, names = runs.X, result.feature_names
         if not len(X):

@@ -37,7 +37,8 @@ def result_page(result: Result, notes: str) -> Page:
     page.table(_failure_rule(result))
     header, rows = report.by_input(result)
     page.table(rows, header)
-    _add_audit(page, result)
+    if result.model is None:
+        _add_audit(page, result)
     _add_plots(page, result)
     add_runs(page, result)
     page.heading("The distribution in full")
@@ -103,6 +104,8 @@ def _add_plots(page: Page, result: Result) -> None:
             "The estimated share of failures that redrawing one input undoes.",
         ),
     ]:
+        if display is region and result.model is not None:
+            continue
         page.figure(lambda ax, draw=display: draw(result, ax=ax), caption)
 
 
@@ -115,6 +118,8 @@ def add_runs(page: Page, result: Any) -> None:
         page.table(rows, ["Input", *(f"Run {run}" for run in failures.index)])
     else:
         page.paragraph("No run failed.")
+    if getattr(result, "model", None):  # A crash ends certify_model.
+        return
     page.heading("Crashes")
     crashes = list(result.errors.items())
     page.paragraph(f"{len(crashes):,} of {len(result.y):,} runs crashed.")

@@ -16,7 +16,9 @@ from skprae import Result, certify_model, displays
 from skprae._execution import progress
 from skprae.distributions import PBox
 
-TABLE = pd.DataFrame({"load": [0.0, 1, 0, 0], "wind": [0.0, 0, 1, 0], "age": [0.0, 0, 0, 1]})
+TABLE = pd.DataFrame(
+    {"load": [0.0, 1, 0, 0], "wind": [0.0, 0, 1, 0], "age": [0.0, 0, 0, 1]}
+)
 REGRESSOR = LinearRegression().fit(TABLE, [0, 4, 3, 0])
 CLASSIFIER = LogisticRegression().fit(TABLE, ["ok", "bad", "ok", "ok"])
 NOISE = {"age": stats.norm(5, 9), "wind": stats.norm(), "load": stats.norm()}
@@ -25,7 +27,9 @@ Q = stats.norm.sf
 
 @pytest.fixture(scope="module")
 def result():
-    return certify_model(REGRESSOR, NOISE, fails_above=30, confidence=0.999, random_state=0)
+    return certify_model(
+        REGRESSOR, NOISE, fails_above=30, confidence=0.999, random_state=0
+    )
 
 
 def test_a_rare_failure_gets_tight_bounds(result):
@@ -47,23 +51,38 @@ def test_a_few_failures_are_kept_with_the_likeliest_first(result):
 
 def test_the_report_is_of_a_model(result):
     for text in (repr(result), result._repr_html_()):
-        for words in ("LinearRegression", "above 30", "Likeliest", "Importances", "Proved"):
+        for words in (
+            "LinearRegression",
+            "above 30",
+            "Likeliest",
+            "Importances",
+            "Proved",
+        ):
             assert words in text
         assert "imulator" not in text
 
 
 def test_the_result_is_stored_whole():
-    result = certify_model(CLASSIFIER, NOISE, fails_unless=np.str_("ok"), random_state=0)
+    result = certify_model(
+        CLASSIFIER, NOISE, fails_unless=np.str_("ok"), random_state=0
+    )
     assert "unless it predicts 'ok'" in repr(result)
-    for copy in (Result.from_json(result.to_json()), pickle.loads(pickle.dumps(result))):
+    for copy in (
+        Result.from_json(result.to_json()),
+        pickle.loads(pickle.dumps(result)),
+    ):
         assert copy.to_json() == result.to_json()
         assert repr(copy) == repr(result)
     assert result.to_frame()["failed"].all()
 
 
-def test_displays_draw_it_or_say_why_not(result):
+def test_displays_draw_it_or_say_why_not(result, tmp_path):
     import matplotlib.pyplot as plt
 
+    result.to_html(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "Likeliest failures" in page
+    assert "crashed" not in page
     assert displays.BoundsDisplay.from_result(result).ax_.get_xlabel() == "Draws"
     displays.ImportanceDisplay.from_result(result)
     displays.ScenarioDisplay.from_result(result)
@@ -76,7 +95,9 @@ def test_displays_draw_it_or_say_why_not(result):
 
 @pytest.mark.parametrize(("target", "verdict"), [(2e-9, "met"), (5e-10, "not met")])
 def test_a_target_is_decided(target, verdict):
-    result = certify_model(REGRESSOR, NOISE, fails_above=30, target=target, random_state=0)
+    result = certify_model(
+        REGRESSOR, NOISE, fails_above=30, target=target, random_state=0
+    )
     assert (result.verdict, result.stop_reason) == (verdict, "target")
 
 
@@ -129,7 +150,9 @@ def test_a_mixtures_columns_are_matched_by_name():
     mixture = GaussianMixture().fit(pd.DataFrame(rows, columns=list(NOISE)))
     weights = np.array([0, 3, 4])
     spread = np.sqrt(weights @ mixture.covariances_[0] @ weights)
-    result = certify_model(REGRESSOR, mixture, fails_above=30, confidence=0.9999, random_state=0)
+    result = certify_model(
+        REGRESSOR, mixture, fails_above=30, confidence=0.9999, random_state=0
+    )
     assert result.lower < Q((30 - mixture.means_[0] @ weights) / spread) < result.upper
 
 
@@ -194,4 +217,6 @@ def test_wrong_columns_are_named(distribution, message):
 
 def test_labels_that_can_never_pass_the_threshold_are_warned_of():
     with pytest.warns(UserWarning, match="can never fail"):
-        certify_model(lambda X: 1.0 * (first(X) > 0), NOISE, fails_above=1, budget=10**4)
+        certify_model(
+            lambda X: 1.0 * (first(X) > 0), NOISE, fails_above=1, budget=10**4
+        )

@@ -8,13 +8,13 @@ from scipy import stats
 from sklearn.linear_model import LinearRegression
 from sklearn.mixture import GaussianMixture
 from sklearn.neural_network import MLPRegressor
-from tests.miss_rates import assert_rarely_misses
 
 from skprae import certify_model
 from skprae._models import tilting
 from skprae._models.quantile_table import QuantileTable
-from skprae.distributions import GaussianCopula, Gamma
+from skprae.distributions import Gamma, GaussianCopula
 from skprae.distributions._marginal import Marginal
+from tests.miss_rates import assert_rarely_misses
 
 NORMALS = [stats.norm()] * 2
 Q = stats.norm.sf
@@ -93,7 +93,11 @@ LAWS = {
     "constants": ([1, 2], 2.5, 1.0),
     "tiltable": (Gamma([1, 2]), 9, stats.gamma(3).sf(9)),
     "copula": (GaussianCopula(NORMALS, [[1, 0.5], [0.5, 1]]), 10, Q(10 / 3**0.5)),
-    "mixture": (MIXTURE, 16, MIXTURE.weights_ @ Q((16 - MIXTURE.means_.sum(1)) / SPREADS)),
+    "mixture": (
+        MIXTURE,
+        16,
+        MIXTURE.weights_ @ Q((16 - MIXTURE.means_.sum(1)) / SPREADS),
+    ),
 }
 
 
@@ -125,7 +129,13 @@ def test_mass_that_a_marginal_leaves_in_doubt_counts_for_the_upper_bound_alone()
 
 @pytest.mark.parametrize(
     "law",
-    [stats.uniform(3, 2), stats.triang(0.3), stats.t(2), stats.gamma(0.2), stats.lognorm(3)],
+    [
+        stats.uniform(3, 2),
+        stats.triang(0.3),
+        stats.t(2),
+        stats.gamma(0.2),
+        stats.lognorm(3),
+    ],
     ids=lambda law: law.dist.name,
 )
 def test_the_table_of_quantiles_is_within_the_resolution(law):
@@ -145,7 +155,9 @@ def test_memory_does_not_grow_with_the_draws():
     assert peaks[1] < 1.5 * peaks[0]
 
 
-@pytest.mark.parametrize("backend", ["threading", pytest.param("loky", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "backend", ["threading", pytest.param("loky", marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("case", ["plain", "network"])
 def test_workers_do_not_change_the_result(case, backend):
     from joblib import parallel_config

@@ -63,7 +63,10 @@ def extreme_failure(network, limit, direction):
         np.append(direction, np.zeros(2 * n)),
         constraints=rows,
         integrality=np.repeat([0, 1], [d + n, n]),
-        bounds=(np.repeat([-BOX, 0], [d, 2 * n]), np.repeat([BOX, np.inf, 1], [d, n, n])),
+        bounds=(
+            np.repeat([-BOX, 0], [d, 2 * n]),
+            np.repeat([BOX, np.inf, 1], [d, n, n]),
+        ),
     )
     return found.x[:d]
 

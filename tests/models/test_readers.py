@@ -33,7 +33,12 @@ REAL = X @ [1, 0.1, 10] - 15
 CLASSES = np.array(["low", "mid", "top"])[np.digitize(REAL, [-1, 1])]
 NOISE = [stats.norm(0, 1), stats.norm(50, 10), stats.norm(1, 0.1)]
 INPUTS = read_distribution(NOISE)
-SMALL = {"hidden_layer_sizes": (5, 4), "max_iter": 20, "solver": "lbfgs", "random_state": 0}
+SMALL = {
+    "hidden_layer_sizes": (5, 4),
+    "max_iter": 20,
+    "solver": "lbfgs",
+    "random_state": 0,
+}
 
 
 def read(model, label=None, fails_if=True, inputs=INPUTS):
@@ -153,7 +158,9 @@ def patched():
 )
 def test_what_cannot_be_read_is_counted_with_a_warning(make, reason):
     with pytest.warns(UserWarning, match=reason):
-        result = certify_model(make(), NOISE, fails_above=3, budget=10**4, random_state=0)
+        result = certify_model(
+            make(), NOISE, fails_above=3, budget=10**4, random_state=0
+        )
     assert (result.hull_lower, result.hull_upper) == (0, 1)
     assert reason in repr(result)
     assert "What that cost" in repr(result)
@@ -162,7 +169,9 @@ def test_what_cannot_be_read_is_counted_with_a_warning(make, reason):
 def test_weights_that_were_changed_after_fitting_are_the_ones_bounded():
     model = linear_model.LinearRegression().fit(X, REAL)
     model.coef_, model.intercept_ = np.array([1.0, 0, 0]), 0.0
-    result = certify_model(model, NOISE, fails_above=7, confidence=0.9999, random_state=0)
+    result = certify_model(
+        model, NOISE, fails_above=7, confidence=0.9999, random_state=0
+    )
     assert result.lower < stats.norm.sf(7) < result.upper < 1.1 * result.lower
 
 
@@ -212,9 +221,13 @@ def test_a_torch_module_gets_tight_bounds_by_class():
     import torch
 
     layer = torch.nn.utils.skip_init(torch.nn.Linear, 1, 2)
-    layer.load_state_dict({"weight": torch.tensor([[0.0], [1]]), "bias": torch.tensor([6.0, 0])})
+    layer.load_state_dict(
+        {"weight": torch.tensor([[0.0], [1]]), "bias": torch.tensor([6.0, 0])}
+    )
     module = torch.nn.Sequential(layer, torch.nn.ReLU(), torch.nn.Softmax(dim=1))
-    result = certify_model(module, [stats.norm()], fails_if=1, confidence=0.9999, random_state=0)
+    result = certify_model(
+        module, [stats.norm()], fails_if=1, confidence=0.9999, random_state=0
+    )
     assert result.lower < stats.norm.sf(6) < result.upper < 1.1 * result.lower
     with pytest.raises(ValueError, match=r"classes, which are \[0, 1\]"):
         certify_model(module, [stats.norm()], fails_if=2)
@@ -233,7 +246,11 @@ def test_skorch_nets_are_read(kind):
     }[kind]
     module = nn.Sequential(nn.Linear(3, 6), nn.ReLU(), *ending)
     net = getattr(skorch, f"NeuralNet{kind}")(
-        module, max_epochs=15, lr=0.1 if kind == "Regressor" else 0.5, verbose=0, train_split=None
+        module,
+        max_epochs=15,
+        lr=0.1 if kind == "Regressor" else 0.5,
+        verbose=0,
+        train_split=None,
     )
     model = make_pipeline(preprocessing.StandardScaler(), net).fit(X.astype("f4"), y)
     state = torch.get_rng_state()

@@ -1,0 +1,78 @@
+"""Sharing work among the provers that apply to a model. It only steers."""
+
+from skprae._models.enclosure import Enclosure, Prover, WholeSpace
+from skprae._models.reading import Reading, Unreadable
+from skprae._models.registry import PROVERS
+from skprae._proof.space import Space
+
+_FIRST_WORK = 5e7
+_FRUITLESS = 0.5  # An envelope's mass.
+_FAR_BEHIND = 30  # Times the lightest mass.
+_LONG_SHOT = 0.1  # The share of work for a prover that is fruitless or far behind.
+
+
+class Race:
+    """`best` is the lightest envelope that any prover has offered."""
+
+    def __init__(self, reading: Reading, space: Space) -> None:
+        provers = _provers_for(reading, space)
+        self._masses = dict.fromkeys(provers, 1.0)
+        self._spent = dict.fromkeys(provers, 0.0)
+        self.best: Enclosure = WholeSpace(space)
+
+    def run(self, limit: float) -> bool:
+        """Double each prover's work, within `limit`. False if there is none to do."""
+        ran = False
+        for prover in self._running():
+            spent = self._spent[prover]
+            room = limit - sum(self._spent.values())
+            if self._is_long_shot(prover):
+                room = min(room, _LONG_SHOT * limit - spent)
+            if self._waits_for_leader(prover):
+                continue
+            if (work := min(max(spent, _FIRST_WORK), room)) >= _FIRST_WORK:
+                self._refine(prover, work)
+                ran = True
+        return ran
+
+    def is_worth(self, drawing: float) -> bool:
+        """Whether to go on, if the draws would now take this much work."""
+        return any(
+            self._spent[prover]
+            < drawing * (_LONG_SHOT if self._is_behind(prover) else 1)
+            for prover in self._running()
+        )
+
+    def _refine(self, prover: Prover, work: float) -> None:
+        offer = prover.refine(work)
+        self._masses[prover] = offer.mass
+        self._spent[prover] += work
+        if offer.mass < self.best.mass:
+            self.best = offer
+
+    def _running(self) -> list[Prover]:
+        return [prover for prover in self._spent if not prover.finished]
+
+    def _is_behind(self, prover: Prover) -> bool:
+        return self._masses[prover] > _FAR_BEHIND * self.best.mass
+
+    def _waits_for_leader(self, prover: Prover) -> bool:
+        has_its_share = self._spent[prover] > _LONG_SHOT * sum(self._spent.values())
+        leader_runs = not all(map(self._is_behind, self._running()))
+        return self._is_behind(prover) and has_its_share and leader_runs
+
+    def _is_long_shot(self, prover: Prover) -> bool:
+        return self._is_behind(prover) or self._masses[prover] > _FRUITLESS
+
+
+def _provers_for(reading: Reading, space: Space) -> list[Prover]:
+    provers = []
+    reason = Unreadable("no proof is known for this model with this distribution")
+    for offer in PROVERS:
+        try:
+            provers.append(offer(reading, space))
+        except Unreadable as refusal:
+            reason = refusal
+    if found := [prover for prover in provers if prover is not None]:
+        return found
+    raise reason
