@@ -13,7 +13,7 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from skprae._execution.simulator import Reply, Simulator
+from skprae._execution.simulator import Call, Reply
 from skprae._execution.workers import (
     Job,
     Lost,
@@ -117,7 +117,7 @@ class OnDask:
         return []
 
 
-def _attempt_once(notes: str, simulator: Simulator, X: Floats) -> Reply | None:
+def _attempt_once(notes: str, simulator: Call, X: Floats) -> Reply | None:
     """Dask silently reruns the tasks of a dead worker, so each notes that it began."""
     from distributed import get_client, get_worker
 

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from numbers import Integral
 from typing import Any
 
@@ -9,14 +10,17 @@ import numpy as np
 from joblib import effective_n_jobs
 
 from skprae._execution.cluster import OnDask
-from skprae._execution.simulator import Columns, Reply, Simulator
+from skprae._execution.program.program import Program, prepare
+from skprae._execution.simulator import Call, Columns, Reply, Simulator
+from skprae._execution.timeout import TimedCalls
 from skprae._execution.workers import InProcess, OnExecutor, OnJoblib, Workers
 from skprae._float_errors import FloatErrors
 from skprae._journal.journal import Journal, Run
-from skprae._journal.options import read_on_error
+from skprae._journal.options import read_on_error, read_timeout
+from skprae._journal.reruns import timed_out
 from skprae._outcomes.criterion import Criterion, as_columns, has_outcome
 from skprae._outcomes.output import OUTPUT
-from skprae._outcomes.tables import BOUND_ADVICE, Categories, crash_error
+from skprae._outcomes.tables import BOUND_ADVICE, Categories, column_names, crash_error
 from skprae._typing import Floats, Ints
 
 # So many crashes before any outcome point at the simulator, and not at its inputs.
@@ -26,13 +30,17 @@ _NO_RERUN = (
     "It was one of {} runs in a call that gave nothing. Noise may have caused that, "
     "so none of them is run again. Return NaN for a bad row to keep the others."
 )
+_NEVER_ANSWERED = "No run has given an outcome: check the simulator."
 _DIVERGED_HINT = (
     "If the solver diverges because the system has failed, return {} for such runs."
 )
 
 
 class Runner:
-    """A simulator, the workers that call it, and what to make of its outcomes."""
+    """A simulator, the workers that call it, and what to make of its outcomes.
+
+    `fingerprint` says what a `Program` is made of. It is None for a function.
+    """
 
     def __init__(
         self,
@@ -48,18 +56,43 @@ class Runner:
         on_error: str = "raise",
         batch_size: int | None = None,
         random: bool = False,
+        timeout: float | None = None,
     ) -> None:
+        self.workers = _choose_workers(n_jobs, executor, batch_size)
+        self.fingerprint: dict[str, str] | None = None
+        timeout = None if timeout is None else read_timeout(timeout, "timeout")
+        if isinstance(simulator, Program):
+            simulator = prepare(
+                simulator,
+                column_names(names, len(integers)),
+                integers=integers,
+                categories=categories,
+                criteria=criterion.names,
+                timeout=timeout,
+                runs_here=executor is None,
+            )
+            self.fingerprint = simulator.fingerprint
+            vectorized, timeout = False, None  # It ends its own runs.
         columns = Columns(names, integers, categories)
         errors = FloatErrors.of_user()
         self.simulator = Simulator(
             simulator, columns, criterion.names, vectorized, errors, random=random
         )
-        self.workers = _choose_workers(n_jobs, executor, batch_size)
+        self.call: Call = self.simulator
+        if timeout is not None:
+            _check_can_end_runs(self.workers)
+            self.call = TimedCalls(_packed(self.simulator), random, timeout)
         self.criterion = criterion
         self.on_error = read_on_error(on_error)
-        self.row_by_row = not vectorized
+        # Only in a call of its own can a run be timed, and be ended without others.
+        self.row_by_row = not vectorized or timeout is not None
         self.has_answered = False
         self.n_crashes = 0
+
+    def close(self) -> None:
+        """End the idle processes of a timeout now, and not when this is collected."""
+        if isinstance(self.call, TimedCalls):
+            self.call.close()
 
     def fill(
         self,
@@ -119,12 +152,33 @@ def _choose_workers(n_jobs: Any, executor: Any, batch_size: int | None) -> Worke
     return InProcess() if effective_n_jobs(n_jobs) == 1 else OnJoblib(n_jobs)
 
 
+def _check_can_end_runs(workers: Workers) -> None:
+    if not isinstance(workers, OnExecutor):
+        return
+    if not isinstance(workers.executor, ProcessPoolExecutor):
+        raise ValueError(
+            f"A {type(workers.executor).__name__} cannot end a run of a Python "
+            "function, so it takes no timeout. Use n_jobs, a ProcessPoolExecutor or a "
+            "Dask client. A skprae.Program takes a timeout on any executor."
+        )
+
+
+def _packed(simulator: Simulator) -> bytes:
+    try:
+        return simulator.pack()
+    except Exception as error:
+        raise TypeError(
+            "With a timeout the simulator runs in a process of its own, but it cannot "
+            f"be pickled: {error}. Let it open files and connections itself."
+        ) from error
+
+
 class _Job:
     def __init__(
         self, runner: Runner, X: Floats, keep: Callable[[list[Run]], None], once: bool
     ) -> None:
         self.runner, self.X, self.keep, self.once = runner, X, keep, once
-        self.simulator = runner.simulator
+        self.simulator = runner.call
         self.queue: deque[Ints] = deque()
         self.reason: BaseException | None = None
 
@@ -163,7 +217,7 @@ class _Job:
 
     def _refuse(self, rows: Ints, reply: Reply) -> list[Run]:
         """Stop at an unreadable output, but keep outcomes that have other names."""
-        misshapen = self.simulator.vectorized and "has shape" in reply.error
+        misshapen = self.runner.simulator.vectorized and "has shape" in reply.error
         self.stop(ValueError(reply.error + (f" {_ONE_ROW_HINT}" if misshapen else "")))
         return [
             Run(row, {name: float(x[i]) for name, x in reply.found.items()}, "", False)
@@ -204,7 +258,7 @@ class _Job:
         broken = not runner.has_answered and runner.n_crashes >= MAX_CRASHES_AT_START
         if self.stopping or not (broken or runner.on_error == "raise"):
             return
-        names, _, categories = self.simulator.columns
+        names, _, categories = runner.simulator.columns
         advice = self._advice(reply)
         if reply.values is None and n_rows > 1:
             advice = f"{_NO_RERUN.format(n_rows)} {advice}"
@@ -215,8 +269,12 @@ class _Job:
         self.stop(error)
 
     def _advice(self, reply: Reply) -> str:
-        runner, names = self.runner, self.simulator.columns.names
+        runner, names = self.runner, self.runner.simulator.columns.names
         limits, advice = runner.criterion.limits, []
+        if timed_out(reply.error):
+            return f"If the run only needs longer, raise timeout. {BOUND_ADVICE}"
+        if runner.fingerprint is not None:
+            return BOUND_ADVICE if runner.has_answered else _NEVER_ANSWERED
         if runner.has_answered or (runner.on_error == "raise" and not reply.trace):
             value = "infinity (numpy.inf)" if limits else "True"
             if limits and all(limit.sign == -1 for limit in limits):
@@ -224,12 +282,12 @@ class _Job:
             return f"{_DIVERGED_HINT.format(value)} {BOUND_ADVICE}"
         if runner.n_crashes > 1:
             advice.append(f"All {runner.n_crashes} runs so far have crashed.")
-        if self.simulator.vectorized:
+        if runner.simulator.vectorized:
             given = "a DataFrame of rows" if names else "an array of rows"
             advice.append(f"It was called with {given}. {_ONE_ROW_HINT}")
         if names:
             advice.append(f"The inputs are named {list(names)}.")
-        return " ".join(advice) or "No run has given an outcome: check the simulator."
+        return " ".join(advice) or _NEVER_ANSWERED
 
 
 def _reason(reply: Reply, outcome: Any) -> str:

@@ -63,7 +63,7 @@ class Reply:
     def crash(cls, cause: BaseException) -> "Reply":
         reason = str(cause)
         if isinstance(cause, subprocess.CalledProcessError) and cause.stderr:
-            said = _as_text(cause.stderr).strip().rpartition("\n")[2]
+            said = as_text(cause.stderr).strip().rpartition("\n")[2]
             reason = f"exit status {cause.returncode}: {said}"
         line = " ".join(f"{type(cause).__name__}: {reason}".split()).removesuffix(":")
         # Undecodable file names leave characters in a message that cannot be stored.
@@ -79,7 +79,10 @@ class Reply:
         return vars(self) | {"cause": None}
 
 
-def _as_text(said: str | bytes) -> str:
+Call = Callable[[Floats], Reply]  # A simulator, or what stands for one on a worker.
+
+
+def as_text(said: str | bytes) -> str:
     """A program may write in any code page, such as a Windows console's cp850."""
     if isinstance(said, str):
         return said
@@ -121,12 +124,23 @@ class Simulator:
         self._noise: FreshNoise | None = None
         self._token = uuid.uuid4().hex
         self._packed: bytes | None = None
+        self.on_call: Callable[[], None] = lambda: None
 
     def __reduce__(self) -> tuple[Any, ...]:
+        make = partial(Simulator.unpack, self.pack(), self._random)
+        return partial, (copy_on_worker, self._token, make)
+
+    def pack(self) -> bytes:
         # Pickled once and not for each call, which can cost more than a run.
         if self._packed is None:
             self._packed = intact_pickle(self._parts)
-        return partial, (_call_packed, self._token, self._packed, self._random)
+        return self._packed
+
+    @staticmethod
+    def unpack(packed: bytes, random: bool) -> "Simulator":
+        simulator = Simulator(*pickle.loads(packed), random=random)
+        simulator.renew_noise()
+        return simulator
 
     def renew_noise(self) -> None:
         """From now on, repeat no noise of another copy, or of an earlier process."""
@@ -157,6 +171,7 @@ class Simulator:
 
     def _output(self, X: Floats) -> Any:
         argument = self._argument(X)
+        self.on_call()
         try:
             with self._float_errors.applied():
                 return self._function(argument)
@@ -177,10 +192,8 @@ class Simulator:
         return row
 
 
-def _call_packed(token: str, packed: bytes, random: bool, X: Floats) -> Reply:
-    """On a worker. Each thread unpickles its own copy, once a study."""
+def copy_on_worker(token: str, make: Callable[[], Call], X: Floats) -> Reply:
+    """Call this thread's own copy of a simulator, which it makes once a study."""
     if getattr(_unpacked, "token", None) != token:
-        simulator = Simulator(*pickle.loads(packed), random=random)
-        simulator.renew_noise()
-        _unpacked.simulator, _unpacked.token = simulator, token
+        _unpacked.simulator, _unpacked.token = make(), token
     return _unpacked.simulator(X)

@@ -21,14 +21,14 @@ from joblib import Parallel, delayed, effective_n_jobs
 from joblib.externals.loky.backend.utils import kill_process_tree
 from joblib.parallel import LokyBackend, get_active_backend
 
-from skprae._execution.simulator import Reply, Simulator
+from skprae._execution.simulator import Call, Reply
 from skprae._typing import Floats, Ints
 
 _WATCH_SECONDS = 0.5
 
 
 class Job(Protocol):
-    simulator: Simulator
+    simulator: Call
     X: Floats
     once: bool
 
@@ -226,7 +226,7 @@ def work_and_blame(
                 job.receive(rows, Reply.crash(error))
 
 
-def attempt(simulator: Simulator, X: Floats) -> Reply | None:
+def attempt(simulator: Call, X: Floats) -> Reply | None:
     """One call on a worker. None if Ctrl-C ended it."""
     try:
         return simulator(X)
