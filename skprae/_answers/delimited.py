@@ -113,7 +113,7 @@ def _decode(file: Path, words: Sequence[str]) -> str:
     if data.startswith(_WORKBOOKS):
         raise ValueError(f"{file} is a workbook or an archive. Save the sheet as CSV.")
     texts = []
-    for encoding in _encodings(data):
+    for encoding in likely_encodings(data):
         with suppress(UnicodeError):
             texts.append(data.decode(encoding))
             if encoding.startswith("utf"):  # Other text is hardly ever valid as this.
@@ -126,7 +126,8 @@ def _decode(file: Path, words: Sequence[str]) -> str:
     return text.replace("\ufeff", "").rstrip("\0\x1a")  # DOS ends files with Ctrl-Z.
 
 
-def _encodings(data: bytes) -> list[str]:
+def likely_encodings(data: bytes) -> list[str]:
+    """Those to try on a text file, in order."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return [encoding]

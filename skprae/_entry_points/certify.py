@@ -32,6 +32,7 @@ def certify(
     n_jobs: int | None = None,
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    timeout: float | None = None,
     on_error: str = "raise",
     progress: bool = True,
     random_state: Any = None,
@@ -45,12 +46,13 @@ def certify(
 
     Parameters
     ----------
-    simulator : callable
+    simulator : callable or Program
         Maps an array of shape (n, n_features) to n outcomes, or a DataFrame if the
         inputs have names. Booleans, or 0 and 1, say whether a run failed. Real numbers
         need `fails_above` or `fails_below`. For named criteria, it returns a DataFrame,
         or a dict a row. If it returns a Series whose index is in another order than
         the rows, one row is run again to learn whether the Series was sorted.
+        A :class:`Program` runs a solver on disk.
     distribution : list, dict or distribution
         A list of independent ``scipy.stats`` marginals, in which a number is a constant
         input; a dict of them by name; a frozen ``multivariate_normal``; a fitted
@@ -120,6 +122,10 @@ def certify(
         A SQLite file that keeps each run as it finishes. The same call resumes from
         it, and a larger `budget` continues it. After a contradiction, so does a call
         with other assumptions. Use one file for one simulator.
+    timeout : float, default=None
+        Seconds for one run. A run that exceeds it is ended, with all that it started,
+        and has crashed. A function then runs in a process of its own, and gets one row
+        a call even if it is `vectorized`. See :ref:`timeouts`.
     on_error : {"raise", "bound"}, default="raise"
         What to do when a run raises, or gives NaN or None. With "bound" it counts as
         failed for the upper bound and as safe for the lower, and decides no other
@@ -188,6 +194,7 @@ def certify(
         n_jobs=n_jobs,
         executor=executor,
         checkpoint=checkpoint,
+        timeout=timeout,
         on_error=on_error,
         progress=progress,
         random_state=random_state,

@@ -112,6 +112,7 @@ def check_monotonicity(
     center: Any = None,
     n_jobs: int | None = None,
     executor: Any = None,
+    timeout: float | None = None,
     on_error: str = "raise",
     random_state: Any = None,
 ) -> MonotonicityReport:
@@ -137,7 +138,7 @@ def check_monotonicity(
         also says how the other scale fared, if there are inputs that have logarithms.
     tolerance : float or dict, default=0
         How far the outcome may break the claims without refuting them.
-    vectorized, center, n_jobs, executor, on_error, random_state : object
+    vectorized, center, n_jobs, executor, timeout, on_error, random_state : object
         As in :func:`certify`.
 
     Returns
@@ -179,6 +180,7 @@ def check_monotonicity(
             vectorized=vectorized,
             n_jobs=n_jobs,
             executor=executor,
+            timeout=timeout,
             on_error=on_error,
         )
         journal = Journal.empty(inputs, criterion)
@@ -191,6 +193,8 @@ def check_monotonicity(
         except BaseException as error:
             journal.attach_to(error)
             raise
+        finally:
+            runner.close()
 
 
 def _probe(

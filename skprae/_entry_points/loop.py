@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from typing import Any
 
 from skprae._entry_points.arguments import new_study, warn_of_idle_labels
@@ -44,7 +45,10 @@ def finished_study(
             on_error=settings.on_error,
             batch_size=setup.batch_size,
             random=may_be_random(engine.record),
+            timeout=setup.timeout,
         )
+        stack.callback(runner.close)
+        engine.record.setup = replace(setup, program=runner.fingerprint)
         if settings.checkpoint is not None:
             file = stack.enter_context(closing(Checkpoint(settings.checkpoint)))
             engine = resume(file, engine, settings)

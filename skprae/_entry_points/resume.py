@@ -1,7 +1,8 @@
 """Going on from a checkpoint, if it is of the problem that a call describes.
 
-Beyond raising the budget, a call may change two things: a criterion that the last
-call's error asked to correct, and assumptions that the stored runs contradict.
+Beyond raising the budget, a call may change the timeout, a criterion that the last
+call's error asked to correct, assumptions that the stored runs contradict, and a
+program that has not yet given an outcome.
 """
 
 from dataclasses import replace
@@ -14,7 +15,7 @@ from skprae._execution.runner import MAX_CRASHES_AT_START
 from skprae._journal.checkpoint import Checkpoint
 from skprae._journal.journal import Run
 from skprae._journal.record import Record
-from skprae._journal.reruns import crashes_are_final
+from skprae._journal.reruns import crashes_are_final, timed_out
 from skprae._journal.setup import Setup
 from skprae._outcomes.criterion import Criterion, has_outcome
 from skprae._questions.engine import Engine
@@ -34,7 +35,8 @@ def resume(file: Checkpoint, fresh: Engine, settings: Settings) -> Engine:
     fresh = _in_stored_order(fresh, record)
     given = fresh.record.setup
     _check_same(file, record, fresh.record, seeded)
-    if _only_crashed(record):  # They tell of a broken simulator, not of their inputs.
+    # Such crashes tell of a broken simulator, and not of their inputs.
+    if _only_crashed(record) or record.setup.other_program(given):
         file.start_over(fresh.record)
         return fresh
     if corrected := _corrects_criterion(record, given):
@@ -45,20 +47,36 @@ def resume(file: Checkpoint, fresh: Engine, settings: Settings) -> Engine:
         file.save_setup(record)
     # Runs that raised an error are repeated, unless this call can use them as they are.
     keeps_crashes = settings.on_error == "bound" or crashes_are_final(record)
+    # Without more time, a run that timed out would only hang again.
+    more_time = (given.timeout or 0) > (record.setup.timeout or 0)
     usable = [
         run._replace(accepted=True)
         for run in record.refused.values()
-        if _usable(run, given.criterion, keeps_crashes, corrected)
+        if _usable(
+            run,
+            given.criterion,
+            keeps_crashes or (timed_out(run.error) and not more_time),
+            corrected,
+        )
     ]
     if usable:
         file.save_runs(usable)
     record.tell(usable)
+    _update_how_runs_are_made(file, record, given)
     engine = Engine(fresh.space.inputs, record)
     engine.extend(fresh.record.progress.budget)
     if record.setup.other_assumptions(given):
         engine.restate(given.claims, given.center, given.on_conflict)
         file.save_setup(record)
     return engine
+
+
+def _update_how_runs_are_made(file: Checkpoint, record: Record, given: Setup) -> None:
+    old = record.setup
+    program = given.program or old.program
+    if (given.timeout, program) != (old.timeout, old.program):
+        record.setup = replace(old, timeout=given.timeout, program=program)
+        file.save_setup(record)
 
 
 def _in_stored_order(fresh: Engine, record: Record) -> Engine:
@@ -110,6 +128,8 @@ def _check_same(file: Checkpoint, record: Record, given: Record, seeded: bool) -
     if _corrects_criterion(record, given.setup):
         setup = _corrected(setup, given.setup)
     differences = setup.differences(given.setup)
+    if has_outcome(record.outcomes).any():
+        differences += setup.other_program(given.setup)
     if not progress.refuted:
         differences += setup.other_assumptions(given.setup)
     if seeded and setup.seed != given.setup.seed:

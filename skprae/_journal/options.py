@@ -11,6 +11,8 @@ from typing import Any
 
 from skprae._outcomes.criterion import read_number
 
+_MAX_SECONDS = 4_000_000  # Windows cannot wait for much longer.
+
 
 def read_count(value: Any, name: str, least: int = 1) -> int:
     if (number := read_number(value, name)) < least or not number.is_integer():
@@ -43,6 +45,14 @@ def _read_positive(value: Any, name: str) -> float:
     return number
 
 
+def read_timeout(value: Any, name: str) -> float:
+    if (seconds := _read_positive(value, name)) > _MAX_SECONDS:
+        raise ValueError(
+            f"{name} must be at most {_MAX_SECONDS:,} seconds, or None. Got {value!r}."
+        )
+    return seconds
+
+
 def _option(default: Any, read: Callable[[Any, str], Any]) -> Any:
     return field(default=default, metadata={"read": read})
 
@@ -54,6 +64,7 @@ class Options:
     target: float | None = _option(None, partial(_read_probability, 1e-4))
     batch_size: int | None = _option(None, read_count)
     on_conflict: str = _option("stop", partial(_read_word, "stop", "continue"))
+    timeout: float | None = _option(None, read_timeout)
 
 
 def read_options(source: Options) -> dict[str, Any]:

@@ -6,6 +6,8 @@ it gave a draw would come from the runs that survive, not from all runs.
 
 from skprae._journal.record import Record
 
+_TIMED_OUT = "The run was ended at its timeout"
+
 
 def may_be_random(record: Record) -> bool:
     """Whether the study bounds a probability, and allows for a random simulator."""
@@ -18,3 +20,12 @@ def crashes_are_final(record: Record) -> bool:
     """For the last batch. A study's very first runs are never those of draws."""
     first = len(record.progress.batch_ends) <= 1 and not len(record.setup.earlier_X)
     return may_be_random(record) and not first
+
+
+def timeout_message(seconds: float) -> str:
+    return f"{_TIMED_OUT} of {seconds:g} s"
+
+
+def timed_out(error: str) -> bool:
+    """Whether a crashed run's stored error is that of a timeout."""
+    return error.startswith(f"TimeoutError: {_TIMED_OUT}")

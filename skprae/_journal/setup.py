@@ -21,7 +21,8 @@ from skprae.distributions._inputs import Inputs
 class Setup(Header, Options):
     """Fixed when a study starts, but for what may be restated.
 
-    That is `claims`, one for each outcome, with `center` and `on_conflict`.
+    That is `claims`, one for each outcome, with `center` and `on_conflict`. A
+    resumed call may also change `timeout`. `program` has the parts of a `Program`.
     """
 
     descriptions: list[str]
@@ -34,6 +35,7 @@ class Setup(Header, Options):
     earlier_X: Floats
     earlier_failed: Floats
     earlier_outcomes: Floats
+    program: dict[str, str] | None = None
 
     def assumptions(self) -> dict[str, Any]:
         """As the arguments that would declare them."""
@@ -101,7 +103,7 @@ class Setup(Header, Options):
             found.append(f"it has {self.criterion}, not {given.criterion}")
         for name, old in values_of(self, Options).items():
             new = getattr(given, name)
-            if old != new and name not in self.assumptions():
+            if old != new and name not in [*self.assumptions(), "timeout"]:
                 found.append(f"it has {name}={old}, not {new}")
         if not all(
             _close(getattr(self, name).ravel(), getattr(given, name).ravel())
@@ -109,6 +111,19 @@ class Setup(Header, Options):
         ):
             found.append(f"it began with {len(self.earlier_X)} other earlier runs X, y")
         return found
+
+    def other_program(self, given: "Setup") -> list[str]:
+        """In words, how a program has changed. A function cannot be compared."""
+        old, new = self.program, given.program
+        if old is None or new is None:
+            return []
+        return [
+            f"its program's {part} has changed"  # Only a digest is kept.
+            if part.startswith("template")
+            else f"its program's {part} was {old[part]!r}, not {new[part]!r}"
+            for part in old | new
+            if old.get(part) != new.get(part)
+        ]
 
     def other_assumptions(self, given: "Setup") -> list[str]:
         """In words, what `given` restates."""

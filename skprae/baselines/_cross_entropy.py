@@ -33,6 +33,7 @@ def cross_entropy(
     fails_above: float | None = None,
     fails_below: float | None = None,
     vectorized: bool = True,
+    timeout: float | None = None,
     random_state: Any = None,
 ) -> UncertifiedEstimate:
     """Estimate the failure probability by the cross-entropy method. Not certified.
@@ -59,7 +60,7 @@ def cross_entropy(
         The share of each batch that the next mixture is fitted to.
     fails_above, fails_below : float, optional
         The threshold of failure. Give one.
-    vectorized, random_state
+    vectorized, timeout, random_state
         As in :func:`skprae.certify`.
 
     Returns
@@ -89,7 +90,7 @@ def cross_entropy(
     >>> 0.8 < result.estimate / walk.probability < 1.2
     True
     """
-    runs = Ladder(simulator, distribution, budget, fails_above, fails_below, vectorized)
+    runs = Ladder(simulator, distribution, budget, fails_above, fails_below, vectorized, timeout)
     batch_size, n_elite = runs.sizes(batch_size, elite_fraction)
     n_components = read_count(n_components, "n_components")
     rng, d = as_generator(random_state), runs.n_latent

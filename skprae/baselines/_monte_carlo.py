@@ -20,6 +20,7 @@ def monte_carlo(
     fails_above: float | None = None,
     fails_below: float | None = None,
     vectorized: bool = True,
+    timeout: float | None = None,
     random_state: Any = None,
 ) -> UncertifiedEstimate:
     """Estimate the failure probability by naive Monte Carlo. Not certified.
@@ -34,7 +35,7 @@ def monte_carlo(
         The number of runs.
     fails_above, fails_below : float, optional
         The threshold, if the simulator returns real numbers.
-    vectorized, random_state
+    vectorized, timeout, random_state
         As in :func:`skprae.certify`.
 
     Returns
@@ -52,7 +53,7 @@ def monte_carlo(
     >>> 0.5 < result.estimate / flood.probability < 1.5
     True
     """
-    runs = Runs(simulator, distribution, budget, fails_above, fails_below, vectorized)
+    runs = Runs(simulator, distribution, budget, fails_above, fails_below, vectorized, timeout)
     inputs, rng = runs.inputs, as_generator(random_state)
     draws = []
     for start in range(0, runs.budget, MAX_CALL):

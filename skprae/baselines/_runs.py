@@ -93,6 +93,7 @@ class Runs:
         fails_above: float | None,
         fails_below: float | None,
         vectorized: bool,
+        timeout: float | None,
     ) -> None:
         self.inputs = read_distribution(distribution)
         self.budget = read_count(budget, "budget")
@@ -104,6 +105,7 @@ class Runs:
             integers=self.inputs.integers,
             categories=self.inputs.categories,
             vectorized=vectorized,
+            timeout=timeout,
         )
         self.journal = Journal.empty(self.inputs, self.criterion)
 
@@ -118,6 +120,7 @@ class Runs:
             for start in range(0, len(ids), MAX_CALL):
                 self._runner.fill(self.journal, ids[start : start + MAX_CALL])
         except BaseException as error:
+            self._runner.close()
             self.journal.attach_to(error)
             if isinstance(error, SimulatorError):
                 error.add_note("Only certify and explore take on_error.")

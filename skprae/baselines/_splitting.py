@@ -24,6 +24,7 @@ def multilevel_splitting(
     fails_above: float | None = None,
     fails_below: float | None = None,
     vectorized: bool = True,
+    timeout: float | None = None,
     random_state: Any = None,
 ) -> UncertifiedEstimate:
     """Estimate the failure probability by adaptive multilevel splitting. Not certified.
@@ -47,7 +48,7 @@ def multilevel_splitting(
         The share of the particles that each level keeps, at most 0.5.
     fails_above, fails_below : float, optional
         The threshold of failure. Give one.
-    vectorized, random_state
+    vectorized, timeout, random_state
         As in :func:`skprae.certify`.
 
     Returns
@@ -71,7 +72,7 @@ def multilevel_splitting(
     >>> 0.5 < result.estimate / walk.probability < 2
     True
     """
-    runs = Ladder(simulator, distribution, budget, fails_above, fails_below, vectorized)
+    runs = Ladder(simulator, distribution, budget, fails_above, fails_below, vectorized, timeout)
     batch_size, n_chains = runs.sizes(batch_size, elite_fraction)
     rng, length = as_generator(random_state), batch_size // n_chains
     # Particles are held as (step, chain). At first, each is a chain of its own.
