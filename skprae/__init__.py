@@ -19,6 +19,7 @@ from skprae._estimators.mixture_is import DominatingPointMixtureIS
 from skprae._estimators.normal_scores import NormalScoreTransformer
 from skprae._estimators.orienter import MonotoneOrienter
 from skprae._estimators.relu import CertifiedReLUClassifier
+from skprae._execution.program.program import Program
 from skprae._legacy.pickles import find_moved_modules as _find_moved_modules
 from skprae._results.curve import CurveResult, DesignResult
 from skprae._results.result import Result
@@ -33,6 +34,7 @@ __all__ = [
     "MonotoneOrienter",
     "MonotonicityReport",
     "NormalScoreTransformer",
+    "Program",
     "Result",
     "Study",
     "__version__",

@@ -90,7 +90,9 @@ def cross_entropy(
     >>> 0.8 < result.estimate / walk.probability < 1.2
     True
     """
-    runs = Ladder(simulator, distribution, budget, fails_above, fails_below, vectorized, timeout)
+    runs = Ladder(
+        simulator, distribution, budget, fails_above, fails_below, vectorized, timeout
+    )
     batch_size, n_elite = runs.sizes(batch_size, elite_fraction)
     n_components = read_count(n_components, "n_components")
     rng, d = as_generator(random_state), runs.n_latent

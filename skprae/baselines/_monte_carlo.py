@@ -53,7 +53,9 @@ def monte_carlo(
     >>> 0.5 < result.estimate / flood.probability < 1.5
     True
     """
-    runs = Runs(simulator, distribution, budget, fails_above, fails_below, vectorized, timeout)
+    runs = Runs(
+        simulator, distribution, budget, fails_above, fails_below, vectorized, timeout
+    )
     inputs, rng = runs.inputs, as_generator(random_state)
     draws = []
     for start in range(0, runs.budget, MAX_CALL):

@@ -72,7 +72,9 @@ def multilevel_splitting(
     >>> 0.5 < result.estimate / walk.probability < 2
     True
     """
-    runs = Ladder(simulator, distribution, budget, fails_above, fails_below, vectorized, timeout)
+    runs = Ladder(
+        simulator, distribution, budget, fails_above, fails_below, vectorized, timeout
+    )
     batch_size, n_chains = runs.sizes(batch_size, elite_fraction)
     rng, length = as_generator(random_state), batch_size // n_chains
     # Particles are held as (step, chain). At first, each is a chain of its own.

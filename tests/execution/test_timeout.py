@@ -143,7 +143,7 @@ def test_a_resumed_study_tries_a_hung_run_again_only_with_more_time(tmp_path):
 
 def test_more_time_gives_a_draw_no_second_chance(tmp_path):
     program, path = hanging_program(tmp_path), tmp_path / "study.sqlite"
-    options = {"checkpoint": path, "monotonic_cst": "auto", "X": [[0.0]], "y": [0.0]}
+    options = {"checkpoint": path, "monotonic_cst": "auto", "X": [[0.0]], "y": [0.5]}
     with pytest.raises(SimulatorError, match="raise timeout"):
         study(program, timeout=LIMIT, **options)
     result = study(program, timeout=2 * LIMIT, **options)

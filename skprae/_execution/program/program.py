@@ -43,7 +43,8 @@ from skprae._outcomes.criterion import read_number
 from skprae._outcomes.tables import Categories, column_names
 
 _SHOWN_BYTES = 2000  # Of a crashed run's output, in a note on its error.
-_LEAST_SHOWN = 80  # In the message itself, which is stored.
+# The message itself is stored, and must have room for the folder's path.
+_MAX_REASON, _LEAST_SHOWN = 100, 40
 
 
 class Program:
@@ -91,7 +92,10 @@ class Program:
         command: str | os.PathLike[str] | Sequence[Any],
         *,
         templates: Any = (),
-        outcome: str | re.Pattern[str] | Callable[[Path], Any] | Mapping[str, Any]
+        outcome: str
+        | re.Pattern[str]
+        | Callable[[Path], Any]
+        | Mapping[str, Any]
         | None = None,
         error_codes: float | Sequence[float] = (),
         folder: str | os.PathLike[str] | None = None,
@@ -194,15 +198,18 @@ class PreparedProgram:
                 raise NoOutcomeError(exit_status(code))
 
     def _crash(self, kind: type[Exception], reason: str, folder: Path) -> Exception:
-        message, notes = f"{reason}. Its folder is {folder}", []
-        for name in (STDERR, STDOUT):
-            file = folder / name
-            if file.exists() and (said := read_output(file, _SHOWN_BYTES).strip()):
-                if not notes:
-                    message += f" and {file.stem} ends: "
-                    room = MAX_ERROR_LENGTH - len(f"{kind.__name__}: {message}")
-                    message += " ".join(said.split())[-max(room, _LEAST_SHOWN) :]
-                notes.append(f"The end of {name}:\n{said}")
+        files = [folder / STDERR, folder / STDOUT]
+        ends = {f: read_output(f, _SHOWN_BYTES).strip() for f in files if f.exists()}
+        ends = {file: text for file, text in ends.items() if text}
+        reason = reason.replace(f"{folder}{os.sep}", "")
+        if len(reason) > _MAX_REASON:
+            reason = f"{reason[: _MAX_REASON - 2]}.."
+        message = f"{reason}. Its folder is {folder}"
+        for file, text in list(ends.items())[:1]:
+            message += f" and {file.stem} ends: "
+            room = MAX_ERROR_LENGTH - len(f"{kind.__name__}: {message}")
+            message += " ".join(text.split())[-max(room, _LEAST_SHOWN) :]
+        notes = [f"The end of {file.name}:\n{text}" for file, text in ends.items()]
         notes += [
             f"{name!r} is not in the run's folder. If the program reads it, list it "
             "in templates or give its full path."
