@@ -7,13 +7,13 @@ It draws from its failing boxes, which tilts serve poorly.
 
 import numpy as np
 
-from skprae._deep_prae.dominating.enclosure import find_simplex
 from skprae._deep_prae.dominating.knowledge import RegionKnowledge
 from skprae._proof.cover import Boxes, BoxSampler
 from skprae._proof.envelope import Envelope, build_envelope
 from skprae._proof.proof import Proof
 from skprae._proof.runs import Runs
 from skprae._proof.simplex import SimplexEnvelope, simplex_envelope
+from skprae._steering.simplex_search import find_simplices
 from skprae._typing import Floats
 
 _EFFORT, _MAX_FAILING_BOXES = 200_000, 1000  # Limits on work, which only cost width.
@@ -30,8 +30,7 @@ class OpenEnvelope:
             runs, safe = Runs(space.assumptions), np.zeros((len(knowledge.rows), 1))
             runs.add(knowledge.rows, safe, np.full(safe.shape, np.nan))
             proof = Proof(space, runs, 0.5, np.random.default_rng(0))  # No draws.
-            if (simplex := find_simplex(proof)) is not None:
-                offers.append(simplex_envelope(proof.knowledge, [simplex]))
+            offers.append(simplex_envelope(proof.knowledge, find_simplices(proof)))
         self._envelope = min(filter(None, offers), key=lambda offer: offer.mass)
         self.mass, self.sample = self._envelope.mass, self._envelope.sample
         self.sure_upper = self._envelope.outer
