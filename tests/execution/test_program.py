@@ -77,7 +77,10 @@ def test_a_category_stays_one_argument_and_an_integer_has_no_point(tmp_path):
         return 0
 
     program = Program(r"printf '%s\n' ${kind} ${n}", outcome=outcome)
-    inputs = {"kind": pd.Categorical(names), "n": stats.randint(2, 4)}
+    inputs = {
+        "kind": stats.rv_discrete(values=(names, [0.5, 0.25, 0.25])),
+        "n": stats.randint(2, 4),
+    }
     study(program, inputs, budget=40, monotonic_cst="auto")
     assert {kind for kind, _ in seen} == set(names)
     assert {n for _, n in seen} == {"2", "3"}
