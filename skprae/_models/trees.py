@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from skprae._typing import Floats, Ints
 
 LEAF = -1
 _WORK_PER_LEVEL = 8.0
+# With "choice", the model picks a class after a sigmoid or a softmax of the sums.
+Link = Literal["identity", "log", "choice"]
 
 
 class Nodes(NamedTuple):
@@ -39,12 +41,12 @@ class Trees:
 
     @classmethod
     def of(
-        cls, trees: Sequence[Nodes], base: Floats, eps: float, log_link: bool = False
+        cls, trees: Sequence[Nodes], base: Floats, eps: float, link: Link = "identity"
     ) -> "Trees":
         """For a model that sums in any order, in floats of precision `eps`.
 
         A sum of n terms errs by n * eps / 2 times the sum of their sizes. The rest is
-        for our own sum, for scaled leaves, and for a link or a softmax.
+        for our own sum, for scaled leaves, and for the rounding of a link.
         """
         starts = np.cumsum([0, *(len(tree.left) for tree in trees)])
         feature, threshold, left, right, value = map(
@@ -60,9 +62,9 @@ class Trees:
         )
         sizes = np.maximum.reduceat(np.abs(nodes.value), starts[:-1])
         n_terms = np.count_nonzero(sizes, axis=0) + 4
-        total = sizes.sum(axis=0) + np.abs(base) + (log_link or len(base) > 1)
+        total = sizes.sum(axis=0) + np.abs(base) + (link != "identity")
         error = 2 * eps * float((n_terms * total).max())
-        return cls(nodes, starts[:-1], np.array(base, np.float64), error, log_link)
+        return cls(nodes, starts[:-1], np.array(base, np.float64), error, link == "log")
 
     @property
     def n_scores(self) -> int:

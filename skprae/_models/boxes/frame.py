@@ -12,6 +12,7 @@ from scipy.linalg import null_space
 
 from skprae._models.affine import EPS, Affine
 from skprae._models.reading import Unreadable
+from skprae._models.rows import normal_parameters
 from skprae._proof.axes import FARTHEST, Axis
 from skprae._proof.space import Space
 from skprae._typing import Floats
@@ -125,16 +126,14 @@ def _as_normal(space: Space) -> tuple[Floats, Floats]:
     """A row is the centre plus, where it varies, the scale times the law's draw."""
     if space.inputs.marginals is None:
         return np.zeros(space.d), np.ones(space.d)
-    z = np.linspace(-FARTHEST, FARTHEST, 145)
-    rng = np.random.default_rng(0)  # Never drawn from: no axis is folded.
-    X = space.rows(np.tile(z[:, None], space.d), rng)[:, space.columns]
-    center, scale = space.typical[space.columns], (X[-1] - X[0]) / (2 * FARTHEST)
-    line = center + np.outer(z, scale)
-    if not (np.abs(X - line) <= 1e-12 * (np.abs(center) + scale)).all():
+    normals = [normal_parameters(space.inputs.marginals[j]) for j in space.columns]
+    if None in normals:
         raise Unreadable(
             "a step mixes the inputs of its trees, and they are not normal"
         )
-    return space.typical.copy(), scale
+    center = space.typical.copy()
+    center[space.columns], scale = np.array(normals).T
+    return center, scale
 
 
 def _components(law: object) -> list[Component]:

@@ -4,10 +4,12 @@ import numpy as np
 
 from skprae._models.boxes import minimax
 from skprae._models.boxes.frame import Component
+from skprae._models.reading import Unreadable
 from skprae._proof.cover import Boxes, BoxSampler
 from skprae._typing import Floats, Ints
 
 _STEP = 2.0**-53  # Of NumPy's uniforms, which may be 0.
+_NEARLY_SINGULAR = 1e-8  # Below it, rounding in a Cholesky factor could move a mass.
 
 
 class Independent:
@@ -36,6 +38,13 @@ class Correlated:
     exact = False
 
     def __init__(self, components: list[Component]) -> None:
+        for _, _, cov in components:
+            scale = np.sqrt(np.diag(cov))
+            if (
+                not np.linalg.eigvalsh(cov / np.outer(scale, scale))[0]
+                > _NEARLY_SINGULAR
+            ):
+                raise Unreadable("its inputs are too nearly collinear to weigh boxes")
         self._components = components
         self._weights = np.array([part.weight for part in components])
         self._d = d = len(components[0].mean)

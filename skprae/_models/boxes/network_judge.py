@@ -22,6 +22,7 @@ from skprae._proof.cover import Boxes
 from skprae._typing import Bools, Floats, Ints
 
 _WORK_PER_PRODUCT, _WORK_PER_ROW, _WORK_PER_INPUT = 0.2, 7.0, 400.0
+_N_MARKS = 2**16  # For all inputs together. More inputs leave fewer cuts for each.
 
 
 class _Layers(NamedTuple):
@@ -61,7 +62,10 @@ class NetworkJudge:
         supports = [(-np.inf, np.inf)] * frame.d
         if (marginals := frame.space.inputs.marginals) is not None:
             supports = [marginals[j].support for j in frame.columns]
-        self._rulers = list(map(Ruler, frame.axes, supports))
+        self._rulers = [
+            Ruler(axis, support, _N_MARKS // frame.d)
+            for axis, support in zip(frame.axes, supports, strict=True)
+        ]
         widths = self._layers.widths
         self._n_symbols = 1 + int(widths[:-1].sum())
         self.n_notes = frame.d + 1
@@ -90,7 +94,9 @@ class NetworkJudge:
         merit = np.where(unbounded, np.inf, np.nan_to_num(blame[chosen]))
         column = np.where(np.isnan(cuts), -1.0, merit).argmax(axis=1)
         notes = _in_own_units(planes[chosen], center, radius)
-        notes[self._margins.possible(high).sum(axis=1) > 1] = np.nan
+        # A plane clears points only if its clause is the one that is left.
+        alone = self._margins.possible(high).sum(axis=1) == 1
+        notes[~(alone & wanted[chosen])] = np.nan
         work += _WORK_PER_INPUT * n * d
         return Verdicts(labels, column, cuts[chosen[0], column], notes, work)
 

@@ -5,13 +5,12 @@ import numpy as np
 from skprae._proof.axes import FARTHEST, Axis
 from skprae._typing import Bools, Floats
 
-_N_MARKS = 2**14 + 1  # They are 5e-4 standard deviations apart at the centre.
 _TAIL = 7.0  # An infinite side is cut this far out.
 
 
 class Ruler:
-    def __init__(self, axis: Axis, support: tuple[float, float]) -> None:
-        z = np.sinh(np.linspace(-1, 1, _N_MARKS) * np.arcsinh(FARTHEST))
+    def __init__(self, axis: Axis, support: tuple[float, float], n: int) -> None:
+        z = np.sinh(np.linspace(-1, 1, n) * np.arcsinh(FARTHEST))
         x = np.unique(axis.value(z, np.random.default_rng(0)))  # No axis is folded.
         starts, ends = axis.interval(x)
         # Above its start a score's value is at least x, and up to its end at most x.

@@ -54,9 +54,9 @@ def place(frame: Frame, feature: Ints, threshold: Floats) -> Cuts:
     first, last = below.copy(), above.copy()
     for j in np.unique(column):
         rows = np.flatnonzero((column == j) & np.isfinite(below) & np.isfinite(above))
-        ends, back = np.unique([below[rows], above[rows]], axis=1, return_inverse=True)
+        pairs, back = np.unique(below[rows] + 1j * above[rows], return_inverse=True)
         if len(rows):
-            first[rows], last[rows] = _scores(frame, j, *ends)[:, back.ravel()]
+            first[rows], last[rows] = _scores(frame, j, pairs.real, pairs.imag)[:, back]
     return Cuts(column, first, last, below, np.nextafter(above, np.inf), slope < 0)
 
 

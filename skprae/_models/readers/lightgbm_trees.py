@@ -27,7 +27,7 @@ def read_lightgbm(estimator: Any) -> Trees | None:
     dump = (estimator if name == "Booster" else estimator.booster_).dump_model()
     objective, *options = dump.get("objective", "custom").split()
     readable = _CHOOSING if name == "LGBMClassifier" else _NO_LINK + _LOG_LINK
-    if objective not in readable or "sqrt" in options:
+    if objective not in readable or not all(map(_is_plain, options)):
         raise Unreadable(f"its objective is {' '.join([objective, *options])}")
     if dump.get("pandas_categorical"):
         raise Unreadable("it has categorical features")
@@ -39,7 +39,15 @@ def read_lightgbm(estimator: Any) -> Trees | None:
         _read_tree(member["tree_structure"], scale, k % n_scores, n_scores)
         for k, member in enumerate(members)
     ]
-    return Trees.of(trees, np.zeros(n_scores), EPS, log_link=objective in _LOG_LINK)
+    if objective in _CHOOSING:
+        return Trees.of(trees, np.zeros(n_scores), EPS, "choice")
+    return Trees.of(
+        trees, np.zeros(n_scores), EPS, "log" if objective in _LOG_LINK else "identity"
+    )
+
+
+def _is_plain(option: str) -> bool:
+    return option == "sigmoid:1" or option.startswith("num_class:")
 
 
 def _read_tree(root: dict[str, Any], scale: float, column: int, n_scores: int) -> Nodes:

@@ -104,4 +104,4 @@ def _read_histogram_boosting(estimator: Any) -> Trees:
                     in_column(nodes["value"], k, len(base)),
                 )
             )
-    return Trees.of(trees, base, EPS, log_link=link == "LogLink")
+    return Trees.of(trees, base, EPS, "log" if link == "LogLink" else "identity")

@@ -47,6 +47,8 @@ def read_xgboost(estimator: Any) -> Trees | None:
     row = np.zeros((1, booster.num_features()))
     sums = np.ravel(estimator.predict(row, output_margin=True, validate_features=False))
     model = learner["gradient_booster"]["model"]
+    if "iteration_indptr" not in model:
+        raise Unreadable("it comes from an XGBoost older than 2.0")
     last = int(learner["attributes"].get("best_iteration", -2))
     n_used = model["iteration_indptr"][last + 1]
     pairs = zip(model["trees"][:n_used], model["tree_info"], strict=False)
@@ -54,7 +56,9 @@ def read_xgboost(estimator: Any) -> Trees | None:
     if not trees:
         raise Unreadable("it has no trees")
     base = sums - Trees.of(trees, np.zeros(len(sums)), _EPS)(row)[0]
-    return Trees.of(trees, base, _EPS, log_link=objective in _LOG_LINK)
+    if objective in _CHOOSING:
+        return Trees.of(trees, base, _EPS, "choice")
+    return Trees.of(trees, base, _EPS, "log" if objective in _LOG_LINK else "identity")
 
 
 def _read_tree(dump: dict[str, Any], column: int, n_scores: int) -> Nodes:
