@@ -20,7 +20,7 @@ from skprae import problems
 from skprae._audit import probes, schedule
 
 BUDGET = 500
-KINDS = ["midpoints", "short_steps", "steps", "all_round"]
+KINDS = ["disputed", "midpoints", "short_steps", "steps", "all_round"]
 KINDS += ["along_inputs", "diagonal_ends", "repeats", "reversed_moves"]
 
 

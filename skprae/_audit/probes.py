@@ -45,9 +45,12 @@ class Surrogate(Protocol):
     def margins(self) -> Floats: ...
     @property
     def is_rough(self) -> bool: ...  # Whether it errs by more than the tolerance.
+    @property
+    def regresses(self) -> bool: ...  # Whether it follows real outcomes.
     def __call__(self, Z: Floats) -> Floats: ...  # The distance beyond the boundary.
     def deviation(self, Z: Floats) -> Floats: ...  # Its standard error.
     def label(self, Z: Floats) -> Labels: ...  # What the claim and the runs prove.
+    def disputed(self, n: int, rarity: float) -> Floats: ...  # See `disputed`.
     def worse(self, Z: Floats) -> Floats: ...  # The declared way of each score.
 
 
@@ -69,6 +72,13 @@ def shell(n: int, space: Space, rarity: float, rng: np.random.Generator) -> Floa
     # Mostly far: a mode subtends a wider angle there.
     radii = far - (far - near) * rng.random((n, 1)) ** 2 / 1.5
     return within_reach(directions * radii, space, rarity)
+
+
+def disputed(
+    n: int, model: Surrogate, rarity: float, rng: np.random.Generator
+) -> Floats:
+    """Where an active learner disagrees with the claim. It needs real outcomes."""
+    return model.disputed(n, rarity)
 
 
 def all_round(

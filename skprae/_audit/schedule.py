@@ -12,6 +12,7 @@ from skprae._typing import Bools, Floats
 
 # Each source in turn gets this share of the probes that those before it have left.
 SOURCES: tuple[tuple[Source, float], ...] = (
+    (probes.disputed, 0.6),
     (probes.midpoints, 0.5),
     (probes.short_steps, 0.2),
     (probes.steps, 0.4),

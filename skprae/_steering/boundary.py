@@ -10,6 +10,7 @@ from skprae._proof.proof import Proof
 from skprae._steering.classifier import Classifier
 from skprae._steering.group_tests import Moves
 from skprae._steering.regression import Regression
+from skprae._steering.sceptic import Sceptic
 from skprae._steering.units import Units
 from skprae._typing import Floats
 
@@ -50,6 +51,7 @@ class Boundary:
         # Then no run decides another point, and the guess matters everywhere.
         self.flexible = not (self.has_boxes or self.claim.convex)
         self.regression = Regression(space, self.claim, units, rng, self.flexible)
+        self._sceptic = Sceptic(space, units, rng)
         self._mistakes = np.zeros(2)  # Of the classifier, and of the regression.
         self.Z = np.empty((0, space.d))
         self.error = 1.0  # Of the regression, where failures are likely.
@@ -80,10 +82,10 @@ class Boundary:
         new_share = 1 - self._n_learnt / max(len(Z), 1)
         if not len(Z) or new_share <= _REFIT_SHARE:
             return
-        # Scores do not show a constant, so runs at its other values would mislead.
-        own = self.space.keeps_constants(self.runs.X)
-        margins = np.where(own, self.margins, np.nan)
-        if self.regression.fitted:
+        own, margins = self.space.keeps_constants(self.runs.X), self._own_margins()
+        # Until a run fails, a classifier that never expects one would win.
+        can_compare = not self.flexible or (self.failed[: self._n_learnt] == 1).any()
+        if self.regression.fitted and can_compare:
             guesses = self.classify(Z[fresh]) > 0, self.regression(Z[fresh]) > 0
             self._mistakes *= _MEMORY ** len(Z[fresh])
             self._mistakes += (guesses != (self.failed[fresh] != 0)).sum(axis=1)
@@ -102,6 +104,17 @@ class Boundary:
                 runs = (Z * self.order.sign)[own], self.failed[own], finite[own]
                 self.classifier.fit(*runs, n_steps)
             self._n_classified = len(Z)
+
+    def _own_margins(self) -> Floats:
+        """Scores do not show a constant, so runs at its other values would mislead."""
+        return np.where(self.space.keeps_constants(self.runs.X), self.margins, np.nan)
+
+    def disputed(self, n: int, rarity: float) -> Floats:
+        """Scores where a fit that ignores the claim expects it to be wrong."""
+        if self.flexible:  # The claim decides next to nothing.
+            return self.Z[:0]
+        self._sceptic.learn(self.Z, self._own_margins()[: len(self.Z)])
+        return self._sceptic.disputed(n, self.label, rarity)
 
     @property
     def regresses(self) -> bool:

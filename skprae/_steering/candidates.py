@@ -8,7 +8,7 @@ from scipy.special import softmax
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
 from skprae._steering.proposal import fit_proposal
-from skprae._typing import Floats
+from skprae._typing import Floats, Ints
 from skprae.distributions import TiltableDistribution
 
 _N_WIDE = 64  # Tilts, each with its mirror image.
@@ -71,6 +71,16 @@ class Candidates:
         shares = np.full(len(tilts), (1 - _PLAIN_SHARE) / len(tilts))
         log_weights = np.log(np.append(_PLAIN_SHARE, shares))
         return Tilts(self._space, np.vstack([np.zeros(d), *tilts]), log_weights)
+
+
+def distinct_choices(log_weights: Floats, rng: np.random.Generator) -> Ints:
+    """A column for each row, drawn by its weights, and none twice."""
+    keys = log_weights + rng.gumbel(size=log_weights.shape)
+    chosen = []
+    for row in keys[: keys.shape[1]]:
+        chosen.append(row.argmax())
+        keys[:, chosen[-1]] = -np.inf
+    return np.array(chosen, np.intp)
 
 
 def _with_rate(law: TiltableDistribution, tilt: Floats, wanted: float) -> Floats:

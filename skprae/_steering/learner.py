@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr, logsumexp
 
-from skprae._steering.candidates import Candidates
+from skprae._steering.candidates import Candidates, distinct_choices
 from skprae._steering.surrogates import Surrogates
-from skprae._typing import Bools, Floats, Ints
+from skprae._typing import Bools, Floats
 
 _N_CANDIDATES, _CANDIDATES_PER_INPUT = 3000, 30
 # Runs take turns to inflate the deviations, until these shares of the failing mass seem
@@ -86,13 +86,3 @@ class Learner:
         if not crashed.any():
             return np.zeros(len(Z), bool)
         return np.asarray(crashed[cdist(Z, ran[-_MAX_NEIGHBOURS:]).argmin(axis=1)])
-
-
-def distinct_choices(log_weights: Floats, rng: np.random.Generator) -> Ints:
-    """A column for each row, drawn by its weights, and none twice."""
-    keys = log_weights + rng.gumbel(size=log_weights.shape)
-    chosen = []
-    for row in keys[: keys.shape[1]]:
-        chosen.append(row.argmax())
-        keys[:, chosen[-1]] = -np.inf
-    return np.array(chosen, np.intp)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.special import expit
 
+from skprae._audit.probes import Surrogate
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
-from skprae._steering.boundary import Boundary
 from skprae._typing import Floats
 from skprae.distributions._tilt import best_tilt
 
@@ -23,7 +23,7 @@ _EVEN_SHARE = 0.3  # Of the proposal: what the criteria share whatever their mas
 
 
 def fit_to_failures(
-    boundaries: Sequence[Boundary],
+    boundaries: Sequence[Surrogate],
     Z: Floats,
     intensity: Floats,
     logits: Floats,

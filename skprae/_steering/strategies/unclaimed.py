@@ -21,6 +21,7 @@ _FIRST_RUNS, _FIRST_RUNS_PER_INPUT, _MOST_FIRST = 8, 2, 0.25  # The last, of the
 _LEARNING, _LEARNING_PER_INPUT, _MOST_LEARNING = 60, 3, 0.6
 # The share of later calls, while the guesses are good or poor.
 _KEEPING_UP, _CATCHING_UP, _GOOD_ENOUGH = 0.2, 0.55, 0.05
+_COMMON = 0.5  # So large a probability needs no learning to be counted.
 _LAST_COUNT = 0.2  # Of the budget. Learning is then too late to pay.
 _PROPOSAL_SHARE, _DRAWS_PER_CALL, _MAX_DRAWS = 0.9, 400, 200_000
 _LEAST_PILOT, _MAX_PILOT, _DRAWS_PER_PILOT_DRAW = 3000, 30_000, 4
@@ -69,6 +70,8 @@ class Unclaimed(Strategy):
     def _keeps_exploring(self, n_calls: int, budget: int, halved: bool) -> bool:
         if self._goal.explore_only:
             return True
+        if self.pilot.probability > _COMMON and self._n_learning:
+            return False
         spent = self._n_learning >= _MOST_LEARNING * budget
         if spent or n_calls > (1 - _LAST_COUNT) * budget:
             return False
