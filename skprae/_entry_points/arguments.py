@@ -12,6 +12,7 @@ from skprae._journal.assumptions import read_claims, space_of
 from skprae._journal.options import read_count, read_on_error, read_options
 from skprae._journal.record import Progress, Record
 from skprae._journal.setup import Setup
+from skprae._journal.within import read_within
 from skprae._outcomes.criterion import Criterion, has_outcome
 from skprae._outcomes.quantile import read_question
 from skprae._outcomes.values import read_values
@@ -44,6 +45,7 @@ def new_study(settings: Settings) -> Engine:
         fingerprint=np.array(inputs.fingerprint()),
         claims=claims,
         center=np.array(space.center),
+        within=read_within(settings.within, inputs.laws),
         criterion=criterion,
         explore_only=settings.explore_only,
         seed=_read_seed(settings.random_state),

@@ -28,6 +28,7 @@ def certify(
     X: Any = None,
     y: Any = None,
     center: Any = None,
+    within: Any = None,
     batch_size: int | None = None,
     n_jobs: int | None = None,
     executor: Any = None,
@@ -68,6 +69,10 @@ def certify(
         - ``1``, ``-1``: raising, or lowering, it can only move towards failure.
         - ``"abs"``: only its distance from `center` matters, and farther is worse.
         - ``"outward"``: farther from `center` is worse, on each side in its own way.
+        - ``"inward"``: nearer to `center` is worse, on each side in its own way. It
+          does not go with `convex`.
+        - ``"negligible"``: `tolerance` covers any change to all such inputs at once.
+          There may be 1,000 inputs if all but 100 are negligible.
         - ``0``: nothing is assumed.
     budget : int
         The most runs to make.
@@ -103,13 +108,19 @@ def certify(
     rtol : float, default=None
         Stop once ``upper <= (1 + rtol) * lower``. The guarantee is unaffected.
     X : array-like of shape (n_runs, n_features), default=None
-        Earlier runs of this simulator, which cost no budget.
+        Earlier runs of this simulator, which cost no budget. They may have other values
+        of a constant if it has an entry in `monotonic_cst`.
     y : array-like of shape (n_runs,), default=None
         Their outcomes: booleans, or real numbers if there is a threshold. A tolerance
         and several criteria need the real ones, in the form of ``Result.outcomes``.
     center : float, list or dict, default=None
-        What ``"abs"`` and ``"outward"`` measure from. By default the median of each
-        marginal, or the mean of a distribution that has none.
+        What ``"abs"``, ``"outward"`` and ``"inward"`` measure from. By default the
+        median of each marginal, or the mean of a distribution that has none.
+    within : float or dict, default=None
+        The range in which the claims hold, and outside which the simulator is never
+        run. A dict gives ``(least, greatest)`` by input, with None for an open end. A
+        number k gives each input the central range that leaves ``norm.sf(k)`` in each
+        tail. The mass outside is added to the upper bounds. See :doc:`/ranges`.
     batch_size : int, default=None
         The rows to aim for in a batch, at least, to keep many workers busy. The first
         few batches are narrower. Wide batches loosen the bounds, so it changes the
@@ -190,6 +201,7 @@ def certify(
         X=X,
         y=y,
         center=center,
+        within=within,
         batch_size=batch_size,
         n_jobs=n_jobs,
         executor=executor,

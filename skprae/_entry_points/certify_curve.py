@@ -30,6 +30,7 @@ def certify_curve(
     X: Any = None,
     y: Any = None,
     center: Any = None,
+    within: Any = None,
     batch_size: int | None = None,
     n_jobs: int | None = None,
     executor: Any = None,
@@ -70,6 +71,9 @@ def certify_curve(
     center : float, list or dict, default=None
         One for all values. It must be given if the median of an input that is measured
         from it changes with the value.
+    within : float or dict, default=None
+        One range for all values, each of which adds its own mass outside. A number
+        gives the least range that holds that of every distribution.
 
     Returns
     -------
@@ -114,6 +118,7 @@ def certify_curve(
         X=X,
         y=y,
         center=center,
+        within=within,
         batch_size=batch_size,
         n_jobs=n_jobs,
         executor=executor,

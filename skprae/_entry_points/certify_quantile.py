@@ -26,6 +26,7 @@ def certify_quantile(
     X: Any = None,
     y: Any = None,
     center: Any = None,
+    within: Any = None,
     batch_size: int | None = None,
     n_jobs: int | None = None,
     executor: Any = None,
@@ -55,6 +56,8 @@ def certify_quantile(
         - ``1``, ``-1``: raising, or lowering, it never lowers the outcome.
         - ``"abs"``, ``"outward"``: nor does moving it away from `center`. These are
           for the upper tail only.
+        - ``"inward"``: nor does moving it towards `center`. For the upper tail only.
+        - ``"negligible"``: `tolerance` covers any change to all such inputs at once.
         - ``0``: nothing is assumed.
     tail : {"upper", "lower"}, default="upper"
         With "upper", the quantile is the least c with ``P(outcome > c) <=
@@ -119,6 +122,7 @@ def certify_quantile(
         X=X,
         y=y,
         center=center,
+        within=within,
         batch_size=batch_size,
         n_jobs=n_jobs,
         executor=executor,

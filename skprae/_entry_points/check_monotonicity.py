@@ -16,8 +16,9 @@ from skprae._audit.probes import shell
 from skprae._entry_points.arguments import read_budget
 from skprae._execution.runner import Runner
 from skprae._float_errors import own_float_errors
-from skprae._journal.assumptions import is_auto, read_claims, space_of
+from skprae._journal.assumptions import by_limit, is_auto, read_claims, space_of
 from skprae._journal.journal import Journal
+from skprae._journal.within import read_within
 from skprae._outcomes.criterion import Criterion, read_criterion
 from skprae._outcomes.tables import column_names
 from skprae._proof.claim import Claim
@@ -110,6 +111,7 @@ def check_monotonicity(
     tolerance: float | Mapping[str, float] = 0,
     vectorized: bool = True,
     center: Any = None,
+    within: Any = None,
     n_jobs: int | None = None,
     executor: Any = None,
     timeout: float | None = None,
@@ -138,6 +140,8 @@ def check_monotonicity(
         also says how the other scale fared, if there are inputs that have logarithms.
     tolerance : float or dict, default=0
         How far the outcome may break the claims without refuting them.
+    within : float or dict, default=None
+        The range in which to test them. No run is made outside it.
     vectorized, center, n_jobs, executor, timeout, on_error, random_state : object
         As in :func:`certify`.
 
@@ -170,7 +174,8 @@ def check_monotonicity(
     rng = as_generator(random_state)
     with own_float_errors():
         claims = read_claims(inputs, criterion, kinds, convex, tolerance)
-        space = space_of(inputs, criterion, claims, center)
+        ends = read_within(within, [inputs])
+        space = space_of(inputs, criterion, claims, center, within=ends)
         runner = Runner(
             simulator,
             inputs.names,
@@ -207,7 +212,7 @@ def _probe(
     """Spend the budget."""
 
     def run(X: Floats) -> Ints:
-        ids = journal.add_distinct(X)
+        ids = journal.add_distinct(space.clip(X))
         runner.fill(journal)
         return ids
 
@@ -276,7 +281,7 @@ def _report(
         account, verdict = audit, _verdict(audit)
     else:  # See how the suggestion fares.
         account = _audit(
-            journal, space_of(inputs, criterion, suggested, space.center), trials
+            journal, space.with_claims(by_limit(suggested, criterion)), trials
         )
         verdict = _verdict(account)
         if not trials:

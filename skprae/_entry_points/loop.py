@@ -5,6 +5,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from typing import Any
 
+from skprae._audit.far_out import advice_on_crashes
 from skprae._entry_points.arguments import new_study, warn_of_idle_labels
 from skprae._entry_points.resume import resume
 from skprae._entry_points.settings import Settings
@@ -16,7 +17,7 @@ from skprae._journal.journal import Run
 from skprae._journal.reruns import crashes_are_final, may_be_random
 from skprae._outcomes.criterion import has_outcome
 from skprae._questions.engine import Engine
-from skprae.exceptions import CheckpointError
+from skprae.exceptions import CheckpointError, SimulatorError
 
 _USER_LEVEL = 4  # Of the stack: this generator, contextlib, the entry point, the user.
 
@@ -58,9 +59,18 @@ def finished_study(
             yield engine
         except BaseException as error:
             engine.record.attach_to(error)
+            if isinstance(error, SimulatorError):
+                _advise_on_range(error, engine)
             if file is not None and not isinstance(error, CheckpointError):
                 error.add_note(f"Or repeat the call: it resumes from {file.path}.")
             raise
+
+
+def _advise_on_range(error: SimulatorError, engine: Engine) -> None:
+    record = engine.record
+    crashed = [row for row, run in record.refused.items() if run.error]
+    if advice := advice_on_crashes(engine.space, record.X[crashed]):
+        error.add_note(f"The simulator crashed {advice}.")
 
 
 def how_to_restate(checkpoint: Any, X: str, y: str) -> str:

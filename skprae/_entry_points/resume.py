@@ -66,7 +66,7 @@ def resume(file: Checkpoint, fresh: Engine, settings: Settings) -> Engine:
     engine = Engine(fresh.space.inputs, record)
     engine.extend(fresh.record.progress.budget)
     if record.setup.other_assumptions(given):
-        engine.restate(given.claims, given.center, given.on_conflict)
+        engine.restate(given.claims, given.center, given.on_conflict, given.within)
         file.save_setup(record)
     return engine
 

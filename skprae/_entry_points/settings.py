@@ -24,6 +24,7 @@ class Settings(Options):
     convex: Any
     tolerance: Any
     center: Any
+    within: Any = None
     X: Any = None
     y: Any = None
     # How runs are made. A call that resumes a study may change these.

@@ -21,6 +21,7 @@ from skprae._journal.assumptions import is_auto, read_claims
 from skprae._journal.options import read_on_error
 from skprae._journal.record import Record
 from skprae._journal.schema import to_plain
+from skprae._journal.within import read_within
 from skprae._outcomes.tables import as_rows, column_names
 from skprae._questions.engine import Engine
 from skprae._results.conclusion import conclude
@@ -86,6 +87,7 @@ class Study:
         X: Any = None,
         y: Any = None,
         center: Any = None,
+        within: Any = None,
         batch_size: int | None = None,
         on_error: str = "raise",
         random_state: Any = None,
@@ -107,6 +109,7 @@ class Study:
             X=X,
             y=y,
             center=center,
+            within=within,
             batch_size=batch_size,
             on_error=on_error,
             random_state=random_state,
@@ -249,6 +252,7 @@ class Study:
         convex: Any = None,
         tolerance: float | Mapping[str, float] | None = None,
         center: Any = None,
+        within: Any = None,
         on_conflict: str | None = None,
     ) -> None:
         """Change the assumptions, as after a contradiction, and keep every run.
@@ -261,6 +265,9 @@ class Study:
         monotonic_cst, convex, tolerance, center, on_conflict : object, default=None
             As for a new study. None keeps what was declared, except that
             ``monotonic_cst="auto"`` withdraws every claim that is not given again.
+        within : float or dict, default=None
+            Likewise, and ``{}`` lifts the range. Rows that are open stay open, even if
+            they lie outside it: tell them as crashed if they cannot be run.
         """
         engine, setup = self._engine, self._engine.record.setup
         old = setup.assumptions()
@@ -281,6 +288,9 @@ class Study:
                 claims,
                 setup.center if center is None else center,
                 setup.on_conflict if on_conflict is None else on_conflict,
+                setup.within
+                if within is None
+                else read_within(within, engine.space.inputs.laws),
             )
         warn_of_idle_labels(engine.record.setup, stacklevel=2)
 

@@ -64,6 +64,7 @@ def asymmetry(ledger: Ledger, slopes: Slopes, scores: Ints) -> Batches[Floats]:
     possible = (np.isfinite(lo) & np.isfinite(hi))[
         place[0], np.tile(scores, _N_MIRRORS)
     ]
+    possible &= space.assumptions.covers(X)
     runs = yield from ledger.run(X[possible])
     changes = np.full(len(X), np.nan)
     differences = ledger.margins[runs] - ledger.margins[starts[possible]]

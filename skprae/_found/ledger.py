@@ -69,5 +69,5 @@ class Ledger:
         """The numbers of the runs that these rows become."""
         first = len(self.runs)
         if len(X):
-            yield X
+            yield self.space.clip(X)
         return first + np.arange(len(X))

@@ -153,10 +153,11 @@ def space_of(
     claims: Sequence[Claim],
     center: Any,
     X: Floats | None = None,
+    within: Floats | None = None,
 ) -> Space:
     """`X` are earlier runs, which may have other values of a constant."""
     limits = by_limit(claims, criterion)
-    return Space(inputs, assumptions_for(inputs.all_laws(), limits, center, X))
+    return Space(inputs, assumptions_for(inputs.all_laws(), limits, center, X, within))
 
 
 def by_limit(claims: Sequence[Claim], criterion: Criterion) -> list[Claim]:

@@ -10,6 +10,8 @@ from skprae._journal.assumptions import as_arguments
 from skprae._journal.journal import Header
 from skprae._journal.options import Options, read_options
 from skprae._journal.schema import shaped, values_of
+from skprae._journal.within import Ranges, as_ranges
+from skprae._outcomes.tables import column_names
 from skprae._proof.claim import Claim, read_convex
 from skprae._proof.constraints import WORDS, read_constraints
 from skprae._typing import Floats
@@ -21,7 +23,7 @@ from skprae.distributions._inputs import Inputs
 class Setup(Header, Options):
     """Fixed when a study starts, but for what may be restated.
 
-    That is `claims`, one for each outcome, with `center` and `on_conflict`. A
+    That is `claims`, one for each outcome, with `center`, `within` and `on_conflict`. A
     resumed call may also change `timeout`. `program` has the parts of a `Program`.
     """
 
@@ -36,6 +38,7 @@ class Setup(Header, Options):
     earlier_failed: Floats
     earlier_outcomes: Floats
     program: dict[str, str] | None = None
+    within: Floats | None = None
 
     def assumptions(self) -> dict[str, Any]:
         """As the arguments that would declare them."""
@@ -68,6 +71,7 @@ class Setup(Header, Options):
             fingerprint=np.array(inputs.fingerprint()),
             claims=tuple(_reordered(claim, order) for claim in self.claims),
             center=self.center[order],
+            within=None if self.within is None else self.within[:, order],
             earlier_X=self.earlier_X[:, order],
         )
 
@@ -136,7 +140,13 @@ class Setup(Header, Options):
         ]
         if not _close(self.center, given.center):
             found.append(f"it has center={self.center.tolist()}")
+        ends = [np.empty(0) if x.within is None else x.within for x in (self, given)]
+        if not _close(*ends):
+            found.append(f"it has within={self.ranges()}")
         return found
+
+    def ranges(self) -> Ranges | None:
+        return as_ranges(self.within, column_names(self.names, len(self.center)))
 
     def checked(self) -> "Setup":
         """Itself after a trip through a file or a change. Raises if it is amiss."""
@@ -150,6 +160,7 @@ class Setup(Header, Options):
             self,
             **read_options(self),
             center=shaped(self.center, d),
+            within=None if self.within is None else shaped(self.within, 2, d),
             earlier_X=shaped(self.earlier_X, n, d),
             earlier_failed=shaped(self.earlier_failed, n),
             earlier_outcomes=shaped(self.earlier_outcomes, *self.criterion.shape(n)),

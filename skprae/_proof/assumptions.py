@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skprae._proof.claim import Assumptions, Claim
+from skprae._proof.within import lies_within
 from skprae._typing import Bools, Floats
 from skprae.distributions._inputs import Inputs
 
@@ -15,6 +16,7 @@ def assumptions_for(
     claims: Sequence[Claim],
     center: Any = None,
     X: Floats | None = None,
+    within: Floats | None = None,
 ) -> Assumptions:
     """One set for all of `laws` and the earlier runs `X`. The first gives defaults.
 
@@ -22,6 +24,7 @@ def assumptions_for(
     it is an input like any other, and every claim must have an entry for it.
     """
     first = laws[0]
+    X = None if X is None else X[lies_within(X, within)]
     values = np.vstack([*map(typical_values, laws), *([] if X is None else [X])])
     constant = np.array([constants(law) for law in laws])
     fixed = constant.all(axis=0) & (values == values[0]).all(axis=0)
@@ -32,7 +35,7 @@ def assumptions_for(
     for claim in claims:
         _check_center(claim, first, np.ptp(centers, axis=0) > 0)
     center = centers[0]
-    return Assumptions(tuple(claims), center, fixed, discrete | fixed)
+    return Assumptions(tuple(claims), center, fixed, discrete | fixed, within)
 
 
 def _check_declared(claim: Claim, law: Inputs, constant: Bools, fixed: Bools) -> None:

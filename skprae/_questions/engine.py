@@ -14,7 +14,9 @@ import numpy as np
 
 from skprae._journal.assumptions import space_of
 from skprae._journal.record import Record
+from skprae._journal.setup import Setup
 from skprae._proof.claim import Claim
+from skprae._proof.space import Space
 from skprae._questions import question_of
 from skprae._steering import RESUMABLE, Bounds, Goal
 from skprae._typing import Floats
@@ -29,9 +31,7 @@ class Engine:
 
     def __init__(self, inputs: Inputs, record: Record) -> None:
         setup = record.setup
-        self.space = space_of(
-            inputs, setup.criterion, setup.claims, setup.center, setup.earlier_X
-        )
+        self.space = _space(inputs, setup)
         self.question = question_of(setup.criterion, inputs)
         self.question.check_space(self.space)
         self.record = record
@@ -64,6 +64,8 @@ class Engine:
             progress.restarts.append(calls)
             search = self._new_search()
         rows = search.propose()
+        if not self.space.assumptions.covers(rows).all():
+            raise RuntimeError("The search left the range of within. No such row ran.")
         newly_refuted = search.refuted and not progress.refuted
         if newly_refuted and record.setup.on_conflict == "continue":
             progress.forget_bounds()  # What follows is another kind of number.
@@ -78,20 +80,17 @@ class Engine:
             progress.stop_reason = search.stop_reason
 
     def restate(
-        self, claims: tuple[Claim, ...], center: Floats, on_conflict: str
+        self,
+        claims: tuple[Claim, ...],
+        center: Floats,
+        on_conflict: str,
+        within: Floats | None,
     ) -> None:
         """Change the assumptions. A new search starts from every run, open ones too."""
         record, progress = self.record, self.record.progress
-        space = space_of(
-            self.space.inputs,
-            record.setup.criterion,
-            claims,
-            center,
-            record.setup.earlier_X,
-        )
-        setup = replace(
-            record.setup, claims=claims, center=space.center, on_conflict=on_conflict
-        )
+        setup = replace(record.setup, claims=claims, center=center, within=within)
+        space = _space(self.space.inputs, setup)
+        setup = replace(setup, center=space.center, on_conflict=on_conflict)
         setup = setup.checked()
         self.question.check(setup)
         self.question.check_space(space)
@@ -173,3 +172,8 @@ class Engine:
         budget = record.progress.budget_at(end)
         if budget > record.progress.budget_at(begin):
             search.extend(budget - self._start)
+
+
+def _space(inputs: Inputs, setup: Setup) -> Space:
+    declared = setup.claims, setup.center, setup.earlier_X, setup.within
+    return space_of(inputs, setup.criterion, *declared)

@@ -67,6 +67,14 @@ class QuantileQuestion(Question):
                 "negated outcome with 'outward', or give 0."
             )
 
+    def check_space(self, space: Space) -> None:
+        super().check_space(space)
+        if (outside := space.inside.mass_outside) >= self._quantile.probability:
+            raise ValueError(
+                f"within leaves a mass of {outside:.3g} outside, so the quantile at "
+                f"{self._quantile.probability} could lie anywhere. Widen the range."
+            )
+
     def read_earlier(self, values: Floats, boolean: bool) -> tuple[Floats, Floats]:
         if boolean or (are_labels(values) and (values == 1).any()):
             raise ValueError(

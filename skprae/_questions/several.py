@@ -40,6 +40,11 @@ class CurveQuestion(ProbabilityQuestion):
                 "on_conflict='continue' does not go with a PBox: without the signs, "
                 "no law in it is the worst. Declare a tolerance instead."
             )
+        if setup.within is not None and any(law.boxes for law in self._inputs.laws):
+            raise ValueError(
+                "within does not go with a PBox: its worst law is the worst only if "
+                "the signs hold everywhere."
+            )
         if (error_rate := self._inputs.error_rate) >= setup.confidence:
             raise ValueError(
                 f"The p-boxes from data may miss with a chance of {error_rate:.3g} in "

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skprae._journal.assumptions import by_limit, is_auto
+from skprae._journal.within import from_ranges
 from skprae._outcomes.tables import as_numbers
 from skprae._proof.assumptions import assumptions_for
 from skprae._proof.claim import Assumptions, Claim, read_convex
@@ -22,10 +23,11 @@ def assumptions_behind(result: Findings, laws: Sequence[Inputs] = ()) -> Assumpt
     claims = by_limit(claims, criterion)
     # A result does not say which inputs are discrete. Such ones repeat values.
     discrete = np.array([2 * len(np.unique(x)) <= len(x) for x in X.T])
+    within = from_ranges(result.within, result.feature_names) if result.within else None
     if not laws:
         fixed = np.isin(np.arange(X.shape[1]), claims[0].left_out or ())
-        return Assumptions(tuple(claims), result.center, fixed, discrete)
-    shared = assumptions_for(laws, claims, result.center, X)
+        return Assumptions(tuple(claims), result.center, fixed, discrete, within)
+    shared = assumptions_for(laws, claims, result.center, X, within)
     whole = (np.round(X) == X).all(axis=0)
     return replace(shared, discrete=shared.discrete | discrete | whole)
 

@@ -7,6 +7,7 @@ from dataclasses import asdict
 import numpy as np
 
 from skprae._audit.audit import Audit
+from skprae._audit.far_out import advice_on_crashes
 from skprae._journal.options import Options
 from skprae._journal.record import Record
 from skprae._journal.schema import values_of
@@ -18,6 +19,7 @@ from skprae._questions.engine import Engine
 from skprae._results.conditional import conditional_of, note_on_modes
 from skprae._results.frames import Frames, likeliest_failures
 from skprae._results.result import Result
+from skprae._typing import Floats
 from skprae._version import environment
 from skprae.distributions._details import details
 
@@ -76,7 +78,11 @@ def conclude(engine: Engine, restart: str) -> Result:
         errors=errors,
         stop_reason=progress.stop_reason,
         forecast=progress.forecast if certified and not in_doubt else None,
-        notes=(*_notes(record, audit), *question.notes(record) * certified),
+        notes=(
+            *_notes(record, audit),
+            *_far_crashes(space, X[np.isnan(failed)]),
+            *question.notes(record) * certified,
+        ),
         feature_names=names,
         undeclared=_undeclared(setup.claims, names),
         categories=tuple(setup.categories),
@@ -84,6 +90,8 @@ def conclude(engine: Engine, restart: str) -> Result:
         distribution_details=details(space.inputs),
         environment=environment(),
         center=setup.center.copy(),
+        within=setup.ranges(),
+        mass_outside=_mass_outside(engine.space),
         budget=progress.budget,
         seed=setup.seed,
         restarts=tuple(progress.restarts),
@@ -106,6 +114,19 @@ def _errors(record: Record) -> dict[int, str]:
     ids = [*range(-n_earlier, 0), *np.flatnonzero(record.told()).tolist()]
     crashed = np.flatnonzero(np.isnan(record.runs()[1])).tolist()
     return {place: record.errors.get(ids[place], NO_OUTCOME) for place in crashed}
+
+
+def _mass_outside(space: Space) -> float:
+    """For a curve or a design, the most under any of its laws."""
+    if space.assumptions.within is None or space.inputs.family is None:
+        return space.inside.mass_outside
+    spaces = (Space(law, space.assumptions) for law in space.inputs.laws)
+    return max(one.inside.mass_outside for one in spaces)
+
+
+def _far_crashes(space: Space, X: Floats) -> tuple[tuple[str, str], ...]:
+    advice = advice_on_crashes(space, X)
+    return (("Runs crashed", advice),) if advice else ()
 
 
 def _notes(record: Record, audit: Audit) -> tuple[tuple[str, str], ...]:

@@ -44,6 +44,8 @@ def conditional_of(record: Record, space: Space) -> Conditional | None:
         claims["center"] = setup.center.tolist()
     if setup.names is not None:
         claims = {key: _by_name(value, setup.names) for key, value in claims.items()}
+    if setup.within is not None:
+        claims["within"] = setup.ranges()
     return Conditional(found.lower, found.upper, claims)
 
 

@@ -105,7 +105,12 @@ class Result(Findings):
         The constants that a dict left out, of whose other values nothing is claimed.
         None in a result of release 0.2 or earlier, where that goes for all constants.
     center : ndarray of shape (n_features,)
-        What "abs" and "outward" measure from.
+        What "abs", "outward" and "inward" measure from.
+    within : dict or None
+        The least and the greatest value of each input that has a range.
+    mass_outside : float
+        At least the probability of lying outside that range. The upper bounds include
+        it, and the lower bounds and the estimate are of failures inside.
     budget, batch_size, rtol, target, on_conflict, fails_above, fails_below : object
         As given.
     model : str or None

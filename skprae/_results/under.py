@@ -125,6 +125,7 @@ def _restated(result: R, space: Space, found: Bounds) -> R:
         **frames.as_fields(names, result.categories, criterion_behind(result)),
         distribution=tuple(space.inputs.describe()),
         distribution_details=details(space.inputs),
+        mass_outside=space.inside.mass_outside,
         forecast=None,
         conditional=None,
         notes=(*(note for note in result.notes if note != _NOTE), _NOTE),
