@@ -7,6 +7,7 @@ import numpy as np
 
 from skprae._proof.claim import Claim
 from skprae._proof.space import Space
+from skprae._steering.constants import VaryingConstants
 from skprae._steering.gaussian_process import GaussianProcess
 from skprae._steering.planes import Planes
 from skprae._steering.units import Units
@@ -40,6 +41,9 @@ class Regression:
     best, and then follows the model that has predicted fresh runs best. A
     `flexible` one is for outcomes that are nothing like a plane. It keeps to scores,
     to an inverse hyperbolic sine of the outcome, and to the Gaussian process.
+
+    In `fit` and `score`, the scores may be followed by each run's values of the
+    `constants` that vary.
     """
 
     def __init__(
@@ -53,9 +57,9 @@ class Regression:
         self._flexible = flexible
         self._space, self._claim, self._units, self._rng = space, claim, units, rng
         kinds = [claim.kinds[j] for j in space.columns]
-        self._signs = np.array(
-            [kind if kind in (1, -1) else 0 for kind in kinds], float
-        )
+        signs = [kind if kind in (1, -1) else 0 for kind in kinds]
+        self.constants = VaryingConstants(space, claim)
+        self._signs = np.append(signs, self.constants.signs)
         self._models: list[Model] = []
         self._records = np.ones((2, 3))  # For each model, sums that `score` keeps.
         self._n_tuned, self._best = 0, 0
@@ -106,7 +110,7 @@ class Regression:
             return
         if tune := n > _RETUNE_GROWTH * self._n_tuned:
             sizes = np.abs(margins[finite])
-            central = sizes[(Z[finite] ** 2).sum(axis=1).argmin()]
+            central = sizes[(Z[finite, : self._space.d] ** 2).sum(axis=1).argmin()]
             median = np.median(sizes[sizes > 0])
             if not self._flexible:
                 self._scale = max(central, median)
@@ -130,7 +134,15 @@ class Regression:
         self._measure_slope(Z[np.argsort(np.abs(y), kind="stable")[: 3 + len(y) // 4]])
 
     def _features(self, Z: Floats) -> Floats:
-        return self._units.look_up(self._table, Z)
+        return self._look_up(self._table, Z)
+
+    def _look_up(self, table: Floats, Z: Floats) -> Floats:
+        Z, values = np.hsplit(Z, [self._space.d])
+        F = self._units.look_up(table, Z)
+        if values.shape[1]:
+            return np.hstack([F, self.constants.features(values)])
+        n_more = len(self.constants.columns)
+        return np.pad(F, [(0, 0), (0, n_more)]) if n_more else F
 
     def _target(self, margins: Floats) -> Floats:
         if self._flexible:
@@ -140,21 +152,22 @@ class Regression:
 
     def _choose_scales(self, Z: Floats, margins: Floats) -> None:
         tables = self._tables()
+        self.constants.rescale(Z[:, self._space.d :])
         if self._flexible:
             self._table = tables[0]
-            self._models = self._models or [GaussianProcess(self._space.d, True)]
+            self._models = self._models or [GaussianProcess(len(self._signs), True)]
             return
         relative = (margins / self._scale).clip(-_LARGEST_OUTCOME, _LARGEST_OUTCOME)
         curvatures = np.array(_WARPS) / max(-relative.min(), 1.0)
         choices = list(product(range(len(tables)), range(len(curvatures))))
-        features = [self._units.look_up(table, Z) for table in tables]
+        features = [self._look_up(table, Z) for table in tables]
         errors = [
             _plane_error(features[i], relative, curvatures[j]) for i, j in choices
         ]
         choice = choices[int(np.argmin(errors))]
         self._table, self._curvature = tables[choice[0]], curvatures[choice[1]]
         if choice[0] != self._choice[0]:
-            self._models, self._best = [GaussianProcess(self._space.d)], 0
+            self._models, self._best = [GaussianProcess(len(self._signs))], 0
         self._choice = choice
 
     def _tables(self) -> list[Floats]:
@@ -181,7 +194,8 @@ class Regression:
         return tables
 
     def _measure_slope(self, Z: Floats) -> None:
-        Z, d = Z[-20:], self._space.d
+        d = self._space.d
+        Z = Z[-20:, :d]
         steps = np.vstack([np.eye(d), -np.eye(d)]) / 2
         values = self._models[self._best](
             self._features((Z[:, None] + steps).reshape(-1, d))

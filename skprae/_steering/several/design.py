@@ -34,6 +34,7 @@ _PROGRESS = 0.8  # Of the gap of the design in hand: no test is more timid.
 _GROWTH = 2.5  # The power of the calls at which the bets of upper tests add up.
 _CAUTION = 1.25
 _NOISE = 3.0  # Over the root of the calls: the gap that a lower bound needs.
+_RESOLUTION, _RESOLUTION_OF_BRACKET = 2e-3, 0.1  # Values are rounded to such parts.
 _MAX_TESTS = 8  # Beyond them, our own time is the limit.
 
 
@@ -152,13 +153,22 @@ class DesignSearch(SharedSearch):
             k = nodes.index(self._least(nodes))
             around = values[max(k - 1, 0) : k + 2]
             farther = around[np.abs(around - values[k]).argmax()]
-            return float(values[k] + farther) / 2, False
+            return self._rounded((values[k] + farther) / 2), False
         if (k := below.index(True)) == 0:
             return float(values[0]), True
         estimates = np.array([self._estimate(node) for node in nodes[k - 1 : k + 1]])
         # The reliability index is more nearly linear in a design than log p is.
         value = np.interp(-ndtri(level), -ndtri(estimates), values[k - 1 : k + 1])
-        return float(value), np.abs(np.log(estimates / level)).min() < _NEAR
+        value = self._rounded(value, abs(values[k] - values[k - 1]))
+        is_near = np.abs(np.log(estimates / level)).min() < _NEAR
+        return value, is_near or value in values
+
+    def _rounded(self, value: float, bracket: float = np.inf) -> float:
+        """To a number that is easy to quote. A narrow bracket needs more digits."""
+        span = abs(self._between[1] - self._between[0])
+        step = min(_RESOLUTION * span, _RESOLUTION_OF_BRACKET * bracket)
+        rounded = round(float(value), -int(np.floor(np.log10(step))))
+        return float(np.clip(rounded, *sorted(self._between)))
 
     def _renew_estimates(self, side: int, level: float) -> None:
         """Those up to the first crossing, near which they were made with few runs."""
