@@ -150,10 +150,7 @@ class CurveResult:
         return f"Probability of failure by value{against}"
 
     def _lines(self) -> report.Lines:
-        result = self.overall
-        question = question_of(criterion_behind(result))
-        assumed = report._assumptions(result, question) if result.certified else []
-        return [*result.notes, *assumed, *report._effort(result, question)]
+        return report.conditions(self.overall)
 
     def _rows(self) -> pd.DataFrame:
         """The table in words, with the bounds rounded outwards."""

@@ -79,6 +79,13 @@ def as_html(result: Findings) -> str:
     )
 
 
+def conditions(result: Findings) -> Lines:
+    """All but the bounds, for a report that has a table of them."""
+    question = question_of(criterion_behind(result))
+    assumed = _assumptions(result, question) if result.certified else []
+    return [*result.notes, *assumed, *_effort(result, question)]
+
+
 def _cell(tag: str, text: str) -> str:
     return f'<{tag} style="text-align: left">{escape(text)}</{tag}>'
 
