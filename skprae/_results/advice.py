@@ -57,7 +57,7 @@ def _causes(result: Findings, question: Question) -> list[tuple[str, str]]:
         found = [("too few free draws", "a larger budget, which allows more of them")]
     else:
         found = [(cause, question.if_stuck)]
-    if any("PBox" in text for text in result.distribution):
+    if any("p-box of" in text for text in result.distribution):
         found.insert(0, ("they hold for every law in the p-box", "a narrower box"))
     if not criterion_behind(result).is_real:
         found.append(("", "real outcomes, with fails_above or fails_below"))
