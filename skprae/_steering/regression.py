@@ -152,7 +152,8 @@ class Regression:
 
     def _choose_scales(self, Z: Floats, margins: Floats) -> None:
         tables = self._tables()
-        self.constants.rescale(Z[:, self._space.d :])
+        if Z.shape[1] > self._space.d:
+            self.constants.rescale(Z[:, self._space.d :])
         if self._flexible:
             self._table = tables[0]
             self._models = self._models or [GaussianProcess(len(self._signs), True)]

@@ -18,7 +18,7 @@ class CurveDisplay(Display):
     """A curve or a design: its bounds by value, its target and the value that meets it.
 
     Make one with :meth:`from_result`. The bounds hold at the values that have a bar.
-    The shading between them only guides the eye. A lower bound of 0 runs off the bottom.
+    Shading between them only guides the eye. A lower bound of 0 runs off the bottom.
 
     Parameters
     ----------
