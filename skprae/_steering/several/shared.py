@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from skprae._audit.constants import across_values
 from skprae._proof.confidence_sequence import LOWER, UPPER
 from skprae._proof.contradictions import find_contradictions
 from skprae._proof.several import joint_bounds
@@ -16,8 +17,11 @@ from skprae._steering.several.member import Law, Member
 from skprae._steering.several.point import Point
 from skprae._typing import Floats
 
-Batch = list[tuple[Member, Floats]]  # Rows, and who asked for them.
+Batch = list[tuple[Member | None, Floats]]  # Rows, and who asked for them.
 Batches = Iterator[Batch]
+
+_CHECKS_AT = (0.3, 0.75)  # Of the budget.
+_AUDIT_SHARE = 0.04  # The least that a search spends on probes, rounded down.
 
 
 class SharedSearch(ABC):
@@ -27,7 +31,7 @@ class SharedSearch(ABC):
         self._X, self._failed, self._margins, self._goal = X, failed, margins, goal
         self._rng = generator_apart_from(X, goal.seed)
         self._members: list[Member] = []
-        self._n_calls = 0
+        self._n_calls, self._n_earlier = 0, len(X)
         self._batches = self._all_batches()
         self._batch: Batch = []
         self.stop_reason: str | None = None
@@ -68,12 +72,13 @@ class SharedSearch(ABC):
         self._failed = np.vstack([self._failed, failed])
         self._margins = np.vstack([self._margins, margins])
         self._n_calls += len(failed)
-        self._check_near_runs(first)
+        self._check_unseen_runs(first, batch[0][0])
         for member, rows in batch:
             own = list(range(first, first := first + len(rows)))
-            member.known.update(own)
-            member.observe(self._failed[own], self._margins[own])
-            self.refuted |= member.refuted
+            if member is not None:
+                member.known.update(own)
+                member.observe(self._failed[own], self._margins[own])
+                self.refuted |= member.refuted
         if not (self._left or self.refuted):
             self._take_stock()
 
@@ -120,18 +125,43 @@ class SharedSearch(ABC):
         return Point._make([*numbers, n_calls, None not in estimates])
 
     def _all_batches(self) -> Batches:
-        yield from self._plan()
-        yield from self._closing_audit()
+        """The plan, and the part of the audit that its members leave undone."""
+        due = list(_CHECKS_AT)
+        for batch in self._plan():
+            yield batch
+            if due and self._n_calls >= due[0] * self._goal.budget:
+                due.pop(0)
+                yield from self._probe_constants()
+                if not due and (owed := self._probes_owed()):
+                    yield from self._audit(owed)
+        yield from self._probe_constants()
+        yield from self._audit(self._left)
         self._take_stock()
 
-    def _closing_audit(self) -> Batches:
+    def _probe_constants(self) -> Batches:
+        """Earlier runs are left out, since they may lie where none may be made."""
+        own = slice(self._n_earlier, None)
+        runs = self._X[own], self._failed[own], self._margins[own]
+        rows = across_values(self._members[0].law.space, *runs, self._rng)
+        if len(rows) and not self.refuted:
+            yield [(None, rows[: self._left])]
+
+    def _probes_owed(self) -> int:
+        """Members with few calls make none. Nothing is owed if half were made."""
+        owed = int(_AUDIT_SHARE * self._goal.budget)
+        made = sum(int(_AUDIT_SHARE * member.n_calls) for member in self._members)
+        return owed if 2 * made < int(_AUDIT_SHARE * self._n_calls) else 0
+
+    def _audit(self, calls: int) -> Batches:
         """Any probability meets this target, so the search goes straight to its audit.
 
         It is made where failure is rarest, since those probes reach farthest.
         """
         rarest = min(self._members, key=lambda member: member.rarity())
-        auditor = self._new_member(rarest.law, self._left, target=1, closing_audit=True)
-        while batch := self._ask([auditor], self._left):
+        if self.refuted or not rarest.strategy.audited:
+            return
+        auditor = self._new_member(rarest.law, calls, target=1, closing_audit=True)
+        while batch := self._ask([auditor], 0):
             yield batch
 
     def _new_member(self, law: Law, calls: int, **settings: Any) -> Member:
@@ -177,10 +207,10 @@ class SharedSearch(ABC):
         self._catch_up(member)
         member.take_stock()
 
-    def _check_near_runs(self, first: int) -> None:
-        """The members of a p-box are not told the labels of runs within a tolerance."""
-        law = self._members[0].law
-        if law.side is not None and any(x.tolerance for x in law.space.claims):
+    def _check_unseen_runs(self, first: int, asker: Member | None) -> None:
+        """Those that no member asked for, or whose labels a p-box keeps from them."""
+        _, space, side = self._members[0].law if asker is None else asker.law
+        hidden = side is not None and any(claim.tolerance for claim in space.claims)
+        if asker is None or hidden:
             runs = self._X, self._failed, self._margins
-            if find_contradictions(law.space.assumptions, *runs, first):
-                self.refuted = True
+            self.refuted |= bool(find_contradictions(space.assumptions, *runs, first))
