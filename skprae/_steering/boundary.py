@@ -82,15 +82,18 @@ class Boundary:
         new_share = 1 - self._n_learnt / max(len(Z), 1)
         if not len(Z) or new_share <= _REFIT_SHARE:
             return
-        own, margins = self.space.keeps_constants(self.runs.X), self._own_margins()
+        X, margins, constants = self.runs.X, self.margins, self.regression.constants
+        own = self.space.keeps_constants(X)
         # Until a run fails, a classifier that never expects one would win.
         can_compare = not self.flexible or (self.failed[: self._n_learnt] == 1).any()
         if self.regression.fitted and can_compare:
             guesses = self.classify(Z[fresh]) > 0, self.regression(Z[fresh]) > 0
             self._mistakes *= _MEMORY ** len(Z[fresh])
-            self._mistakes += (guesses != (self.failed[fresh] != 0)).sum(axis=1)
-        self.regression.score(Z[fresh], margins[fresh])
-        self.regression.fit(Z, margins)
+            wrong = guesses != (self.failed[fresh] != 0)
+            self._mistakes += wrong[:, own[fresh]].sum(axis=1)
+        with_constants = np.hstack([Z, X[:, constants.columns]])
+        self.regression.score(with_constants[fresh], margins[fresh])
+        self.regression.fit(with_constants, margins)
         self._n_learnt = len(Z)
         # Far corners follow the regression, so the classifier is then only a reserve.
         new_share = 1 - self._n_classified / len(Z)
@@ -98,10 +101,10 @@ class Boundary:
         if self.flexible and self.regresses and self.space.d > _MAX_RESERVE_INPUTS:
             self._mistakes[:] = 0
         elif new_share > _RESERVE_SHARE or not in_reserve:
-            finite = np.where(np.isfinite(margins), margins, np.nan)
+            finite = np.where(own & np.isfinite(margins), margins, np.nan)
             n_steps = int(_LEAST_STEPS + _STEPS_IF_ALL_NEW * new_share)
-            if own.any():
-                runs = (Z * self.order.sign)[own], self.failed[own], finite[own]
+            if (rows := constants.carries_over(X, self.failed)).any():
+                runs = (Z * self.order.sign)[rows], self.failed[rows], finite[rows]
                 self.classifier.fit(*runs, n_steps)
             self._n_classified = len(Z)
 

@@ -92,9 +92,9 @@ def test_a_contradiction_leaves_no_design():
 
 
 def test_a_doubt_leaves_no_design():
-    X = np.array([[3.9, 4.0], [3.95, 4.0]])
+    X = np.array([[0, 4.0], [3.9, 4.0], [3.95, 4.0]])
     with pytest.warns(UserWarning, match="In doubt"):
-        design = design_of(X=X, y=[-0.05, -0.1], between=(4, 6), budget=30)
+        design = design_of(X=X, y=[-4, -0.05, -0.1], between=(4, 6), budget=30)
     assert design.in_doubt and (design.table["upper"] <= TARGET).any()
     assert design.value is None and "doubt" in repr(design)
 
