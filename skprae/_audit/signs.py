@@ -134,7 +134,8 @@ def _weakened(kinds: list[Kind], limits: Sequence[Diagnosis]) -> list[Kind]:
             trials.append(one.under(Claim(signs, None, one.claim.tolerance)))
         if disputed := _disputed(trials):
             for j, fit in disputed.items():
-                kinds[j] = 0 if j in revised else fit
+                refused = fit == "inward" and limits[0].claim.convex
+                kinds[j] = 0 if j in revised or refused else fit
                 revised.add(j)
         elif any(one.found for one in trials):
             kinds[next(j for j in np.argsort(support, kind="stable") if kinds[j])] = 0

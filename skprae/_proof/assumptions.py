@@ -30,7 +30,7 @@ def assumptions_for(
     fixed = constant.all(axis=0) & (values == values[0]).all(axis=0)
     for claim in claims:
         _check_declared(claim, first, constant.any(axis=0), fixed)
-    discrete = (np.array([atomic(law) for law in laws]) & ~constant).any(axis=0)
+    discrete = np.any([_may_be_codes(law) for law in laws], axis=0)
     centers = [read_center(center, typical_values(law), first.names) for law in laws]
     for claim in claims:
         _check_center(claim, first, np.ptp(centers, axis=0) > 0)
@@ -61,6 +61,13 @@ def _check_center(claim: Claim, law: Inputs, moves: Bools) -> None:
                 f"{claim.kinds[j]!r}, and its median is not the same in every "
                 "distribution. Give center: the point that it is measured from."
             )
+
+
+def _may_be_codes(inputs: Inputs) -> Bools:
+    """A constant is an atom too, but only a whole number or a category is a code."""
+    pairs = zip(inputs.integers, inputs.categories, strict=True)
+    counted = np.array([whole or bool(names) for whole, names in pairs])
+    return atomic(inputs) & (counted | ~constants(inputs))
 
 
 def constants(inputs: Inputs) -> Bools:

@@ -48,7 +48,8 @@ class ConvexCoordinates:
         self.logged = np.array([scale == "log" for scale in claim.convex])
         self.logged &= ~claim.has("negligible")
         self._center = center
-        kinds: list[Kind] = list(claim.kinds)
+        # Averages of "inward" distances prove nothing.
+        kinds: list[Kind] = [0 if kind == "inward" else kind for kind in claim.kinds]
         for j in np.flatnonzero([kind in ("abs", "outward") for kind in kinds]):
             if claim.tolerance:  # Moving a run and then mixing it would be two moves.
                 kinds[j] = 0

@@ -31,9 +31,12 @@ def test_runs_at_other_walls_decide_as_the_entry_says():
     assert not len(result.likeliest_failures)
 
 
-@pytest.mark.parametrize(("left_out", "label"), [((), SAFE), (None, None)])
-def test_a_declared_constant_takes_part_in_averages(left_out, label):
-    laws = [read_distribution([N, wall]) for wall in (2.0, 3.0, 4.0)]
+@pytest.mark.parametrize(
+    ("kind", "left_out", "label"),
+    [(float, (), SAFE), (int, (), UNDECIDED), (float, None, None)],
+)
+def test_a_declared_constant_is_averaged_unless_it_may_be_a_code(kind, left_out, label):
+    laws = [read_distribution([N, kind(wall)]) for wall in (2, 3, 4)]
     claim = Claim((1, 0), (True, True), left_out=left_out)
     if label is None:
         with pytest.raises(ValueError, match="constant 1 takes other values"):
