@@ -14,7 +14,13 @@ from skprae._models.readers.model import read_model
 from skprae._models.reading import Reading, Unreadable
 from skprae._models.replay import replay_enclosure, replay_reading
 from skprae._models.rows import RowMap
-from skprae._models.schedule import Forecast, Goal, forecast_bets, forecast_plain
+from skprae._models.schedule import (
+    Forecast,
+    Goal,
+    forecast_bets,
+    forecast_plain,
+    is_plain_better,
+)
 from skprae._models.tallies import Drawer, Labeller, Round
 from skprae._models.tilting import TiltSearch, fit_tilts
 from skprae._proof.claim import Claim
@@ -193,9 +199,9 @@ class Assessment:
         race = Race(reading, self.space)
         if self._tilts is not None:
             self._replay(self._tilts.sample(self._step, self._rng))
-        limit = self._budget * (reading.scores.cost + self.enclosure.cost)
+        limit = self._budget * self._cost(reading)
         limit, probed = max(limit, _LEAST_WORK_LIMIT), 1.0
-        while race.run(limit):
+        while race.run(limit, self._forecast().plan.n_draws * self._cost(reading)):
             if race.best is not self.enclosure:
                 self._adopt(race.best)
             if self.enclosure.mass <= _LEAST_MASS or self._is_done():
@@ -203,11 +209,12 @@ class Assessment:
             if self.enclosure.mass * _GAIN_TO_PROBE < probed:
                 probed = self.enclosure.mass
                 self._probe()
-            cost = reading.scores.cost + self.enclosure.cost
-            if not race.is_worth(self._forecast().plan.n_draws * cost):
-                break
         args = self.enclosure, self.predictor, self.rows, self._step, self._rng
         self._spend(replay_enclosure(*args))
+
+    def _cost(self, reading: Reading) -> float:
+        """The work of one draw."""
+        return reading.scores.cost + self.enclosure.cost
 
     def _adopt(self, enclosure: Enclosure) -> None:
         """The sample of failures is of those that it leaves open."""
@@ -227,10 +234,7 @@ class Assessment:
         if isinstance(self.enclosure, WholeSpace):
             bets, n_left = self._forecast(), max(self._n_left, _LAST_DRAWS)
             plain = forecast_plain(self.goal, self._failures.mass, n_left)
-            ranks = [(not f.reaches, f.plan.n_draws, f.width) for f in (plain, bets)]
-            # Where a plain count would see no failure, only tilts give a lower bound.
-            blind = 0 < self._failures.mass * plain.plan.n_draws < 1
-            if ranks[0] <= ranks[1] and not blind:
+            if is_plain_better(plain, bets, self._failures.mass):
                 return self._count_plainly(int(plain.plan.n_draws), int(n_left))
         return self._count_by_bets()
 

@@ -32,10 +32,13 @@ class Failures(NamedTuple):
         return Failures(self.Z, factor * self.masses)
 
     def thinned(self, rng: np.random.Generator) -> "Failures":
-        """Priority sampling, which keeps the heavy ones and leaves sums unbiased."""
+        """Priority sampling, which keeps the heavy ones. The total mass stays."""
         if len(self.Z) <= MAX_FAILURES:
             return self
+        if not self.mass:
+            return Failures.none(self.Z.shape[1])
         priorities = self.masses / (1 - rng.random(len(self.Z)))
         order = np.argpartition(-priorities, MAX_FAILURES)
         kept, least = np.sort(order[:MAX_FAILURES]), priorities[order[MAX_FAILURES]]
-        return Failures(self.Z[kept], np.maximum(self.masses[kept], least))
+        masses = np.maximum(self.masses[kept], least)
+        return Failures(self.Z[kept], masses / masses.sum() * self.mass)

@@ -26,6 +26,7 @@ class QuantileTable:
             self._cubics = (around - around[:, [1]]) @ _CUBIC
             self._cubics[:, 0] = around[:, 1]
             allowed = _TOLERANCE * _CELLS_PER_SCORE * (around[:, 2] - around[:, 1])
+            allowed -= np.abs(np.spacing(around[:, 1]))
             for place in (0.3, 0.7):
                 z = (np.arange(n_cells) + place) / _CELLS_PER_SCORE - _REACH
                 error = self._cubics @ place ** np.arange(4) - marginal.from_scores(z)

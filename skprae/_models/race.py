@@ -8,7 +8,7 @@ from skprae._proof.space import Space
 _FIRST_WORK = 5e7
 _FRUITLESS = 0.5  # An envelope's mass.
 _FAR_BEHIND = 30  # Times the lightest mass.
-_LONG_SHOT = 0.1  # The share of work for a prover that is fruitless or far behind.
+_LONG_SHOT = 0.08  # The share of work for a prover that is fruitless or far behind.
 
 
 class Race:
@@ -20,28 +20,24 @@ class Race:
         self._spent = dict.fromkeys(provers, 0.0)
         self.best: Enclosure = WholeSpace(space)
 
-    def run(self, limit: float) -> bool:
-        """Double each prover's work, within `limit`. False if there is none to do."""
-        ran = False
-        for prover in self._running():
-            spent = self._spent[prover]
-            room = limit - sum(self._spent.values())
-            if self._is_long_shot(prover):
-                room = min(room, _LONG_SHOT * limit - spent)
-            if self._waits_for_leader(prover):
-                continue
-            if (work := min(max(spent, _FIRST_WORK), room)) >= _FIRST_WORK:
-                self._refine(prover, work)
-                ran = True
-        return ran
+    def run(self, limit: float, drawing: float) -> bool:
+        """Double one prover's work. False if none is worth it.
 
-    def is_worth(self, drawing: float) -> bool:
-        """Whether to go on, if the draws would now take this much work."""
-        return any(
-            self._spent[prover]
-            < drawing * (_LONG_SHOT if self._is_behind(prover) else 1)
-            for prover in self._running()
-        )
+        All work together stays within `limit`. A prover's own stays within twice
+        `drawing`, which is the work that the draws would now take.
+        """
+        room = limit - sum(self._spent.values())
+        for prover in sorted(self._running(), key=self._spent.__getitem__):
+            spent, most = self._spent[prover], 2 * drawing
+            if self._is_behind(prover) or self._masses[prover] > _FRUITLESS:
+                most = _LONG_SHOT * min(limit, most)
+            if not spent and self.best.mass == 1:
+                most = _FIRST_WORK
+            work = min(max(spent, _FIRST_WORK), most - spent, room)
+            if work >= _FIRST_WORK and not self._waits_for_leader(prover):
+                self._refine(prover, work)
+                return True
+        return False
 
     def _refine(self, prover: Prover, work: float) -> None:
         offer = prover.refine(work)
@@ -60,9 +56,6 @@ class Race:
         has_its_share = self._spent[prover] > _LONG_SHOT * sum(self._spent.values())
         leader_runs = not all(map(self._is_behind, self._running()))
         return self._is_behind(prover) and has_its_share and leader_runs
-
-    def _is_long_shot(self, prover: Prover) -> bool:
-        return self._is_behind(prover) or self._masses[prover] > _FRUITLESS
 
 
 def _provers_for(reading: Reading, space: Space) -> list[Prover]:

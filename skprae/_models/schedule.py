@@ -18,6 +18,7 @@ _N_BETS, _N_SIZES = 48, 60
 _LEAST_BET, _MOST_BET = 1e-4, 10.0  # Over the typical intensity at a failure.
 _MISSED_SHARE = 0.02  # Of p: failures that the tilts are taken to have missed.
 _SPARE = 0.85  # Aim at this share of the allowed width.
+_LEAST_GAIN = 1.3  # In width, for tilted draws to be worth their extra work.
 _LEAST_DRAWS = 2000
 _MAX_HEIGHT = 1e280
 
@@ -136,3 +137,12 @@ def forecast_plain(goal: Goal, p: float, n_left: float) -> Forecast:
     k = near.argmax() if near.any() else len(sizes) - 1
     plan = Round(sizes[k], 0.0, None, np.zeros(2))
     return Forecast(plan, float(goal.width(p, lower, upper)[k]), bool(near[k]))
+
+
+def is_plain_better(plain: Forecast, bets: Forecast, p: float) -> bool:
+    """Bets pay for their freedom to stop, and only tilts can win that back."""
+    if 0 < p * plain.plan.n_draws < 1:  # Only tilts would give a lower bound.
+        return False
+    if plain.reaches and bets.reaches:
+        return plain.plan.n_draws < _LEAST_GAIN**2 * bets.plan.n_draws
+    return not bets.reaches and plain.width < _LEAST_GAIN * bets.width

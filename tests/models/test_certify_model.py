@@ -124,7 +124,8 @@ def test_a_function_may_have_named_outcomes_and_categories():
     def function(X):
         return {"heat": X["x"] + 9 * (X["mode"] == "fast"), "cold": X["x"]}
 
-    law = {"x": stats.norm(), "mode": {"slow": 0.99, "fast": 0.01}}
+    mode = stats.rv_discrete(values=(["slow", "fast"], [0.99, 0.01]))
+    law = {"x": stats.norm(), "mode": mode}
     limits = {"fails_above": {"heat": 9}, "fails_below": {"cold": -2}}
     result = certify_model(function, law, **limits, confidence=0.9999, random_state=0)
     assert result.lower < 0.005 + Q(2) < result.upper

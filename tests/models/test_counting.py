@@ -52,14 +52,10 @@ def misses(case, n_repeats):
     return [not r.lower <= p <= r.upper for r in results]
 
 
-@pytest.mark.parametrize("case", ["plain", "hidden mode"])
+@pytest.mark.slow
+@pytest.mark.parametrize("case", CASES)
 def test_the_bounds_hold_at_their_level(case):
     assert_rarely_misses(misses(case, 56), 0.2)
-
-
-@pytest.mark.slow
-def test_the_bounds_of_a_network_hold_at_their_level():
-    assert_rarely_misses(misses("network", 56), 0.2)
 
 
 def test_tilts_that_point_the_wrong_way_cost_no_coverage(monkeypatch):

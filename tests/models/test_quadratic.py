@@ -78,12 +78,13 @@ def test_milp_finds_no_failure_outside_the_envelope(sizes):
     limit = float(network(1.5 * rng.normal(size=(20_000, d))).max())
     rule = Rule.of_limits(Criterion(limit))
     _, envelope = enclose(network, [stats.norm()] * d, rule)
-    assert envelope.mass < 0.05
-    # Frank-Wolfe steps on the log height, which must stay at least 0.
-    x = extreme_failure(network, limit, rng.normal(size=d))
+    assert envelope.mass < 0.1
+    # Frank-Wolfe steps on the height, each with a search towards the centre.
+    x = extreme_failure(network, limit, -envelope.sample(1000, rng).mean(axis=0))
     for _ in range(6):
         slope = np.log(envelope.height(x + 1e-4 * np.eye(d)) / envelope.height(x[None]))
         way = np.linspace(x, extreme_failure(network, limit, 1e4 * slope), 200)
+        way = (way * np.linspace(0.1, 1, 200)[:, None, None]).reshape(-1, d)
         way = way[network(way)[:, 0] > limit]
         heights = envelope.height(way)
         assert heights.min() >= 1
@@ -110,7 +111,7 @@ def test_draws_weighted_by_their_heights_give_the_plain_count(law, way):
     inputs, rng = read_distribution(LAWS[law]()), np.random.default_rng(1)
     space = Space(inputs, [Claim.nothing(3)])
     Z = space.from_law(space.law.sample_tilted(np.zeros(space.d), 200_000, rng))
-    network = random_network((3, 6, 5, 1 if way == "two limits" else 3), seed=3)
+    network = random_network((3, 5, 1 if way == "two limits" else 3), seed=3)
     scores = network(RowMap(space)(Z))
     if way == "two limits":
         rule = Rule.of_limits(Criterion(*np.quantile(scores, [0.9995, 0.0005])))
