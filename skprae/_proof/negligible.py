@@ -16,6 +16,8 @@ from skprae._proof.within import Inside
 from skprae._typing import Bools, Floats, Ints
 from skprae.distributions._inputs import Inputs
 
+_AHEAD = 256  # Rows. A call costs about the same for each marginal, however few it has.
+
 
 def needs_no_score(inputs: Inputs, assumptions: Assumptions) -> Bools:
     """Those that can be drawn exactly, given the others and their own range."""
@@ -51,6 +53,7 @@ class NegligibleInputs:
             groups[id(marginal.masses)].append(k)
         self._groups = list(groups.values())
         self._slopes = self._factor = None
+        self.is_tied = inputs.correlation is not None
         if (tied := inputs.correlation) is not None:
             across = tied[np.ix_(scored, columns)]
             self._slopes = np.linalg.solve(tied[np.ix_(scored, scored)], across)
@@ -71,3 +74,25 @@ class NegligibleInputs:
             lo, hi = marginal.score_interval(values[:, group])
             faithful &= ((lo - RESOLUTION <= z) & (z <= hi + RESOLUTION)).all(axis=1)
         return values + 0.0, faithful
+
+
+class Completions:
+    """One proof's supply of such values. Each is handed out once."""
+
+    def __init__(self, inputs: NegligibleInputs, rng: np.random.Generator) -> None:
+        self._inputs, self._rng, self.columns = inputs, rng, inputs.columns
+        self._values, self._faithful = (
+            np.empty((0, len(self.columns))),
+            np.ones(0, bool),
+        )
+
+    def take(self, Z: Floats) -> tuple[Floats, Bools]:
+        """As `NegligibleInputs.draw`. Those that `Z` cannot sway are drawn ahead."""
+        if self._inputs.is_tied:
+            return self._inputs.draw(Z, self._rng)
+        if len(Z) > len(self._values):
+            unread = np.zeros((len(Z) + _AHEAD, Z.shape[1]))
+            self._values, self._faithful = self._inputs.draw(unread, self._rng)
+        values, self._values = np.split(self._values, [len(Z)])
+        faithful, self._faithful = np.split(self._faithful, [len(Z)])
+        return values, faithful

@@ -12,6 +12,7 @@ from skprae._proof.draws import PoissonProcess
 from skprae._proof.envelope import Envelope, build_envelope
 from skprae._proof.knowledge import UNDECIDED, Evidence, Labels
 from skprae._proof.labelling import PickedDraws, Plan
+from skprae._proof.negligible import Completions
 from skprae._proof.scored import ScoredKnowledge
 from skprae._proof.simplex import Simplex, simplex_envelope
 from skprae._proof.space import Space
@@ -50,6 +51,9 @@ class Proof(Generic[E]):
         share = 1.0 if space.negligible is None else space.negligible.share
         self._scale = np.array([share * (1 - space.padding), 1 + space.padding])
         self._shift = self._scale * [0.0, space.inside.mass_outside]
+        self._completions = space.negligible and Completions(
+            space.negligible, self._rng
+        )
         self._negligible_values: dict[int, bytes | None] = {}  # By the draw's id.
 
     @property
@@ -92,12 +96,12 @@ class Proof(Generic[E]):
 
         A row that a waiting draw owns completes that draw, once and for all.
         """
-        if (negligible := self.space.negligible) is None:
+        if (negligible := self._completions) is None:
             return X
         owners = np.full(len(X), -1) if owners is None else owners
         X, Z, own = X.copy(), Z.copy(), np.flatnonzero(owners >= 0)
         Z[own] = self.picked.Z[owners[own]]
-        values, faithful = negligible.draw(Z, self._rng)
+        values, faithful = negligible.take(Z)
         for row, draw in zip(own, self.picked.info["id"][owners[own]], strict=True):
             drawn = bytes(values[row]) if faithful[row] else None
             self._negligible_values.setdefault(draw, drawn)

@@ -74,6 +74,9 @@ def _causes(result: Findings, question: Question) -> list[tuple[str, str]]:
         found.append((f"nothing is assumed of {', '.join(free)}", "a sign for each"))
     if any(by_criterion(result.tolerance).values()):
         found.append(("a run within the tolerance decides only itself", ""))
+    if result.probability is None and 2 * result.mass_outside > result.upper:
+        cause = "most of the upper bound is the mass outside the range"
+        found.insert(0, (cause, "a wider range as within"))
     if result.n_errors:
         remedy = "an infinite outcome in place of a crash that means failure"
         found.append(("crashed runs stay undecided", remedy))

@@ -19,6 +19,7 @@ from skprae._results.model_report import model_lines
 
 Lines = list[tuple[str, str]]
 
+_N_RANGES = 4  # The most that are spelt out.
 _STOPS = {
     None: "not finished",
     "budget": "the budget is spent",
@@ -100,7 +101,7 @@ def summary(result: Findings) -> tuple[str, Lines]:
     if getattr(result, "model", None):
         lines = _bounds(result, question) + _decision(result) + _shares(result)
         return title, lines + model_lines(result, question)
-    effort = _effort(result, question)
+    effort = _range(result) + _effort(result, question)
     if not result.certified:
         title += ": NOT CERTIFIED, runs contradict monotonic_cst"
         if any(by_criterion(result.convex).values()):
@@ -208,6 +209,19 @@ def _scales(result: Findings, convex: Any) -> str:
         return " in the logarithms of the inputs" if convex == "log" else ""
     pairs = zip(result.feature_names, convex, strict=True)
     return f" with {', '.join(n for n, scale in pairs if scale == 'log')} in logarithms"
+
+
+def _range(result: Findings) -> Lines:
+    if not result.within:
+        return []
+    ranges = [f"{x} {lo:.5g} to {hi:.5g}" for x, (lo, hi) in result.within.items()]
+    if (more := len(ranges) - _N_RANGES) > 0:
+        ranges[_N_RANGES:] = [f"and {more:,} more"]
+    text = f"{result.mass_outside:.3g}, of which nothing is claimed or estimated"
+    return [
+        ("Only within", ", ".join(ranges)),
+        ("Mass outside", f"{text}; the bounds allow for it"),
+    ]
 
 
 def _effort(result: Findings, question: Question) -> Lines:

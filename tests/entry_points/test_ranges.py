@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import skprae
+from skprae.displays._result_runs import ResultRuns
 from skprae.distributions import PBox
 from skprae.exceptions import CheckpointError, MonotonicityWarning, SimulatorError
 
@@ -143,3 +144,11 @@ def test_a_checkpoint_keeps_it(tmp_path):
 def test_refusals(within, law, message):
     with pytest.raises(ValueError, match=message):
         skprae.Study({"x": law, "z": N}, monotonic_cst=[1, 1], budget=9, within=within)
+
+
+def test_a_display_decides_nothing_outside():
+    X, y = [[0.5, 1.0], [3.0, 0.0]], [1.0, -1.0]
+    claims = {"monotonic_cst": ["inward", "negligible"], "tolerance": 0.1}
+    study = skprae.Study([N, N], **claims, fails_above=0, within=4, budget=1, X=X, y=y)
+    rows = np.array([[0.2, -3], [3.5, 3], [2, 0], [0.2, -5], [4.5, 0]])
+    assert ResultRuns(study.result()).decide(rows).tolist() == [1, -1, 0, 0, 0]
