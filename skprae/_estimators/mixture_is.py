@@ -98,7 +98,8 @@ class DominatingPointMixtureIS(BaseWithDistribution):
     estimate_ : float
         A guess at the failure probability, **with no guarantee**: the mass that fails
         under a surrogate of the runs, kept within the bounds. Real outcomes make it
-        far better. NaN if the runs give no hint of where failure starts.
+        far better. NaN if the runs give no hint of where failure starts, and beyond
+        100 inputs.
     outer_probability_, inner_probability_ : float
         Unbiased estimates of the mass of each set: the paper's UB and LB.
     outer_relative_error_, inner_relative_error_ : float

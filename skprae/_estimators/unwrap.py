@@ -24,6 +24,7 @@ from skprae._estimators.hull import MonotoneHullClassifier
 from skprae._estimators.orienter import MonotoneOrienter
 from skprae._estimators.relu import CertifiedReLUClassifier
 from skprae._estimators.tables import NEVER_IMPUTE
+from skprae._proof.claim import read_convex
 from skprae._proof.constraints import source_features
 from skprae._typing import Bools, Floats
 from skprae.exceptions import MonotonicityWarning
@@ -125,17 +126,22 @@ def _fit_side(
 def _fit_tolerant(estimator: Any, X: Any, y: Any, near: Bools) -> Any:
     """A Pipeline would not pass `near` on, so its steps are fitted one by one."""
     *steps, (classifier, _) = flatten(estimator)
-    convex = getattr(classifier, "convex", False)
-    mixes = convex is not None and convex is not False and convex is not np.False_
     for step, frozen in steps:
         X = step.transform(X) if frozen else step.fit_transform(X)
+    convex, names = getattr(classifier, "convex", False), getattr(X, "columns", None)
+    scales = read_convex(convex, X.shape[1], names) or ()
+    for step, _ in steps:
         for kind in step._kinds if isinstance(step, MonotoneOrienter) else ():
-            if kind == "abs" or (kind == "outward" and mixes):
+            if kind == "abs" or (kind == "outward" and scales):
                 raise ValueError(
                     f"The Pipeline step {step!r} makes a move of its own with "
                     f"{kind!r}, and a tolerance covers only one. Give that feature "
-                    f"""{0 if mixes else "'outward'"} instead."""
+                    f"""{0 if scales else "'outward'"} instead."""
                 )
+    if classifier.max_mislabelled:
+        # A run with no logarithm would have to be moved before it could be mixed.
+        logged = [j for j, scale in enumerate(scales) if scale == "log"]
+        near = near | (np.asarray(X)[:, logged] <= 0).any(axis=1)
     classifier._fit(X, y, near)
     return estimator
 

@@ -120,6 +120,14 @@ def test_under_a_tolerance_no_run_is_mirrored_or_moved_to_mix(kind, convex, prob
         assert model.predict([probe, [2, 1]]).tolist() == [bool(tolerance), False]
 
 
+def test_a_run_with_no_logarithm_does_not_vouch_for_an_average_of_logs():
+    rows, outcomes = [[-1, 4], [2, 4], [1, 1], [1, 1]], [-3.0] * 4
+    hull = Hull(monotonic_cst=[-1, 1], convex="log", max_mislabelled=1)
+    for tolerance in (0, 1):
+        model = sampler(hull, fails_above=0, tolerance=tolerance).fit(rows, outcomes)
+        assert model.predict([[1.5, 2]]) == bool(tolerance)
+
+
 @pytest.mark.parametrize(
     ("estimator", "options", "y", "message"),
     [

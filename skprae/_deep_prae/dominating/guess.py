@@ -25,6 +25,7 @@ from skprae.distributions._inputs import Inputs
 
 Surrogate = Callable[[Floats], Floats]  # Of scores. Positive where it expects failure.
 
+_MAX_INPUTS = 100  # The surrogates' cost is cubic in them.
 _N_FITTED = 320  # The most runs that a regression learns from.
 _N_FITS = 3
 _CLASSIFIER_STEPS, _LEAST_KNOT = 25, 5.0
@@ -44,6 +45,8 @@ def guess_probability(
 ) -> float:
     """NaN if there is nothing to learn. `region` lends its signs and symmetries."""
     space = space_of(region, inputs)
+    if space.d > _MAX_INPUTS:
+        return np.nan
     coordinates = Coordinates(space)
     Z = space.from_law(coordinates.locate(X))
     surrogate: Surrogate
