@@ -11,6 +11,7 @@ import time
 import warnings
 from collections import defaultdict
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from sklearn.pipeline import make_pipeline
 import skprae
 from skprae import problems
 
+RESULTS = Path(__file__).parents[1] / "doc" / "results"
 # The problem, the number of runs, what `explore` sees of them, and the learners.
 CASES = [
     ("sigmoid", 1000, "pass/fail", ["hull", "network"]),
@@ -117,6 +119,8 @@ if __name__ == "__main__":
     # Imports and compiles, which the first row would otherwise pay for.
     skprae.DominatingPointMixtureIS().fit([[3, 4], [4, 3], [5, 5]], [0, 0, 1])
     rows = pd.DataFrame(tables[args.table](args.seed))
+    stored = RESULTS / f"deep_prae_{args.table}.csv"
+    rows.to_csv(stored, index=False, float_format="%.4g")
     print(rows.to_string(index=False, float_format="{:.3g}".format))
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
