@@ -62,7 +62,9 @@ class LinearFrame:
         mean, cov = _moments(parts)
         self.columns, self.typical = np.arange(self.d), mean @ matrix + offset
         scale = np.sqrt(np.diag(matrix.T @ cov @ matrix))
-        self.axes: list[Axis] = list(map(_Standardised, self.typical, scale))
+        self.axes: list[Axis] = [
+            _Standardised(*pair) for pair in zip(self.typical, scale, strict=True)
+        ]
         self.discrete = np.zeros(self.d, bool)
         self._mean, self._matrix = mean, matrix / scale
         unitless = np.sqrt(np.diag(cov))[:, None] * self._matrix

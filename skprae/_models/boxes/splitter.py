@@ -11,6 +11,7 @@ from skprae._models.boxes.frame import Frame
 from skprae._models.boxes.judge import Judge
 from skprae._models.boxes.measure import Correlated, Independent, Measure
 from skprae._models.boxes.partition import NODE, NONE, boxes_of
+from skprae._proof.cover import Boxes
 from skprae._proof.knowledge import FAILED, UNDECIDED
 from skprae._typing import Ints
 
@@ -58,7 +59,7 @@ class Splitter:
             heavy = self._masses[parts] >= self._level
             self._heavy = np.append(rest, parts[heavy])
             self._light.append(parts[~heavy])
-        state = (part[: self._n] for part in (self._nodes, self._masses, self._notes))
+        state = self._nodes[: self._n], self._masses[: self._n], self._notes[: self._n]
         return PartitionEnvelope(self._frame, self._judge, self._measure, *state)
 
     def _start_sweep(self) -> None:
@@ -95,7 +96,7 @@ class Splitter:
         self._notes[new, measure.n_notes :] = notes
 
         weighed = (labels == UNDECIDED) | (labels == FAILED)
-        masses, notes = measure.weigh(boxes._make(end[weighed] for end in boxes))
+        masses, notes = measure.weigh(Boxes(boxes.lo[weighed], boxes.hi[weighed]))
         self._masses[new[weighed]] = masses
         self._notes[new[weighed], : measure.n_notes] = notes
         self._work += work + measure.work_per_box * len(masses)
