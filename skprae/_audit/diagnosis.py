@@ -234,7 +234,7 @@ class Diagnosis:
         seen, found = max(self.largest, self.bulge), self.found
         while True:
             seen = max([seen, *map(self._least_tolerance, found)])
-            tolerance = _round_up(_ALLOWANCE * seen)
+            tolerance = round_up(_ALLOWANCE * seen)
             if not 0 < tolerance <= _MOST_TOLERANCE * self.doubt.usual_distance:
                 return None
             found = self.under(replace(self.claim, tolerance=tolerance)).found
@@ -248,5 +248,5 @@ class Diagnosis:
         return float(max(distances[one.failed_run], distances[one.runs].min()))
 
 
-def _round_up(value: float) -> float:
+def round_up(value: float) -> float:
     return float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(repr(value)))

@@ -11,8 +11,10 @@ from skprae._typing import Bools, Floats, Ints
 _BEYOND = 1.15  # A mirror mode that lies a little farther out still matters.
 _N_FLIPS, _N_ALL_ROUND = 4, 3
 _N_REPEATS, _N_REPEATS_IF_NOISY = 2, 12
-_N_MIRRORS, _N_MIDPOINTS = 2, 6
-_CLEAR = 0.003  # A mean slope against a sign that is not worth a probe.
+_N_MIDPOINTS = 6
+_JUST_PAST = 0.3  # Of the way to a mirror image.
+# Slopes against a sign that are not worth a probe: on average, and at every start.
+_CLEAR, _STEEP = 0.003, 0.05
 _MOVE, _MOVE_FOR_LABELS = 0.8, 2.0  # In scores.
 
 
@@ -41,35 +43,49 @@ def repeats(ledger: Ledger, starts: Ints) -> Batches[None]:
 
 
 def one_input_moves(ledger: Ledger, slopes: Slopes, matter: Bools) -> Floats:
-    """Rows that move each input whose sign is unclear, where it slopes most each way.
+    """Rows that move one input, from the start where it slopes most each way.
 
-    Each goes the way that should end the failure, so that even a label can show it.
+    A way that the surrogate rules out needs no probe. Each move should end the failure,
+    so that even a label can show its sign.
     """
-    unclear = np.minimum(slopes.against(1), slopes.against(-1)) > _CLEAR
-    scores = np.flatnonzero(unclear & matter)
-    directions, steps = slopes.directions[:, scores], np.eye(len(matter))[scores]
-    rows = np.append(directions.argmax(axis=0), directions.argmin(axis=0))
     length = _MOVE if ledger.criterion.is_real else _MOVE_FOR_LABELS
-    return ledger.moved(slopes.starts[rows], length * np.vstack([-steps, steps]))
+    rising, falling, rows = slopes.against(-1), slopes.against(1), []
+    for way, is_minor in [(1, rising < falling), (-1, rising >= falling)]:
+        steepness = way * slopes.directions
+        is_open = is_minor & (steepness.max(axis=0) > -_STEEP)
+        is_open |= np.minimum(rising, falling) > _CLEAR
+        scores = np.flatnonzero(is_open & matter)
+        starts = slopes.starts[steepness.argmax(axis=0)[scores]]
+        rows.append(ledger.moved(starts, -way * length * np.eye(len(matter))[scores]))
+    return np.vstack(rows)
 
 
 def asymmetry(ledger: Ledger, slopes: Slopes, scores: Ints) -> Batches[Floats]:
-    """For each of these `scores`, the most that mirroring it changed an outcome."""
-    space, farthest = ledger.space, np.argsort(-np.abs(slopes.Z[:, scores]), axis=0)
-    starts = slopes.starts[np.resize(farthest, (_N_MIRRORS, len(scores)))].ravel()
-    X, inputs = ledger.runs.X[starts], np.tile(space.columns[scores], _N_MIRRORS)
-    place = np.arange(len(X)), inputs
-    X[place] = 2 * space.center[inputs] - X[place]
-    lo, hi = space.intervals(X)
-    possible = (np.isfinite(lo) & np.isfinite(hi))[
-        place[0], np.tile(scores, _N_MIRRORS)
-    ]
-    possible &= space.assumptions.covers(X)
-    runs = yield from ledger.run(X[possible])
-    changes = np.full(len(X), np.nan)
-    differences = ledger.margins[runs] - ledger.margins[starts[possible]]
+    """For each of these `scores`, the most that mirroring it changed an outcome.
+
+    Two more runs on each line, at the centre and just past it, test that the outcome
+    turns there. Between two mirrored modes it need not.
+    """
+    space, sizes = ledger.space, np.abs(slopes.Z[:, scores])
+    starts = slopes.starts[np.append(sizes.argmax(axis=0), sizes.argmin(axis=0))]
+    inputs, place = np.tile(space.columns[scores], 2), np.arange(len(starts))
+    offsets = ledger.runs.X[starts, inputs] - space.center[inputs]
+
+    def at(share: float) -> Floats:
+        X = ledger.runs.X[starts]
+        X[place, inputs] = space.center[inputs] + share * offsets
+        return X
+
+    lo, hi = space.intervals(at(-1))
+    possible = np.isfinite(lo + hi)[place, np.tile(scores, 2)] & ~space.atomic[inputs]
+    possible &= space.assumptions.covers(at(-1))
+    far = possible & (place < len(scores))
+    X = np.vstack([at(-1)[possible], at(0)[far], at(-_JUST_PAST)[far]])
+    mirrors = (yield from ledger.run(X))[: possible.sum()]
+    differences = ledger.margins[mirrors] - ledger.margins[starts[possible]]
+    changes = np.full(len(starts), np.inf)
     changes[possible] = (np.abs(differences) / ledger.usual_distances()).max(axis=1)
-    return np.asarray(changes.reshape(_N_MIRRORS, -1).max(axis=0))
+    return np.asarray(np.nan_to_num(changes, nan=np.inf).reshape(2, -1).max(axis=0))
 
 
 def averages(ledger: Ledger, tests: list[tuple[int, Midpoints]]) -> Batches[None]:

@@ -1,18 +1,25 @@
 """From the runs and their surrogates to claims that have survived an attack."""
 
 import numpy as np
+from scipy.special import ndtri
 
+from skprae._audit.far_out import remoteness
 from skprae._found import attack
 from skprae._found.ledger import Batches, Ledger
 from skprae._found.pattern import Pattern
 from skprae._found.screening import Negligible, screen
 from skprae._found.slopes import Slopes
+from skprae._proof.axes import FARTHEST
 from skprae._proof.claim import Claim
 from skprae._steering.limits import MAX_INPUTS
 from skprae._typing import Bools
 
+Claims = tuple[Claim, ...]
+
 FEW_INPUTS = 12  # Of more, the surrogate cannot tell which are negligible.
 _WEAK = 0.02  # A mean slope that may be none at all.
+_MASS_OUTSIDE = 0.02  # Of the probability: the most that a range may add to it.
+_RANGE_COST = 0.3  # As in `Pattern`. A range must save more than a small tolerance.
 
 
 class Finder:
@@ -25,16 +32,14 @@ class Finder:
         self._negligible = Negligible(none, np.zeros(len(space.claims)))
         self._screened = self._attacked = False
 
-    def find(
-        self, slopes: list[Slopes], rarity: float
-    ) -> Batches[tuple[Claim, ...] | None]:
+    def find(self, slopes: list[Slopes], rarity: float) -> Batches[Claims | None]:
         """A claim for each outcome, or None. Probes go only to claims that fit."""
         yield from self._screen(slopes)
-        if not self._attacked and self._strongest(slopes):
+        if not self._attacked and self._strongest(slopes, rarity):
             self._attacked = True
             yield from self._attack(slopes, rarity)
         tried = set()
-        while (claims := self._strongest(slopes)) and claims not in tried:
+        while (claims := self._strongest(slopes, rarity)) and claims not in tried:
             tried.add(claims)
             n_runs = len(self._ledger.runs)
             yield from self._test_details(claims, slopes)
@@ -46,16 +51,33 @@ class Finder:
     def _matter(self) -> Bools:
         return ~self._negligible.scores
 
-    def _strongest(self, slopes: list[Slopes]) -> tuple[Claim, ...] | None:
+    def _strongest(self, slopes: list[Slopes], rarity: float) -> Claims | None:
+        """It leaves the ledger with the range in which they fit."""
+        ledger = self._ledger
         if self._matter.sum() > MAX_INPUTS:
             return None
-        claims = []
+        ledger.keep_within(None)
+        claims, cost = self._fit(slopes)
+        outside = _MASS_OUTSIDE * rarity / (2 * ledger.space.d)
+        deviations = int(np.ceil(-ndtri(outside)))
+        is_open = ledger.space.assumptions.within is None and deviations < FARTHEST
+        if is_open and remoteness(ledger.space, ledger.runs.X).max() > deviations:
+            ledger.keep_within(deviations)
+            inside, lower_cost = self._fit(slopes)
+            if inside and lower_cost + _RANGE_COST < cost:
+                return inside
+            ledger.keep_within(None)
+        return claims
+
+    def _fit(self, slopes: list[Slopes]) -> tuple[Claims | None, float]:
+        claims, total = [], 0.0
         for pattern in self._patterns:
-            claim = pattern.strongest(slopes[pattern.limits[0]], self._negligible)
+            claim, cost = pattern.strongest(slopes[pattern.limits[0]], self._negligible)
             if claim is None:
-                return None
+                return None, np.inf
             claims.append(claim)
-        return tuple(claims)
+            total += cost
+        return tuple(claims), total
 
     def _screen(self, slopes: list[Slopes]) -> Batches[None]:
         ledger = self._ledger
@@ -77,9 +99,7 @@ class Finder:
         if ledger.criterion.is_real:
             yield from attack.repeats(ledger, slopes[0].starts)
 
-    def _test_details(
-        self, claims: tuple[Claim, ...], slopes: list[Slopes]
-    ) -> Batches[None]:
+    def _test_details(self, claims: Claims, slopes: list[Slopes]) -> Batches[None]:
         """Convexity on the scales that are claimed, and whether "outward" is "abs"."""
         ledger, tests = self._ledger, []
         for pattern, claim in zip(self._patterns, claims, strict=True):
@@ -89,5 +109,5 @@ class Finder:
             if len(scores) and ledger.criterion.is_real:
                 own = slopes[pattern.limits[0]]
                 found = yield from attack.asymmetry(ledger, own, scores)
-                pattern.asymmetry[scores] = np.where(np.isnan(found), np.inf, found)
+                pattern.asymmetry[scores] = found
         yield from attack.averages(ledger, tests)

@@ -1,6 +1,7 @@
 """The runs of a study with nothing declared, and the probes that are added to them."""
 
 from collections.abc import Generator, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from skprae._audit.diagnosis import Diagnosis
 from skprae._audit.doubt import rough_scores
 from skprae._journal.assumptions import by_limit
+from skprae._journal.within import read_within
 from skprae._outcomes.criterion import Criterion
 from skprae._proof.claim import Claim
 from skprae._proof.runs import Runs
@@ -20,30 +22,40 @@ Batches = Generator[Floats, None, T]
 
 
 class Ledger:
-    """`space` claims nothing. Claims are given by outcome, as a user would."""
+    """`space` claims nothing. Claims are given by outcome, as a user would.
+
+    They are judged in `space`, or in a narrower range once it is told to `keep_within`.
+    """
 
     def __init__(
         self, space: Space, criterion: Criterion, rng: np.random.Generator
     ) -> None:
         self.space, self.criterion, self.rng = space, criterion, rng
-        self.runs = Runs(space.assumptions)
+        self.runs, self._judged = Runs(space.assumptions), space
+        self.within: int | None = None
         columns = np.array([limit.column for limit in criterion.limits] or [0])
         self.limits_of = [np.flatnonzero(columns == k) for k in np.unique(columns)]
 
     @property
     def margins(self) -> Floats:
         """By limit. Labels stand in where the outcomes are pass/fail."""
-        return self.runs.margins if self.criterion.is_real else self.runs.failed - 0.5
+        runs = self.runs
+        margins = runs.margins if self.criterion.is_real else runs.failed - 0.5
+        return np.where(self.space.assumptions.covers(runs.X)[:, None], margins, np.nan)
+
+    def keep_within(self, deviations: int | None) -> None:
+        if deviations != self.within:
+            self.within, self._judged = deviations, narrowed(self.space, deviations)
 
     def space_under(self, claims: Sequence[Claim]) -> Space:
-        return self.space.with_claims(by_limit(claims, self.criterion))
+        return self._judged.with_claims(by_limit(claims, self.criterion))
 
     def diagnosis(self, k: int, claim: Claim) -> Diagnosis:
         """Of the limit `k`, given the claim on its outcome."""
         runs, criterion = self.runs, self.criterion
         is_turned = criterion.is_lower_of_two(k)
         return Diagnosis(
-            self.space,
+            self._judged,
             claim.opposite() if is_turned else claim,
             runs.X,
             runs.failed[:, k],
@@ -71,3 +83,11 @@ class Ledger:
         if len(X):
             yield self.space.clip(X)
         return first + np.arange(len(X))
+
+
+def narrowed(space: Space, deviations: int | None) -> Space:
+    """With a range of so many standard deviations, if one is given."""
+    if deviations is None:
+        return space
+    within = read_within(deviations, [space.inputs])
+    return Space(space.inputs, replace(space.assumptions, within=within))

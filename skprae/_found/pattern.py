@@ -2,38 +2,39 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple, cast, get_args
 
 import numpy as np
 
 from skprae._audit.convexity import Midpoints, scales_to_try
-from skprae._audit.diagnosis import Diagnosis
+from skprae._audit.diagnosis import Diagnosis, round_up
 from skprae._found.ledger import Ledger
 from skprae._found.screening import Negligible
 from skprae._found.slopes import Slopes
 from skprae._proof.claim import Claim, Scale
 from skprae._proof.constraints import Kind
+from skprae._proof.space import Space
 from skprae._typing import Floats
 
 Kinds = tuple[Kind, ...]
+Reversals = dict[Kind, Floats]  # By entry and score.
 
 # Shares of the usual distance from the threshold.
 _LEAST_TOLERANCE = 0.01  # It costs little width, and spares most restarts.
 _MOST_TOLERANCE = 0.2  # Beyond it, the pattern is not there.
 _JITTER = 0.01  # A smaller reversal costs no input its sign.
+_NEAR = 0.25
 _SYMMETRIC = 1e-9
-_ROOM = 4  # For the negligible inputs, over the most that they were seen to change.
+_ROOM = 4  # A tolerance over the most that a few probes showed.
 # A slope against an entry that may be the surrogate's error: absolute, and relative.
 _SLIGHT, _SLIGHT_SHARE = 0.02, 0.1
 # Roughly what each weakness adds to the logarithm of upper over lower.
 _PER_INPUT_IF_NOT_CONVEX, _PER_FREE_INPUT, _PER_TOLERANCE = 0.25, 0.2, 10.0
-_MOST_COST = 4.0
+_TO_VOUCH_FOR_CONVEXITY = 0.6  # In two inputs, signs alone do as well.
+_IF_BENT = 0.5  # A longer chord than the probes' would most likely break the claim.
+_MOST_COST = 4.5
+_POSITIVE_DOWN_TO = -7.0  # In scores, for an input to have a logarithm.
+_ROUNDING = 1e-6
 _N_FREED = 4  # The signs that are each tried as 0.
-
-
-class Fit(NamedTuple):
-    claim: Claim
-    cost: float
 
 
 class Pattern:
@@ -42,53 +43,77 @@ class Pattern:
     def __init__(self, ledger: Ledger, limits: list[int]) -> None:
         self._ledger, self.limits, space = ledger, limits, ledger.space
         self._free: Kinds = (0,) * space.inputs.n_features
-        linear = Claim(self._free, (True,) * len(self._free))
+        # For a lower limit, two-sided entries claim nothing.
+        two_sided: list[Kind] = ["outward", "inward"] if len(limits) == 1 else []
+        self._kinds: list[Kind] = [1, -1, *two_sided]
+        self._scales, self._usual = _scales(space), 1.0
         self.midpoints = {
             (k, scales): Midpoints(space, Claim(self._free, scales))
             for k in limits
-            for scales in scales_to_try(space, linear).values()
+            for scales in self._scales
         }
         self.asymmetry = np.full(space.d, np.nan)
 
-    def strongest(self, slopes: Slopes, negligible: Negligible) -> Claim | None:
-        """`slopes` are those of its first limit."""
-        least = _ROOM * negligible.effects[self.limits].max()
-        fits = [Fit(one, self._cost(one)) for one in self._claims(slopes, negligible)]
+    def strongest(
+        self, slopes: Slopes, negligible: Negligible
+    ) -> tuple[Claim | None, float]:
+        """The claim, if any fits, and its cost. `slopes` are its first limit's."""
+        self._usual = float(self._ledger.usual_distances()[self.limits].min())
+        reversals = {kind: self._reversals(kind) for kind in self._kinds}
+        claims = dict.fromkeys(self._claims(slopes, reversals, negligible))
         best, most = None, _MOST_COST
-        for claim, cost in sorted(dict.fromkeys(fits), key=lambda fit: fit.cost):
-            if cost >= most:
+        for claim in sorted(claims, key=self._cost):
+            if (cost := self._cost(claim)) >= most:
                 break
-            tolerance = self._tolerance(claim, least, negligible.scores.any())
-            cost += _PER_TOLERANCE * tolerance / self._usual_distance()
+            tolerance = self._tolerance(claim, reversals, negligible)
+            cost += _PER_TOLERANCE * tolerance / self._usual
             if cost < most:
                 best, most = replace(claim, tolerance=tolerance, left_out=()), cost
-        return best
+        return best, most
 
     def open_scales(self, claim: Claim) -> list[tuple[int, Midpoints]]:
         """The tests of `claim`'s convexity that have not been run."""
         tests = [(k, self.midpoints.get((k, claim.convex or ()))) for k in self.limits]
         return [(k, one) for k, one in tests if one is not None and not len(one.runs)]
 
-    def _claims(self, slopes: Slopes, negligible: Negligible) -> Iterator[Claim]:
-        scales: list[tuple[Scale, ...]] = [x for _, x in self.midpoints]
-        for entries in self._signs(slopes):
+    def _claims(
+        self, slopes: Slopes, reversals: Reversals, negligible: Negligible
+    ) -> Iterator[Claim]:
+        scales = sorted(self._scales, key=self._curvature)
+        for entries in self._signs(slopes, reversals):
             kinds: list[Kind] = list(self._free)
             columns = self._ledger.space.columns
             for j, kind, idle in zip(columns, entries, negligible.scores, strict=True):
-                kinds[j] = cast(Kind, "negligible") if idle else kind
+                kinds[j] = "negligible" if idle else kind
             yield Claim(tuple(kinds))
             but_inward = tuple(0 if kind == "inward" else kind for kind in kinds)
             yield from (Claim(but_inward, one) for one in scales)
 
-    def _signs(self, slopes: Slopes) -> Iterator[list[Kind]]:
+    def _curvature(self, scales: tuple[Scale, ...]) -> float:
+        """How badly a plane on these scales fits the runs near the threshold.
+
+        The flattest scale is the likeliest to be true, and needs the fewest runs.
+        """
+        V = self._ledger.runs.X.copy()
+        logged = np.array([scale == "log" for scale in scales])
+        y = self._ledger.margins[:, self.limits[0]] / self._usual
+        rows = np.isfinite(y) & (V[:, logged] > 0).all(axis=1)
+        V, y = V[rows], y[rows]
+        if len(self._scales) == 1 or not len(y):
+            return 0.0
+        V[:, logged] = np.log(V[:, logged])
+        V = (V - V.mean(axis=0)) / np.where(V.std(axis=0) > 0, V.std(axis=0), 1.0)
+        weights = 1 / (1 + (y / _NEAR) ** 2)
+        A = np.column_stack([V, np.ones(len(y))]) * weights[:, None]
+        plane = np.linalg.lstsq(A, y * weights, rcond=None)[0]
+        return float(np.abs(A @ plane - y * weights).mean())
+
+    def _signs(self, slopes: Slopes, reversals: Reversals) -> Iterator[list[Kind]]:
         """Entries by score: as probes show them, as the surrogate does, and weaker."""
-        kinds: list[Kind] = [1, -1]
-        if len(self.limits) == 1:  # For a lower limit the others claim nothing.
-            kinds += [k for k in get_args(Kind) if k in ("outward", "inward")]
+        kinds = self._kinds
         against = np.array([slopes.against(kind) for kind in kinds])
         expected = against <= np.maximum(_SLIGHT, _SLIGHT_SHARE * slopes.sizes)
-        reversals = np.array([self._reversals(kind) for kind in kinds])
-        borne = reversals <= _JITTER * self._usual_distance()
+        borne = np.array([reversals[kind] for kind in kinds]) <= _JITTER * self._usual
         # Moves that changed an outcome, all of them one way, outweigh the surrogate.
         shown = borne & ~borne[:2].all(axis=0) & self._ledger.criterion.is_real
         # A sign comes before a two-sided entry, and the likelier sign first.
@@ -107,9 +132,15 @@ class Pattern:
         yield [0] * len(probed)
 
     def _reversals(self, kind: Kind) -> Floats:
-        """By score, the largest that moving it alone gave under this entry."""
-        claim = Claim((kind,) * len(self._free))
-        sizes = [self._ledger.diagnosis(k, claim).by_input for k in self.limits]
+        """By score, the largest that moving it alone gave under this entry.
+
+        Those far from the threshold count too, to leave room to spare.
+        """
+        claim, sizes = Claim((kind,) * len(self._free)), []
+        for k in self.limits:
+            doubt = self._ledger.diagnosis(k, claim).doubt
+            found = doubt.by_input(doubt.claim.kinds, anywhere=True)
+            sizes.append([doubt.largest(pairs) for pairs in found])
         return np.asarray(np.max(sizes, axis=0)[self._ledger.space.columns])
 
     def _cost(self, claim: Claim) -> float:
@@ -118,23 +149,42 @@ class Pattern:
         free = np.array([kind == 0 for kind in kinds])
         cost = _PER_FREE_INPUT * (free.sum() + kinds.count("outward") / 2)
         if claim.convex:
-            return float(cost)
+            return float(
+                cost + _TO_VOUCH_FOR_CONVEXITY + _IF_BENT * self._is_bent(claim)
+            )
         if (free & ~space.atomic[space.columns]).any():
             return np.inf  # No run would lie above any other point.
-        n_ordered = sum(str(kind) != "negligible" for kind in kinds)
+        n_ordered = len(kinds) - kinds.count("negligible")
         return float(cost + _PER_INPUT_IF_NOT_CONVEX * n_ordered)
 
-    def _tolerance(self, claim: Claim, least: float, is_needed: bool) -> float:
+    def _is_bent(self, claim: Claim) -> bool:
+        """Whether a midpoint was worse than the mean of its ends."""
+        if not self._ledger.criterion.is_real:
+            return False
+        for k in self.limits:
+            a, b, middle = self._ledger.margins[
+                self.midpoints[k, claim.convex].runs.T, k
+            ]
+            if (middle - (a + b) / 2 > _ROUNDING * self._usual).any():
+                return True
+        return False
+
+    def _tolerance(
+        self, claim: Claim, reversals: Reversals, negligible: Negligible
+    ) -> float:
         """One under which `claim` is beyond doubt, or infinity."""
-        usual, tolerance = self._usual_distance(), least
-        for diagnosis in self._diagnoses(replace(claim, tolerance=0.0)):
-            if diagnosis.in_doubt:
+        kinds = [claim.kinds[j] for j in self._ledger.space.columns]
+        seen = [reversals[x][j] for j, x in enumerate(kinds) if x in reversals]
+        tolerance = _ROOM * max(*seen, *negligible.effects[self.limits], 0.0)
+        most = _MOST_TOLERANCE * self._usual
+        for diagnosis in self._diagnoses(claim):
+            if tolerance <= most and diagnosis.in_doubt:
                 tolerance = max(tolerance, diagnosis.tolerance or np.inf)
-        if not (tolerance or is_needed):
+        if not (tolerance or "negligible" in kinds):
             return 0.0
-        if tolerance > _MOST_TOLERANCE * usual:
+        if tolerance > most:
             return np.inf
-        return float(f"{max(tolerance, _LEAST_TOLERANCE * usual):.2g}")
+        return round_up(max(tolerance, _LEAST_TOLERANCE * self._usual))
 
     def _diagnoses(self, claim: Claim) -> Iterator[Diagnosis]:
         for k in self.limits:
@@ -142,5 +192,12 @@ class Pattern:
             midpoints = self.midpoints.get((k, claim.convex or ()))
             yield diagnosis.under(diagnosis.claim, midpoints)
 
-    def _usual_distance(self) -> float:
-        return float(self._ledger.usual_distances()[self.limits].min())
+
+def _scales(space: Space) -> list[tuple[Scale, ...]]:
+    """The inputs as they are, then logarithms of those that are positive, or all but."""
+    lowest = np.maximum(np.full((1, space.d), _POSITIVE_DOWN_TO), space.limits[0])
+    positive = space.rows(lowest, np.random.default_rng(0))[0] > 0
+    positive &= ~(space.atomic | space.assumptions.fixed)
+    logs: tuple[Scale, ...] = tuple("log" if one else True for one in positive)
+    others = scales_to_try(space, Claim((), logs)).values()
+    return list(dict.fromkeys([(True,) * len(logs), *others]))

@@ -11,25 +11,23 @@ from dataclasses import replace
 import numpy as np
 
 from skprae._audit.doubt import rough_scores
-from skprae._found.finder import FEW_INPUTS, Finder
+from skprae._found.finder import FEW_INPUTS, Claims, Finder
 from skprae._found.ledger import Batches, Ledger
 from skprae._found.slopes import Slopes, are_likely
 from skprae._journal.record import Found
 from skprae._outcomes.criterion import Criterion
-from skprae._proof.claim import Claim
 from skprae._proof.restarts import ErrorShares
 from skprae._proof.space import Space
 from skprae._random import generator_apart_from
 from skprae._steering import RESUMABLE, Bounds, Goal, Search
 from skprae._typing import Floats
 
-# Calls without claims: planned for, and the least and most before a pause. Each is a
-# number, or a share of the budget if that is more.
-_PLANNED, _EARLIEST, _LATEST = (300, 0.5), (120, 0.3), (210, 0.5)
-_TIGHT = 0.85  # A lower bound over the estimate that allows a pause.
+# Calls without claims. Each is a number, or a share of the budget if that is more.
+_PLANNED, _BEFORE_A_PAUSE = (300, 0.5), (115, 0.25)
+_LAST_IF_TIGHT, _LAST_IF_WIDE = (16, 0.05), (55, 0.12)
+_TIGHT = 0.85  # The lower bound over the estimate.
 _LEAST_CALLS, _LEAST_CALLS_PER_INPUT = 30, 10  # That a look for claims is worth.
 _LEAST_FOR_A_COUNT = 20
-_LAST_SHARE = 0.03  # Of the budget, for the first search to learn from the second.
 _MOST_COUNTS = 6  # For one budget.
 _ON_TRIAL = 0.6  # Of a count's calls. By then its upper bound must be of use.
 _SURPRISE = 1.0  # In scores: a failure this deep in the surrogate's safe set.
@@ -95,7 +93,7 @@ class AutoSearch:
         self._free = _Member(space, ledger, planned)
         self._finder, self._shares = Finder(ledger), ErrorShares(goal.confidence)
         self._count: _Member | None = None
-        self._claims: tuple[Claim, ...] = ()
+        self._claims: Claims = ()
         self._batches, self._rows = self._all_batches(), ledger.runs.X[:0]
         self.stop_reason: str | None = None
 
@@ -133,7 +131,8 @@ class AutoSearch:
         lower, upper = self._count.search.proof.confidence_bounds().tolist()
         free = self.bounds()
         is_of_use = free.lower <= upper < free.upper
-        return Found(lower, upper, self._claims) if is_of_use else None
+        found = Found(lower, upper, self._claims, self._ledger.within)
+        return found if is_of_use else None
 
     def opposed(self) -> tuple[int, ...]:
         """The inputs in which two modes of one criterion slope opposite ways."""
@@ -178,25 +177,20 @@ class AutoSearch:
         return str(free.search.stop_reason)
 
     def _may_pause(self) -> bool:
-        if len(self._ledger.runs) < self._calls(*_EARLIEST):
-            return False
-        is_tight = self.bounds().lower >= _TIGHT * self.bounds().estimate
-        is_late = self._free.n_calls >= self._calls(*_LATEST)
-        return (is_tight or is_late) and self._claims_could_help()
+        has_learnt = len(self._ledger.runs) >= self._calls(*_BEFORE_A_PAUSE)
+        return has_learnt and self._claims_could_help()
 
     def _has_failed(self) -> bool:
         runs = self._free.search.proof.runs
-        return bool(
-            (runs.failed[self._ledger.space.keeps_constants(runs.X)] == 1).any()
-        )
+        return bool((runs.failed[self._ledger.space.can_draw(runs.X)] == 1).any())
 
     def _claims_could_help(self) -> bool:
         n_inputs = min(self._ledger.space.d, FEW_INPUTS)
         least = _LEAST_CALLS + _LEAST_CALLS_PER_INPUT * n_inputs
         if self._claims:  # The probes have been paid for.
-            least = _LEAST_FOR_A_COUNT + self._last_calls()
+            least = _LEAST_FOR_A_COUNT
         goes_on = self._free.search.stop_reason in (None, *RESUMABLE)
-        worthwhile = self._left >= least and self._has_failed()
+        worthwhile = self._left >= least + self._last_calls() and self._has_failed()
         return goes_on and worthwhile and not self._needs_no_claims()
 
     def _needs_no_claims(self) -> bool:
@@ -217,7 +211,9 @@ class AutoSearch:
         return has_stopped and not exceeds and self._left > 0
 
     def _last_calls(self) -> int:
-        return int(np.ceil(_LAST_SHARE * self._goal.budget))
+        """For the first search to profit from the second's runs, and to test it."""
+        is_tight = self.bounds().lower >= _TIGHT * self.bounds().estimate
+        return self._calls(*(_LAST_IF_TIGHT if is_tight else _LAST_IF_WIDE))
 
     def _open_count(self) -> Batches[bool]:
         """False if no claims fit. After a surprise, it only learns more."""
@@ -244,16 +240,14 @@ class AutoSearch:
         self._claims = claims
         return True
 
-    def _if_affordable(
-        self, finding: Batches[tuple[Claim, ...] | None]
-    ) -> Batches[tuple[Claim, ...] | None]:
+    def _if_affordable(self, finding: Batches[Claims | None]) -> Batches[Claims | None]:
         """Its batches, while they leave enough for a count."""
         try:
             spare = _LEAST_FOR_A_COUNT + self._last_calls()
             while len(rows := next(finding)) <= self._left - spare:
                 yield rows
         except StopIteration as stop:
-            claims: tuple[Claim, ...] | None = stop.value
+            claims: Claims | None = stop.value
             return claims
         self._finder = Finder(self._ledger)  # It counts on runs that were not made.
         return None

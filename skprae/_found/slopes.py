@@ -75,7 +75,7 @@ def are_likely(Z: Floats, failures: Floats) -> Bools:
 
 def _starts(boundary: Boundary) -> Ints:
     Z = boundary.Z
-    usable = np.flatnonzero(boundary.space.keeps_constants(boundary.runs.X[: len(Z)]))
+    usable = np.flatnonzero(boundary.space.can_draw(boundary.runs.X[: len(Z)]))
     rows = usable[boundary.failed[usable] == 1]
     if not len(rows):
         nearest = np.argsort(-boundary.margins[usable], kind="stable")

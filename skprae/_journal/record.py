@@ -23,11 +23,15 @@ def _no_history() -> Floats:
 
 @dataclass(frozen=True)
 class Found:
-    """Bounds under the `claims`, one for each outcome, that a search found itself."""
+    """Bounds under the `claims`, one for each outcome, that a search found itself.
+
+    They may hold only `within` so many standard deviations.
+    """
 
     lower: float
     upper: float
     claims: tuple[Claim, ...]
+    within: int | None
 
 
 @dataclass(eq=False)

@@ -4,9 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from skprae._audit.audit import Audit
+from skprae._found.ledger import narrowed
 from skprae._journal.assumptions import as_arguments, by_limit
 from skprae._journal.record import Record
+from skprae._journal.within import as_ranges
 from skprae._outcomes.tables import column_names
 from skprae._proof.space import Space
 
@@ -34,7 +38,8 @@ def conditional_of(record: Record, space: Space) -> Conditional | None:
     setup, found = record.setup, record.progress.found
     if found is None:
         return None
-    claimed = space.with_claims(by_limit(found.claims, setup.criterion))
+    claimed = narrowed(space, found.within)
+    claimed = claimed.with_claims(by_limit(found.claims, setup.criterion))
     audit = Audit(claimed, setup.criterion, *record.evidence())
     if audit.contradictions or audit.in_doubt:
         return None
@@ -44,8 +49,8 @@ def conditional_of(record: Record, space: Space) -> Conditional | None:
         claims["center"] = setup.center.tolist()
     if setup.names is not None:
         claims = {key: _by_name(value, setup.names) for key, value in claims.items()}
-    if setup.within is not None:
-        claims["within"] = setup.ranges()
+    if within := found.within or _declared_range(record, space):
+        claims["within"] = within
     return Conditional(found.lower, found.upper, claims)
 
 
@@ -60,6 +65,16 @@ def note_on_modes(record: Record) -> list[tuple[str, str]]:
         "then have its own signs, which gives far tighter bounds"
     )
     return [("Opposed modes", text)]
+
+
+def _declared_range(record: Record, space: Space) -> dict[str, list[float | None]]:
+    """With None for an open end, as JSON has no infinity."""
+    names = column_names(record.setup.names, record.X.shape[1])
+    ranges = as_ranges(space.assumptions.within, names) or {}
+    return {
+        name: [end if np.isfinite(end) else None for end in ends]
+        for name, ends in ranges.items()
+    }
 
 
 def _by_name(value: Any, names: Sequence[str]) -> Any:

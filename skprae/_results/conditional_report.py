@@ -1,0 +1,75 @@
+"""In plain words, what a user would have to vouch for to rely on `conditional`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from skprae._questions import Question
+from skprae._results.findings import Findings
+
+_N_NAMED = 12  # Inputs in one list.
+_ENTRIES = {
+    1: "raising {} never ends a failure",
+    -1: "lowering {} never ends a failure",
+    "abs": "moving {} farther from the centre, to either side, never ends a failure",
+    "outward": "moving {} outwards from the centre never ends a failure",
+    "inward": "moving {} in towards the centre never ends a failure",
+    "negligible": "changing {} hardly matters",
+}
+
+
+def conditional_lines(result: Findings, question: Question) -> list[tuple[str, str]]:
+    if (found := result.conditional) is None:
+        return []
+    interval = question.show_bounds(found.lower, found.upper)
+    text = f"{interval}, only if you can vouch for what follows. The runs fit it, which"
+    lines = [("Conditional bounds", f"{text} does not prove it")]
+    for name in _outcome_names(result):
+        own = {key: _of(value, name, result) for key, value in found.claims.items()}
+        label = f"To vouch for, of {name}" if name else "To vouch for"
+        for sentence in _sentences(own, result.feature_names):
+            lines.append((label, sentence))
+            label = ""
+    declare = "certify(..., **result.conditional.claims, X=result.X, y=...)"
+    return [*lines, ("If you can", f"declare it, and keep the runs: {declare}")]
+
+
+def _outcome_names(result: Findings) -> list[str]:
+    return list(getattr(result.outcomes, "columns", [""]))
+
+
+def _of(value: Any, name: str, result: Findings) -> Any:
+    """A keyword's value for one outcome. A dict by input is the same for all."""
+    is_by_outcome = isinstance(value, dict) and list(value) == _outcome_names(result)
+    return value[name] if is_by_outcome else value
+
+
+def _sentences(claims: dict[str, Any], names: Sequence[str]) -> list[str]:
+    entries, sentences = _by_input(claims["monotonic_cst"], names), []
+    for kind, text in _ENTRIES.items():
+        if inputs := [name for name in names if entries[name] == kind]:
+            sentences.append(text.format(_listed(inputs, "or")))
+    if claims["convex"]:
+        scales = _by_input(claims["convex"], names)
+        logged = [name for name in names if scales[name] == "log"]
+        scale = f", in the logarithms of {_listed(logged, 'and')}" if logged else ""
+        sentences.append(f"every average of safe inputs is safe{scale}")
+    if tolerance := claims["tolerance"]:
+        sentences.append(f"this is so up to {tolerance:g} in the outcome, noise included")
+    else:
+        sentences.append("the same inputs always give the same outcome")
+    if isinstance(within := claims.get("within"), int):
+        sentences.append(f"this is so within {within} standard deviations of each input")
+    return sentences
+
+
+def _by_input(value: Any, names: Sequence[str]) -> dict[str, Any]:
+    if isinstance(value, dict):
+        return value
+    values = value if isinstance(value, list) else [value] * len(names)
+    return dict(zip(names, values, strict=True))
+
+
+def _listed(names: list[str], word: str) -> str:
+    if len(names) > _N_NAMED:
+        names = [*names[:3], f"{len(names) - 3} more"]
+    return f" {word} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
