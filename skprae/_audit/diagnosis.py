@@ -14,6 +14,7 @@ from scipy import stats
 from skprae._audit.convexity import Midpoints
 from skprae._audit.doubt import Doubt, rough_scores
 from skprae._audit.far_out import RANGES, remoteness
+from skprae._audit.roughness import roughness
 from skprae._outcomes.criterion import Limit
 from skprae._proof.axes import FARTHEST
 from skprae._proof.claim import Claim
@@ -26,7 +27,9 @@ from skprae._typing import Bools, Floats, Ints
 _JITTER = 0.01  # A smaller reversal is a solver's, and costs no input its sign.
 _MOST_TOLERANCE = 0.5  # Beyond it few runs would decide anything.
 _LEAST_MISFIT = 1e-3  # A perfect fit must not make rounding significant.
-_ALLOWANCE = 2  # The largest reversal seen is seldom the largest that there is.
+# The largest reversal seen is seldom the largest that there is. A tolerance is between
+# these multiples of it, and covers the outcome's roughness if that lets it.
+_LEAST_ALLOWANCE, _MOST_ALLOWANCE, _FOR_ROUGHNESS = 2, 8, 1.2
 _LEAST_NOISE = 0.05  # Of the largest reversal. A smooth slope gives far less.
 _FALSE_ALARM = 1e-3  # For each input, in the test of its slope.
 _RIDGE = 1e-9  # Leaves a huge variance to slopes that the runs do not determine.
@@ -232,11 +235,15 @@ class Diagnosis:
         if not (self.is_real and self.in_doubt):
             return None
         seen, found = max(self.largest, self.bulge), self.found
+        most = _MOST_TOLERANCE * self.doubt.usual_distance
+        near = np.abs(self.doubt.margin) <= most
+        rough = _FOR_ROUGHNESS * roughness(self.doubt.scores[near], self.margin[near])
         while True:
             seen = max([seen, *map(self._least_tolerance, found)])
-            tolerance = round_up(_ALLOWANCE * seen)
-            if not 0 < tolerance <= _MOST_TOLERANCE * self.doubt.usual_distance:
+            if not 0 < _LEAST_ALLOWANCE * seen <= most:
                 return None
+            ample = min(_MOST_ALLOWANCE * seen, rough, most / 2)
+            tolerance = round_up(max(_LEAST_ALLOWANCE * seen, ample))
             found = self.under(replace(self.claim, tolerance=tolerance)).found
             if not found:
                 return tolerance

@@ -20,7 +20,7 @@ Reversals = dict[Kind, Floats]  # By entry and score.
 
 # Shares of the usual distance from the threshold.
 _LEAST_TOLERANCE = 0.01  # It costs little width, and spares most restarts.
-_MOST_TOLERANCE = 0.2  # Beyond it, the pattern is not there.
+_MOST_TOLERANCE = 0.26  # Beyond it, the pattern is not there.
 _JITTER = 0.01  # A smaller reversal costs no input its sign.
 _NEAR = 0.25
 _SYMMETRIC = 1e-9
@@ -194,7 +194,7 @@ class Pattern:
 
 
 def _scales(space: Space) -> list[tuple[Scale, ...]]:
-    """The inputs as they are, then logarithms of those that are positive, or all but."""
+    """The inputs as they are, then logarithms of those that are all but positive."""
     lowest = np.maximum(np.full((1, space.d), _POSITIVE_DOWN_TO), space.limits[0])
     positive = space.rows(lowest, np.random.default_rng(0))[0] > 0
     positive &= ~(space.atomic | space.assumptions.fixed)

@@ -10,7 +10,6 @@ from skprae._audit.audit import Audit
 from skprae._found.ledger import narrowed
 from skprae._journal.assumptions import as_arguments, by_limit
 from skprae._journal.record import Record
-from skprae._journal.within import as_ranges
 from skprae._outcomes.tables import column_names
 from skprae._proof.space import Space
 
@@ -49,7 +48,7 @@ def conditional_of(record: Record, space: Space) -> Conditional | None:
         claims["center"] = setup.center.tolist()
     if setup.names is not None:
         claims = {key: _by_name(value, setup.names) for key, value in claims.items()}
-    if within := found.within or _declared_range(record, space):
+    if within := found.within or _declared_range(record):
         claims["within"] = within
     return Conditional(found.lower, found.upper, claims)
 
@@ -67,10 +66,9 @@ def note_on_modes(record: Record) -> list[tuple[str, str]]:
     return [("Opposed modes", text)]
 
 
-def _declared_range(record: Record, space: Space) -> dict[str, list[float | None]]:
+def _declared_range(record: Record) -> dict[str, list[float | None]]:
     """With None for an open end, as JSON has no infinity."""
-    names = column_names(record.setup.names, record.X.shape[1])
-    ranges = as_ranges(space.assumptions.within, names) or {}
+    ranges = record.setup.ranges() or {}
     return {
         name: [end if np.isfinite(end) else None for end in ends]
         for name, ends in ranges.items()

@@ -54,11 +54,15 @@ def _sentences(claims: dict[str, Any], names: Sequence[str]) -> list[str]:
         scale = f", in the logarithms of {_listed(logged, 'and')}" if logged else ""
         sentences.append(f"every average of safe inputs is safe{scale}")
     if tolerance := claims["tolerance"]:
-        sentences.append(f"this is so up to {tolerance:g} in the outcome, noise included")
+        sentences.append(
+            f"this is so up to {tolerance:g} in the outcome, noise included"
+        )
     else:
         sentences.append("the same inputs always give the same outcome")
     if isinstance(within := claims.get("within"), int):
-        sentences.append(f"this is so within {within} standard deviations of each input")
+        sentences.append(
+            f"this is so within {within} standard deviations of each input"
+        )
     return sentences
 
 

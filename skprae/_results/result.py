@@ -50,6 +50,11 @@ class Result(Findings):
         True if real outcomes near the threshold go against the assumptions, though no
         run has refuted them. The bounds may then be wrong, and `verdict` is never
         "met". The report says what was seen.
+    conditional : object or None
+        With ``monotonic_cst="auto"``: ``lower`` and ``upper`` are confidence bounds
+        that hold only if ``claims`` do, which are keywords for :func:`certify` that the
+        study found and could not break. They are not certified. None if no claims fit,
+        or if any run speaks against them (:doc:`/unknown_signs`).
     conflicts : ndarray of shape (n_conflicts, 2, n_features)
         Contradicting runs, in the user's units: the safe one, then the failed one.
         With `convex`, the safe one may be a weighted average of safe runs.
@@ -65,7 +70,8 @@ class Result(Findings):
     stop_reason : str or None
         "budget", "rtol", "target" or "contradiction"; "resolved" if nothing worth a
         run is left; "effort" if the free draws that the budget allows are all made.
-        None if the study has not finished.
+        "conditional" if `conditional` meets `target` or `rtol`, which the budget could
+        not do without claims. None if the study has not finished.
     X : ndarray or DataFrame of shape (n_runs, n_features)
         Every run, earlier ones first. A DataFrame if the inputs have names.
     y : ndarray of shape (n_runs,)
