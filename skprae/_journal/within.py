@@ -71,7 +71,7 @@ def from_ranges(ranges: Mapping[Any, Any], names: Sequence[str]) -> Floats:
 
 def _read_range(pair: Any, key: Any) -> tuple[float, float]:
     try:
-        lo, hi = () if isinstance(pair, str) else pair
+        lo, hi = (np.nan, np.nan) if isinstance(pair, str) else pair
         lo = -np.inf if lo is None else float(lo)
         hi = np.inf if hi is None else float(hi)
     except (TypeError, ValueError):

@@ -29,7 +29,7 @@ def assumptions_for(
     constant = np.array([constants(law) for law in laws])
     fixed = constant.all(axis=0) & (values == values[0]).all(axis=0)
     for claim in claims:
-        _check_declared(claim, first, constant.any(axis=0), fixed)
+        _check_declared(claim, first, constant.max(axis=0), fixed)
     discrete = np.any([_may_be_codes(law) for law in laws], axis=0)
     centers = [read_center(center, typical_values(law), first.names) for law in laws]
     for claim in claims:

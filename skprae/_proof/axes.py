@@ -28,14 +28,8 @@ class Axis(Protocol):
 
     def value(self, z: Floats, rng: np.random.Generator) -> Floats: ...
 
-    def between(self, lo: float, hi: float) -> tuple[float, float]:
-        """The scores whose values surely lie from `lo` to `hi`."""
-        below = self.interval(np.array([lo]))[0][0] if lo > -np.inf else lo
-        above = self.interval(np.array([hi]))[1][0] if hi < np.inf else hi
-        return float(below), float(above)
 
-
-class MarginalAxis(Axis):
+class MarginalAxis:
     """The normal score of a marginal."""
 
     limits = (-FARTHEST, FARTHEST)
@@ -50,7 +44,7 @@ class MarginalAxis(Axis):
         return self._marginal.from_scores(np.clip(z, -FARTHEST - 1, FARTHEST + 1))
 
 
-class FoldedAxis(Axis):
+class FoldedAxis:
     """The normal score of a continuous input's distance from its centre."""
 
     limits = (-FARTHEST, FARTHEST)
@@ -61,10 +55,6 @@ class FoldedAxis(Axis):
 
     def interval(self, x: Floats) -> tuple[Floats, Floats]:
         return self._folded.score_interval(x)
-
-    def between(self, lo: float, hi: float) -> tuple[float, float]:
-        """Only a range that is symmetric about the centre is folded."""
-        return super().between(-np.inf, hi)
 
     def value(self, z: Floats, rng: np.random.Generator) -> Floats:
         far = self._folded.distances(z)[1]
@@ -77,7 +67,7 @@ class FoldedAxis(Axis):
         return np.clip(self._center + np.where(upward, far, -far), lo, hi)
 
 
-class RateAxis(Axis):
+class RateAxis:
     """The signed root of twice an input's rate function, for a law with no marginals.
 
     It is piecewise linear through a table, so it is strictly monotone and inverts.

@@ -51,9 +51,9 @@ class Proof(Generic[E]):
         share = 1.0 if space.negligible is None else space.negligible.share
         self._scale = np.array([share * (1 - space.padding), 1 + space.padding])
         self._shift = self._scale * [0.0, space.inside.mass_outside]
-        self._completions = space.negligible and Completions(
-            space.negligible, self._rng
-        )
+        self._completions = None
+        if space.negligible is not None:
+            self._completions = Completions(space.negligible, self._rng)
         self._negligible_values: dict[int, bytes | None] = {}  # By the draw's id.
 
     @property

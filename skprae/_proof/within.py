@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from skprae._proof.axes import Axis, RateAxis
+from skprae._proof.axes import Axis, FoldedAxis, RateAxis
 from skprae._proof.cover import Boxes
 from skprae._typing import Bools, Floats
 from skprae.distributions._inputs import Inputs
@@ -64,7 +64,7 @@ class Inside:
             self.ends[:, j] = marginal.median
             return
         self.ends[:, j] = ends
-        self.scores[:, j] = axis.between(*ends)
+        self.scores[:, j] = _scores_between(axis, *ends)
         if marginal is not None and marginal.discrete:
             atoms = marginal.from_scores(
                 self.scores[:, j] + [_INTO_AN_ATOM, -_INTO_AN_ATOM]
@@ -80,6 +80,15 @@ class Inside:
 
     def box(self, columns: Sequence[int] | np.ndarray) -> Boxes:
         return Boxes(self.scores[:1, columns], self.scores[1:, columns])
+
+
+def _scores_between(axis: Axis, lo: float, hi: float) -> tuple[float, float]:
+    """Those whose values surely lie from `lo` to `hi`."""
+    if isinstance(axis, FoldedAxis):  # Its range is symmetric about the centre.
+        lo = -np.inf
+    below = axis.interval(np.array([lo]))[0][0] if lo > -np.inf else lo
+    above = axis.interval(np.array([hi]))[1][0] if hi < np.inf else hi
+    return float(below), float(above)
 
 
 def _limits(axis: Axis | None) -> tuple[float, float]:

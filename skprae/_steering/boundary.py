@@ -83,7 +83,8 @@ class Boundary:
         if not len(Z) or new_share <= _REFIT_SHARE:
             return
         X, margins, constants = self.runs.X, self.margins, self.regression.constants
-        own = self.space.keeps_constants(X)
+        own, inside = self.space.can_draw(X), self.space.assumptions.covers(X)
+        margins = np.where(inside, margins, np.nan)  # Outside, they may be nonsense.
         # Until a run fails, a classifier that never expects one would win.
         can_compare = not self.flexible or (self.failed[: self._n_learnt] == 1).any()
         if self.regression.fitted and can_compare:
@@ -103,14 +104,14 @@ class Boundary:
         elif new_share > _RESERVE_SHARE or not in_reserve:
             finite = np.where(own & np.isfinite(margins), margins, np.nan)
             n_steps = int(_LEAST_STEPS + _STEPS_IF_ALL_NEW * new_share)
-            if (rows := constants.carries_over(X, self.failed)).any():
+            if (rows := inside & constants.carries_over(X, self.failed)).any():
                 runs = (Z * self.order.sign)[rows], self.failed[rows], finite[rows]
                 self.classifier.fit(*runs, n_steps)
             self._n_classified = len(Z)
 
     def _own_margins(self) -> Floats:
         """Scores do not show a constant, so runs at its other values would mislead."""
-        return np.where(self.space.keeps_constants(self.runs.X), self.margins, np.nan)
+        return np.where(self.space.can_draw(self.runs.X), self.margins, np.nan)
 
     def disputed(self, n: int, rarity: float) -> Floats:
         """Scores where a fit that ignores the claim expects it to be wrong."""
