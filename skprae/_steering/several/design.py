@@ -6,7 +6,7 @@ shows for the next.
 """
 
 from collections.abc import Callable, Generator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,26 +15,27 @@ from skprae._proof.confidence_sequence import LOWER, UPPER
 from skprae._proof.several import ACCEPT, LOOK, REJECT, Shares
 from skprae._steering.goal import Goal
 from skprae._steering.several.member import Laws, Member
+from skprae._steering.several.outlook import Outlook
 from skprae._steering.several.shared import Batch, Batches, SharedSearch
 from skprae._typing import Floats
 
 N_GRID = 5  # Values from end to end, which are looked at in turn.
-_LOOK_SHARE, _LEAST_LOOK = 0.025, 8  # Of the budget; in calls.
-_FIRST_LOOK = 2  # Times the usual calls, since the surrogate starts from nothing.
+_LOOK_SHARE, _LEAST_LOOK = 0.015, 8  # Of the budget; in calls.
+_FIRST_LOOK = 2.5  # Times the usual calls, since the surrogate starts from nothing.
 _MAX_LOOKS = 4  # For one test, beside those on the grid.
 _NEAR = 0.7  # In log probability: an estimate so near needs no look in between.
 _STALE = 2.0  # An estimate is renewed once the runs have grown by this factor.
 _UNSEEN = 1e-3  # Times the target: the guess at p where no failure is known.
-# Of the calls left, for a test: while no design is in hand, and after that.
-_SHARE, _SHARE_IN_HAND, _LEAST_TEST = 0.5, 0.8, 20
-_REJECT_SHARE = 0.06  # Of the budget.
-# Gaps are from the target, in log probability.
-_FIRST_GAP, _LEAST_GAP, _MOST_GAP = 0.7, 0.02, 15.0
-_PROGRESS = 0.8  # Of the gap of the design in hand: no test is more timid.
-_GROWTH = 2.5  # The power of the calls at which the bets of upper tests add up.
-_CAUTION = 1.25
-_NOISE = 3.0  # Over the root of the calls: the gap that a lower bound needs.
 _RESOLUTION, _RESOLUTION_OF_BRACKET = 2e-3, 0.1  # Values are rounded to such parts.
+# Of the calls left: after which a test is reviewed, and with which a new one is to end.
+_STAGE, _PLANNED, _LEAST_STAGE = 0.4, 0.8, 20
+_REJECT_SHARE, _LEAST_REJECT = 0.04, 16  # Of the budget; in calls.
+_LAST_REJECT = 3  # Times those calls, from what the tests leave.
+# Gaps are from the target, in log probability.
+_FIRST_GAP, _GAPS = 0.5, np.geomspace(0.01, 15, 100)
+_RESOLVED = 0.02  # A design with a smaller gap is not worth improving.
+_PROGRESS = 0.8  # Of the gap of the design in hand: a more timid test gains little.
+_REJECT_GAP = 28.0  # Over the calls: what a lower bound needs.
 _MAX_TESTS = 8  # Beyond them, our own time is the limit.
 
 
@@ -71,54 +72,71 @@ class DesignSearch(SharedSearch):
         self._update(self._members[-1])
 
     def _plan(self) -> Batches:
+        """It rejects first, since a test cannot use the calls that it would leave."""
+        calls = max(int(_REJECT_SHARE * self._goal.budget), _LEAST_REJECT)
+        yield from self._reject(max(calls, self._calls_for_a_look()))
         while self._shares.n_spent[ACCEPT] < _MAX_TESTS and not self.refuted:
-            worthwhile = yield from self._accept()
-            # Lower bounds are cheap once the first test has taught the surrogate.
-            if not self._shares.n_spent[REJECT] and not self.refuted:
-                yield from self._reject()
-            if not worthwhile:
-                return
+            if (test := (yield from self._next_test())) is None:
+                break
+            if test.member.is_finished:
+                break
+            self._last = test
+            yield from self._run(test.member, self._stage())
+            self._last = test._replace(end=self._n_calls)
+        if self._left >= calls:
+            yield from self._reject(min(self._left, _LAST_REJECT * calls))
 
-    def _accept(self) -> Generator[Batch, None, bool]:
-        """Test a value, or go on with the last test. False if none is worth it."""
+    def _next_test(self) -> Generator[Batch, None, _Test | None]:
+        """The last one if it should yet succeed, a new one, or None if none helps."""
         in_hand, last = self._in_hand(), self._last
-        if in_hand is not None and (
-            self._distance(in_hand.law.value) == 0 or self._gap(in_hand) < _LEAST_GAP
-        ):
-            return False
-        if last is not None and self._may_succeed(last):
-            return (yield from self._test(last.member, last.begin))
-        gap = self._gap_needed(self._n_calls, self._calls_for_a_test())
-        if in_hand is not None:
+        if in_hand is not None and self._is_final(in_hand):
+            return None
+        if (gap := self._next_gap()) is None:
+            return last
+        if in_hand is not None and last is None:  # A look has found it.
             gap = min(gap, _PROGRESS * self._gap(in_hand))
+        elif in_hand is not None and gap > _PROGRESS * self._gap(in_hand):
+            return None
         value = yield from self._locate(UPPER, self._target * np.exp(-gap))
         if in_hand is not None:
             if self._distance(value) >= self._distance(in_hand.law.value):
-                return False
-        elif self._estimate(min(self._nodes(UPPER), key=self._estimate)) > self._target:
-            return False
+                return None
+        elif min(map(self._estimate, self._nodes(UPPER)), default=1) > self._target:
+            return None
         if last is not None and last.member.law.value == value:
-            return (yield from self._test(last.member, last.begin))
-        member = self._open(value, UPPER, ACCEPT, self._calls_for_a_test())
-        return (yield from self._test(member, self._n_calls))
+            return last
+        member = self._open(value, UPPER, ACCEPT, self._stage())
+        return _Test(member, self._n_calls, self._n_calls)
 
-    def _test(self, member: Member, begin: int) -> Generator[Batch, None, bool]:
-        """False if it is at an end, and has nothing more to show."""
-        was_finished = member.is_finished
-        self._last = _Test(member, begin, self._n_calls)
-        yield from self._run(member, self._calls_for_a_test())
-        self._last = _Test(member, begin, self._n_calls)
-        return not was_finished
+    def _next_gap(self) -> float | None:
+        """The least at which a new test should succeed. None to go on with the last."""
+        if (last := self._last) is None or last.end == last.begin:
+            return _FIRST_GAP
+        member, target, now = last.member, self._target, self._n_calls
+        found = self._estimate(member), member.bounds().upper
+        outlook = Outlook(last.begin, last.end, *found)
+        continued = np.inf
+        if not member.is_finished:
+            continued = outlook.if_continued(now, self._left)
+        if continued <= target:
+            return None
+        for calls in (int(_PLANNED * self._left), self._left):
+            moved = outlook.if_moved(target * np.exp(-_GAPS), now, calls)
+            if (moved <= target).any():
+                gap = float(_GAPS[np.argmax(moved <= target)])
+                return gap if self._in_hand() or gap > self._gap(member) else None
+        return float(_GAPS[-1])
 
-    def _reject(self) -> Batches:
+    def _reject(self, calls: int) -> Batches:
         """Show that a value on the preferred side misses the target."""
-        calls = max(int(_REJECT_SHARE * self._goal.budget), self._calls_for_a_look())
-        level = self._target * (1 + _NOISE / np.sqrt(calls))
-        if self._in_hand() is None and self._last is None:
-            calls = max(calls, self._left // 2)  # No design is in sight.
-        value = yield from self._locate(LOWER, level)
-        if max(map(self._estimate, self._nodes(LOWER)), default=0) > self._target:
-            yield from self._run(self._open(value, LOWER, REJECT, calls), calls)
+        level = self._target * np.exp(max(_REJECT_GAP / calls, _RESOLVED))
+        value = yield from self._locate(LOWER, min(level, (1 + self._target) / 2))
+        estimates = list(map(self._estimate, self._nodes(LOWER)))
+        known = self._point(value).lower > self._target if self._has(value) else False
+        if estimates and estimates[0] > self._target and not known:
+            # Exploring would serve only the upper bound.
+            member = self._open(value, LOWER, REJECT, calls, shared_budget=1)
+            yield from self._run(member, calls)
 
     def _locate(self, side: int, level: float) -> Generator[Batch, None, float]:
         """The first value whose p should be `level`, or else the one with the least."""
@@ -132,7 +150,7 @@ class DesignSearch(SharedSearch):
                 if is_sure or n_looks == _MAX_LOOKS:
                     return value if any(below) else self._least(nodes).law.value
                 n_looks += 1
-            calls = self._calls_for_a_look() * (1 if len(self._X) else _FIRST_LOOK)
+            calls = int(self._calls_for_a_look() * (1 if len(self._X) else _FIRST_LOOK))
             yield from self._run(self._open(value, side, LOOK, calls), calls)
         return self._between[0]
 
@@ -181,21 +199,22 @@ class DesignSearch(SharedSearch):
                 if self._estimate(node) <= level:
                     return
 
-    def _open(self, value: float, side: int, purpose: str, calls: int) -> Member:
+    def _open(
+        self, value: float, side: int, purpose: str, calls: int, **settings: Any
+    ) -> Member:
         """A new proof, which takes the next share of the error rate."""
-        member = self._new_member(
-            self._laws_at(value)[side],
-            min(calls, self._left),
-            confidence=self._shares.spend(purpose),
-        )
+        law, confidence = self._laws_at(value)[side], self._shares.spend(purpose)
+        member = self._new_member(law, calls, confidence=confidence, **settings)
         self._members.append(member)
         return member
 
     def _run(self, member: Member, calls: int) -> Batches:
+        """A test plans beyond its stage, as it will usually go on."""
         end = self._n_calls + calls
-        while self._n_calls < end and (
-            batch := self._ask([member], end - self._n_calls)
-        ):
+        is_test = self._last is not None and self._last.member is member
+        while (rest := end - self._n_calls) > 0:
+            if not (batch := self._ask([member], self._left if is_test else rest)):
+                break
             yield batch
         self._update(member)
 
@@ -217,6 +236,12 @@ class DesignSearch(SharedSearch):
         )
         return next(met, None)
 
+    def _is_final(self, design: Member) -> bool:
+        return self._distance(design.law.value) == 0 or self._gap(design) < _RESOLVED
+
+    def _has(self, value: float) -> bool:
+        return any(member.law.value == value for member in self._members)
+
     def _distance(self, value: float) -> float:
         return abs(value - self._between[0])
 
@@ -231,23 +256,8 @@ class DesignSearch(SharedSearch):
         usual = max(int(_LOOK_SHARE * self._goal.budget), _LEAST_LOOK)
         return max(usual, self._goal.batch_size or 1)
 
-    def _calls_for_a_test(self) -> int:
-        share = _SHARE if self._in_hand() is None else _SHARE_IN_HAND
-        least = max(_LEAST_TEST, self._goal.batch_size or 1)
-        calls = max(int(share * self._left), least)
+    def _stage(self) -> int:
+        """The calls until a test is reviewed."""
+        least = max(_LEAST_STAGE, self._goal.batch_size or 1)
+        calls = max(int(_STAGE * self._left), least)
         return calls if self._left - calls >= least else self._left
-
-    def _may_succeed(self, test: _Test) -> bool:
-        """Whether it should do so with the calls of a new test."""
-        needed = self._gap_needed(test.begin, self._calls_for_a_test())
-        return not test.member.is_finished and needed < self._gap(test.member)
-
-    def _gap_needed(self, begin: int, calls: int) -> float:
-        """For a test from call `begin` until so many more, going by the last test."""
-        if (last := self._last) is None or last.end == last.begin:
-            return _FIRST_GAP
-        excess = last.member.bounds().upper / self._estimate(last.member) - 1
-        spent = last.end**_GROWTH - last.begin**_GROWTH
-        planned = (self._n_calls + calls) ** _GROWTH - begin**_GROWTH
-        gap = np.log1p(_CAUTION * excess * spent / planned)
-        return float(np.clip(gap, _LEAST_GAP / 2, _MOST_GAP))
