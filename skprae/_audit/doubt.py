@@ -86,8 +86,11 @@ class Doubt:
 
     @cached_property
     def scores(self) -> Floats:
-        """For each run and input. A constant has 0."""
-        Z = np.zeros(self.X.shape)
+        """For each run and input. A constant has 0, unless the runs vary it."""
+        X, space = self.X, self.space
+        spans = np.where(space.constant, np.ptp(X, axis=0) if len(X) else 0, 0)
+        shifts = _FARTHEST * (X - space.typical)
+        Z = np.divide(shifts, spans, out=np.zeros(X.shape), where=spans > 0)
         Z[:, self.space.columns] = rough_scores(self.space, self.X)
         return Z
 

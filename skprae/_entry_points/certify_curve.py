@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 from skprae._entry_points.family import read_curve
 from skprae._entry_points.loop import finished_study, how_to_restate
 from skprae._entry_points.settings import Settings
 from skprae._results.conclusion import conclude
-from skprae._results.curve import CurveResult, table_of
+from skprae._results.curve import CurveResult
+from skprae._results.curve_conclusion import curve_of
 
 
 def certify_curve(
@@ -35,6 +35,7 @@ def certify_curve(
     n_jobs: int | None = None,
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    timeout: float | None = None,
     on_error: str = "raise",
     progress: bool = True,
     random_state: Any = None,
@@ -102,9 +103,8 @@ def certify_curve(
     >>> curve.table["verdict"].to_dict()
     {10: 'met', 20: 'not met'}
     """
-    inputs = read_curve(distribution_at, values)
     settings = Settings(
-        distribution=inputs,
+        distribution=read_curve(distribution_at, values),
         budget=budget,
         target=target,
         rtol=rtol,
@@ -123,6 +123,7 @@ def certify_curve(
         n_jobs=n_jobs,
         executor=executor,
         checkpoint=checkpoint,
+        timeout=timeout,
         on_error=on_error,
         progress=progress,
         random_state=random_state,
@@ -130,7 +131,4 @@ def certify_curve(
     with finished_study(simulator, settings) as study:
         y = "curve.outcomes" if study.record.setup.criterion.is_real else "curve.y"
         result = conclude(study, how_to_restate(checkpoint, "curve.X", y))
-        assert inputs.family is not None
-        table = table_of(inputs.family.values, study.record.progress.points, result)
-        overall = replace(result, target=None)
-        return CurveResult(table=table, overall=overall, target=result.target)
+        return curve_of(study, result)

@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 from skprae._entry_points.family import read_design
 from skprae._entry_points.loop import finished_study, how_to_restate
 from skprae._entry_points.settings import Settings
 from skprae._results.conclusion import conclude
-from skprae._results.curve import DesignResult, table_of
+from skprae._results.curve import DesignResult
+from skprae._results.curve_conclusion import design_of
 
 
 def certify_design(
@@ -34,6 +34,7 @@ def certify_design(
     n_jobs: int | None = None,
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    timeout: float | None = None,
     on_error: str = "raise",
     progress: bool = True,
     random_state: Any = None,
@@ -100,9 +101,8 @@ def certify_design(
     >>> design.rejected < 21.157 < design.value < 22
     True
     """
-    inputs = read_design(distribution_at, between)
     settings = Settings(
-        distribution=inputs,
+        distribution=read_design(distribution_at, between),
         target=target,
         budget=budget,
         monotonic_cst=monotonic_cst,
@@ -120,6 +120,7 @@ def certify_design(
         n_jobs=n_jobs,
         executor=executor,
         checkpoint=checkpoint,
+        timeout=timeout,
         on_error=on_error,
         progress=progress,
         random_state=random_state,
@@ -127,12 +128,4 @@ def certify_design(
     with finished_study(simulator, settings) as study:
         y = "design.outcomes" if study.record.setup.criterion.is_real else "design.y"
         result = conclude(study, how_to_restate(checkpoint, "design.X", y))
-        assert inputs.family is not None
-        first, *_, last = map(float, inputs.family.values)
-        points = sorted(study.record.progress.points, reverse=last < first)
-        return DesignResult(
-            table=table_of([point.value for point in points], points, result),
-            overall=replace(result, target=None),
-            target=result.target,
-            between=(first, last),
-        )
+        return design_of(study, result)

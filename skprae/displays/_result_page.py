@@ -33,12 +33,7 @@ def result_page(result: Result, notes: str) -> Page:
     page.table(lines)
     page.paragraph(_KINDS_OF_NUMBER)
     add_notes(page, notes)
-    page.heading("Inputs and assumptions")
-    page.table(_failure_rule(result))
-    header, rows = report.by_input(result)
-    page.table(rows, header)
-    if result.model is None:
-        _add_audit(page, result)
+    add_assumptions(page, result)
     _add_plots(page, result)
     add_runs(page, result)
     page.heading("The distribution in full")
@@ -53,6 +48,15 @@ def add_notes(page: Page, notes: str) -> None:
     if notes:
         page.heading("Notes")
         page.paragraph(notes)
+
+
+def add_assumptions(page: Page, result: Result) -> None:
+    page.heading("Inputs and assumptions")
+    page.table(_failure_rule(result))
+    header, rows = report.by_input(result)
+    page.table(rows, header)
+    if result.model is None:
+        _add_audit(page, result)
 
 
 def _failure_rule(result: Result) -> Iterator[tuple[str, str]]:
@@ -120,6 +124,10 @@ def add_runs(page: Page, result: Any) -> None:
         page.paragraph("No run failed.")
     if getattr(result, "model", None):  # A crash ends certify_model.
         return
+    add_crashes(page, result)
+
+
+def add_crashes(page: Page, result: Any) -> None:
     page.heading("Crashes")
     crashes = list(result.errors.items())
     page.paragraph(f"{len(crashes):,} of {len(result.y):,} runs crashed.")

@@ -126,6 +126,13 @@ def test_convexity_a_tolerance_two_criteria_and_crashes_go_together():
     assert list(curve.outcomes) == ["sum", "first"]
 
 
+def test_one_range_serves_all_values_and_each_adds_its_own_mass_outside():
+    curve = curve_of(values=[0, 1], budget=24, within={"x0": (None, 2)})
+    assert curve.X[:, 0].max() <= 2 and covers(curve, TRUTH[[0, 2]])
+    assert (curve.table["upper"] >= stats.norm.sf([2, 1])).all()
+    assert curve.overall.mass_outside == pytest.approx(stats.norm.sf(1), rel=1e-3)
+
+
 def test_with_nothing_claimed_every_value_gets_a_lower_bound():
     curve = curve_of(
         values=MEANS[1:], budget=100, monotonic_cst="auto", confidence=0.99

@@ -67,6 +67,12 @@ def test_the_display_draws_the_band_the_target_and_the_design(design):
     assert lines["Design"].get_xdata()[0] == design.value
 
 
+def test_the_page_describes_every_value_that_was_tried(design):
+    page = DesignResult.from_json(design.to_json()).to_html(notes="<b>")
+    assert f"Design: {design.value!r}" in page and "&lt;b&gt;" in page
+    assert all(f"law: constant {value}" in page for value in design.table.index)
+
+
 def test_the_preferred_end_may_be_the_larger():
     design = design_of(at=lambda load: with_strength(7 - load), between=(6, 1))
     assert 7 - LEAST - 0.3 < design.value < 7 - LEAST < design.rejected

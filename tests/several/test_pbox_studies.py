@@ -76,6 +76,7 @@ def test_a_saved_study_with_a_box_gives_what_certify_does(tmp_path):
         {"fails_below": -4},
         {"fails_above": {"a": 1, "b": 1}, "monotonic_cst": {"a": [1, 1], "b": [-1, 1]}},
         {"on_conflict": "continue"},
+        {"within": 6},
     ],
 )
 def test_what_has_no_worst_law_is_refused_before_any_call(settings):

@@ -54,10 +54,6 @@ class Member(Search):
         return self._n_calls
 
     @property
-    def has_rows_waiting(self) -> bool:
-        return len(self._queue.rows) > 0
-
-    @property
     def is_finished(self) -> bool:
         return self.stop_reason not in (None, "budget")
 

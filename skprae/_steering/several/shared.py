@@ -198,7 +198,7 @@ class SharedSearch(ABC):
     def _catch_up(self, member: Member) -> None:
         """Hand it the runs of the others, unless its own still wait to be made."""
         new = [run for run in range(len(self._X)) if run not in member.known]
-        if new and not (member.has_rows_waiting or self.refuted):
+        if new and not (member.n_waiting or self.refuted):
             member.known.update(new)
             member.absorb(self._X[new], self._failed[new], self._margins[new])
             self.refuted |= member.refuted
