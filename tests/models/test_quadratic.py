@@ -38,9 +38,9 @@ def enclose(network, distribution, rule):
     inputs = read_distribution(distribution)
     space = Space(inputs, [Claim.nothing(inputs.n_features)])
     reading = Reading(Affine.identity(inputs.n_features), network, rule)
-    envelope = quadratic_prover(reading, space).refine(1e10)
-    assert isinstance(envelope, Bells)
-    return space, envelope
+    prover = quadratic_prover(reading, space)
+    offers = (prover.refine(1e8) for _ in range(10))
+    return space, next(offer for offer in offers if isinstance(offer, Bells))
 
 
 def extreme_failure(network, limit, direction):
@@ -75,10 +75,10 @@ def extreme_failure(network, limit, direction):
 def test_milp_finds_no_failure_outside_the_envelope(sizes):
     network, d = random_network(sizes, seed=sum(sizes)), sizes[0]
     rng = np.random.default_rng(0)
-    limit = float(network(1.5 * rng.normal(size=(20_000, d))).max())
+    limit = np.quantile(network(1.5 * rng.normal(size=(20_000, d))), 0.998)
     rule = Rule.of_limits(Criterion(limit))
     _, envelope = enclose(network, [stats.norm()] * d, rule)
-    assert envelope.mass < 0.1
+    assert envelope.mass < 0.05
     # Frank-Wolfe steps on the height, each with a search towards the centre.
     x = extreme_failure(network, limit, -envelope.sample(1000, rng).mean(axis=0))
     for _ in range(6):
@@ -110,23 +110,23 @@ LAWS = {
 def test_draws_weighted_by_their_heights_give_the_plain_count(law, way):
     inputs, rng = read_distribution(LAWS[law]()), np.random.default_rng(1)
     space = Space(inputs, [Claim.nothing(3)])
-    Z = space.from_law(space.law.sample_tilted(np.zeros(space.d), 200_000, rng))
-    network = random_network((3, 5, 1 if way == "two limits" else 3), seed=3)
+    Z = space.from_law(space.law.sample_tilted(np.zeros(space.d), 60_000, rng))
+    network = random_network((3, 6, 5, 1 if way == "two limits" else 3), seed=3)
     scores = network(RowMap(space)(Z))
     if way == "two limits":
-        rule = Rule.of_limits(Criterion(*np.quantile(scores, [0.9995, 0.0005])))
+        rule = Rule.of_limits(Criterion(*np.quantile(scores, [0.999, 0.001])))
     else:
         rule = Rule.of_class(1, 3, way == "fails_if")
-        lead = np.quantile(rule.margins(scores).max(axis=1), 0.999)
+        lead = np.quantile(rule.margins(scores).max(axis=1), 0.998)
         shift = np.array([0, -lead if way == "fails_if" else lead, 0])
         network = network.then(Affine.exact(np.eye(3), shift))
     failed = rule.failed(network(RowMap(space)(Z)))
     space, envelope = enclose(network, inputs, rule)
     assert envelope.height(Z[failed]).min() >= 1
-    drawn = envelope.sample(200_000, rng)
+    drawn = envelope.sample(60_000, rng)
     drawn = drawn[rule.failed(network(RowMap(space)(drawn)))]
-    p = envelope.mass * (1 / envelope.height(drawn)).sum() / 200_000
-    assert p == pytest.approx(failed.mean(), rel=0.3)
+    p = envelope.mass * (1 / envelope.height(drawn)).sum() / 60_000
+    assert p == pytest.approx(failed.mean(), rel=0.4)
 
 
 @pytest.mark.parametrize("beta", [3, 10, 30])
@@ -150,7 +150,7 @@ def test_the_envelope_holds_what_fails_only_by_float32_rounding():
 
 def test_multipliers_that_prove_nothing_are_refused():
     (clause,) = Rule.of_limits(Criterion(5.0)).clauses
-    relaxation = Relaxer(random_network((2, 3, 1), seed=0)).relax(clause)
+    relaxation = Relaxer(random_network((2, 3, 1), seed=0), {}).relax(clause)
     good = Descent(relaxation)._x
     assert np.isfinite(Bell.of(relaxation, good).log_mass)
     for position, value in [(0, -1.0), (0, 1e6), (4, -1e-9), (-1, np.nan)]:

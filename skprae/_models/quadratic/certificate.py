@@ -65,7 +65,7 @@ class Bell(NamedTuple):
     def of(cls, relaxation: Relaxation, multipliers: Floats) -> "Bell":
         if (square := complete_square(relaxation, multipliers)) is None:
             raise ValueError("These multipliers prove nothing.")
-        n, (gaps, positives, sizes, _) = relaxation.n_units, relaxation
+        n, (gaps, positives, sizes, *_) = relaxation.n_units, relaxation
         # The computed square is exact for a form that is this close, in the ball.
         terms = (np.abs(multipliers[:n]) * sizes[:n]) @ (np.abs(gaps) @ sizes)
         terms += multipliers[n:] @ (np.abs(positives) @ sizes)

@@ -15,6 +15,7 @@ _FIRST_BARRIER, _BARRIER_FALL = 0.1, 5
 _ENOUGH = 0.05  # In log mass: a gain that is not worth another step.
 _LAST_GAP = 0.3  # In log mass: about what the last barrier costs.
 _MAX_STEPS, _MAX_HALVINGS = 300, 40
+_N_POINTS = 64
 _NOTHING = -750.0  # A log mass below every float.
 _WORK_PER_STEP, _WORK_PER_CUBE = 4e5, 0.1
 
@@ -37,6 +38,22 @@ class Descent:
 
     def bell(self) -> Bell:
         return Bell.of(self._relaxation, self._best)
+
+    def loosest_unit(self) -> int | None:
+        """The place of the unit that the bound takes farthest from its true output."""
+        assert self._square is not None
+        (gaps, *_, places), (_, factor, shift) = self._relaxation, self._square
+        if not (n := len(places)) or self.log_mass < _NOTHING:
+            return None
+        noise = np.random.default_rng(0).standard_normal((len(shift), _N_POINTS))
+        noise[:n] = 0
+        points = linalg.solve_triangular(
+            factor, shift[:, None] + noise, "T", lower=True
+        )
+        outputs = points[:n]
+        inputs = gaps[:, :-1] @ points + gaps[:, -1:] + outputs
+        misses = ((outputs - np.maximum(inputs, 0)) ** 2).mean(axis=1)
+        return int(places[np.argmax(self._x[:n] * misses)])
 
     def step(self) -> None:
         assert self._square is not None
@@ -109,7 +126,7 @@ def _solve(matrix: Floats, right: Floats) -> Floats:
 
 def _first_multipliers(relaxation: Relaxation) -> Floats:
     """They fall from layer to layer fast enough to keep the form concave."""
-    gaps, positives, _, depths = relaxation
+    gaps, positives, _, depths, _ = relaxation
     n, level = len(gaps), 1.0
     of_units = np.empty(n)
     slopes = gaps[:, :-1] + np.eye(n, gaps.shape[1] - 1)

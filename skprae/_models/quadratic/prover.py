@@ -1,13 +1,13 @@
-"""One bell for each clause of the rule and each component of the distribution."""
+"""Bells for each clause of the rule and each component of the distribution."""
 
 import numpy as np
 from scipy.special import logsumexp
 
 from skprae._models.enclosure import WORK_PER_NORMAL, Enclosure, WholeSpace
 from skprae._models.network import Network
+from skprae._models.quadratic.branching import Branch
 from skprae._models.quadratic.certificate import Bell
 from skprae._models.quadratic.gaussians import Component, components_of, log_shares
-from skprae._models.quadratic.newton import Descent
 from skprae._models.quadratic.relaxation import Relaxer
 from skprae._models.reading import Reading, Unreadable
 from skprae._models.rows import RowMap
@@ -18,7 +18,8 @@ from skprae._typing import Floats
 _MAX_UNITS = 1200  # That can change sign. Newton's matrix has three rows for each.
 _MAX_WIDTH = 4000  # Inputs and all units.
 _MAX_NUMBERS = 1e8  # Held by all descents together.
-_NEGLIGIBLE = np.log(0.02)  # Of unfinished bells, over the finished.
+_MAX_SPLITS = 300
+_NEGLIGIBLE = np.log(1e-3)  # A bell's share of the envelope.
 _WORK_PER_PRODUCT = 0.08
 _N_HALVINGS = 30
 
@@ -41,41 +42,44 @@ class QuadraticProver:
         width = space.d + sum(len(layer.offset) for layer in network.layers)
         if width > _MAX_WIDTH:
             raise Unreadable(f"the network has over {_MAX_WIDTH:,} inputs and units")
-        self._descents: list[Descent] = []
+        self._roots: list[Branch] = []
         for component in components:
-            relaxer = Relaxer(network.after(component.to_rows))
-            held = 4 * (relaxer.n_units + space.d) ** 2 * len(components) * len(clauses)
-            if relaxer.n_units > _MAX_UNITS or held > _MAX_NUMBERS:
+            whitened = network.after(component.to_rows)
+            n_units = Relaxer(whitened, {}).n_units
+            held = 4 * (n_units + space.d) ** 2 * len(components) * len(clauses)
+            if n_units > _MAX_UNITS or held > _MAX_NUMBERS:
                 raise Unreadable("the network has too many units that can change sign")
-            self._descents += [Descent(relaxer.relax(clause)) for clause in clauses]
+            self._roots += [Branch(whitened, clause, {}) for clause in clauses]
         self._owners = np.repeat(np.arange(len(components)), len(clauses))
         self._log_weights = np.array([components[k].log_weight for k in self._owners])
+        self._max_leaves = len(self._roots) + min(
+            _MAX_SPLITS, _MAX_NUMBERS / space.d**2 / 10
+        )
         self.finished = False
 
     def refine(self, work: float) -> Enclosure:
-        while work > 0 and (descent := self._heaviest()) is not None:
-            descent.step()
-            work -= descent.work_per_step
+        while work > 0 and (root := self._heaviest()) is not None:
+            root.step()
+            work -= root.work_per_step
         self.finished = self._heaviest() is None
-        if not logsumexp(self._log_masses()) < 0:
+        if not self._log_mass() < 0:
             return WholeSpace(self._space)
-        pairs = zip(self._owners.tolist(), self._descents, strict=True)
-        bells = [(owner, descent.bell()) for owner, descent in pairs]
+        pairs = zip(self._owners.tolist(), self._roots, strict=True)
+        bells = [(owner, bell) for owner, root in pairs for bell in root.bells()]
         offer = Bells(self._space, self._components, bells)
         return offer if offer.mass < 1 else WholeSpace(self._space)
 
-    def _log_masses(self) -> Floats:
-        return self._log_weights + [descent.log_mass for descent in self._descents]
+    def _log_mass(self) -> float:
+        return np.logaddexp.reduce(
+            self._log_weights + [x.log_mass for x in self._roots]
+        )
 
-    def _heaviest(self) -> Descent | None:
+    def _heaviest(self) -> Branch | None:
         """Of those that are worth a step."""
-        done = np.array([descent.finished for descent in self._descents])
-        masses = self._log_masses()
-        rest = np.where(done, -np.inf, masses)
-        settled = np.logaddexp.reduce(masses[done], initial=-np.inf)
-        if settled >= 0 or not np.logaddexp.reduce(rest) > settled + _NEGLIGIBLE:
-            return None
-        return self._descents[rest.argmax()]
+        masses = self._log_weights + [root.open_log_mass for root in self._roots]
+        has_room = sum(root.n_leaves for root in self._roots) <= self._max_leaves
+        matters = masses.max() > min(self._log_mass(), 0) + _NEGLIGIBLE
+        return self._roots[masses.argmax()] if has_room and matters else None
 
 
 class Bells:

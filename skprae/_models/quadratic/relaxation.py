@@ -8,6 +8,7 @@ of the units that can change sign. With z for such a unit's input,
 All of it is claimed only inside a ball, beyond which lies less mass than any float.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -26,9 +27,10 @@ class Relaxation(NamedTuple):
     """Where the clause holds: ``(h * (gaps @ v)) == 0`` and ``positives @ v >= 0``."""
 
     gaps: Floats  # z - h, for each unit.
-    positives: Floats  # h, then h - z, then the margins.
+    positives: Floats  # h, then h - z, then the margins and the fixed signs.
     sizes: Floats  # At least the absolute value of each entry of v.
     depths: Ints  # The layer of each unit.
+    places: Ints  # Its place among all hidden units.
 
     @property
     def n_units(self) -> int:
@@ -46,14 +48,16 @@ class _Layer(NamedTuple):
 
 
 class Relaxer:
-    """Relaxes the hidden layers once, and then any clause."""
+    """For the inputs at which the model's own units have these `signs`, by place."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, signs: Mapping[int, int]) -> None:
         *hidden, self._last = network.layers
         d, n = len(network.layers[0].matrix), sum(len(x.offset) for x in hidden)
         radius = float(np.sqrt(d) + _BEYOND_MEAN)
         self._sizes = np.concatenate([np.zeros(n), np.full(d, radius), [1.0]])
         self._inputs, self._depths = np.zeros((n, n + d + 1)), np.full(n, -1)
+        self._signs = np.array([signs.get(place, 0) for place in range(n)])
+        self._sides: list[Floats] = []
         rows = np.eye(d, n + d + 1, n)
         layer = _Layer(rows, np.zeros(d), radius, np.full(d, radius), np.zeros(d))
         first = 0
@@ -79,9 +83,14 @@ class Relaxer:
     def _activate(
         self, layer: _Layer, spread: Floats, first: int, depth: int
     ) -> _Layer:
-        rows = np.where(layer.center[:, None] > 0, layer.rows, 0.0)
+        signs = self._signs[first : first + len(spread)]
+        sides = signs[:, None] * layer.rows
+        sides[:, -1] += 2 * layer.error
+        self._sides.append(sides[signs != 0])
+        is_on = np.where(signs, signs, layer.center) > 0
+        rows = np.where(is_on[:, None], layer.rows, 0.0)
         size = np.maximum(layer.center + spread, 0)
-        unstable = np.flatnonzero(~(np.abs(layer.center) > spread))
+        unstable = np.flatnonzero(~(np.abs(layer.center) > spread) & (signs == 0))
         own = first + unstable
         scale = _power_of_two(layer.rows[unstable])
         self._inputs[own] = layer.rows[unstable] / scale[:, None]
@@ -101,13 +110,16 @@ class Relaxer:
         last, _ = self._apply(self._layer, step)
         margins = last.rows
         margins[:, -1] += 2 * last.error  # Twice, since this sum rounds too.
+        margins = np.vstack([margins, *self._sides])
         margins /= _power_of_two(margins)[:, None]
         units = np.flatnonzero(self._depths >= 0)
         used = np.append(units, np.arange(len(self._depths), len(self._sizes)))
         outputs = np.eye(len(units), len(used))
         gaps = self._inputs[np.ix_(units, used)] - outputs
         positives = np.vstack([outputs, -gaps, margins[:, used]])
-        return Relaxation(gaps, positives, self._sizes[used], self._depths[units])
+        return Relaxation(
+            gaps, positives, self._sizes[used], self._depths[units], units
+        )
 
 
 def _power_of_two(rows: Floats) -> Floats:
