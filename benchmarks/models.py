@@ -4,9 +4,13 @@
 
 Each noise level is set to give about the stated p. The reference comes from importance
 sampling that shares no code with the library. Rows go to doc/results/models.csv.
+
+The ACAS Xu networks (Katz, Barrett, Dill, Julian and Kochenderfer, CC BY 4.0) are at
+github.com/guykatzz/ReluplexCav2017. Set ACAS_XU to the folder of their .nnet files.
 """
 
 import argparse
+import os
 import resource
 import time
 import warnings
@@ -18,9 +22,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.special import logsumexp
-from sklearn.datasets import load_breast_cancer, load_digits
+from scipy.special import logsumexp, ndtr, ndtri
+from sklearn.datasets import load_breast_cancer, load_diabetes, load_digits
+from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestClassifier
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.mixture import GaussianMixture
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -100,6 +106,96 @@ def digits():
     return noise_on_a_row(model, X[0] / 16, np.ones(64), 1e-9, 0.1)
 
 
+def scattered_failures(margin, d, rng, n=6000):
+    """Standard normal draws with a positive margin, by subset simulation."""
+    U, step = rng.standard_normal((n, d)), 0.5
+    values, level = margin(U), -np.inf
+    while level < 0:
+        level = min(np.quantile(values, 0.7), 0)
+        picks = rng.choice(np.flatnonzero(values > level), n)
+        U, values = U[picks], values[picks]
+        for _ in range(6):
+            moves = step * (rng.random((n, d)) < 0.5)
+            tried = np.sqrt(1 - moves**2) * U + moves * rng.standard_normal((n, d))
+            kept = (found := margin(tried)) > level
+            U[kept], values[kept] = tried[kept], found[kept]
+            step = min(step * np.exp(kept.mean() - 0.3), 1)
+    return U
+
+
+def with_margin(model, distribution, margin, d, n=1_500_000, **options):
+    """For failures in many small places, the reference draws from a fitted mixture."""
+    U = scattered_failures(margin, d, np.random.default_rng(0))
+    mixture = GaussianMixture(12, reg_covar=1e-4, random_state=0).fit(U)
+    means, covs = mixture.means_, 1.5 * mixture.covariances_
+    parts = list(map(stats.multivariate_normal, means, covs))
+    U = np.vstack([part.rvs(n // 12, random_state=k) for k, part in enumerate(parts)])
+    failing = U[margin(U) > 0]
+    drawn = logsumexp([part.logpdf(failing) for part in parts], axis=0, b=1 / 12)
+    reference = np.exp(stats.norm.logpdf(failing).sum(axis=1) - drawn).sum() / len(U)
+
+    def count(n, rng):
+        return int((margin(rng.standard_normal((n, d))) > 0).sum())
+
+    return Case(model, distribution, options, reference, count)
+
+
+def diabetes(correlated, limit):
+    X, y = load_diabetes(return_X_y=True)
+    model = HistGradientBoostingRegressor(random_state=0).fit(X, y)
+    mean, cov = X.mean(axis=0), np.cov(X.T) if correlated else np.diag(X.var(axis=0))
+    factor = np.linalg.cholesky(cov)
+
+    def margin(U):
+        return model.predict(mean + U @ factor.T) - limit
+
+    normal = stats.multivariate_normal(mean, cov)
+    return with_margin(model, normal, margin, len(mean), fails_above=limit)
+
+
+def forest(row, level):
+    X, y = load_breast_cancer(return_X_y=True)
+    model = RandomForestClassifier(random_state=0).fit(X, y)
+    spread, label = level * X.std(axis=0), y[row]
+
+    def margins(U):
+        return 0.5 - model.predict_proba(X[row] + spread * U)[:, [label]]
+
+    def count(n, rng):
+        return int((model.predict(rng.normal(X[row], spread, (n, 30))) != label).sum())
+
+    noise, options = list(map(stats.norm, X[row], spread)), {"fails_unless": label}
+    reference = importance_sample(margins, 30, n_final=400_000)
+    return Case(model, noise, {**options, "rtol": 0.3}, reference, count)
+
+
+def acas(name, rtol):
+    """Whether output 0 is the largest, under truncated normals on the usual box."""
+    path = Path(os.environ["ACAS_XU"], f"ACASXU_run2a_{name}_batch_2000.nnet")
+    lines = [line for line in path.read_text().splitlines() if line[:2] != "//"]
+    rows = [np.array(line.strip(", ").split(","), float) for line in lines]
+    sizes, mean, scale, rest = rows[1].astype(int), rows[5][:5], rows[6][:5], rows[7:]
+    model = MLPClassifier(sizes[1:-1]).partial_fit(
+        np.eye(5), range(5), classes=range(5)
+    )
+    for k, n in enumerate(sizes[1:]):
+        model.coefs_[k] = np.array(rest[:n]).T
+        model.intercepts_[k] = np.concatenate(rest[n : 2 * n])
+        rest = rest[2 * n :]
+    lo = (np.array([55947.69, -3.14, -3.14, 1145, 0]) - mean) / scale
+    hi = (np.array([60760, 3.14, 3.14, 1200, 60]) - mean) / scale
+    center, spread, tail = (lo + hi) / 2, (hi - lo) / 6, ndtr(-3)
+
+    def margin(U):
+        truncated = ndtri(tail + (1 - 2 * tail) * ndtr(U))
+        parts = np.array_split(center + spread * truncated, 1 + len(U) // BATCH)
+        shares = np.vstack([model.predict_proba(part) for part in parts])
+        return shares[:, 0] - shares[:, 1:].max(axis=1)
+
+    laws = [stats.truncnorm(-3, 3, *pair) for pair in zip(center, spread, strict=True)]
+    return with_margin(model, laws, margin, 5, fails_if=0, rtol=rtol)
+
+
 def driving():
     problem, scale = problems.driving(action_variance=0.1), np.sqrt(0.1)
 
@@ -136,9 +232,15 @@ CASES = {
     },
     "digits-64x32": digits,
     "driving": driving,
+    "boosting-independent": partial(diabetes, False, 344),
+    "boosting-correlated": partial(diabetes, True, 337.5),
+    "forest-row-1": partial(forest, 1, 0.45),
     "function-smooth": partial(cheap_function, 1e-4, smooth=True),
     "function-scattered": partial(cheap_function, 1e-4, smooth=False),
 }
+if "ACAS_XU" in os.environ:
+    CASES["acas-1-6"] = partial(acas, "1_6", rtol=0.02)
+    CASES["acas-5-3"] = partial(acas, "5_3", rtol=0.1)
 
 
 def plain_log_width(case, seconds, seed):
