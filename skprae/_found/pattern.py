@@ -20,7 +20,7 @@ Reversals = dict[Kind, Floats]  # By entry and score.
 
 # Shares of the usual distance from the threshold.
 _LEAST_TOLERANCE = 0.01  # It costs little width, and spares most restarts.
-_MOST_TOLERANCE = 0.26  # Beyond it, the pattern is not there.
+_MOST_TOLERANCE = 0.2  # Beyond it, the pattern is not there.
 _JITTER = 0.01  # A smaller reversal costs no input its sign.
 _NEAR = 0.25
 _SYMMETRIC = 1e-9

@@ -162,7 +162,8 @@ class AutoSearch:
     def _spend(self) -> Batches[str]:
         """Spend the budget, and return why the study stops."""
         free = self._free
-        if (planned := self._calls(*_PLANNED) - free.n_calls) > 0:
+        planned = self._calls(*_PLANNED) - free.n_calls
+        if planned > 0 and self._count is None:
             yield from free.spend(min(planned, self._left), self._may_pause)
         for _ in range(_MOST_COUNTS):
             if not self._claims_could_help():

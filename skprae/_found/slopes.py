@@ -1,5 +1,7 @@
 """Which way the surrogate slopes where failure is likely."""
 
+from itertools import combinations
+
 import numpy as np
 
 from skprae._proof.constraints import Kind
@@ -9,8 +11,8 @@ from skprae._typing import Bools, Floats, Ints
 _STEP = 0.4  # In scores.
 _N_STARTS, _N_IF_NONE_FAILS = 80, 12
 _UNLIKELY = 8.0  # In squared scores beyond the usual failure's: 2% of its density.
-_OPPOSED, _ACROSS = -0.3, 0.25  # Cosines between slopes.
-_LEAST_MODE, _MOST_BETWEEN = 0.1, 0.05  # Shares of the likely failures.
+_OPPOSED, _ALIKE = -0.3, 0.87  # Cosines between slopes.
+_MOST_MODES, _LEAST_MODE = 4, 0.1  # The last, of the likely failures.
 _STEEP = 0.15  # Of a slope of length 1.
 
 
@@ -26,7 +28,7 @@ class Slopes:
     """
 
     def __init__(self, boundary: Boundary) -> None:
-        self.starts = _starts(boundary)
+        self._boundary, self.starts = boundary, _starts(boundary)
         self.Z = Z = boundary.Z[self.starts]
         steps = _STEP * np.eye(Z.shape[1])
         rises = np.column_stack([boundary(Z + e) - boundary(Z - e) for e in steps])
@@ -34,7 +36,6 @@ class Slopes:
         self.directions = rises / np.where(lengths > 0, lengths, 1.0)
         space = boundary.space
         self._pivot = space.intervals(space.center[None])
-        self._has_failed = bool((boundary.failed == 1).any())
 
     @property
     def sizes(self) -> Floats:
@@ -54,17 +55,25 @@ class Slopes:
         return np.asarray(wrong.mean(axis=0))
 
     def opposed(self) -> Bools:
-        """If the failures form two groups that slope opposite ways, in which scores."""
-        directions = self.directions
-        cosines = directions @ directions[0]
-        near, far = cosines > _ACROSS, cosines < _OPPOSED
-        both = min(near.mean(), far.mean()) >= _LEAST_MODE
-        # The slopes round a ball are opposed too, but take every direction between.
-        apart = 1 - near.mean() - far.mean() <= _MOST_BETWEEN
-        if not (self._has_failed and both and apart):
-            return np.zeros(directions.shape[1], bool)
-        here, there = directions[near].mean(axis=0), directions[far].mean(axis=0)
-        return np.asarray(here * there < -(_STEEP**2))
+        """The scores in which two separate modes slope opposite ways."""
+        found = np.zeros(self.Z.shape[1], bool)
+        for one, other in combinations(self._modes(), 2):
+            here, there = (self.directions[x].mean(axis=0) for x in (one, other))
+            between = (self.Z[one].mean(axis=0) + self.Z[other].mean(axis=0)) / 2
+            if here @ there < _OPPOSED and self._boundary(between[None])[0] < 0:
+                found |= here * there < -(_STEEP**2)
+        return found
+
+    def _modes(self) -> list[Bools]:
+        """Groups of starts with like slopes. None if they take every direction."""
+        alike = self.directions @ self.directions.T > _ALIKE
+        left, modes = np.ones(len(alike), bool), []
+        for _ in range(_MOST_MODES):
+            modes.append(alike[(alike & left).sum(axis=1).argmax()] & left)
+            left = left & ~modes[-1]
+        if left.mean() > _LEAST_MODE or not (self._boundary.failed == 1).any():
+            return []
+        return [mode for mode in modes if mode.mean() >= _LEAST_MODE]
 
 
 def are_likely(Z: Floats, failures: Floats) -> Bools:

@@ -16,7 +16,9 @@ def advice(result: Findings, question: Question) -> list[tuple[str, str]]:
         return [("Failure is common", _direction(result))]
     decided = result.verdict in ("met", "not met")
     as_asked = result.stop_reason in (None, "rtol")
-    if decided or as_asked or not question.is_wide(result.lower, result.upper):
+    if decided or as_asked or result.conditional:  # That says what would help.
+        return []
+    if not question.is_wide(result.lower, result.upper):
         return []
     causes, remedies = zip(*_causes(result, question), strict=True)
     return [

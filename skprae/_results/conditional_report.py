@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from skprae._questions import Question
-from skprae._results.findings import Findings
+from skprae._results.findings import Findings, criterion_behind
 
 _N_NAMED = 12  # Inputs in one list.
 _ENTRIES = {
@@ -21,15 +21,16 @@ def conditional_lines(result: Findings, question: Question) -> list[tuple[str, s
     if (found := result.conditional) is None:
         return []
     interval = question.show_bounds(found.lower, found.upper)
-    text = f"{interval}, only if you can vouch for what follows. The runs fit it, which"
-    lines = [("Conditional bounds", f"{text} does not prove it")]
+    text = "only if what follows is true. The runs fit it, which does not prove it"
+    lines = [("Conditional bounds", f"{interval}, {text}")]
     for name in _outcome_names(result):
-        own = {key: _of(value, name, result) for key, value in found.claims.items()}
+        own = {k: _for_outcome(x, name, result) for k, x in found.claims.items()}
         label = f"To vouch for, of {name}" if name else "To vouch for"
         for sentence in _sentences(own, result.feature_names):
             lines.append((label, sentence))
             label = ""
-    declare = "certify(..., **result.conditional.claims, X=result.X, y=...)"
+    y = "outcomes" if criterion_behind(result).is_real else "y"
+    declare = f"certify(..., X=result.X, y=result.{y}, **result.conditional.claims)"
     return [*lines, ("If you can", f"declare it, and keep the runs: {declare}")]
 
 
@@ -37,9 +38,11 @@ def _outcome_names(result: Findings) -> list[str]:
     return list(getattr(result.outcomes, "columns", [""]))
 
 
-def _of(value: Any, name: str, result: Findings) -> Any:
+def _for_outcome(value: Any, name: str, result: Findings) -> Any:
     """A keyword's value for one outcome. A dict by input is the same for all."""
-    is_by_outcome = isinstance(value, dict) and list(value) == _outcome_names(result)
+    is_by_outcome = isinstance(value, dict) and set(value) == set(
+        _outcome_names(result)
+    )
     return value[name] if is_by_outcome else value
 
 
@@ -55,14 +58,12 @@ def _sentences(claims: dict[str, Any], names: Sequence[str]) -> list[str]:
         sentences.append(f"every average of safe inputs is safe{scale}")
     if tolerance := claims["tolerance"]:
         sentences.append(
-            f"this is so up to {tolerance:g} in the outcome, noise included"
+            f"noise and exceptions move the outcome by at most {tolerance:g}"
         )
     else:
         sentences.append("the same inputs always give the same outcome")
     if isinstance(within := claims.get("within"), int):
-        sentences.append(
-            f"this is so within {within} standard deviations of each input"
-        )
+        sentences.append(f"this need only hold within {within} standard deviations")
     return sentences
 
 

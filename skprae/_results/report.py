@@ -9,6 +9,7 @@ from skprae._journal.assumptions import is_auto
 from skprae._outcomes.tables import by_criterion, show_conflict
 from skprae._questions import Question, question_of
 from skprae._results.advice import advice
+from skprae._results.conditional_report import conditional_lines
 from skprae._results.findings import (
     Findings,
     assumes_nothing,
@@ -25,6 +26,7 @@ _STOPS = {
     "budget": "the budget is spent",
     "rtol": "the bounds are within rtol",
     "target": "the target is decided",
+    "conditional": "only the conditional bounds can give what was asked, and they do",
     "resolved": "nothing worth a run is left",
     "effort": "the budget allows no more free draws, and few of them need a run",
     "contradiction": "stopped at a contradiction",
@@ -109,7 +111,8 @@ def summary(result: Findings) -> tuple[str, Lines]:
         evidence = list(result.notes) or _pair(result)
         return title, _bounds(result, question) + _shares(result) + evidence + effort
     lines = _bounds(result, question) + _decision(result) + _shares(result)
-    lines += _assumptions(result, question) + effort
+    lines += _assumptions(result, question) + conditional_lines(result, question)
+    lines += effort
     if result.in_doubt:  # A doubt comes before the bounds.
         return f"IN DOUBT. {title}", [*result.notes, *lines]
     return title, [*lines, *result.notes, *advice(result, question)]
