@@ -24,7 +24,7 @@ from skprae._models.schedule import (
 from skprae._models.tallies import Drawer, Labeller, Round
 from skprae._models.tilting import TiltSearch, fit_tilts
 from skprae._proof.claim import Claim
-from skprae._proof.confidence_sequence import ConfidenceSequence
+from skprae._proof.confidence_sequence import SIGNS, ConfidenceSequence
 from skprae._proof.knowledge import UNDECIDED
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
@@ -39,7 +39,6 @@ _GAIN_TO_PROBE = 10  # In the envelope's mass.
 _LEAST_WORK_LIMIT = 1e9
 _GROWTH = 3  # A round is at most this many times all draws before it.
 _LAST_DRAWS = 500  # No round is smaller.
-_PADDING = 1 + np.array([-1e-5, 1e-5])  # As in `Proof`.
 _SMALLEST = 1e-300
 _LEAST_MASS = 1e-270  # Draws from less would overflow their intensities.
 
@@ -136,11 +135,11 @@ class Assessment:
 
     def _fails(self, Z: Floats) -> Bools:
         self._spend(len(Z))
-        return self.predictor.evaluate(self.rows(Z))[0]
+        return self.predictor.lenient().evaluate(self.rows(Z))[0]
 
     def _margins(self, Z: Floats) -> Floats:
         self._spend(len(Z))
-        return (self._reading or self.predictor).margins(self.rows(Z))
+        return (self._reading or self.predictor.lenient()).margins(self.rows(Z))
 
     def _replay(self, Z: Floats) -> None:
         assert self._reading is not None
@@ -273,10 +272,10 @@ class Assessment:
         return reason is not None
 
     def _note(self, lower: float, upper: float) -> None:
-        enclosure = self.enclosure
-        sure = np.clip([enclosure.sure, enclosure.outer] * _PADDING, [0, _SMALLEST], 1)
+        enclosure, padding = self.enclosure, 1 - SIGNS * self.space.padding
+        sure = np.clip([enclosure.sure, enclosure.outer] * padding, [0, _SMALLEST], 1)
         # Bounds cross only when one of them is wrong, and sorting loses no coverage.
-        lower, upper = np.clip(np.sort([lower, upper]) * _PADDING, *sure)
+        lower, upper = np.clip(np.sort([lower, upper]) * padding, *sure)
         upper = max(upper, _SMALLEST)
         estimate = np.clip(enclosure.sure + self._failures.mass, lower, upper)
         self.bounds = Bounds(*map(float, (lower, upper, estimate, *sure)))

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 
 from skprae._models.failures import Failures
+from skprae._models.reading import Unreadable
 from skprae._models.tallies import Drawer, Labeller, Round
 from skprae._proof.confidence_sequence import UPPER, ConfidenceSequence
 from skprae._proof.labelling import STAKE
@@ -30,6 +31,8 @@ class BettingCount:
         if not plan.bets[UPPER] * enclosure.mass <= STAKE * plan.n_envelope:
             raise ValueError("One failing draw could take all of the upper bet.")
         tally = self._drawer.bet(self._labeller, plan)
+        if not np.isfinite(tally.sums).all():
+            raise Unreadable("a failure lies where its envelope is too low")
         first = self.sequence.open_round(plan.bets, enclosure.sure, n_slices=1)
         self.sequence.enter(np.array([first]), tally.sums[None])
         return tally.failures

@@ -1,5 +1,6 @@
 """The user's model as it really predicts, and which of its predictions fail."""
 
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -64,6 +65,7 @@ class Predictor:
         takes_names = hasattr(model, "feature_names_in_") or not self.is_estimator
         self._names = self.inputs.names if takes_names else None
         self._float_errors = FloatErrors.of_user()
+        self._is_strict = True
         self.doubt = ""  # Why the outcomes look like labels that cannot fail.
         self._net = last if module is not None and predicts else None
 
@@ -140,6 +142,12 @@ class Predictor:
                 failed[rows] = values == 1
         return failed, outcomes
 
+    def lenient(self) -> "Predictor":
+        """For a search, which goes where the distribution never would: NaN is safe."""
+        twin = copy(self)
+        twin._is_strict, twin._float_errors = False, FloatErrors({"all": "ignore"})
+        return twin
+
     def margins(self, X: Floats) -> Floats:
         """Numbers that rise towards failure, a column for each way. They only steer."""
         if self.criterion.is_real:
@@ -201,7 +209,7 @@ class Predictor:
         return values
 
     def _refuse_missing(self, missing: Bools, X: Floats) -> None:
-        if missing.any():
+        if self._is_strict and missing.any():
             row = X[missing.reshape(len(X), -1).any(axis=1).argmax()]
             shown = show_row(row, self.inputs.names, categories=self.inputs.categories)
             raise ValueError(

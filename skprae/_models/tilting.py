@@ -37,7 +37,7 @@ class TiltSearch:
 
     def run(self) -> Tilts | None:
         Z = self._plain.sample(self._n, self._rng)
-        margins = np.clip(self._margins(Z), -1e150, 1e150)
+        margins = self._finite_margins(Z)
         spread = margins.std(axis=0)
         ways = np.flatnonzero(spread > 0)
         distances = -margins.mean(axis=0)[ways] / spread[ways]
@@ -49,6 +49,9 @@ class TiltSearch:
         weights = np.concatenate([part.weights for part in parts]) / len(parts)
         tilts = np.vstack([part.tilts for part in parts])
         return Tilts(self._space, tilts, np.log(weights))
+
+    def _finite_margins(self, Z: Floats) -> Floats:
+        return np.clip(np.nan_to_num(self._margins(Z), nan=-np.inf), -1e150, 1e150)
 
     def _climb(self, way: int, Z: Floats, margins: Floats) -> Tilts | None:
         tilts, reached = self._plain, -np.inf
@@ -63,7 +66,7 @@ class TiltSearch:
             if not self._has_room():
                 break
             Z = tilts.sample(self._n, self._rng)
-            margins = self._margins(Z)[:, way]
+            margins = self._finite_margins(Z)[:, way]
         return tilts if (margins > 0).any() else None
 
     def _widen(self, Z: Floats) -> Tilts | None:

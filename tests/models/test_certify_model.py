@@ -221,3 +221,16 @@ def test_labels_that_can_never_pass_the_threshold_are_warned_of():
         certify_model(
             lambda X: 1.0 * (first(X) > 0), NOISE, fails_above=1, budget=10**4
         )
+
+
+@pytest.mark.filterwarnings("error")
+def test_nan_where_only_the_search_goes_is_no_error():
+    law = [stats.norm(12, 1)]
+    result = certify_model(
+        lambda X: np.log(X[:, 0]) > 99, law, budget=10**5, random_state=0
+    )
+    assert result.upper < 1e-4
+    result = certify_model(
+        lambda X: np.minimum(np.log(X[:, 0]), 0), law, fails_above=1, budget=10**5
+    )
+    assert result.upper < 1e-4
