@@ -36,8 +36,8 @@ class Candidates:
         Z = np.vstack([source.sample(n // 2, self._rng) for source in sources])
         least, most = self._space.limits
         Z = Z[((least <= Z) & (most >= Z)).all(axis=1)]
-        intensity = n // 2 * sum(source.height(Z) for source in sources)
-        return Z, -np.log(np.clip(intensity, 1e-300, 1e300))
+        heights = sum(source.height(Z).clip(1e-290, 1e290) for source in sources)
+        return Z, -np.log(n // 2 * heights)
 
     def follow(self, Z: Floats, log_weights: Floats) -> None:
         """Move the proposal towards a weighted sample: a step of cross-entropy.

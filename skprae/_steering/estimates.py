@@ -13,6 +13,7 @@ _DEVIATIONS_TO_BOUND = 3  # Roughly, from the draws' estimate to the lower bound
 _LEAST_FIT_ERROR = 0.01  # Relative, of the surrogate's estimate.
 _NOISE_MARGIN = 2  # Uneven weights make a sample understate its own error.
 _SPARE = 1.2  # A forecast should rather be too long.
+_MAX_NUMBERS, _LEAST_FAILURES = 10**7, 100  # Importances cost the square of the inputs.
 _N_FAILURES = 4000  # For importances and shares.
 
 
@@ -33,6 +34,9 @@ def probability(
     misfit = max(boundary.error for boundary in surrogates.boundaries)
     noise = np.hypot.reduce(masses, initial=0)
     fit_error = _LEAST_FIT_ERROR + misfit + _NOISE_MARGIN * noise / fitted
+    if all(boundary.flexible for boundary in surrogates.boundaries):
+        # Such a fit can invent a mode, which the draws would have shown.
+        fit_error = max(fit_error, np.log(fitted / counted))
     weight = count_error**2 / (count_error**2 + fit_error**2)
     return float(fitted**weight * counted ** (1 - weight))
 
@@ -54,6 +58,7 @@ def importances(proof: Proof, surrogates: Surrogates, pilot: Pilot) -> Floats:
     space = proof.space
     rng = np.random.default_rng(0)  # Asking must not change the later requests.
     Z = _expected_failures(proof, surrogates, pilot, rng)
+    Z = Z[: max(_MAX_NUMBERS // space.d**2, _LEAST_FAILURES)]
     if not len(Z):
         return np.full(space.inputs.n_features, np.nan)
     fresh = space.from_law(space.law.sample_tilted(np.zeros(space.d), len(Z), rng))

@@ -4,19 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import log_ndtr, logsumexp, ndtr
 
 from skprae._steering.candidates import Candidates, distinct_choices
 from skprae._steering.surrogates import Surrogates
 from skprae._typing import Bools, Floats
 
 _N_CANDIDATES, _CANDIDATES_PER_INPUT = 3000, 30
-# Runs take turns to inflate the deviations, until these shares of the failing mass seem
-# mislabelled. That finds the modes which a surrogate has ruled out too soon.
-_WRONG_SHARES = np.array([1e-3, 0.2, 1e-3, 2.0])
-_DISTRUST, _LEAST_LEVELS = 2.0 ** np.arange(12), np.array([0, 1, 0, 2])
+# Runs take turns to scale the deviations until these shares of the failing mass seem
+# mislabelled. Inflating finds the modes that a surrogate has ruled out too soon, and
+# deflating keeps a poor one from spending its runs in the safe bulk.
+_WRONG_SHARES = np.array([0.3, 0.5, 0.3, 3.0])
+_LEAST_FACTORS, _MOST_FACTORS = np.array([[0, 0, 0, 0.5], [1, np.inf, 1, np.inf]])
+_FACTORS = 2.0 ** np.arange(-3, 12)
+_MASS_POWERS = np.array([1, 1, 1, 0.5])  # Less than 1 sends a run farther out.
 _FIRST_SPREAD, _RUNS_TO_WIDEN, _MAX_SPREAD = 2.0, 15, 5.0  # Of blind runs, in scores.
 _BLIND_REACH, _STRIDE = 8.0, 1.5  # No run goes more than a stride beyond all before it.
+_OVERSHOOT, _IMAGES_PER_RUN, _LEAST_GAP = 1.15, 8, 1.0  # Of mirror images.
 _NEAR_CRASH = -5.0  # In log weight. Such a run would most likely teach nothing.
 _MAX_NEIGHBOURS = 1000
 
@@ -38,6 +42,15 @@ class Outlook(NamedTuple):
         wrong = logsumexp(self.log_masses + log_ndtr(-np.abs(self.excess)))
         return float(np.exp(wrong - logsumexp(self.log_masses + log_ndtr(self.excess))))
 
+    def factors(self, wrong_shares: Floats) -> Floats:
+        """On the deviations, for these shares of `probability` to seem wrong."""
+        if not self.probability:
+            return np.ones(len(wrong_shares))
+        chances = ndtr(-np.abs(self.excess) / _FACTORS[:, None])
+        wrong = chances @ np.exp(self.log_masses)
+        places = np.searchsorted(wrong, wrong_shares * self.probability)
+        return _FACTORS[places.clip(max=len(_FACTORS) - 1)]
+
 
 class Learner:
     def __init__(self, surrogates: Surrogates, rng: np.random.Generator) -> None:
@@ -54,14 +67,36 @@ class Learner:
         Z = np.stack([Z, -Z], axis=1).reshape(-1, space.d)[:n]
         return np.clip(Z.clip(-_BLIND_REACH, _BLIND_REACH), *space.limits)
 
+    def mirrored(self, n: int) -> Floats:
+        """Up to `n` failed runs, reflected or permuted to where none is expected.
+
+        Symmetric designs have such modes, and no surrogate can infer them.
+        """
+        surrogates, rng = self._surrogates, self._rng
+        ran = surrogates.Z
+        failed = ran[(surrogates.runs.failed[: len(ran)] == 1).any(axis=1)]
+        if not (n and len(failed)):
+            return ran[:0]
+        nearer = np.argsort((failed**2).sum(axis=1))[: 1 + len(failed) // 2]
+        Z = _OVERSHOOT * rng.choice(failed[nearer], n * _IMAGES_PER_RUN)
+        flipped, permuted = rng.random((2, len(Z), 1)) < 0.5
+        Z = np.where(permuted, rng.permuted(Z, axis=1), Z)
+        Z = np.where(flipped, rng.choice([-1, 1], Z.shape), 2 * permuted - 1) * Z
+        Z = np.clip(Z, *self._space.limits)
+        gaps = cdist(Z, ran[-_MAX_NEIGHBOURS:]).min(axis=1)
+        new = (surrogates.logit(Z) < 0) & (gaps > _LEAST_GAP)
+        return Z[new][:n]
+
     def look(self) -> Outlook:
         """Judge fresh candidates, and steer the next ones to all that may fail."""
         size = _N_CANDIDATES + _CANDIDATES_PER_INPUT * self._space.d
         Z, log_masses = self.candidates.draw(size)
         boundaries = self._surrogates.boundaries
         excess = np.max([one(Z) / one.deviation(Z) for one in boundaries], axis=0)
-        self.candidates.follow(Z, log_masses + log_ndtr(excess))
-        return Outlook(Z, log_masses, excess)
+        outlook = Outlook(Z, log_masses, excess)
+        factor = min(outlook.factors(_WRONG_SHARES).max(), 1)
+        self.candidates.follow(Z, log_masses + log_ndtr(excess / factor))
+        return outlook
 
     def pick(self, outlook: Outlook, n: int) -> Floats:
         """Candidates, in proportion to their mass times the chance of a wrong label."""
@@ -71,12 +106,10 @@ class Learner:
         log_masses = log_masses + _NEAR_CRASH * self._nearest_run_crashed(Z)
         turns = (self._n_picked + np.arange(n)) % len(_WRONG_SHARES)
         self._n_picked += n
-        log_weights = log_masses + log_ndtr(-np.abs(excess) / _DISTRUST[:, None])
-        failing = logsumexp(log_masses + log_ndtr(excess))
-        wrong_shares = logsumexp(log_weights, axis=1) - failing
-        levels = np.searchsorted(wrong_shares, np.log(_WRONG_SHARES))
-        levels = levels.clip(_LEAST_LEVELS, len(_DISTRUST) - 1)
-        rows = distinct_choices(log_weights[levels[turns]], self._rng)
+        factors = outlook.factors(_WRONG_SHARES).clip(_LEAST_FACTORS, _MOST_FACTORS)
+        log_weights = np.outer(_MASS_POWERS, log_masses)
+        log_weights += log_ndtr(-np.abs(excess) / factors[:, None])
+        rows = distinct_choices(log_weights[turns], self._rng)
         return Z[rows].clip(-reach, reach)
 
     def _nearest_run_crashed(self, Z: Floats) -> Bools:

@@ -17,6 +17,8 @@ _MAX_RUNS = 320  # Fitting is cubic in them.
 _RETUNE_GROWTH = 1.3
 _LARGEST_OUTCOME = 30.0  # In units of the outcome at the centre.
 _LARGEST_FEATURE = 300.0
+_FAVOUR_FOR_SCORES = 0.9
+_FIELD_SHARE = 0.1  # Of the field's deviation, in that of its rivals.
 _LEAST_SCALE = 0.01  # Of the median outcome, where that at the centre is smaller.
 _WARPS = (0.0, 0.5, 0.9, 0.999)  # Up to the logarithm of an outcome that ends at 0.
 _EXACT, _MAX_SURPRISE = 1e-5, 30
@@ -34,13 +36,33 @@ class Model(Protocol):
     def deviation(self, F: Floats) -> Floats: ...
 
 
+class _Unbent:
+    """A model of the outcome itself, for a target that is its inverse hyperbolic sine.
+
+    A model that fits exactly has no doubt far from the runs. It borrows the `field`'s.
+    """
+
+    def __init__(self, model: Model, field: Model) -> None:
+        self._model, self._field = model, field
+
+    def fit(self, F: Floats, y: Floats, tune: bool) -> None:
+        self._model.fit(F, np.sinh(y).clip(-_LARGEST_OUTCOME, _LARGEST_OUTCOME), tune)
+
+    def __call__(self, F: Floats) -> Floats:
+        return np.arcsinh(self._model(F))
+
+    def deviation(self, F: Floats) -> Floats:
+        own = self._model.deviation(F) / np.hypot(1, self._model(F))
+        return np.hypot(own, _FIELD_SHARE * self._field.deviation(F))
+
+
 class Regression:
     """Predicts roughly the distance beyond the boundary, in scores.
 
     It picks a scale for the inputs and a warp of the outcome on which a plane fits
     best, and then follows the model that has predicted fresh runs best. A
-    `flexible` one is for outcomes that are nothing like a plane. It keeps to scores,
-    to an inverse hyperbolic sine of the outcome, and to the Gaussian process.
+    `flexible` one is for outcomes that are nothing like a plane. It takes an inverse
+    hyperbolic sine of the outcome. Without `rivals` it has one Gaussian process.
 
     In `fit` and `score`, the scores may be followed by each run's values of the
     `constants` that vary.
@@ -53,15 +75,16 @@ class Regression:
         units: Units,
         rng: np.random.Generator,
         flexible: bool = False,
+        rivals: bool = True,
     ) -> None:
-        self._flexible = flexible
+        self._flexible, self._rivals = flexible, rivals
         self._space, self._claim, self._units, self._rng = space, claim, units, rng
         kinds = [claim.kinds[j] for j in space.columns]
         signs = [kind if kind in (1, -1) else 0 for kind in kinds]
         self.constants = VaryingConstants(space, claim)
         self._signs = np.append(signs, self.constants.signs)
         self._models: list[Model] = []
-        self._records = np.ones((2, 3))  # For each model, sums that `score` keeps.
+        self._records = np.ones((3, 3))  # For each model, sums that `score` keeps.
         self._n_tuned, self._best = 0, 0
         self._choice = (-1, -1)
 
@@ -124,14 +147,22 @@ class Regression:
             self._choose_scales(Z, margins)
         F, y = self._features(Z), self._target(margins)
         many = n > _RUNS_PER_INPUT * self._space.d
-        if many and len(self._models) == 1 and not self._flexible:
-            self._models.append(Planes(self._signs, self._rng))
-            self._records[1] = self._records[0]
+        if many and len(self._models) == 1 and self._rivals:
+            self._models += self._new_rivals()
+            self._records[1:] = self._records[0]
         errors = self._typical()[:, 0]
         for model, error in zip(self._models, errors, strict=False):
-            if tune or error < _HOPELESS * errors[self._best]:
+            needed = self._flexible and model is self._models[0]
+            if tune or needed or error < _HOPELESS * errors[self._best]:
                 model.fit(F, y, tune)
         self._measure_slope(Z[np.argsort(np.abs(y), kind="stable")[: 3 + len(y) // 4]])
+
+    def _new_rivals(self) -> list[Model]:
+        planes = Planes(self._signs, self._rng)
+        if not self._flexible:
+            return [planes]
+        rivals: list[Model] = [planes, GaussianProcess(len(self._signs))]
+        return [_Unbent(rival, self._models[0]) for rival in rivals]
 
     def _features(self, Z: Floats) -> Floats:
         return self._look_up(self._table, Z)
@@ -154,21 +185,24 @@ class Regression:
         tables = self._tables()
         if Z.shape[1] > self._space.d:
             self.constants.rescale(Z[:, self._space.d :])
-        if self._flexible:
-            self._table = tables[0]
-            self._models = self._models or [GaussianProcess(len(self._signs), True)]
-            return
         relative = (margins / self._scale).clip(-_LARGEST_OUTCOME, _LARGEST_OUTCOME)
         curvatures = np.array(_WARPS) / max(-relative.min(), 1.0)
+        if self._flexible:
+            curvatures = curvatures[:1]
         choices = list(product(range(len(tables)), range(len(curvatures))))
         features = [self._look_up(table, Z) for table in tables]
         errors = [
             _plane_error(features[i], relative, curvatures[j]) for i, j in choices
         ]
+        if self._flexible:  # A field is more nearly stationary in scores.
+            errors[0] *= _FAVOUR_FOR_SCORES
         choice = choices[int(np.argmin(errors))]
         self._table, self._curvature = tables[choice[0]], curvatures[choice[1]]
         if choice[0] != self._choice[0]:
-            self._models, self._best = [GaussianProcess(len(self._signs))], 0
+            self._models, self._best = (
+                [GaussianProcess(len(self._signs), self._flexible)],
+                0,
+            )
         self._choice = choice
 
     def _tables(self) -> list[Floats]:

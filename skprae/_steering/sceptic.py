@@ -27,7 +27,9 @@ class Sceptic:
     def __init__(self, space: Space, units: Units, rng: np.random.Generator) -> None:
         self._space, self._rng = space, rng
         nothing = Claim.nothing(space.inputs.n_features)
-        self._regression = Regression(space, nothing, units, rng, flexible=True)
+        self._regression = Regression(
+            space, nothing, units, rng, flexible=True, rivals=False
+        )
         self._candidates = Candidates(space, rng)
         self._n_learnt = 0
 

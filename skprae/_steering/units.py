@@ -10,6 +10,8 @@ from skprae._typing import Floats
 _NEAR = np.linspace(-9, 9, 451)
 _FAR = np.linspace(9.5, 36, 54)
 _GRID = np.concatenate([-_FAR[::-1], _NEAR, _FAR])
+# The grid is even between these places, and a search among four is fast.
+_BENDS = np.cumsum([0, len(_FAR), len(_NEAR) - 1, len(_FAR)])
 _LARGEST = 1e150  # Squares stay finite.
 
 
@@ -38,7 +40,7 @@ class Units:
 
     def look_up(self, table: Floats, Z: Floats) -> Floats:
         """Any function of each input, given at the rows of `table`."""
-        place = np.interp(Z, _GRID, np.arange(len(_GRID)), right=len(_GRID) - 1.001)
+        place = np.interp(Z, _GRID[_BENDS], _BENDS, right=len(_GRID) - 1.001)
         below = place.astype(np.intp).clip(max=len(_GRID) - 2)
         share = np.where(self.atomic, np.round(place - below), place - below)
         flat = below * table.shape[1] + np.arange(table.shape[1])

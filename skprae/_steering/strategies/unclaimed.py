@@ -21,6 +21,7 @@ _FIRST_RUNS, _FIRST_RUNS_PER_INPUT, _MOST_FIRST = 8, 2, 0.25  # The last, of the
 _LEARNING, _LEARNING_PER_INPUT, _MOST_LEARNING = 60, 3, 0.6
 # The share of later calls, while the guesses are good or poor.
 _KEEPING_UP, _CATCHING_UP, _GOOD_ENOUGH = 0.2, 0.55, 0.05
+_BLIND_SHARE, _MIRRORED_SHARE = 0.5, 0.2  # Of learning: before a failure, and after.
 _COMMON = 0.5  # So large a probability needs no learning to be counted.
 _LAST_COUNT = 0.2  # Of the budget. Learning is then too late to pay.
 _PROPOSAL_SHARE, _DRAWS_PER_CALL, _MAX_DRAWS = 0.9, 400, 200_000
@@ -95,8 +96,11 @@ class Unclaimed(Strategy):
         Z, log_masses, excess = outlook
         draws = Draws(Z, np.exp(-log_masses), np.ones(len(Z), bool))
         self.pilot = Pilot(draws, excess, ndtr(excess), outlook.probability, 1.0)
-        n_blind = 0 if self._has_failed else self._rng.binomial(n, 0.5)
-        return np.vstack([learner.pick(outlook, n - n_blind), learner.blind(n_blind)])
+        if self._has_failed:
+            probes = learner.mirrored(self._rng.binomial(n, _MIRRORED_SHARE))
+        else:
+            probes = learner.blind(self._rng.binomial(n, _BLIND_SHARE))
+        return np.vstack([learner.pick(outlook, n - len(probes)), probes])
 
     def refresh(self, effort: int) -> None:
         self._enclose(0)
@@ -111,6 +115,9 @@ class Unclaimed(Strategy):
             self._rng,
             _PROPOSAL_SHARE,
         )
+        # Small chances over the vast safe side would swamp the rest.
+        expected = (self.pilot.logits > 0) @ (1 / self.pilot.draws.intensity)
+        self.pilot = self.pilot._replace(probability=float(expected))
 
     def _round_draws(self, calls: float) -> tuple[float, float]:
         size = min(_DRAWS_PER_CALL * calls, _MAX_DRAWS)
