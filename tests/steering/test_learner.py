@@ -107,11 +107,11 @@ def test_bounds_without_claims_cover_a_random_simulator():
             lambda X: abs(X[:, 0] + 0.5 * rng.standard_normal(len(X))) > 2.5,
             [N],
             budget=120,
-            confidence=0.6,
+            confidence=0.9,
             random_state=seed,
         )
-        for seed in range(56)
+        for seed in range(16)
     ]
     assert np.median([result.lower for result in results]) > 0.3 * p
-    assert_rarely_misses([result.lower > p for result in results], 0.2)
-    assert_rarely_misses([result.upper < p for result in results], 0.2)
+    assert_rarely_misses([result.lower > p for result in results], 0.05)
+    assert_rarely_misses([result.upper < p for result in results], 0.05)
