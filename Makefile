@@ -20,7 +20,7 @@ PYTEST = $(BIN)/python -m pytest -n 2 --dist worksteal
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test test-slow test-oldest doc bench lint dist clean
+.PHONY: demo test test-slow test-oldest doc bench bench-signs lint dist clean
 
 demo: $(VENV)/.has-skprae
 	$(BIN)/python examples/demo.py
@@ -39,6 +39,10 @@ doc: $(VENV)/.has-doc
 
 bench: $(VENV)/.has-bench $(PYSTRA_VENV)/.has-pystra
 	$(BIN)/python benchmarks/headline.py --pystra $(PYSTRA_VENV)/bin/python $(ARGS)
+	$(if $(ARGS),,$(MAKE) bench-signs)
+
+bench-signs: $(VENV)/.has-bench $(PYSTRA_VENV)/.has-pystra
+	$(BIN)/python benchmarks/unknown_signs.py --pystra $(PYSTRA_VENV)/bin/python $(ARGS)
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
