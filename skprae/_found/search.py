@@ -282,9 +282,7 @@ class AutoSearch:
     def _is_broken(self) -> bool:
         """Whether runs contradict the found claims, or put them in doubt."""
         assert self._count is not None
-        ledger, pairs = (
-            self._ledger,
-            zip(self._ledger.limits_of, self._claims, strict=True),
-        )
+        ledger = self._ledger
+        pairs = zip(ledger.limits_of, self._claims, strict=True)
         doubts = (ledger.diagnosis(k, claim).doubt for ks, claim in pairs for k in ks)
         return self._count.search.proof.runs.contradicted or any(doubts)

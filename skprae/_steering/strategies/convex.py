@@ -14,6 +14,7 @@ from skprae._steering.strategies.monotone import Monotone
 
 # Free draws for each call: the least and most from the envelope, and those proposed.
 _LEAST_DRAWS, _MAX_DRAWS, _PROPOSED = 62.5, 700, 150
+_CORNERS_PER_INPUT = 30
 _LABELS_PER_CALL = 20
 _PROGRAMME_COST = 2  # The power of the dimension with which it grows.
 _N_IMPLIED, _MAX_IMPLIED = 300, 10_000  # Free boxes: for one envelope, and in all.
@@ -38,6 +39,11 @@ class Convex(Monotone):
             return True
         if self.pilot.open_safe_masses.sum() < self.pilot.probability:
             return False  # The hull is close, and rounds go on growing it.
+        # Earlier runs are seldom far corners, unless a search like this placed them.
+        is_alone = self._goal.side is None and self._goal.shared_budget is None
+        corners = min(self.exploring_share * budget, _CORNERS_PER_INPUT * self._space.d)
+        if is_alone and n_calls < corners:
+            return True
         return super()._keeps_exploring(n_calls, budget, halved)
 
     @cached_property
