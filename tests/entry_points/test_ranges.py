@@ -24,7 +24,7 @@ def fenced(X):
         {"monotonic_cst": [1, 1]},
         {"monotonic_cst": [1, 1], "convex": True},
         {"monotonic_cst": [1, 1], "tolerance": 0.05, "batch_size": 12},
-        {"monotonic_cst": [1, 0]},
+        {"monotonic_cst": [1, 0], "budget": 120},
         {"monotonic_cst": "auto", "budget": 120},
     ],
     ids=str,
