@@ -62,6 +62,7 @@ def test_a_constant_that_is_left_out_may_not_vary(signs, convex):
         assumptions_behind(result, [read_distribution(INPUTS | {"wall": 4.0})])
 
 
+@pytest.mark.slow
 def test_a_study_goes_on_from_runs_at_another_wall():
     def run(wall, **earlier):
         return skprae.certify(

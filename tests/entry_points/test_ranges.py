@@ -29,6 +29,7 @@ def fenced(X):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_every_strategy_keeps_inside_and_bounds_the_whole(claims):
     options = {"budget": 50, "fails_above": 4} | SURE | claims
     result = skprae.certify(fenced, [N, N], within=RANGE, **options)
@@ -43,6 +44,7 @@ def test_every_strategy_keeps_inside_and_bounds_the_whole(claims):
         assert result.conditional.upper > inside + outside
 
 
+@pytest.mark.slow
 def test_a_joint_kde():
     options = {"monotonic_cst": [1, 1], "fails_above": 4, "budget": 50} | SURE
     result = skprae.certify(fenced, KDE, within=RANGE, **options)

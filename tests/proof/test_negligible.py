@@ -85,6 +85,7 @@ def linear(weights, signs, **options):
     )
 
 
+@pytest.mark.slow
 def test_a_thousand_inputs():
     weights = np.append([1, 1], np.full(998, 1e-5))
     result = linear(weights, [1, 1] + ["negligible"] * 998, convex=True)
@@ -94,6 +95,7 @@ def test_a_thousand_inputs():
     assert "998 of the inputs negligible" in str(result)
 
 
+@pytest.mark.slow
 def test_negligible_for_one_criterion_only():
     result = skprae.certify(
         lambda X: {"a": X[:, 0], "b": X[:, 1]},
