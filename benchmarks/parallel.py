@@ -1,6 +1,6 @@
-"""What parallel runs, a checkpoint and wide batches cost.
+"""What parallel runs and a checkpoint cost.
 
-python benchmarks/parallel.py [efficiency] [checkpoint] [width]
+python benchmarks/parallel.py [efficiency] [checkpoint]
 """
 
 import argparse
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from skprae import Study, certify, problems
+from skprae import certify, problems
 from skprae._journal.checkpoint import Checkpoint
 from skprae._questions.engine import Engine
 
@@ -137,42 +137,10 @@ def checkpoint(args):
         )
 
 
-def width(args):
-    """Median upper/lower at 95% against the least batch width."""
-    print(f"Medians over {args.seeds} seeds")
-    print("problem    calls  batch_size  batches  upper/lower")
-    for problem, budget, sizes in [
-        (problems.two_modes(), 1000, [None, 64, 256]),
-        (problems.flood(), 10_000, [None, 256, 1024]),
-    ]:
-        for batch_size in sizes:
-            rows = []
-            for seed in range(args.seeds):
-                study = Study(
-                    problem.distribution,
-                    monotonic_cst=problem.monotonic_cst,
-                    budget=budget,
-                    batch_size=batch_size,
-                    random_state=seed,
-                )
-                while not study.done:
-                    study.tell(asked := study.ask(), problem.simulator(asked))
-                result = study.result()
-                ratio = result.upper / result.lower if result.lower else np.inf
-                rows.append((len(result.history), ratio))
-            batches, ratio = np.median(rows, axis=0)
-            print(
-                f"{problem.name:9}  {budget:5}  {batch_size!s:>10}  {batches:7.0f}  "
-                f"{ratio:11.3f}",
-                flush=True,
-            )
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (efficiency, checkpoint, width)}
+    parts = {part.__name__: part for part in (efficiency, checkpoint)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help="which to run; all by default")
-    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--folder", help="where to put the checkpoint")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(parts):

@@ -119,6 +119,8 @@ class Result(Findings):
         it, and the lower bounds and the estimate are of failures inside.
     budget, batch_size, rtol, target, on_conflict, fails_above, fails_below : object
         As given.
+    timeout : float or None
+        As given, in the last call if the study was resumed.
     model : str or None
         What :func:`certify_model` was given, in words. In its results `n_calls` counts
         draws, `X` holds only a few that failed, and the sure bounds are the proof's.

@@ -13,7 +13,10 @@ _START = 0.07  # Off the median, where a real outcome is often 0 and looks like 
 _SUSPICIOUS = 4.0  # A wrong sign may be why nothing has failed by this height.
 _PRECISION, _PRECISION_ON_A_LINE = 0.1, 1e-7  # In scores, along the diagonal.
 _MOST_ON_A_LINE, _MOST_IN_ALL = 3, 8  # In one batch, with several inputs.
+# From this width on, a batch climbs so many steps, each so small that none is bisected.
+_WIDE, _STEPS_IF_WIDE = 16, 5
 _PRECISION_IN_BATCHES = 0.3  # Each further halving would cost a whole batch.
+_ROUNDING = 1e-12
 _N_STOPS = 64
 
 
@@ -32,6 +35,8 @@ def find_boundary(
     space, order = boundary.space, boundary.order
     one_sided = ~(order.outward | order.inward | order.free)
     top = min(top, np.abs(space.inside.scores[:, space.columns] - boundary.pivot).max())
+    wide = space.d > 1 and width() >= _WIDE
+    stride = _STEPS_IF_WIDE * _PRECISION_IN_BATCHES if wide else 1.0
 
     def ask(rays: Floats, heights: Floats) -> Generator[Requests, Ints, Bools]:
         lengths = np.where(one_sided, heights[:, None], np.maximum(heights, 0)[:, None])
@@ -46,12 +51,15 @@ def find_boundary(
         return (labels != SAFE).reshape(len(rays), -1)
 
     def on_the_line() -> int:
+        if wide:
+            return _STEPS_IF_WIDE
         return width() if space.d == 1 else min(width(), _MOST_ON_A_LINE)
 
     def beside(Z: Floats) -> Floats:
         """The rest of a wide batch shows the surrogate what each input does."""
-        wide = len(Z) and width() > on_the_line()
-        n = max(min(width(), _MOST_IN_ALL) - len(Z), 0) if wide else 0
+        has_room = len(Z) and width() > on_the_line()
+        most = width() if wide else min(width(), _MOST_IN_ALL)
+        n = max(most - len(Z), 0) if has_room else 0
         offsets = rng.standard_normal((n, space.d))
         return np.clip(np.resize(Z, offsets.shape) + offsets, *space.limits)
 
@@ -59,10 +67,12 @@ def find_boundary(
         return np.linspace(lo, hi, n + 1)[1:]
 
     safe, height, ray = DEEPEST, _START, None
+    if wide:  # Its lowest step is at the start.
+        height = min(_START + stride - _PRECISION_IN_BATCHES, max(top, _START))
     while ray is None:
         rays = _diagonals(boundary, rng)
         n_heights = max(1, on_the_line() // len(rays))
-        heights = grid(max(safe, height - 1), height, n_heights)
+        heights = grid(max(safe, height - stride), height, n_heights)
         stopped = yield from ask(rays, heights)
         if stopped.any():
             first = stopped.any(axis=0).argmax()
@@ -73,12 +83,12 @@ def find_boundary(
         else:
             if height > _SUSPICIOUS:
                 yield Requests(checks())
-            safe, height = height, min(height + max(1, height / 8), top)
+            safe, height = height, min(height + max(stride, height / 8), top)
     on_a_line = space.d == 1 and one_sided.all() and not boundary.claim.tolerance
     precision = _PRECISION_ON_A_LINE if on_a_line else _PRECISION / np.sqrt(space.d)
     if width() > on_the_line():
         precision = _PRECISION_IN_BATCHES
-    while height - safe > precision:
+    while height - safe > precision + _ROUNDING:
         heights = grid(safe, height, on_the_line() + 1)
         stopped = np.append((yield from ask(ray, heights[:-1])), True)
         first = stopped.argmax()

@@ -31,13 +31,18 @@ class Placement(ABC):
 
     def explore(self, pilot: Pilot, n: int) -> Floats:
         """Runs that shrink the undecided mass, before any draw is counted."""
+        Z = self.near_boundary(pilot, n)
+        self._expected = np.full(len(Z), UNDECIDED)
+        return Z
+
+    def near_boundary(self, pilot: Pilot, n: int) -> Floats:
+        """Runs on the expected boundary, where the most mass is undecided."""
         boundary = self.boundary
         failing = _EXPLORING_FAILURES if boundary.has_boxes else _WITHOUT_BOXES
         Z = pilot.starts(n * len(boundary.space.claims), failing, self._rng)
         Z = Z[np.argsort(boundary.label(Z) != UNDECIDED, kind="stable")[:n]]
         if not len(Z):
             return Z
-        self._expected = np.full(n, UNDECIDED)
         return to_boundary(Z, boundary, pilot.mass_at_stake, self._rng)
 
     def tests(

@@ -42,6 +42,13 @@ class RowQueue:
             proof.reserve(owners[own], runs[own])
         return runs
 
+    def n_new(self, Z: Floats) -> int:
+        """About how many of these requests no earlier run would answer."""
+        if self._proof.runs.needs_fresh_runs:
+            return len(Z)
+        X = self._proof.space.rows(Z, self._rng)
+        return sum(row not in self._numbers for row in set(map(bytes, X)))
+
     def note(self, X: Floats) -> None:
         """Number runs from elsewhere, which are about to join the others."""
         if len(self.rows):

@@ -26,6 +26,7 @@ _MAX_IDLE = 20  # Batches in a row with nothing new to run.
 # Bounds with a larger ratio are worth so many times the usual free draws.
 _NARROW, _EFFORT_WHILE_WIDE = 1.1, 4
 _LEAST_BATCH = 8  # Given a batch size. A smaller batch would take as long.
+_LEAST_FILL = 0.8  # Of the batch size. Runs that only fill a batch are worth less.
 _MOST_ON_A_LINE = 16  # In one batch. More would only waste budget.
 _FINAL_EFFORT = 100_000  # In free draws, for an estimate from a regression.
 _FIRST_HORIZON, _HORIZON_GROWTH = 100, 2  # The calls planned for, given a target.
@@ -240,9 +241,9 @@ class Search:
             settling = self._audit.settling(width // 2 - len(checks))
             checks = np.vstack([checks, settling])
             tests, owners, _ = self.strategy.tests(width - len(checks), before, horizon)
+            Z = np.vstack([tests, checks])
             if len(tests) and (self._goal.batch_size or 1) > 1:
-                short = min(width // 2, _LEAST_BATCH) - len(tests) - len(checks)
-                checks = np.vstack([checks, self._audit.ahead(short)])
+                checks = np.vstack([checks, self._filling(Z, width)])
             runs = yield Requests(np.vstack([tests, checks]), owners)
             self.strategy.adapt(runs)
             idle = idle + 1 if self._n_calls - before <= len(checks) else 0
@@ -257,6 +258,18 @@ class Search:
         if reason == "effort":
             self._budget_outrun = budget
         return reason
+
+    def _filling(self, Z: Floats, width: int) -> Floats:
+        """More runs for a short batch, which would take as long as a full one."""
+        goal, least = self._goal, min(width // 2, _LEAST_BATCH)
+        # Steps and shared searches are many and short, and others need what they save.
+        if goal.side is not None or goal.shared_budget is not None:
+            return self._audit.ahead(least - len(Z))
+        size, left = goal.batch_size or 1, goal.budget - self._n_calls
+        wanted = left if left <= size else max(least, int(_LEAST_FILL * size))
+        spare = self.strategy.spare_runs(wanted - self._queue.n_new(Z))
+        short = wanted - self._queue.n_new(np.vstack([Z, spare]))
+        return np.vstack([spare, self._audit.ahead(short)])
 
     def _settle_doubt(self) -> Generator[Requests, Ints, bool]:
         """A search in doubt does not stop. False if nothing new is left to try."""

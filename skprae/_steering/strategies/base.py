@@ -114,6 +114,10 @@ class Strategy(ABC):
                 self._labeller.begin_round()
         return self._labeller.tests(self.pilot, n)
 
+    def spare_runs(self, n: int) -> Floats:
+        """Up to `n` runs that no draw needs yet, for workers that would idle."""
+        return np.empty((0, self._space.d))
+
     def adapt(self, runs: Ints) -> None:
         """Learn from the runs that the last tests became."""
         for placement in self._placements:

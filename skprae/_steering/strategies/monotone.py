@@ -1,6 +1,9 @@
 """Claims of order alone: each run decides a box, and labels draws in groups."""
 
+import numpy as np
+
 from skprae._steering.strategies.base import Strategy
+from skprae._typing import Floats
 
 _EXPLORING_RUNS, _EXPLORING_RUNS_PER_INPUT = 40, 30  # For each criterion, at most.
 _EXPLORING_WHILE_FAST = 0.4  # Of the budget, while batches halve the undecided mass.
@@ -8,6 +11,12 @@ _EXPLORING_WHILE_FAST = 0.4  # Of the budget, while batches halve the undecided 
 
 class Monotone(Strategy):
     exploring_share = 0.15  # Of the budget.
+
+    def spare_runs(self, n: int) -> Floats:
+        counts = np.bincount(np.arange(n) % len(self._placements))
+        pairs = zip(self._placements, counts, strict=False)
+        runs = [one.near_boundary(self.pilot, count) for one, count in pairs]
+        return np.vstack([super().spare_runs(n), *runs])
 
     def _keeps_exploring(self, n_calls: int, budget: int, halved: bool) -> bool:
         budget = self._goal.shared_budget or budget  # All their runs count below.
