@@ -244,7 +244,7 @@ class Assessment:
         looks = [*looks, n_most] if 1.2 * looks[-1] < n_most else [*looks[:-1], n_most]
         confidence = self.goal.confidence
         steps = plain_count(self._labeller(), self._drawer, confidence, looks)
-        sizes = np.diff(looks, prepend=0)
+        sizes = np.diff(looks, prepend=0).tolist()
         for size, (lower, upper, failures) in zip(sizes, steps, strict=True):
             self._learn(failures, Round(size, 0.0, None, np.zeros(2)), refit=False)
             self._note(lower, upper)

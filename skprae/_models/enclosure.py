@@ -32,7 +32,9 @@ class Enclosure(Envelope, Protocol):
 
 
 class Prover(Protocol):
-    finished: bool  # Whether more work would be of no use.
+    @property
+    def finished(self) -> bool:
+        """Whether more work would be of no use."""
 
     def refine(self, work: float) -> Enclosure:
         """Do about so much more work."""

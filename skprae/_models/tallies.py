@@ -124,7 +124,8 @@ def count_part(
         Z = labeller.enclosure.sample(min(step, n_left - start), rng)
         labels = labeller.label(Z)
         failing = Z[labels == FAILED]
-        sums += len(failing), np.count_nonzero(labels != SAFE)
+        sums[LOWER] += len(failing)
+        sums[UPPER] += np.count_nonzero(labels != SAFE)
         new = Failures(failing, np.full(len(failing), 1 / n_draws))
         found = Failures.joined([found, new]).thinned(rng)
     return Tally(sums, found)

@@ -42,7 +42,7 @@ class TiltSearch:
         ways = np.flatnonzero(spread > 0)
         distances = -margins.mean(axis=0)[ways] / spread[ways]
         ways = ways[np.argsort(distances, kind="stable")[:_MAX_WAYS]]
-        climbed = (self._climb(way, Z, margins[:, way]) for way in ways)
+        climbed = (self._climb(way, Z, margins[:, way]) for way in ways.tolist())
         parts = [tilts for tilts in climbed if tilts is not None]
         if not parts:
             return self._widen(Z)

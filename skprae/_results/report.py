@@ -100,7 +100,7 @@ def summary(result: Findings) -> tuple[str, Lines]:
         title = (
             f"Verdict: {result.verdict}. {title}, against a target of {result.target:g}"
         )
-    if getattr(result, "model", None):
+    if result.model is not None:
         lines = _bounds(result, question) + _decision(result) + _shares(result)
         return title, lines + model_lines(result, question)
     effort = _range(result) + _effort(result, question)

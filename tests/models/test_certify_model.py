@@ -76,6 +76,7 @@ def test_the_result_is_stored_whole():
     assert result.to_frame()["failed"].all()
 
 
+@pytest.mark.slow
 def test_displays_draw_it_or_say_why_not(result, tmp_path):
     import matplotlib.pyplot as plt
 

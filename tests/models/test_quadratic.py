@@ -106,7 +106,10 @@ LAWS = {
 
 
 @pytest.mark.parametrize("law", LAWS)
-@pytest.mark.parametrize("way", ["two limits", "fails_if", "fails_unless"])
+@pytest.mark.parametrize(
+    "way",
+    ["two limits", pytest.param("fails_if", marks=pytest.mark.slow), "fails_unless"],
+)
 def test_draws_weighted_by_their_heights_give_the_plain_count(law, way):
     inputs, rng = read_distribution(LAWS[law]()), np.random.default_rng(1)
     space = Space(inputs, [Claim.nothing(3)])

@@ -215,6 +215,9 @@ def test_torch_modules_are_read_with_their_rounding():
     assert module.training
     with pytest.raises(Unreadable, match="Tanh"):
         read(nn.Sequential(module, nn.Tanh()))
+    module[6].forward = torch.tanh
+    with pytest.raises(Unreadable, match=r"Dropout\.forward has been replaced"):
+        read(module)
 
 
 def test_a_torch_module_gets_tight_bounds_by_class():

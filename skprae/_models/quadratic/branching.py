@@ -59,7 +59,7 @@ class Branch:
 
     def _parts_log_mass(self) -> float:
         masses = [part.log_mass for part in self._parts]
-        return float(np.logaddexp(*masses)) if masses else np.inf
+        return float(np.logaddexp.reduce(masses)) if masses else np.inf
 
     def _descend(self, descent: Descent) -> None:
         if not descent.finished:

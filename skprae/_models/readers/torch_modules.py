@@ -80,6 +80,9 @@ def read_torch(model: Any, n_features: int, by_class: bool) -> Network | None:
 
     if hasattr(model, "predict"):
         _check_net(model)
+    for layer in module.modules():
+        if "forward" in vars(layer):
+            raise Unreadable(f"{type(layer).__name__}.forward has been replaced")
     for weights in module.parameters():
         if weights.dtype not in (torch.float32, torch.float64) or not weights.is_cpu:
             raise Unreadable(f"the module has {weights.dtype} on {weights.device}")
