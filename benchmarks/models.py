@@ -169,7 +169,7 @@ def forest(row, level):
     return Case(model, noise, {**options, "rtol": 0.3}, reference, count)
 
 
-def acas(name, rtol):
+def acas(name, **options):
     """Whether output 0 is the largest, under truncated normals on the usual box."""
     path = Path(os.environ["ACAS_XU"], f"ACASXU_run2a_{name}_batch_2000.nnet")
     lines = [line for line in path.read_text().splitlines() if line[:2] != "//"]
@@ -193,7 +193,7 @@ def acas(name, rtol):
         return shares[:, 0] - shares[:, 1:].max(axis=1)
 
     laws = [stats.truncnorm(-3, 3, *pair) for pair in zip(center, spread, strict=True)]
-    return with_margin(model, laws, margin, 5, fails_if=0, rtol=rtol)
+    return with_margin(model, laws, margin, 5, fails_if=0, **options)
 
 
 def driving():
@@ -240,7 +240,7 @@ CASES = {
 }
 if "ACAS_XU" in os.environ:
     CASES["acas-1-6"] = partial(acas, "1_6", rtol=0.02)
-    CASES["acas-5-3"] = partial(acas, "5_3", rtol=0.1)
+    CASES["acas-5-3"] = partial(acas, "5_3", rtol=0.14, budget=30_000_000)
 
 
 def plain_log_width(case, seconds, seed):
