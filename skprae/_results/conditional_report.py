@@ -15,6 +15,10 @@ _ENTRIES = {
     "inward": "moving {} in towards the centre never ends a failure",
     "negligible": "changing {} hardly matters",
 }
+_WITH_TWO_LIMITS = _ENTRIES | {
+    1: "raising {} never takes the outcome down across a limit",
+    -1: "lowering {} never takes the outcome down across a limit",
+}
 
 
 def conditional_lines(result: Findings, question: Question) -> list[tuple[str, str]]:
@@ -23,10 +27,11 @@ def conditional_lines(result: Findings, question: Question) -> list[tuple[str, s
     interval = question.show_bounds(found.lower, found.upper)
     text = "only if what follows is true. The runs fit it, which does not prove it"
     lines = [("Conditional bounds", f"{interval}, {text}")]
-    for name in _outcome_names(result):
+    columns = [limit.column for limit in criterion_behind(result).limits]
+    for column, name in enumerate(_outcome_names(result)):
         own = {k: _for_outcome(x, name, result) for k, x in found.claims.items()}
         label = f"To vouch for, of {name}" if name else "To vouch for"
-        for sentence in _sentences(own, result.feature_names):
+        for sentence in _sentences(own, result.feature_names, columns.count(column)):
             lines.append((label, sentence))
             label = ""
     y = "outcomes" if criterion_behind(result).is_real else "y"
@@ -46,16 +51,19 @@ def _for_outcome(value: Any, name: str, result: Findings) -> Any:
     return value[name] if is_by_outcome else value
 
 
-def _sentences(claims: dict[str, Any], names: Sequence[str]) -> list[str]:
+def _sentences(
+    claims: dict[str, Any], names: Sequence[str], n_limits: int
+) -> list[str]:
     entries, sentences = _by_input(claims["monotonic_cst"], names), []
-    for kind, text in _ENTRIES.items():
+    for kind, text in (_WITH_TWO_LIMITS if n_limits > 1 else _ENTRIES).items():
         if inputs := [name for name in names if entries[name] == kind]:
             sentences.append(text.format(_listed(inputs, "or")))
     if claims["convex"]:
         scales = _by_input(claims["convex"], names)
         logged = [name for name in names if scales[name] == "log"]
         scale = f", in the logarithms of {_listed(logged, 'and')}" if logged else ""
-        sentences.append(f"every average of safe inputs is safe{scale}")
+        each = ", for each limit by itself" if n_limits > 1 else ""
+        sentences.append(f"every average of safe inputs is safe{scale}{each}")
     if tolerance := claims["tolerance"]:
         sentences.append(
             f"noise and exceptions move the outcome by at most {tolerance:g}"
