@@ -27,7 +27,7 @@ class Finder:
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger, space = ledger, ledger.space
-        self._patterns = [Pattern(ledger, one.tolist()) for one in ledger.limits_of]
+        self._patterns = [Pattern(ledger, one) for one in ledger.limits_of]
         none = np.zeros(space.d, bool)
         self._negligible = Negligible(none, np.zeros(len(space.claims)))
         self._screened = self._attacked = False

@@ -34,7 +34,9 @@ class Ledger:
         self.runs, self._judged = Runs(space.assumptions), space
         self.within: int | None = None
         columns = np.array([limit.column for limit in criterion.limits] or [0])
-        self.limits_of = [np.flatnonzero(columns == k) for k in np.unique(columns)]
+        self.limits_of: list[list[int]] = [  # For each outcome.
+            np.flatnonzero(columns == k).tolist() for k in np.unique(columns)
+        ]
 
     @property
     def margins(self) -> Floats:

@@ -13,7 +13,7 @@ from skprae._found.slopes import Slopes
 from skprae._proof.claim import Claim, Scale
 from skprae._proof.constraints import Kind
 from skprae._proof.space import Space
-from skprae._typing import Floats
+from skprae._typing import Bools, Floats
 
 Kinds = tuple[Kind, ...]
 Reversals = dict[Kind, Floats]  # By entry and score.
@@ -42,7 +42,7 @@ class Pattern:
 
     def __init__(self, ledger: Ledger, limits: list[int]) -> None:
         self._ledger, self.limits, space = ledger, limits, ledger.space
-        self._free: Kinds = (0,) * space.inputs.n_features
+        self._free: Kinds = Claim.nothing(space.inputs.n_features).kinds
         # For a lower limit, two-sided entries claim nothing.
         two_sided: list[Kind] = ["outward", "inward"] if len(limits) == 1 else []
         self._kinds: list[Kind] = [1, -1, *two_sided]
@@ -119,9 +119,11 @@ class Pattern:
         # A sign comes before a two-sided entry, and the likelier sign first.
         ranks = against + np.arange(len(kinds))[:, None] // 2
 
-        def best(allowed: Floats) -> list[Kind]:
+        def best(allowed: Bools) -> list[Kind]:
             first = np.where(allowed, ranks, np.inf).argmin(axis=0)
-            chosen = [kinds[i] if allowed[i, j] else 0 for j, i in enumerate(first)]
+            chosen: list[Kind] = [
+                kinds[i] if allowed[i, j] else 0 for j, i in enumerate(first)
+            ]
             pairs = zip(chosen, self.asymmetry <= _SYMMETRIC, strict=True)
             return ["abs" if k == "outward" and even else k for k, even in pairs]
 
@@ -162,9 +164,8 @@ class Pattern:
         if not self._ledger.criterion.is_real:
             return False
         for k in self.limits:
-            a, b, middle = self._ledger.margins[
-                self.midpoints[k, claim.convex].runs.T, k
-            ]
+            runs = self.midpoints[k, claim.convex or ()].runs
+            a, b, middle = self._ledger.margins[:, k][runs.T]
             if (middle - (a + b) / 2 > _ROUNDING * self._usual).any():
                 return True
         return False
@@ -200,4 +201,5 @@ def _scales(space: Space) -> list[tuple[Scale, ...]]:
     positive &= ~(space.atomic | space.assumptions.fixed)
     logs: tuple[Scale, ...] = tuple("log" if one else True for one in positive)
     others = scales_to_try(space, Claim((), logs)).values()
-    return list(dict.fromkeys([(True,) * len(logs), *others]))
+    linear: list[Scale] = [True] * len(logs)
+    return list(dict.fromkeys([tuple(linear), *others]))

@@ -72,11 +72,8 @@ def _idle(ledger: Ledger, start: int, ranked: Ints, usual: Floats) -> Batches[In
         if len(groups) > _MOST_GROUPS:
             return ranked[:0]
         changes = yield from _changes(ledger, np.full(len(groups), start), groups)
-        matters, tested, groups = (
-            (changes > _IN_A_GROUP * usual).any(axis=1),
-            groups,
-            [],
-        )
+        matters = (changes / usual).max(axis=1) > _IN_A_GROUP
+        tested, groups = groups, []
         for group, is_active in zip(tested, matters, strict=True):
             if not is_active:
                 idle.append(group)
