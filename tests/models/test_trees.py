@@ -27,6 +27,7 @@ from skprae._proof.claim import Claim
 from skprae._proof.knowledge import FAILED, SAFE
 from skprae._proof.space import Space
 from skprae.distributions._inputs import read_distribution
+from tests.miss_rates import assert_rarely_misses
 
 pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 
@@ -281,3 +282,22 @@ def test_a_front_and_dependent_inputs_against_counting(front, law):
     )
     assert p - 0.01 < result.hull_upper < 1.5 * p
     assert result.lower - 0.01 < p < result.upper + 0.01
+
+
+@pytest.mark.slow
+def test_coverage_under_a_correlated_normal():
+    """The tree fails on an orthant, whose mass is a single integral."""
+    corners, rho = grid([[2.0, 4.0]] * 3), 0.6
+    model = tree.DecisionTreeRegressor().fit(corners, (corners > 3).all(axis=1))
+    t = np.linspace(-10, 10, 4001)
+    given = stats.norm.sf((3 - rho**0.5 * t) / (1 - rho) ** 0.5) ** 3
+    p = np.trapezoid(stats.norm.pdf(t) * given, t)
+    normal = stats.multivariate_normal(np.zeros(3), rho + (1 - rho) * np.eye(3))
+    options = {"fails_above": 0.5, "rtol": 0.02, "confidence": 0.9}
+    results = [
+        certify_model(model, normal, **options, random_state=k) for k in range(16)
+    ]
+    assert all(p < result.hull_upper < 2 * p for result in results)
+    assert all(result.upper < 1.03 * result.lower for result in results)
+    assert_rarely_misses([result.lower > p for result in results], 0.05)
+    assert_rarely_misses([result.upper < p for result in results], 0.05)
