@@ -107,6 +107,7 @@ def test_a_contradiction_between_the_runs_of_two_values_voids_all():
     assert (curve.table["verdict"] == "undecided").all()
 
 
+@pytest.mark.slow
 def test_convexity_a_tolerance_two_criteria_and_crashes_go_together():
     def simulator(X):
         outcomes = pd.DataFrame({"sum": total(X), "first": X[:, 0]})
@@ -133,6 +134,7 @@ def test_one_range_serves_all_values_and_each_adds_its_own_mass_outside():
     assert curve.overall.mass_outside == pytest.approx(stats.norm.sf(1), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_with_nothing_claimed_every_value_gets_a_lower_bound():
     curve = curve_of(
         values=MEANS[1:], budget=100, monotonic_cst="auto", confidence=0.99

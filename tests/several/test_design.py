@@ -73,6 +73,7 @@ def test_the_page_describes_every_value_that_was_tried(design):
     assert all(f"law: constant {value}" in page for value in design.table.index)
 
 
+@pytest.mark.slow
 def test_the_preferred_end_may_be_the_larger():
     design = design_of(at=lambda load: with_strength(7 - load), between=(6, 1))
     assert 7 - LEAST - 0.3 < design.value < 7 - LEAST < design.rejected
@@ -105,6 +106,7 @@ def test_a_doubt_leaves_no_design():
     assert design.value is None and "doubt" in repr(design)
 
 
+@pytest.mark.slow
 def test_under_a_box_the_design_serves_the_worst_law_and_rejects_by_the_best():
     box = PBox([stats.norm(-0.3), stats.norm(0.3)])
     design = design_of(at=lambda strength: [box, strength], budget=120)

@@ -210,12 +210,8 @@ class DesignSearch(SharedSearch):
 
     def _run(self, member: Member, calls: int) -> Batches:
         """A test plans beyond its stage, as it will usually go on."""
-        end = self._n_calls + calls
         is_test = self._last is not None and self._last.member is member
-        while (rest := end - self._n_calls) > 0:
-            if not (batch := self._ask([member], self._left if is_test else rest)):
-                break
-            yield batch
+        yield from self._spend(member, calls, plans_on=is_test)
         self._update(member)
 
     def _nodes(self, side: int) -> list[Member]:

@@ -15,6 +15,7 @@ from skprae._random import generator_apart_from
 from skprae._steering.goal import Bounds, Goal
 from skprae._steering.several.member import Law, Member
 from skprae._steering.several.point import Point
+from skprae._steering.track_record import TrackRecord
 from skprae._typing import Floats
 
 Batch = list[tuple[Member | None, Floats]]  # Rows, and who asked for them.
@@ -30,6 +31,7 @@ class SharedSearch(ABC):
     def __init__(self, X: Floats, failed: Floats, margins: Floats, goal: Goal) -> None:
         self._X, self._failed, self._margins, self._goal = X, failed, margins, goal
         self._rng = generator_apart_from(X, goal.seed)
+        self._track_record = TrackRecord()
         self._members: list[Member] = []
         self._n_calls, self._n_earlier = 0, len(X)
         self._batches = self._all_batches()
@@ -161,7 +163,14 @@ class SharedSearch(ABC):
         if self.refuted or not rarest.strategy.audited:
             return
         auditor = self._new_member(rarest.law, calls, target=1, closing_audit=True)
-        while batch := self._ask([auditor], 0):
+        yield from self._spend(auditor, calls)
+
+    def _spend(self, member: Member, calls: int, plans_on: bool = False) -> Batches:
+        """About so many calls on one member. If it `plans_on`, it expects the rest."""
+        end = self._n_calls + calls
+        while (rest := end - self._n_calls) > 0:
+            if not (batch := self._ask([member], self._left if plans_on else rest)):
+                return
             yield batch
 
     def _new_member(self, law: Law, calls: int, **settings: Any) -> Member:
@@ -173,7 +182,8 @@ class SharedSearch(ABC):
             "closing_audit": False,
         }
         goal = replace(self._goal, **shared | settings)
-        member = Member(law, self._X, self._failed, self._margins, goal)
+        runs = self._X, self._failed, self._margins
+        member = Member(law, *runs, goal, self._track_record)
         self.refuted |= member.refuted
         return member
 
