@@ -128,6 +128,8 @@ def with_margin(model, distribution, margin, d, n=1_500_000, **options):
     U = scattered_failures(margin, d, np.random.default_rng(0))
     mixture = GaussianMixture(12, reg_covar=1e-4, random_state=0).fit(U)
     means, covs = mixture.means_, 1.5 * mixture.covariances_
+    if d > 10:  # There are too few draws to fit so many covariances.
+        covs = np.ones(12)
     parts = list(map(stats.multivariate_normal, means, covs))
     U = np.vstack([part.rvs(n // 12, random_state=k) for k, part in enumerate(parts)])
     failing = U[margin(U) > 0]
@@ -158,15 +160,11 @@ def forest(row, level):
     model = RandomForestClassifier(random_state=0).fit(X, y)
     spread, label = level * X.std(axis=0), y[row]
 
-    def margins(U):
-        return 0.5 - model.predict_proba(X[row] + spread * U)[:, [label]]
+    def margin(U):
+        return 0.5 - model.predict_proba(X[row] + spread * U)[:, label]
 
-    def count(n, rng):
-        return int((model.predict(rng.normal(X[row], spread, (n, 30))) != label).sum())
-
-    noise, options = list(map(stats.norm, X[row], spread)), {"fails_unless": label}
-    reference = importance_sample(margins, 30, n_final=400_000)
-    return Case(model, noise, {**options, "rtol": 0.3}, reference, count)
+    noise = list(map(stats.norm, X[row], spread))
+    return with_margin(model, noise, margin, 30, 600_000, fails_unless=label, rtol=0.3)
 
 
 def acas(name, **options):
