@@ -70,6 +70,11 @@ class Audit:
             lines += own
         return lines
 
+    def notes(self) -> Lines:
+        """For a result: its `lines`, after one that states a doubt."""
+        text = "outcomes go against the assumptions, though no run has refuted them"
+        return [("In doubt", text)] * self.in_doubt + self.lines()
+
     def refuted(self) -> str:
         """The arguments that the runs contradict."""
         first = self.contradictions[0]

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -283,7 +282,7 @@ class Study:
             )
             if monotonic_cst is None:  # The stored list has an entry for everything.
                 pairs = zip(claims, setup.claims, strict=True)
-                claims = tuple(replace(a, left_out=b.left_out) for a, b in pairs)
+                claims = tuple(new.leaving_out(old.left_out) for new, old in pairs)
             engine.restate(
                 claims,
                 setup.center if center is None else center,

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from skprae._outcomes.tables import column_names
+from skprae._proof.assumptions import constants
 from skprae._proof.axes import FARTHEST
 from skprae._typing import Floats
 from skprae.distributions._inputs import Inputs
@@ -32,8 +33,7 @@ def read_within(within: Any, laws: Sequence[Inputs]) -> Floats | None:
                 f"within must be above 0 and at most {FARTHEST:g} standard deviations, "
                 f"such as 6. Got {within}."
             )
-        each = np.array([_central(law, float(within)) for law in laws])
-        ends = np.array([each[:, 0].min(axis=0), each[:, 1].max(axis=0)])
+        ends = _holding_all(laws, float(within))
     else:
         raise ValueError(
             "within must be a number of standard deviations, such as 6, or a dict of "
@@ -47,14 +47,22 @@ def read_within(within: Any, laws: Sequence[Inputs]) -> Floats | None:
     return ends if limited.any() else None
 
 
+def _holding_all(laws: Sequence[Inputs], k: float) -> Floats:
+    """An input gets no range if it is a constant in every law."""
+    each = np.array([_central(law, k) for law in laws])
+    ends = np.array([each[:, 0].min(axis=0), each[:, 1].max(axis=0)])
+    never_random = np.all([constants(law) for law in laws], axis=0)
+    return np.where(never_random, [[-np.inf], [np.inf]], ends)
+
+
 def _central(inputs: Inputs, k: float) -> Floats:
-    """Constants and categories get no range."""
+    """Categories get no range."""
     ends = np.outer([-np.inf, np.inf], np.ones(inputs.n_features))
     for j in range(inputs.n_features):
         if inputs.marginals is None:
             assert inputs.law is not None
             ends[:, j] = [tail_end(inputs.law, j, ndtr(-k), way) for way in (-1, 1)]
-        elif (one := inputs.marginals[j]).constant is None and not one.categories:
+        elif not (one := inputs.marginals[j]).categories:
             ends[:, j] = one.from_scores([-k, k])
     return ends
 

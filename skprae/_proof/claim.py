@@ -46,6 +46,12 @@ class Claim:
         """For each input, whether its entry is one of these."""
         return np.array([kind in kinds for kind in self.kinds])
 
+    def leaving_out(self, constants: tuple[int, ...] | None) -> "Claim":
+        """The claim that says nothing of these constants either."""
+        if constants is None or self.left_out is None:
+            return replace(self, left_out=None)
+        return replace(self, left_out=tuple(sorted({*self.left_out, *constants})))
+
     def opposite(self) -> "Claim":
         """The claim for a lower limit, given that for an upper one."""
         turned: dict[Kind, Kind] = {1: -1, -1: 1, "negligible": "negligible"}

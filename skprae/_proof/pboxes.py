@@ -9,13 +9,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skprae._proof.claim import Claim
+from skprae._proof.claim import Assumptions, Claim
 from skprae._typing import Floats
 from skprae.distributions._inputs import Inputs
 
 
-def best_and_worst(inputs: Inputs, claims: Sequence[Claim]) -> tuple[Inputs, Inputs]:
-    """With a claim for each limit. Without a p-box, both are `inputs` itself."""
+def best_and_worst(inputs: Inputs, assumptions: Assumptions) -> tuple[Inputs, Inputs]:
+    """Without a p-box, both are `inputs` itself."""
+    claims = assumptions.claims
+    if inputs.boxes and assumptions.within is not None:
+        raise ValueError(
+            "within does not go with a PBox: its worst law is the worst only if the "
+            "signs hold everywhere."
+        )
     for j, box in inputs.boxes.items():
         kinds = list(dict.fromkeys(claim.kinds[j] for claim in claims))
         if kinds not in ([1], [-1]):

@@ -19,6 +19,8 @@ from skprae._steering.several.point import Point
 from skprae._steering.several.shared import SharedSearch
 from skprae.distributions._inputs import Inputs
 
+BOX_NOTES = _EXTREMES, _MISS = "Estimates at the extreme laws", "Chance of a miss"
+
 
 class CurveQuestion(ProbabilityQuestion):
     """For each law of a family, by its place. Any may hold p-boxes.
@@ -40,11 +42,6 @@ class CurveQuestion(ProbabilityQuestion):
                 "on_conflict='continue' does not go with a PBox: without the signs, "
                 "no law in it is the worst. Declare a tolerance instead."
             )
-        if setup.within is not None and any(law.boxes for law in self._inputs.laws):
-            raise ValueError(
-                "within does not go with a PBox: its worst law is the worst only if "
-                "the signs hold everywhere."
-            )
         if (error_rate := self._inputs.error_rate) >= setup.confidence:
             raise ValueError(
                 f"The p-boxes from data may miss with a chance of {error_rate:.3g} in "
@@ -53,7 +50,7 @@ class CurveQuestion(ProbabilityQuestion):
 
     def check_space(self, space: Space) -> None:
         for law in space.inputs.laws:
-            best_and_worst(law, space.claims)
+            best_and_worst(law, space.assumptions)
 
     def open(self, space: Space, evidence: Evidence, goal: Goal) -> SharedSearch:
         places = range(len(space.inputs.laws))
@@ -75,7 +72,7 @@ class CurveQuestion(ProbabilityQuestion):
     def notes(self, record: Record) -> list[tuple[str, str]]:
         lines, points = [], record.progress.points
         if self._inputs.family is None and points:
-            lines.append(("Estimates at the extreme laws", self._extremes(points[0])))
+            lines.append((_EXTREMES, self._extremes(points[0])))
         if of_data := self._inputs.error_rate:
             of_draws = 1 - record.setup.confidence
             text = (
@@ -84,7 +81,7 @@ class CurveQuestion(ProbabilityQuestion):
             )
             if record.setup.target is not None:
                 text += f"; for a verdict, {100 * (of_draws / 2 + of_data):.6g}% in all"
-            lines.append(("Chance of a miss", text))
+            lines.append((_MISS, text))
         return lines
 
     def _extremes(self, point: Point) -> str:
@@ -96,7 +93,7 @@ class CurveQuestion(ProbabilityQuestion):
 
     def _laws(self, space: Space, value: float) -> Laws:
         """All spaces have the study's assumptions, which do not drift with the law."""
-        best, worst = best_and_worst(self._law(space, value), space.claims)
+        best, worst = best_and_worst(self._law(space, value), space.assumptions)
         lowest = Space(best, space.assumptions)
         highest = lowest if worst is best else Space(worst, space.assumptions)
         return Laws.of(value, lowest, highest)

@@ -21,15 +21,15 @@ def assumptions_behind(result: Findings, laws: Sequence[Inputs] = ()) -> Assumpt
     criterion, X = criterion_behind(result), as_numbers(result.X, result.categories)
     claims = [_claim(result, name, X) for name in criterion.names or [""]]
     claims = by_limit(claims, criterion)
-    # A result does not say which inputs are discrete. Such ones repeat values.
-    discrete = np.array([2 * len(np.unique(x)) <= len(x) for x in X.T])
-    within = from_ranges(result.within, result.feature_names) if result.within else None
+    # Where a result does not say which inputs are discrete, any may be.
+    names = result.feature_names
+    discrete = np.isin(names, names if result.discrete is None else result.discrete)
+    within = from_ranges(result.within, names) if result.within else None
     if not laws:
         fixed = np.isin(np.arange(X.shape[1]), claims[0].left_out or ())
         return Assumptions(tuple(claims), result.center, fixed, discrete, within)
     shared = assumptions_for(laws, claims, result.center, X, within)
-    whole = (np.round(X) == X).all(axis=0)
-    return replace(shared, discrete=shared.discrete | discrete | whole)
+    return replace(shared, discrete=shared.discrete | discrete)
 
 
 def _claim(result: Findings, name: str, X: Floats) -> Claim:

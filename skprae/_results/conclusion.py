@@ -13,7 +13,7 @@ from skprae._journal.record import Record
 from skprae._journal.schema import values_of
 from skprae._outcomes.tables import column_names
 from skprae._outcomes.values import NO_OUTCOME
-from skprae._proof.claim import Claim
+from skprae._proof.claim import Assumptions, Claim
 from skprae._proof.space import Space
 from skprae._questions.engine import Engine
 from skprae._results.conditional import conditional_of, note_on_modes
@@ -85,6 +85,7 @@ def conclude(engine: Engine, restart: str) -> Result:
         ),
         feature_names=names,
         undeclared=_undeclared(setup.claims, names),
+        discrete=_discrete(space.assumptions, names),
         categories=tuple(setup.categories),
         distribution=tuple(setup.descriptions),
         distribution_details=details(space.inputs),
@@ -106,6 +107,11 @@ def _undeclared(
         return None
     left_out = {j for claim in claims for j in claim.left_out or ()}
     return tuple(names[j] for j in sorted(left_out))
+
+
+def _discrete(assumptions: Assumptions, names: Sequence[str]) -> tuple[str, ...]:
+    columns = np.flatnonzero(assumptions.discrete & ~assumptions.fixed)
+    return tuple(names[j] for j in columns)
 
 
 def _errors(record: Record) -> dict[int, str]:
@@ -131,10 +137,7 @@ def _far_crashes(space: Space, X: Floats) -> tuple[tuple[str, str], ...]:
 
 def _notes(record: Record, audit: Audit) -> tuple[tuple[str, str], ...]:
     criterion = record.setup.criterion
-    notes = audit.lines()
-    if audit.in_doubt:
-        text = "outcomes go against the assumptions, though no run has refuted them"
-        notes.insert(0, ("In doubt", text))
+    notes = audit.notes()
     if doubt := criterion.doubt(record.runs()[2]):
         notes.append(("Warning", doubt))
     notes += note_on_modes(record)

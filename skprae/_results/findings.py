@@ -60,6 +60,7 @@ class Findings(Options):
     environment: dict[str, str] | None = None
     conditional: Conditional | None = None
     undeclared: tuple[str, ...] | None = None
+    discrete: tuple[str, ...] | None = None
     within: dict[str, tuple[float, float]] | None = None
     mass_outside: float = 0.0
     model: str | None = None

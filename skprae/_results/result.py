@@ -110,6 +110,9 @@ class Result(Findings):
     undeclared : tuple of str or None
         The constants that a dict left out, of whose other values nothing is claimed.
         None in a result of release 0.2 or earlier, where that goes for all constants.
+    discrete : tuple of str or None
+        The inputs that the study took for discrete. With the entry 0, `convex` claims
+        nothing between their values. None for a model, and for release 0.2 or earlier.
     center : ndarray of shape (n_features,)
         What "abs", "outward" and "inward" measure from.
     within : dict or None

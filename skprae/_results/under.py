@@ -6,10 +6,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from skprae._audit.audit import Audit
 from skprae._outcomes.tables import as_numbers
 from skprae._proof.proof import Proof
 from skprae._proof.runs import Runs
 from skprae._proof.space import Space
+from skprae._questions.several import BOX_NOTES
 from skprae._random import generator_apart_from
 from skprae._results.assumptions import assumptions_behind
 from skprae._results.findings import Findings, criterion_behind
@@ -52,6 +54,7 @@ def under(result: R, distribution: Any, bounds: bool) -> R:
         lower, upper = proof.confidence_bounds()
         numbers = lower, upper, np.clip(estimate, lower, upper), *proof.sure_bounds()
         found = Bounds(*map(float, numbers))
+        result = _audited(result, space)
     return _restated(result, space, found)
 
 
@@ -110,6 +113,17 @@ def _emulator(result: Findings) -> Emulator:
     return _EMULATORS[result]
 
 
+def _audited(result: R, space: Space) -> R:
+    """Which reversals are near enough to the threshold to count depends on the law."""
+    if result.in_doubt:
+        return result
+    audit = Audit(space, criterion_behind(result), *_evidence(result))
+    if not audit.in_doubt:
+        return result
+    notes = tuple(dict.fromkeys([*audit.notes(), *result.notes]))
+    return replace(result, in_doubt=True, notes=notes)
+
+
 def _restated(result: R, space: Space, found: Bounds) -> R:
     old, names = Frames.of(result), result.feature_names
     frames = replace(
@@ -119,6 +133,7 @@ def _restated(result: R, space: Space, found: Bounds) -> R:
         importances=None,
         shares=None,
     )
+    outdated = (*BOX_NOTES, _NOTE[0])
     return replace(
         result,
         **found._asdict(),
@@ -128,5 +143,5 @@ def _restated(result: R, space: Space, found: Bounds) -> R:
         mass_outside=space.inside.mass_outside,
         forecast=None,
         conditional=None,
-        notes=(*(note for note in result.notes if note != _NOTE), _NOTE),
+        notes=(*(note for note in result.notes if note[0] not in outdated), _NOTE),
     )

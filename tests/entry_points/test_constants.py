@@ -62,6 +62,12 @@ def test_a_constant_that_is_left_out_may_not_vary(signs, convex):
         assumptions_behind(result, [read_distribution(INPUTS | {"wall": 4.0})])
 
 
+def test_a_restated_convex_dict_may_not_leave_out_a_constant_that_varies():
+    kept = study([[1.0, 2.5]], [False], {"load": 1, "wall": -1})
+    with pytest.raises(ValueError, match=r"'wall'.*Give it an entry"):
+        kept.restate(convex={"load": True})
+
+
 @pytest.mark.slow
 def test_a_study_goes_on_from_runs_at_another_wall():
     def run(wall, **earlier):

@@ -154,3 +154,10 @@ def test_a_display_decides_nothing_outside():
     study = skprae.Study([N, N], **claims, fails_above=0, within=4, budget=1, X=X, y=y)
     rows = np.array([[0.2, -3], [3.5, 3], [2, 0], [0.2, -5], [4.5, 0]])
     assert ResultRuns(study.result()).decide(rows).tolist() == [1, -1, 0, 0, 0]
+
+
+def test_a_number_limits_an_input_that_is_a_constant_in_only_some_laws():
+    laws = [{"wind": 4.0, "wall": 1.0}, {"wind": N, "wall": 2.0}]
+    settings = {"monotonic_cst": [1, -1], "fails_above": 5, "budget": 4, "within": 3}
+    curve = skprae.certify_curve(lambda X: X["wind"], dict(enumerate(laws)), **settings)
+    assert curve.overall.within == {"wind": pytest.approx((-3, 4))}

@@ -76,6 +76,42 @@ def test_doubt_and_contradictions_carry_over(result):
     assert replace(result, certified=False).under(WIDER).upper == 1
 
 
+def test_a_reversal_that_is_near_only_for_the_new_law_puts_it_in_doubt():
+    def dented(X):
+        return X[:, 0] - ((X[:, 0] > 2) & (X[:, 0] < 2.5))
+
+    X = np.array([-20, 0, 1.9, 2.1, 4.6, 4.8, 4.9, 5.1, 5.2])[:, None]
+    settings = SETTINGS | {"monotonic_cst": [1], "budget": 1, "target": 0.01}
+    first = certify(dented, [stats.norm()], X=X, y=dented(X), **settings)
+    assert first.verdict == first.under([stats.norm(0.1)]).verdict == "met"
+    other = first.under([stats.norm(-20)])
+    assert other.in_doubt and other.verdict == "undecided"
+    assert "In doubt" in dict(other.notes)
+
+
+@pytest.mark.parametrize("recorded", [True, False])
+def test_codes_are_not_averaged_whatever_the_new_law(recorded):
+    def graded(X):
+        return X[:, 1] + 4 * (X[:, 0] == 1.5)
+
+    grades = stats.rv_discrete(values=(np.arange(30) + 0.5, np.full(30, 1 / 30)))
+    X = np.array([[0.5, 5.0], [2.5, 5.0]])
+    settings = {"monotonic_cst": [0, 1], "fails_above": 5.5, "budget": 1, "X": X}
+    settings = SETTINGS | settings | {"y": graded(X), "convex": True}
+    first = certify(graded, [grades, stats.norm()], **settings)
+    assert first.discrete == ("x0",)
+    first = first if recorded else replace(first, discrete=None)
+    assert first.under([1.5, stats.norm()]).upper > stats.norm.sf(1.5)
+
+
+def test_the_notes_on_a_box_are_dropped():
+    box = PBox.from_data([-1.0, 0.1, 0.4, 1.3], stats.norm, 0.9)
+    settings = SETTINGS | {"monotonic_cst": [1], "budget": 2}
+    first = certify(lambda X: X[:, 0], [box], **settings)
+    assert "Chance of a miss" in dict(first.notes)
+    assert list(dict(first.under([stats.norm()]).notes)) == ["Another distribution"]
+
+
 @pytest.mark.slow
 def test_it_covers_as_often_as_stated(result, monkeypatch):
     monkeypatch.setattr(free_round, "_N_DRAWS", 2000)

@@ -6,7 +6,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from skprae import Study, certify, certify_curve, certify_quantile, explore
+from skprae import (
+    Study,
+    certify,
+    certify_curve,
+    certify_design,
+    certify_quantile,
+    explore,
+)
 from skprae.distributions import GaussianCopula, PBox
 
 BOX = PBox([stats.norm(-0.25), stats.norm(0.25)])
@@ -90,3 +97,13 @@ def test_other_questions_refuse_a_box():
         explore(never_run, [BOX], monotonic_cst=[1], budget=10)
     with pytest.raises(ValueError, match="PBox"):
         certify_quantile(never_run, [BOX], monotonic_cst=[1], probability=0.1, budget=9)
+
+
+def test_a_range_is_refused_for_a_box_between_the_first_values_of_a_design():
+    def at(margin):
+        law = stats.norm(-margin)
+        return [law if (4 * margin).is_integer() else PBox([law])]
+
+    settings = SETTINGS | {"monotonic_cst": [1], "within": 6, "target": 3e-6}
+    with pytest.raises(ValueError, match="within does not go with a PBox"):
+        certify_design(lambda X: X[:, 0], at, between=(0, 1), **settings)
