@@ -89,11 +89,11 @@ def certify(
         dict by criterion.
     tolerance : float or dict, default=0
         In the outcome's units, for a simulator that is nearly monotone and convex, or
-        has bounded noise. A move away from failure never takes inputs that are safe
-        by more than this to a failure, nor safe ones to a failure by more than this.
-        One move may change any number of inputs and, with `convex`, start at a
-        weighted average of runs: it must cover the whole of that, not each part by
-        itself. It needs real outcomes, and may be a dict by criterion. At 0, the
+        has bounded noise. A move away from failure must end safe if it starts safe by
+        more than this. If it starts safe at all, it must not end in a failure by more
+        than this. One move may change any number of inputs and, with `convex`, start at
+        a weighted average of runs. The tolerance must cover the whole move.
+        It needs real outcomes, and may be a dict by criterion. At 0, the
         simulator must be deterministic if anything is declared. It is refused if
         nothing is.
     on_conflict : {"stop", "continue"}, default="stop"
