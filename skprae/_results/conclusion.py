@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
@@ -64,7 +65,7 @@ def conclude(engine: Engine, restart: str) -> Result:
     asked.pop("threshold", None)  # A quantile's is ours, not the user's.
     errors = _errors(record)
     # A p-box from data may miss the true law, and then the bounds may miss too.
-    net = {"confidence": setup.confidence - space.inputs.error_rate}
+    net: dict[str, Any] = {"confidence": setup.confidence - space.inputs.error_rate}
     return Result(
         **(engine.bounds() if stands else question.unbounded)._asdict(),
         **values_of(setup, Options) | setup.assumptions() | net,
@@ -110,7 +111,7 @@ def _undeclared(
 
 
 def _discrete(assumptions: Assumptions, names: Sequence[str]) -> tuple[str, ...]:
-    columns = np.flatnonzero(assumptions.discrete & ~assumptions.fixed)
+    columns = np.flatnonzero(assumptions.discrete & ~assumptions.fixed).tolist()
     return tuple(names[j] for j in columns)
 
 
