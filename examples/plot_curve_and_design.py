@@ -6,8 +6,7 @@ How high must a dike be? We have 86 yearly maxima of the sea level, and a model 
 far the waves run up. This example fits a law, asks how much the data leave open, draws
 a fragility curve and certifies a height.
 
-The measurements are not real. They are drawn from a Gumbel law with a fixed seed, so
-that the answer can be checked.
+The measurements are not real. They are drawn from a Gumbel law with a fixed seed.
 """
 
 import matplotlib.pyplot as plt
@@ -52,11 +51,11 @@ box = PBox.from_data(levels, stats.gumbel_r)
 
 crests = [6, 7, 8.5]
 fitted = certify_curve(
-    overtopping, lambda crest: inputs(fit, crest), crests, budget=150, **study
+    overtopping, lambda crest: inputs(fit, crest), crests, budget=90, **study
 )
 runs = {"X": fitted.X, "y": fitted.outcomes}
 boxed = certify_curve(
-    overtopping, lambda crest: inputs(box, crest), crests, budget=150, **runs, **study
+    overtopping, lambda crest: inputs(box, crest), crests, budget=90, **runs, **study
 )
 print(boxed)
 
@@ -78,8 +77,7 @@ print(widths.round(1))
 # ----------------------------------------------
 # Trusting the fit gives a lower dike than the data can vouch for.
 
-goal = {"between": (6, 8.5), "target": 1e-4, "budget": 120}
-runs = {"X": boxed.X, "y": boxed.outcomes}
+goal = {"between": (6, 8.5), "target": 1e-4, "budget": 100}
 figure, axes = plt.subplots(1, 2, figsize=(10, 4.6), sharey=True, layout="constrained")
 for ax, level, curve, name in [
     (axes[0], fit, fitted, "trusting the fit"),

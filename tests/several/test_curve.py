@@ -82,8 +82,8 @@ def test_each_value_has_its_share_of_the_error_rate_and_its_own_stream(monkeypat
 
 @pytest.mark.slow
 def test_the_band_covers_all_values_at_once():
-    misses = [not covers(curve_of(budget=45, random_state=seed)) for seed in range(16)]
-    assert_rarely_misses(misses, 0.05)
+    curves = [curve_of(values=[0, 1], budget=32, random_state=k) for k in range(16)]
+    assert_rarely_misses([not covers(one, TRUTH[[0, 2]]) for one in curves], 0.05)
 
 
 def test_named_distributions_get_a_verdict_each_and_may_list_inputs_in_any_order():

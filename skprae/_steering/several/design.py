@@ -93,9 +93,7 @@ class DesignSearch(SharedSearch):
             return None
         if (gap := self._next_gap()) is None:
             return last
-        if in_hand is not None and last is None:  # A look has found it.
-            gap = min(gap, _PROGRESS * self._gap(in_hand))
-        elif in_hand is not None and gap > _PROGRESS * self._gap(in_hand):
+        if in_hand is not None and gap > _PROGRESS * self._gap(in_hand):
             return None
         value = yield from self._locate(UPPER, self._target * np.exp(-gap))
         if in_hand is not None:
@@ -111,13 +109,18 @@ class DesignSearch(SharedSearch):
     def _next_gap(self) -> float | None:
         """The least at which a new test should succeed. None to go on with the last."""
         if (last := self._last) is None or last.end == last.begin:
-            return _FIRST_GAP
+            in_hand = self._in_hand()  # From a look, or from earlier runs.
+            return min(_FIRST_GAP, self._gap(in_hand) / 2 if in_hand else np.inf)
         member, target, now = last.member, self._target, self._n_calls
         found = self._estimate(member), member.bounds().upper
         outlook = Outlook(last.begin, last.end, *found)
         continued = np.inf
         if not member.is_finished:
             continued = outlook.if_continued(now, self._left)
+        elif outlook.upper > target and self._in_hand() is None:
+            # Calls no longer help it, so go as far again as its bound fell short.
+            shortfall = 2 * float(np.log(outlook.upper / target))
+            return max(self._gap(member) + shortfall, _RESOLVED)
         if continued <= target:
             return None
         for calls in (int(_PLANNED * self._left), self._left):
