@@ -107,7 +107,7 @@ class CurveDisplay(Display):
         if named and self.design is not None:
             raise ValueError("design is a number, and this curve's values are names.")
         table = self.table if named else self.table.sort_index()
-        x = np.arange(len(table)) if named else table.index.to_numpy(float)
+        x = np.arange(len(table), dtype=float) if named else table.index.to_numpy(float)
         ax = get_axes(ax)
         bottom, top = self._limits()
         ax.set(yscale="log", ylim=(bottom, top), ylabel="Probability of failure")

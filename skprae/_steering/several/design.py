@@ -189,7 +189,7 @@ class DesignSearch(SharedSearch):
         span = abs(self._between[1] - self._between[0])
         step = min(_RESOLUTION * span, _RESOLUTION_OF_BRACKET * bracket)
         rounded = round(float(value), -int(np.floor(np.log10(step))))
-        return float(np.clip(rounded, *sorted(self._between)))
+        return min(max(rounded, min(self._between)), max(self._between))
 
     def _renew_estimates(self, side: int, level: float) -> None:
         """Those up to the first crossing, near which they were made with few runs."""

@@ -175,7 +175,7 @@ class SharedSearch(ABC):
 
     def _new_member(self, law: Law, calls: int, **settings: Any) -> Member:
         """With a stream of its own, and all runs so far as earlier ones."""
-        shared = {
+        shared: dict[str, Any] = {
             "budget": calls,
             "seed": int(self._rng.integers(2**63)),
             "shared_budget": self._goal.budget,

@@ -169,10 +169,10 @@ class Strategy(ABC):
     def _aim(self) -> Aim:
         goal = self._goal
         if goal.target is None:
-            weights = np.ones(2)
+            both = np.ones(2)
             if goal.wanted is not None:
-                weights[1 - goal.wanted] = OTHER_SIDE
-            return Aim(weights, np.log1p(goal.rtol or 0))
+                both[1 - goal.wanted] = OTHER_SIDE
+            return Aim(both, np.log1p(goal.rtol or 0))
         gap = np.log(goal.target / max(self.pilot.probability, 1e-300))
         upper = gap > 0 if goal.side is None else goal.side == UPPER
         weights = [OTHER_SIDE, 1.0] if upper else [1.0, OTHER_SIDE]
