@@ -13,6 +13,7 @@ from skprae._audit.audit import Audit
 from skprae._audit.convexity import Midpoints, scales_to_try
 from skprae._audit.diagnosis import Diagnosis
 from skprae._audit.probes import shell
+from skprae._audit.schedule import Schedule
 from skprae._entry_points.arguments import read_budget
 from skprae._execution.runner import Runner
 from skprae._float_errors import own_float_errors
@@ -22,14 +23,18 @@ from skprae._journal.within import read_within
 from skprae._outcomes.criterion import Criterion, read_criterion
 from skprae._outcomes.tables import column_names
 from skprae._proof.claim import Claim
+from skprae._proof.proof import Proof
+from skprae._proof.runs import Runs
 from skprae._proof.space import Space
 from skprae._random import as_generator
 from skprae._steering import Goal, Search
+from skprae._steering.surrogates import Surrogates
 from skprae._typing import Floats, Ints
 from skprae.distributions._inputs import read_distribution
 
 # Shares of the budget. The rest changes one input at a time.
 _UNDER_THE_CLAIM, _TO_THE_BOUNDARY, _ALL_ROUND, _CONVEXITY = 0.25, 0.5, 0.1, 0.15
+_AUDIT, _AUDIT_ROUNDS = 0.1, 2
 _SCAN_SHARE = 0.4  # Of that rest, if outcomes are real.
 _SIGN_ROUNDS, _CONVEXITY_ROUNDS = 4, 2
 
@@ -229,7 +234,8 @@ def _probe(
 
     # Without convexity, which would put the runs far from the likely failures.
     ordered = [replace(claim, convex=None) for claim in space.claims]
-    if any(any(claim.kinds) for claim in ordered):
+    has_signs = any(any(claim.kinds) for claim in ordered)
+    if has_signs:
         explore(space.with_claims(ordered), int(_UNDER_THE_CLAIM * budget))
     no_claim = replace(Claim.nothing(space.inputs.n_features), tolerance=0.0)
     free = space.with_claims([no_claim] * len(ordered))
@@ -237,6 +243,9 @@ def _probe(
         free, int(_TO_THE_BOUNDARY * (budget + 1)) - len(journal.X)
     ).rarity()
     run(free.rows(shell(int(_ALL_ROUND * budget), free, rarity, rng), rng))
+    for _ in range(_AUDIT_ROUNDS * has_signs):
+        n = int(_AUDIT * budget) // _AUDIT_ROUNDS
+        run(_audit_probes(n, journal, space.with_claims(ordered), rarity, rng))
     trials = {
         (k, label): Midpoints(space, replace(claim, convex=scales))
         for k, claim in enumerate(space.claims)
@@ -257,6 +266,25 @@ def _probe(
         n = (budget - len(journal.X)) // (len(turns) - done)
         midpoints.probe(n, journal.X, diagnoses()[k].doubt.margin, run, rng)
     return trials
+
+
+def _audit_probes(
+    n: int,
+    journal: Journal,
+    space: Space,
+    rarity: float,
+    rng: np.random.Generator,
+) -> Floats:
+    """The probes of `certify`, whose surrogates have now seen the learner's runs."""
+    runs = Runs(space.assumptions)
+    runs.add(*journal.evidence())
+    if runs.contradicted:
+        return runs.X[:0]
+    surrogates = Surrogates(Proof(space, runs, 0.5, rng), rng)
+    surrogates.learn()
+    models = surrogates.boundaries
+    schedule = Schedule(models=models, rarity=lambda: rarity, enabled=True, rng=rng)
+    return space.clip(space.rows(schedule.ahead(n), rng))
 
 
 def _audit(journal: Journal, space: Space, trials: Trials) -> Audit:
