@@ -22,6 +22,7 @@ _LEARNING, _LEARNING_PER_INPUT, _MOST_LEARNING = 60, 3, 0.6
 # The share of later calls, while the guesses are good or poor.
 _KEEPING_UP, _CATCHING_UP, _GOOD_ENOUGH = 0.2, 0.55, 0.05
 _BLIND_SHARE, _MIRRORED_SHARE = 0.5, 0.2  # Of learning: before a failure, and after.
+_COUNT_PER_NAT = 4.0  # Calls kept for counting, for each nat that the bets must win.
 _COMMON = 0.5  # So large a probability needs no learning to be counted.
 _LAST_COUNT = 0.2  # Of the budget. Learning is then too late to pay.
 _PROPOSAL_SHARE, _DRAWS_PER_CALL, _MAX_DRAWS = 0.9, 400, 200_000
@@ -29,6 +30,8 @@ _LEAST_PILOT, _MAX_PILOT, _DRAWS_PER_PILOT_DRAW = 3000, 30_000, 4
 _COUNTING_LIMIT = 4.0  # Over the calls: no upper bound can be lower.
 # The upper bound's share of a round grows with the failures among as many plain draws.
 _LEAST_UPPER, _MOST_UPPER, _UPPER_PER_FAILURE = 0.12, 0.5, 0.03
+_UPPER_IF_DECLARED = 0.4  # Whoever declares entries is after an upper bound.
+_UPPER_PER_NAT = 7.0  # Calls of the budget. With fewer, the bound would stay at 1.
 
 
 class Unclaimed(Strategy):
@@ -73,7 +76,8 @@ class Unclaimed(Strategy):
             return True
         if self.pilot.probability > _COMMON and self._n_learning:
             return False
-        spent = self._n_learning >= _MOST_LEARNING * budget
+        reserved = _COUNT_PER_NAT * self._proof.picked.sequence.threshold
+        spent = self._n_learning >= min(_MOST_LEARNING * budget, budget - reserved)
         if spent or n_calls > (1 - _LAST_COUNT) * budget:
             return False
         n_earlier = len(self._proof.runs) - n_calls
@@ -131,7 +135,9 @@ class Unclaimed(Strategy):
         if self._can_meet_target or self._goal.side is not None:
             return super()._aim()
         n_failures = self.pilot.probability * self._horizon
-        upper = np.clip(_UPPER_PER_FAILURE * n_failures, _LEAST_UPPER, _MOST_UPPER)
+        least = _UPPER_IF_DECLARED if self.audited else _LEAST_UPPER
+        needed = _UPPER_PER_NAT * self._proof.picked.sequence.threshold / self._horizon
+        upper = min(max(_UPPER_PER_FAILURE * n_failures, least, needed), _MOST_UPPER)
         return Aim(np.array([(1 - upper) * self._has_failed, upper]), 0.0)
 
     @property
