@@ -1,6 +1,6 @@
 """How busy a batch size keeps that many workers, and how much it widens the bounds.
 
-python benchmarks/wide_batches.py [--seeds 4]
+python benchmarks/wide_batches.py [--seeds 3]
 
 All runs are taken to last equally long, so a batch takes as many rounds as it needs
 turns of the workers. The rows go to doc/results/wide_batches.csv, and their summary to
@@ -16,16 +16,11 @@ import pandas as pd
 from skprae import certify, problems
 
 RESULTS = Path(__file__).parents[1] / "doc" / "results"
-# The problem, whether its convexity is declared, the budget and the workers.
-CASES = [
-    ("cantilever", True, 300, 30),
-    ("portal", True, 300, 30),
-    ("truss", True, 300, 30),
-    ("two_modes", False, 1000, 64),
-]
+PROBLEMS = ["cantilever", "portal", "truss"]  # All are convex.
+BUDGET, WORKERS = 300, 30
 
 
-def measure(name, convex, budget, workers, batch_size, seed):
+def measure(name, batch_size, seed):
     problem, sizes = getattr(problems, name)(), []
 
     def simulator(X):
@@ -36,23 +31,20 @@ def measure(name, convex, budget, workers, batch_size, seed):
         simulator,
         problem.distribution,
         monotonic_cst=problem.monotonic_cst,
-        convex=convex and problem.convex,
+        convex=problem.convex,
         fails_above=0,
-        budget=budget,
+        budget=BUDGET,
         batch_size=batch_size,
         progress=False,
         random_state=seed,
     )
-    rounds = int(np.ceil(np.divide(sizes, workers)).sum())
+    rounds = int(np.ceil(np.divide(sizes, WORKERS)).sum())
     return {
         "problem": name,
-        "convex": convex,
-        "calls": budget,
-        "workers": workers,
         "batch_size": batch_size or 0,
         "seed": seed,
         "rounds": rounds,
-        "busy": result.n_calls / (workers * rounds),
+        "busy": result.n_calls / (WORKERS * rounds),
         "log_width": np.log(result.upper / result.lower),
         "holds": result.lower <= problem.probability <= result.upper,
     }
@@ -62,18 +54,15 @@ def summary(rows):
     """Medians over the seeds, as a reST table."""
     lines = [
         ".. csv-table::",
-        "   :header: Problem, Calls, Workers, Rounds, Busy, upper/lower, Log-width",
+        "   :header: Problem, Rounds, Busy, upper/lower, Log-width",
         "",
     ]
-    keys = ["problem", "convex", "calls", "workers"]
-    for (name, convex, calls, workers), case in rows.groupby(keys, sort=False):
+    for name, case in rows.groupby("problem", sort=False):
         medians = case.groupby("batch_size")[["rounds", "busy", "log_width"]].median()
-        default, wide = medians.loc[0], medians.loc[workers]
+        default, wide = medians.loc[0], medians.loc[WORKERS]
         ratios = np.exp([wide.log_width, default.log_width])
         cells = [
-            f"`{name}` ({'convex' if convex else 'monotone'})",
-            f"{calls}",
-            f"{workers}",
+            f"`{name}`",
             f"{wide.rounds:g} ({default.rounds:g})",
             f"{wide.busy:.0%} ({default.busy:.0%})",
             "{:.3f} ({:.3f})".format(*ratios),
@@ -86,14 +75,14 @@ def summary(rows):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=4)
-    seeds = range(parser.parse_args().seeds)
-    rows = pd.DataFrame(
-        measure(*case, batch_size, seed)
-        for case in CASES
-        for batch_size in (None, case[-1])
-        for seed in seeds
-    )
-    rows.to_csv(RESULTS / "wide_batches.csv", index=False, float_format="%.4g")
-    (RESULTS / "wide_batches.rst").write_text(summary(rows))
-    print(summary(rows))
+    parser.add_argument("--seeds", type=int, default=3)
+    rows = []
+    for seed in range(parser.parse_args().seeds):
+        for name in PROBLEMS:
+            for batch_size in (None, WORKERS):
+                rows.append(measure(name, batch_size, seed))
+                print(rows[-1], flush=True)
+        table = pd.DataFrame(rows)
+        table.to_csv(RESULTS / "wide_batches.csv", index=False, float_format="%.4g")
+        (RESULTS / "wide_batches.rst").write_text(summary(table))
+    print(summary(table))
