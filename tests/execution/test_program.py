@@ -195,6 +195,15 @@ def test_a_template_is_taken_as_it_was_saved(saved, expected, tmp_path):
     assert filled == text.encode(expected)
 
 
+@pytest.mark.parametrize(
+    ("saved", "expected"),
+    [(b"x\r${a}\r", b"x\n2.5\n"), (b"x\0y\n${a}\n", b"x\0y\n2.5\n")],
+)
+def test_old_line_ends_and_a_stray_nul_hide_no_placeholder(saved, expected, tmp_path):
+    (tmp_path / "deck").write_bytes(saved)
+    assert written(tmp_path / "deck", {"a": 2.5}) == expected
+
+
 def test_a_folder_is_copied_with_its_scripts_and_binary_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("case/mesh").mkdir(parents=True)

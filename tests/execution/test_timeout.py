@@ -93,8 +93,16 @@ def test_a_function_is_ended_and_its_successor_repeats_no_noise(tmp_path):
 def test_on_dask_a_function_and_a_program_are_ended(tmp_path):
     from distributed import Client
 
-    quiet = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "inproc"}
-    with Client(processes=False, n_workers=1, threads_per_worker=1, **quiet) as client:
+    with Client(
+        processes=False,
+        n_workers=1,
+        threads_per_worker=1,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        worker_dashboard_address="127.0.0.1:0",
+    ) as client:
         runs = batch(hangs_at_one(tmp_path / "pids"), 3, random=True, executor=client)
         assert_only_one_hung(runs, tmp_path / "pids")
         runs = batch(Program("sleep ${x0}e2", folder=tmp_path), 2, executor=client)

@@ -134,17 +134,25 @@ def read_templates(sources: Sources, names: Sequence[str]) -> Iterator[Template]
 def _read_file(name: str, path: Path, names: Sequence[str]) -> Template:
     data, executable = path.read_bytes(), bool(path.stat().st_mode & stat.S_IXUSR)
     readings = [
-        Template(name, text, encoding, executable)
+        Template(name, _with_line_feeds(text), encoding, executable)
         for text, encoding in _texts(data)
         if "${" in text
     ]
-    as_it_is = Template(name, data, executable=executable)
 
     def n_known(template: Template) -> int:
         matches = _PLACEHOLDER.finditer(str(template.content))
         return sum((match["name"] or "").strip() in names for match in matches)
 
-    return max(readings, key=n_known, default=as_it_is)
+    if readings:
+        return max(readings, key=n_known)
+    # A stray NUL makes text look binary. Latin-1 keeps every byte.
+    stray = Template(name, data.decode("latin-1"), "latin-1", executable)
+    return stray if n_known(stray) else Template(name, data, executable=executable)
+
+
+def _with_line_feeds(text: str) -> str:
+    """To a solver, a file with the line ends of an old Mac is one line."""
+    return text if "\n" in text else text.replace("\r", "\n")
 
 
 def _texts(data: bytes) -> Iterator[tuple[str, str]]:
