@@ -22,11 +22,11 @@ def warn_if_wide(lower: float, estimate: float, upper: float, is_network: bool) 
     guess = f" estimate_ is {estimate:.2g}, with no guarantee." if estimate > 0 else ""
     warnings.warn(
         f"The bounds {lower:.2g} and {upper:.2g} say next to nothing: the runs leave "
-        f"too much undecided.{guess} A few hundred more runs, well placed, usually "
-        "give tight bounds: call skprae.certify(simulator, distribution, X=X, y=y, "
-        "monotonic_cst=..., budget=300) with the same threshold. It starts from this "
-        "table, as does skprae.Study for runs that you make yourself. With no more "
-        f"runs, try {'; '.join(remedies)}.",
+        f"too much undecided.{guess} A few hundred more runs, well placed, narrow them "
+        "most: call skprae.certify(simulator, distribution, X=X, y=y, budget=500) with "
+        "the same threshold and monotonic_cst, and with convex=True if that holds. It "
+        "starts from this table, as does skprae.Study for runs that you make yourself. "
+        f"With no more runs, try {'; '.join(remedies)}.",
         stacklevel=4,
     )
 
