@@ -89,7 +89,8 @@ def _with_rate(law: TiltableDistribution, tilt: Floats, wanted: float) -> Floats
     for _ in range(_MAX_SCALINGS):
         with np.errstate(all="ignore"):
             cgf = law.cgf(tilt)
-            rate = tilt @ law.tilted_mean(tilt) - cgf if np.isfinite(cgf) else np.nan
+            mean = law.tilted_mean(tilt) if np.isfinite(cgf) else np.nan * tilt
+            rate = float(tilt @ mean - cgf)
         if not 0 < rate < np.inf:
             tilt = (tilt + best) / 2
             continue

@@ -33,7 +33,7 @@ class OwnRunPlanner:
         n_calls: float,
         n_rounds: float,
     ) -> Plan:
-        mass = np.bincount(outlook.strata, outlook.masses, N_STRATA)
+        mass = np.bincount(outlook.strata, outlook.masses, N_STRATA).astype(np.float64)
         chances = track_record.chances()
         guesses = chances * _worth_a_guess(mass, chances[:, LOWER])[:, None]
         price = self._threshold / (n_calls * n_rounds)
@@ -53,7 +53,7 @@ class OwnRunPlanner:
         for _ in range(_N_SCALINGS):
             bets[UPPER] = min(bets[UPPER], STAKE * outlook.floor / 2)
             plan = Plan(bets, guesses, doubt * bets.max())
-            cost = mass @ safe_rates(plan, np.full(N_STRATA, np.inf))
+            cost = float(mass @ safe_rates(plan, np.full(N_STRATA, np.inf)))
             bets = bets * np.clip(n_calls / max(cost, _LEAST_MASS), 0.5, 2)
         return plan
 
