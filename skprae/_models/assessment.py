@@ -35,6 +35,7 @@ _STEP_DRAWS, _STEP_DRAWS_PER_INPUT = 2000, 60  # Of one step of the search for t
 _STEPS_IN_BUDGET = 300
 _AIMING_SHARE = 0.15  # Of the budget.
 _PROBE_STEPS = 3
+_LEAST_FAILURES = 100  # With fewer, tilts can look useful by chance.
 _GAIN_TO_PROBE = 10  # In the envelope's mass.
 _LEAST_WORK_LIMIT = 1e9
 _GROWTH = 3  # A round is at most this many times all draws before it.
@@ -232,8 +233,12 @@ class Assessment:
             return
         if isinstance(self.enclosure, WholeSpace):
             bets, n_left = self._forecast(), max(self._n_left, _LAST_DRAWS)
-            plain = forecast_plain(self.goal, self._failures.mass, n_left)
-            if is_plain_better(plain, bets, self._failures.mass):
+            p = self._failures.mass
+            if not p and self.goal.target is None:  # Look early, in case it is near.
+                p = 1 / self.n_draws
+            plain = forecast_plain(self.goal, p, n_left)
+            are_tested = len(self._failures.Z) >= min(_LEAST_FAILURES, self._step)
+            if not are_tested or is_plain_better(plain, bets, p):
                 return self._count_plainly(int(plain.plan.n_draws), int(n_left))
         return self._count_by_bets()
 

@@ -10,7 +10,7 @@ from sklearn.mixture import GaussianMixture
 from sklearn.neural_network import MLPRegressor
 
 from skprae import certify_model
-from skprae._models import tilting
+from skprae._models import assessment, tilting
 from skprae._models.quantile_table import QuantileTable
 from skprae.distributions import Gamma, GaussianCopula
 from skprae.distributions._marginal import Marginal
@@ -58,11 +58,13 @@ def test_the_bounds_hold_at_their_level(case):
     assert_rarely_misses(misses(case, 56), 0.2)
 
 
+@pytest.mark.slow
 def test_tilts_that_point_the_wrong_way_cost_no_coverage(monkeypatch):
     def astray(space, *args):
         return tilting.Tilts(space, np.array([[3.0, 3.0]]), np.zeros(1))
 
     monkeypatch.setattr(tilting, "fit_proposal", astray)
+    monkeypatch.setattr(assessment, "is_plain_better", lambda *args: False)
     assert_rarely_misses(misses("hidden mode", 56), 0.2)
 
 
@@ -76,6 +78,15 @@ def test_the_width_is_near_that_of_clopper_pearson(pattern, limit):
     result = certify_model(fails, NORMALS, budget=n, rtol=None, random_state=0)
     plain = stats.binomtest(round(n * Q(limit)), n).proportion_ci()
     assert np.log(result.upper / result.lower) < 1.3 * np.log(plain.high / plain.low)
+
+
+def test_tilts_that_rest_on_a_few_failures_are_not_bet_on():
+    def fails(X):
+        return 1e6 * X[:, 0] % 1 < 5e-4
+
+    for seed in range(4):
+        result = certify_model(fails, NORMALS * 5, budget=300_000, random_state=seed)
+        assert len(result.history) == 1
 
 
 MIXTURE = GaussianMixture(2, random_state=0).fit(
