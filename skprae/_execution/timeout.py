@@ -75,7 +75,7 @@ class _Host:
         command = [sys.executable, "-P", "-u", "-c", _START]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         self._process = process = stack.enter_context(started(command, **pipes))
-        assert process.stdin is not None
+        assert process.stdin is not None and process.stdout is not None
         stack.callback(_close_pipe, process.stdin)
         self._requests = process.stdin
         self._messages: SimpleQueue[Any] = SimpleQueue()

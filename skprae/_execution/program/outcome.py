@@ -31,7 +31,7 @@ def read_readers(outcome: Any) -> Reader | dict[str, Reader]:
 
 def _as_reader(outcome: Any) -> Reader:
     if outcome is None or callable(outcome):
-        return outcome  # type: ignore[no-any-return]
+        return outcome
     if not isinstance(getattr(outcome, "pattern", outcome), str):
         raise TypeError(
             "outcome must be a regular expression, a function of the run's folder, or "
