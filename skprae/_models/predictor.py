@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator, is_regressor
 
 from skprae._float_errors import FloatErrors
+from skprae._models.readers.lightgbm_trees import booster_columns
 from skprae._models.readers.pipelines import steps_of
 from skprae._models.readers.torch_modules import (
     ModuleCall,
@@ -62,7 +63,7 @@ class Predictor:
         self.classes = _classes_of(model)
         if module is not None:
             self._call = NetCall(self._call) if predicts else ModuleCall(module)
-        takes_names = hasattr(model, "feature_names_in_") or not self.is_estimator
+        takes_names = bool(_columns_of(model)) or not self.is_estimator
         self._names = self.inputs.names if takes_names else None
         self._float_errors = FloatErrors.of_user()
         self._is_strict = True
@@ -225,9 +226,17 @@ def _classes_of(model: Any) -> list[Any] | None:
     return list(np.asarray(classes).tolist())
 
 
+def _columns_of(model: Any) -> list[str]:
+    """The names of the columns that it was fitted on, if they had any."""
+    # A pipeline that starts with "passthrough" does not show those of its next step.
+    for part in (model, steps_of(model)[0]):
+        if hasattr(part, "feature_names_in_"):
+            return [str(name) for name in part.feature_names_in_]
+    return booster_columns(model)
+
+
 def _in_model_order(model: Any, inputs: Inputs) -> Inputs:
-    n_wanted = getattr(model, "n_features_in_", None)
-    columns = [str(name) for name in getattr(model, "feature_names_in_", ())]
+    n_wanted, columns = getattr(model, "n_features_in_", None), _columns_of(model)
     if columns and inputs.names:
         missing = [name for name in columns if name not in inputs.names]
         unknown = [name for name in inputs.names if name not in columns]

@@ -7,12 +7,13 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
 from skprae._float_errors import own_float_errors
-from skprae._models.enclosure import Enclosure
+from skprae._models.enclosure import Enclosure, WholeSpace
 from skprae._models.failures import Failures
 from skprae._models.predictor import Predictor
 from skprae._models.reading import Unreadable
 from skprae._models.rows import RowMap
 from skprae._outcomes.tables import show_row
+from skprae._proof.axes import RESOLUTION
 from skprae._proof.confidence_sequence import LOWER, UPPER
 from skprae._proof.draws import PoissonProcess
 from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED, Labels, ProvedBoxes
@@ -49,10 +50,29 @@ class Labeller:
         labels[self.rows.in_doubt(X, Z)] = UNDECIDED
         if len(kept := np.flatnonzero(labels != SAFE)):
             proved = self.enclosure.label(Z[kept])
-            for i in kept[(proved == SAFE) & (labels[kept] == FAILED)][:1]:
-                raise Disagreement.at(X[i], self.predictor)
+            for i in kept[(proved == SAFE) & (labels[kept] == FAILED)]:
+                if not self._is_on_edge(Z[i]):
+                    raise Disagreement.at(X[i], self.predictor)
             labels[kept[proved != UNDECIDED]] = SAFE
         return labels
+
+    def _is_on_edge(self, z: Floats) -> bool:
+        """Whether rounding may have carried its row out of what is proved safe."""
+        steps = RESOLUTION * np.eye(len(z))
+        return bool(
+            (self.enclosure.label(z + np.vstack([steps, -steps])) != SAFE).any()
+        )
+
+    def unscored(self) -> "Labeller":
+        """For draws of a joint law as they come, where nothing is proved.
+
+        The way to scores and back could move an atom, or mass crowded at an end.
+        """
+        space = self.rows.space
+        if space.inputs.marginals or not isinstance(self.enclosure, WholeSpace):
+            return self
+        space = space.unscored()
+        return Labeller(self.predictor, RowMap(space), WholeSpace(space))
 
     def boxes(self) -> list[ProvedBoxes]:
         return []
@@ -101,9 +121,10 @@ def bet_on_part(
 ) -> Tally:
     """The log factors of the bets, from one of the round's independent parts."""
     n_envelope, n_tilted = plan.n_envelope / n_parts, plan.n_tilted / n_parts
-    tilts = plan.tilts if n_tilted else None
+    space = labeller.rows.space
+    tilts = plan.tilts.over(space) if plan.tilts and n_tilted else None
     process = _Process(labeller, labeller.enclosure, n_envelope, tilts, n_tilted)
-    sums, found = np.zeros(2), Failures.none(labeller.rows.space.d)
+    sums, found = np.zeros(2), Failures.none(space.d)
     for Z, intensity, undecided in process.chunks(rng):
         weights = 1 / (n_parts * intensity)
         sums[LOWER] += np.log1p(plan.bets[LOWER] * weights[~undecided]).sum()
@@ -159,10 +180,13 @@ class Drawer:
         self, part: Part, labeller: Labeller, calls: list[Any], n_draws: float
     ) -> Tally:
         sums, found = np.zeros(2), Failures.none(labeller.rows.space.d)
-        for tally in self._tallies(part, labeller, calls):
+        unscored = labeller.unscored()
+        for tally in self._tallies(part, unscored, calls):
             sums += tally.sums
             found = Failures.joined([found, tally.failures]).thinned(self._rng)
             self._on_draws(n_draws / len(calls))
+        if unscored is not labeller:
+            found = found._replace(Z=labeller.rows.space.from_law(found.Z))
         return Tally(sums, found)
 
     def _tallies(

@@ -1,6 +1,7 @@
 """The coordinates of the proof: one normal score for each input that varies."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -78,6 +79,12 @@ class Space:
     def with_claims(self, claims: Sequence[Claim]) -> "Space":
         """The same law and all other assumptions, under these claims."""
         return Space(self.inputs, replace(self.assumptions, claims=tuple(claims)))
+
+    def unscored(self) -> "Space":
+        """Only to draw in: `to_law` and `from_law` change nothing, so cannot round."""
+        twin = copy(self)
+        twin.axes = []
+        return twin
 
     def _axis(self, j: int) -> Axis:
         if self.inputs.marginals is None:

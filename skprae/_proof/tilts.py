@@ -1,5 +1,7 @@
 """Importance sampling by exponential tilts of the inputs' law."""
 
+from copy import copy
+
 import numpy as np
 
 from skprae._proof.space import Space
@@ -15,6 +17,12 @@ class Tilts:
         if not (np.isfinite(self._offsets).all() and np.isfinite(tilts).all()):
             raise ValueError("A tilt must have a finite weight and a finite cgf.")
         self.mass = float(self.weights.sum())
+
+    def over(self, space: Space) -> "Tilts":
+        """The same tilts, in other coordinates of the same law."""
+        twin = copy(self)
+        twin._space = space
+        return twin
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         parts = [np.empty((0, self._space.d))]

@@ -46,6 +46,13 @@ def read_lightgbm(estimator: Any) -> Trees | None:
     )
 
 
+def booster_columns(model: Any) -> list[str]:
+    """The names that a `Booster` was given. Its `predict` goes by position alone."""
+    booster: Any = getattr(sys.modules.get("lightgbm"), "Booster", ())
+    names = model.feature_name() if isinstance(model, booster) else []
+    return [] if names == [f"Column_{j}" for j in range(len(names))] else names
+
+
 def _is_plain(option: str) -> bool:
     return option == "sigmoid:1" or option.startswith("num_class:")
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skprae._models.affine import Affine
+from skprae._models.affine import EPS, Affine
 from skprae._models.network import Network
 from skprae._models.readers.networks import squashed
 from skprae._models.reading import Unreadable
@@ -134,6 +134,8 @@ def _lower(module: Any, n_features: int, eps: float, by_class: bool) -> Network:
             raise ValueError(f"module has a layer of {width:,} units")
         pairs = zip(chain.weights, chain.biases, strict=True)
         last = Affine.rounded(chain.W, chain.b, eps)
+        # Each weight was read as a difference from the offset, which rounds it.
+        last = last._replace(matrix_error=last.matrix_error + EPS * np.abs(chain.b))
         if (mean := getattr(step, "running_mean", None)) is not None:
             # The offset is a difference of two terms that may be far larger.
             size = np.full(len(chain.W), 2 * float(mean.abs().max()))
