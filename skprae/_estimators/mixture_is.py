@@ -366,7 +366,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             The most simulator calls. None is the estimator's `n_samples`.
         fails_above, fails_below : float, default=None
             The threshold for real outcomes. Booleans and 0/1 integers need none.
-            Without either, it is the estimator's own.
+            If the estimator has one, that is the default, and no other is taken.
         random_state : int, RandomState, Generator or None, default=None
             As in `sample`.
 
@@ -379,8 +379,13 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             the runs ``X`` and ``y``.
         """
         self._check_parameters()
-        criterion = read_one_limit(fails_above, fails_below, "estimate")
-        criterion = criterion if criterion.is_real else self._criterion()
+        given = read_one_limit(fails_above, fails_below, "estimate")
+        criterion = self._criterion() if self._criterion().is_real else given
+        if given.is_real and given != criterion:
+            raise ValueError(
+                f"The sets were learnt for {criterion}, and bound nothing for {given}. "
+                "Fit again with that threshold."
+            )
         size = self.n_samples if n_samples is None else n_samples
         draws = self._draw(size, random_state, thin=True)
         outer, run = self._proposal(), draws_to_run(draws, size)

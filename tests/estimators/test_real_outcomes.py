@@ -40,6 +40,14 @@ def test_either_threshold_gives_the_bounds_of_its_labels():
     assert fresh.probability == pytest.approx(P, rel=0.3)
 
 
+@pytest.mark.parametrize("other", [{"fails_above": 4.5}, {"fails_below": 5}])
+def test_the_sets_of_one_threshold_bound_no_other(other):
+    model = sampler(fails_above=5).fit(X, TOTAL)
+    with pytest.raises(ValueError, match="learnt for fails_above=5"):
+        model.estimate(pytest.fail, **other)
+    assert model.estimate(lambda rows: rows.sum(axis=1), 10, fails_above=5).certified
+
+
 def test_a_grid_search_over_a_pipeline_takes_real_outcomes():
     hull = make_pipeline(StandardScaler(), Hull())
     steps = skprae.NormalScoreTransformer(), sampler(hull, fails_above=5)
@@ -118,6 +126,19 @@ def test_under_a_tolerance_no_run_is_mirrored_or_moved_to_mix(kind, convex, prob
     for tolerance in (0, 1):
         model = sampler(hull, fails_above=0, tolerance=tolerance).fit(rows, outcomes)
         assert model.predict([probe, [2, 1]]).tolist() == [bool(tolerance), False]
+
+
+def test_a_cone_of_logarithms_proves_nothing_below_0():
+    # Left of a = 8, no run fails by more than the tolerance, and b <= 0 is safe.
+    a, b = np.exp(np.random.default_rng(0).uniform(-3, 3, (1500, 2))).T
+    outcomes = np.where(a < 8, np.minimum(np.log(a / b), 0.05), np.log(a / b))
+    model = sampler(
+        Hull(monotonic_cst=[1, -1], convex="log"),
+        distribution=[stats.norm(2, 0.2), stats.norm(0, 0.1)],
+        fails_above=0,
+        tolerance=0.2,
+    ).fit(np.column_stack([a, b]), outcomes)
+    assert 0 < model.lower_bound_ < 0.5 < model.upper_bound_
 
 
 def test_a_run_with_no_logarithm_does_not_vouch_for_an_average_of_logs():

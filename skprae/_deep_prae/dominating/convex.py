@@ -41,6 +41,11 @@ class ConvexPart:
     def proves(self, X: Floats) -> Bools:
         return self._hull.label(self._features(X)) == self._label
 
+    def is_claimed(self, X: Floats) -> Bools:
+        """Whether convexity speaks of each row: it has every logarithm that is used."""
+        features = self._features(X)[:, self._hull.coordinates.logged]
+        return np.asarray((features > 0).all(axis=1))
+
     def beyond(self, x: Floats, home: Floats) -> tuple[Floats, Floats]:
         """The half-space past the hull's face between `home` and x, linearised at x.
 

@@ -58,7 +58,11 @@ class RegionKnowledge:
 
     def decides(self, Z: Floats, X: Floats, proves: Bools) -> Bools:
         """Which draws are decided, given their rows and which of those are proved."""
-        decided = self.in_a_box(Z)
+        decided, convex = self.in_a_box(Z), self.region.convex
+        if self.region.inner and convex is not None:
+            # A cone of logarithms ends at 0. Going on would take a second move, which
+            # a tolerance does not cover.
+            decided &= proves | convex.is_claimed(X)
         rest = np.flatnonzero(~decided & proves)
         ways = self._shortfall(X[rest], Z[rest])
         decided[rest] = ~ways.any(axis=1)
