@@ -66,7 +66,8 @@ def _sentences(
         sentences.append(f"every average of safe inputs is safe{scale}{each}")
     if tolerance := claims["tolerance"]:
         sentences.append(
-            f"noise and exceptions move the outcome by at most {tolerance:g}"
+            f"all noise and exceptions together reverse this by at most {tolerance:g} "
+            f"in the outcome, so noise alone stays within {tolerance / 2:g} either way"
         )
     else:
         sentences.append("the same inputs always give the same outcome")

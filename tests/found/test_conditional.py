@@ -61,6 +61,14 @@ def test_the_report_says_what_to_vouch_for(study):
     assert "certified" not in text.lower()
 
 
+def test_a_tolerance_allows_half_as_much_noise(study):
+    """One run can be low by that much, and the next high."""
+    result = study.result()
+    claims = result.conditional.claims | {"tolerance": 0.5}
+    result = replace(result, conditional=replace(result.conditional, claims=claims))
+    assert "within 0.25 either way" in " ".join(repr(result).split())
+
+
 def test_certify_takes_the_claims_as_they_are_even_after_storage(study):
     result = Result.from_json(study.result().to_json())
     assert result.conditional == study.result().conditional
