@@ -15,7 +15,7 @@ from skprae._execution.runner import MAX_CRASHES_AT_START
 from skprae._journal.checkpoint import Checkpoint
 from skprae._journal.journal import Run
 from skprae._journal.record import Record
-from skprae._journal.reruns import crashes_are_final, timed_out
+from skprae._journal.reruns import crashes_are_final, timed_out, unreadable_run
 from skprae._journal.setup import Setup
 from skprae._outcomes.criterion import Criterion, has_outcome
 from skprae._questions.engine import Engine
@@ -62,6 +62,7 @@ def resume(file: Checkpoint, fresh: Engine, settings: Settings) -> Engine:
     if usable:
         file.save_runs(usable)
     record.tell(usable)
+    _give_up_unreadable_runs(file, record)
     _update_how_runs_are_made(file, record, given)
     engine = Engine(fresh.space.inputs, record)
     engine.extend(fresh.record.progress.budget)
@@ -69,6 +70,15 @@ def resume(file: Checkpoint, fresh: Engine, settings: Settings) -> Engine:
         engine.restate(given.claims, given.center, given.on_conflict, given.within)
         file.save_setup(record)
     return engine
+
+
+def _give_up_unreadable_runs(file: Checkpoint, record: Record) -> None:
+    """If the simulator has worked before, noise may be what spoilt their output."""
+    if crashes_are_final(record) and has_outcome(record.outcomes).any():
+        runs = [unreadable_run(row, record.setup.criterion) for row in record.refused]
+        if crashes := [run._replace(accepted=True) for run in runs]:
+            file.save_runs(crashes)
+            record.tell(crashes)
 
 
 def _update_how_runs_are_made(file: Checkpoint, record: Record, given: Setup) -> None:

@@ -17,7 +17,7 @@ from skprae._execution.workers import InProcess, OnExecutor, OnJoblib, Workers
 from skprae._float_errors import FloatErrors
 from skprae._journal.journal import Journal, Run
 from skprae._journal.options import read_on_error, read_timeout
-from skprae._journal.reruns import timed_out
+from skprae._journal.reruns import timed_out, unreadable_run
 from skprae._outcomes.criterion import Criterion, as_columns, has_outcome
 from skprae._outcomes.output import OUTPUT
 from skprae._outcomes.tables import BOUND_ADVICE, Categories, column_names, crash_error
@@ -219,6 +219,8 @@ class _Job:
         """Stop at an unreadable output, but keep outcomes that have other names."""
         misshapen = self.runner.simulator.vectorized and "has shape" in reply.error
         self.stop(ValueError(reply.error + (f" {_ONE_ROW_HINT}" if misshapen else "")))
+        if self.once and self.runner.has_answered and reply.began and not reply.found:
+            return [unreadable_run(row, self.runner.criterion) for row in rows.tolist()]
         return [
             Run(row, {name: float(x[i]) for name, x in reply.found.items()}, "", False)
             for i, row in enumerate(rows.tolist())

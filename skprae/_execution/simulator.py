@@ -49,6 +49,8 @@ class Reply:
         The output had the wrong shape or type, and `error` says how.
     found
         The named outcomes in an output whose names do not fit the criteria.
+    began
+        False if the simulator was never called.
     """
 
     values: Floats | None = None
@@ -57,6 +59,7 @@ class Reply:
     trace: str = ""
     unreadable: bool = False
     found: dict[str, Floats] = field(default_factory=dict)
+    began: bool = True
     cause: BaseException | None = field(default=None, repr=False)
 
     @classmethod
@@ -118,7 +121,7 @@ class Simulator:
         self.columns = columns
         self.vectorized = bool(vectorized)
         self._float_errors = float_errors
-        self._reader = OutputReader(outcome_names)
+        self._reader = OutputReader(outcome_names, random)
         self._parts = (function, columns, outcome_names, vectorized, float_errors)
         self._random = random
         self._noise: FreshNoise | None = None

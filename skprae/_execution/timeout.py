@@ -109,7 +109,7 @@ class _Host:
 def _not_loaded(reason: str) -> Reply:
     """No fault of the row, so it stops the study and is not kept as a crash."""
     error = f"timeout needs the simulator in a new process, where it failed: {reason}."
-    return Reply(error=error, unreadable=True)
+    return Reply(error=error, unreadable=True, began=False)
 
 
 def _send(pipe: IO[bytes], message: Any) -> None:

@@ -193,6 +193,8 @@ class OnExecutor:
             deliver(job, rows, future.result())
         else:  # The executor's fault, or that of any run in flight.
             job.stop(error)
+            if job.once and isinstance(error, BrokenExecutor):
+                job.receive(rows, Reply.crash(error))
 
 
 class _QueuedCall:

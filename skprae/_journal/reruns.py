@@ -4,8 +4,13 @@ Noise may be what crashed it. A rerun would then draw other noise, and the label
 it gave a draw would come from the runs that survive, not from all runs.
 """
 
-from skprae._journal.record import Record
+import math
 
+from skprae._journal.journal import Run
+from skprae._journal.record import Record
+from skprae._outcomes.criterion import Criterion
+
+_UNREADABLE = "Its output could not be read, and noise may have caused that"
 _TIMED_OUT = "The run was ended at its timeout"
 
 
@@ -20,6 +25,12 @@ def crashes_are_final(record: Record) -> bool:
     """For the last batch. A study's very first runs are never those of draws."""
     first = len(record.progress.batch_ends) <= 1 and not len(record.setup.earlier_X)
     return may_be_random(record) and not first
+
+
+def unreadable_run(row: int, criterion: Criterion) -> Run:
+    """Such a run stops the study. Where crashes are final, it then counts as one."""
+    blank = dict.fromkeys(criterion.names, math.nan) if criterion.names else math.nan
+    return Run(row, blank, _UNREADABLE, accepted=False)
 
 
 def timeout_message(seconds: float) -> str:

@@ -20,10 +20,12 @@ _AGREEMENT = 1e-3
 
 
 class OutputReader:
-    """Reads the outputs of one simulator, whose outcomes may have `names`."""
+    """Reads the outputs of one simulator, which may have `names`, and be `random`."""
 
-    def __init__(self, names: Sequence[str] | None = None) -> None:
-        self._names = names
+    def __init__(
+        self, names: Sequence[str] | None = None, random: bool = False
+    ) -> None:
+        self._names, self._random = names, random
         self._by_label: dict[int, bool] = {}
 
     def read(
@@ -61,7 +63,9 @@ class OutputReader:
         column = pick_columns(rerun(row), 1, OUTPUT, self._names)[k]
         alone = read_column(column, 1, OUTPUT)[0]
         errors = _distance(np.array([by_label[row], values[row]]), alone)
-        if not errors.min() < _AGREEMENT * gaps[row]:
+        # Noise easily turns a label, a count or a crash into that of the other reading.
+        by_chance = self._random and not (np.abs(np.modf(alone)[0]) > 0).all()
+        if by_chance or not errors.min() < _AGREEMENT * gaps[row]:
             raise ValueError(
                 f"{OUTPUT} has an index in another order than its rows, and a row that "
                 "was run again did not show why. End the simulator with .sort_index() "

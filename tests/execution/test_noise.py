@@ -5,9 +5,10 @@ import importlib
 import pickle
 import random
 import sys
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -238,6 +239,55 @@ def test_a_resumed_study_keeps_a_crash_that_noise_may_have_caused(options, tmp_p
     with pytest.raises(SimulatorError):
         certify(simulator, LAW, **settings)
     assert certify(simulator, LAW, **settings).n_errors == (calls[1] if options else 0)
+
+
+@pytest.mark.parametrize("options", [{}, {"on_conflict": "continue"}])
+@pytest.mark.parametrize("spoilt", [[], "diverged", 2], ids=repr)
+def test_and_output_that_noise_may_have_spoilt(spoilt, options, tmp_path):
+    calls = []
+
+    def simulator(x):
+        calls.append(x)
+        return spoilt if len(calls) == 5 else x[0] > 2
+
+    settings = STUDY | options | {"fails_above": None, "vectorized": False}
+    settings |= {"checkpoint": tmp_path / "runs", "budget": 10}
+    with pytest.raises(ValueError, match="output"):
+        certify(simulator, LAW, **settings)
+    result = certify(simulator, LAW, **settings)
+    assert list(result.errors) == ([4] if options else [])
+
+
+@pytest.mark.parametrize("options", [{}, {"tolerance": 1}])
+def test_and_a_run_that_broke_its_executor(options, tmp_path):
+    simulator, calls = flaky(None)
+
+    class BreaksOnce(Executor):
+        def submit(self, function):
+            future, reply = Future(), function()
+            if len(calls) == 5:
+                future.set_exception(BrokenExecutor())
+            else:
+                future.set_result(reply)
+            return future
+
+    settings = STUDY | options | {"checkpoint": tmp_path / "runs", "budget": 10}
+    settings |= {"executor": BreaksOnce(), "batch_size": 1}
+    with pytest.raises(BrokenExecutor):
+        certify(simulator, LAW, **settings)
+    result = certify(simulator, LAW, **settings)
+    assert list(result.errors) == ([4] if options else [])
+
+
+def test_a_noisy_label_does_not_settle_the_order_of_an_output():
+    def simulator(X):
+        fails_by_chance = len(X) > 1
+        return (pd.Series(X[:, 0]).sort_values() > 0) & fails_by_chance
+
+    runs, runner = [], Runner(simulator, None, Criterion(), random=True)
+    with pytest.raises(ValueError, match="sort_index"):
+        runner.run(np.array([[1.0], [0.0]]), runs.extend)
+    assert not runs
 
 
 def test_a_told_retry_does_not_replace_such_a_crash():
