@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -89,7 +88,7 @@ def _add_audit(page: Page, result: Result) -> None:
 def _n_foretold(result: Result) -> tuple[int, int]:
     n, X = len(result.y), ResultRuns(result).X
     ends = np.unique(np.linspace(n - result.n_calls, n, _N_STAGES + 1).astype(int))
-    sides = [np.empty(0)]
+    sides = [np.empty(0, np.intp)]
     for start, end in pairwise(ends):
         runs = {x: getattr(result, x)[:start] for x in ["X", "y", "outcomes"]}
         sides.append(ResultRuns(replace(result, **runs)).decide(X[start:end]))
@@ -99,18 +98,19 @@ def _n_foretold(result: Result) -> tuple[int, int]:
 
 def _add_plots(page: Page, result: Result) -> None:
     page.heading("Plots")
-    region = partial(RegionDisplay.from_result, grid_resolution=_GRID)
-    for display, caption in [
-        (BoundsDisplay.from_result, "The bounds as the runs came in."),
-        (region, "The runs, and what they decide in the two inputs that matter most."),
-        (
-            ImportanceDisplay.from_result,
-            "The estimated share of failures that redrawing one input undoes.",
-        ),
-    ]:
-        if display is region and result.model is not None:
-            continue
-        page.figure(lambda ax, draw=display: draw(result, ax=ax), caption)
+    page.figure(
+        lambda ax: BoundsDisplay.from_result(result, ax=ax),
+        "The bounds as the runs came in.",
+    )
+    if result.model is None:
+        page.figure(
+            lambda ax: RegionDisplay.from_result(result, grid_resolution=_GRID, ax=ax),
+            "The runs, and what they decide in the two inputs that matter most.",
+        )
+    page.figure(
+        lambda ax: ImportanceDisplay.from_result(result, ax=ax),
+        "The estimated share of failures that redrawing one input undoes.",
+    )
 
 
 def add_runs(page: Page, result: Any) -> None:
