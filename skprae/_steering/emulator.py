@@ -17,8 +17,9 @@ from skprae.distributions._inputs import Inputs, read_distribution
 # The runs are learnt in stages, since each model is judged on runs it has not seen.
 _N_STAGES, _FIRST_STAGE = 12, 0.08
 _RUNS_SPREAD = 2.5  # Of a search's runs, in standard deviations of its inputs.
-_N_PER_LEVEL, _N_FINAL, _MAX_LEVELS = 1500, 6000, 40
-_ELITE = 0.1
+_N_PER_LEVEL, _N_FINAL, _MAX_LEVELS = 4000, 14_000, 40
+_ELITE, _N_REFITS = 0.1, 2  # The refits are those at the boundary itself.
+_N_STARTS, _FARTHEST_START = 100, 8.0  # Failed runs; and in scores.
 
 
 def law_like(X: Floats, center: Floats) -> Inputs:
@@ -48,6 +49,7 @@ class Emulator:
         margins: Floats,
     ) -> None:
         self._space, rng = Space(law, assumptions), np.random.default_rng(0)
+        self._failures = X[(failed == 1).any(axis=1)]
         self._units, runs = Units(self._space), Runs(assumptions)
         self._surrogates = Surrogates(Proof(self._space, runs, 0.5, rng), rng)
         for share in np.geomspace(_FIRST_STAGE, 1, _N_STAGES):
@@ -65,17 +67,21 @@ class Emulator:
 
     def estimate(self, space: Space, rng: np.random.Generator) -> tuple[float, Tilts]:
         """The mass that it expects to fail, by cross-entropy, and a proposal for it."""
-        units = Units(space)
-        proposal = Tilts(space, np.zeros((1, space.d)), np.zeros(1))
+        units, n_refits = Units(space), 0
+        # A start from the centre would find only the way to fail that leads at first.
+        starts = self._failures[space.likeliest(self._failures)[:_N_STARTS]]
+        Z = np.clip(space.intervals(starts), -_FARTHEST_START, _FARTHEST_START).mean(0)
+        proposal = fit_proposal(space, Z, np.ones(len(Z)), rng)
         for _ in range(_MAX_LEVELS):
             Z = proposal.sample(_N_PER_LEVEL, rng)
             distances, heights = self(units(Z)), proposal.height(Z)
             level = min(np.quantile(distances, 1 - _ELITE), 0.0)
-            weights = (distances >= level) * (
-                heights[distances >= level].min() / heights
-            )
-            proposal = fit_proposal(space, Z, weights, rng)
-            if level == 0 or np.abs(Z).max() > np.abs(space.limits).max() / 2:
+            elite = distances >= level
+            weights = heights[elite].min() / heights[elite]
+            proposal = fit_proposal(space, Z[elite], weights, rng)
+            n_refits += level == 0
+            too_far = np.abs(Z).max() > np.abs(space.limits).max() / 2
+            if n_refits == _N_REFITS or too_far:
                 break
         Z = proposal.sample(_N_FINAL, rng)
         weights = (self(units(Z)) > 0) * proposal.mass / proposal.height(Z)
