@@ -92,6 +92,7 @@ def signatures_after_a_study():
     }
 
 
+@pytest.mark.slow
 def test_a_study_compiles_each_loop_for_one_signature():
     # In a process of its own, since other tests pass read-only arrays.
     counts = json.loads(subprocess.check_output([sys.executable, __file__]))

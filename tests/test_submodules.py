@@ -2,9 +2,12 @@ import pkgutil
 import subprocess
 import sys
 
+import pytest
+
 import skprae
 
 
+@pytest.mark.slow
 def test_every_public_submodule_loads_on_first_use():
     found = (module.name for module in pkgutil.iter_modules(skprae.__path__))
     public = [name for name in found if not name.startswith("_")]

@@ -48,6 +48,7 @@ def with_digits(digits):
         (stats.poisson(3e5), 301_690, with_digits(4)),
     ],
 )
+@pytest.mark.slow
 def test_rig_that_rounds_its_inputs_is_warned_and_loses_no_run(law, edge, rounded):
     study = start({"load": law})
     caught = run_rig(study, rounded, lambda X: X[:, 0].astype(float) > edge)
@@ -65,6 +66,7 @@ def test_rig_that_rounds_its_inputs_is_warned_and_loses_no_run(law, edge, rounde
         (stats.uniform(), with_digits(9)),
     ],
 )
+@pytest.mark.slow
 def test_rounding_that_is_let_pass_hardly_moves_the_sure_bounds(law, rounded):
     study, edge = start({"load": law}), law.isf(1e-3)
     assert not run_rig(study, rounded, lambda X: X[:, 0] > edge)

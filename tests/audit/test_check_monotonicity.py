@@ -29,6 +29,7 @@ def refuted(*problem, **options):
 
 @pytest.mark.parametrize("signs", [[1, 1], None])
 @pytest.mark.parametrize("real", [False, True])
+@pytest.mark.slow
 def test_two_inputs_both_above_3_are_not_convex(signs, real):
     def simulator(X):
         return X.min(axis=1) if real else X.min(axis=1) > 3
@@ -51,6 +52,7 @@ def test_two_inputs_both_above_3_are_not_convex(signs, real):
         (lambda X: np.where(X.sum(axis=1) > 5, np.inf, 0), [N, N], [1, 1], 1),
     ],
 )
+@pytest.mark.slow
 def test_a_true_claim_of_convexity_survives(simulator, inputs, signs, threshold):
     options = {"monotonic_cst": signs, "fails_above": threshold, "convex": True}
     report = check(simulator, inputs, **options)
@@ -65,6 +67,7 @@ def test_convexity_is_not_probed_where_nothing_fails():
     assert "says little" in str(report).splitlines()[0]
 
 
+@pytest.mark.slow
 def test_a_product_is_convex_in_logs_and_each_limit_has_its_verdict():
     problem = lambda X: X.prod(axis=1), [POSITIVE] * 2
     options = {"monotonic_cst": [1, 1], "fails_above": 4, "fails_below": 0.25}
@@ -90,6 +93,7 @@ def test_a_weak_wrong_sign_is_never_passed_as_clean():
     assert (covered.suggested_cst, covered.suggested_tolerance) == ([1, 1], 0.01)
 
 
+@pytest.mark.slow
 def test_noise_within_the_tolerance_is_not_refuted():
     noisy = problems.noisy(random_state=0)
     options = {"monotonic_cst": [1, 1, 1], "fails_above": 0, "convex": True}
@@ -162,6 +166,7 @@ def test_a_bad_option_is_named_before_any_call(options, cause):
         lambda X: 3 * X[:, 0] + X[:, 1] - 0.2 * (X[:, 2] - 1) ** 2,
     ],
 )
+@pytest.mark.slow
 def test_no_suggested_sign_is_disputed_by_the_notes(simulator, declared):
     report = check(simulator, [N] * 3, monotonic_cst=declared, fails_above=12)
     named = dict(report.notes).get("Signs that look wrong", "")

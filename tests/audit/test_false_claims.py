@@ -23,6 +23,7 @@ FALSE_CLAIMS = {
 
 
 @pytest.mark.parametrize("name", FALSE_CLAIMS)
+@pytest.mark.slow
 def test_certify_catches_a_false_claim(name):
     simulator, signs = FALSE_CLAIMS[name]
     with warnings.catch_warnings():
@@ -61,6 +62,7 @@ def test_a_contradiction_voids_the_bounds_and_keeps_the_runs():
         ("one of five", [1, 1, -1, 1, 1]),
     ],
 )
+@pytest.mark.slow
 def test_check_refutes_and_corrects_a_false_claim(name, signs):
     simulator, claim = FALSE_CLAIMS[name]
     with pytest.warns(MonotonicityWarning):
@@ -73,6 +75,7 @@ def test_check_refutes_and_corrects_a_false_claim(name, signs):
 
 
 @pytest.mark.parametrize("name", ["cantilever", "ball", "two_tails", "laplace"])
+@pytest.mark.slow
 def test_check_upholds_a_true_claim(name):
     problem = getattr(problems, name)()
     report = skprae.check_monotonicity(
@@ -165,6 +168,7 @@ HIDDEN_FAULTS = {
 
 @pytest.mark.filterwarnings("ignore::skprae.exceptions.MonotonicityWarning")
 @pytest.mark.parametrize("name", HIDDEN_FAULTS)
+@pytest.mark.slow
 def test_the_audit_looks_before_a_study_ends(name):
     """benchmarks/targets.py measures the rates on more seeds."""
     n_refuted = 0

@@ -102,6 +102,7 @@ def test_a_mistyped_sign_is_refuted_in_wide_batches(seed):
     assert "noisy" not in str(result)
 
 
+@pytest.mark.slow
 def test_a_forest_with_guessed_signs_does_not_meet_its_target():
     X, y = load_diabetes(return_X_y=True, scaled=False)
     forest = RandomForestRegressor(30, max_depth=5, random_state=0).fit(X, y)
@@ -135,6 +136,7 @@ def flat_by_cancellation(X):
         flat_by_cancellation,
     ],
 )
+@pytest.mark.slow
 def test_a_monotone_outcome_is_never_in_doubt(simulator):
     with warnings.catch_warnings(action="error", category=UserWarning):
         result = certify(simulator, [N, N], budget=80, **ASKED)

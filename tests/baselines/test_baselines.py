@@ -30,6 +30,7 @@ def on(method, problem, **options):
     [cross_entropy, partial(cross_entropy, n_components=3), multilevel_splitting],
     ids=["one Gaussian", "three Gaussians", "splitting"],
 )
+@pytest.mark.slow
 def test_mean_estimate_is_the_true_probability(method, name):
     problem = getattr(problems, name)()
     options = {"budget": 15_000, "batch_size": 1000}

@@ -101,6 +101,7 @@ def test_arrays_and_mip_agree_with_the_forward_pass(name):
 
 
 @pytest.mark.parametrize("name", ["batch norm", "dropout", "conv2d", "pool2d"])
+@pytest.mark.slow
 def test_a_trained_module_encloses_the_hull_and_is_left_untouched(name):
     module, (X, y) = build(name), runs()
     before, generator = copy.deepcopy(module.state_dict()), torch.get_rng_state()
@@ -132,6 +133,7 @@ def test_without_training_the_score_is_the_module_less_kappa(side):
 
 
 @pytest.mark.parametrize("side", ["outer", "inner"])
+@pytest.mark.slow
 def test_training_tightens_a_module(side):
     X = np.random.default_rng(0).uniform(0, 4, size=(600, 2))
     y = np.linalg.norm(X, axis=1) > 3

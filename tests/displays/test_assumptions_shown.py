@@ -105,6 +105,7 @@ def test_convexity_decides_between_safe_runs():
 
 
 @pytest.mark.parametrize("convex", [False, True])
+@pytest.mark.slow
 def test_categories_are_held_by_name_and_make_no_axis(convex):
     inputs = {"soil": SOIL, **INPUTS}
     options = {"monotonic_cst": [0, 1, 1], "fails_above": 5, "convex": convex}

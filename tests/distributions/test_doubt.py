@@ -93,6 +93,7 @@ def test_von_mises_angles_wrap_as_scipy_draws_them():
 
 # The sf says 1.1 times what the density says. The truth may be either.
 @pytest.mark.parametrize("claims", [{}, {"convex": True}, {"monotonic_cst": ["abs"]}])
+@pytest.mark.slow
 def test_a_study_spans_both_sources_of_a_tail(claims):
     both = claims.get("monotonic_cst") == ["abs"]
     result = skprae.certify(
@@ -218,6 +219,7 @@ SAMPLE = """
 
 
 @pytest.mark.parametrize("name", SAMPLE.split())
+@pytest.mark.slow
 def test_the_bounds_hold_the_tails_of_mpmath(name):
     members = REFERENCES["FAMILIES"][name][2]
     for shapes in members[1:2] or members:

@@ -53,6 +53,7 @@ SETTINGS = {
 }
 
 
+@pytest.mark.slow
 def test_all_forms_at_once_run_on_workers_and_resume(tmp_path):
     settings = SETTINGS | {"vectorized": False, "checkpoint": tmp_path / "runs.sqlite"}
     first = skprae.certify(one_row, mixed(), budget=30, n_jobs=2, **settings)
@@ -88,11 +89,12 @@ def test_a_study_written_in_openturns_holds_the_closed_form():
     assert p / 2 < result.lower < p < result.upper < 2 * p
 
 
+@pytest.mark.slow
 def test_a_joint_kernel_density_with_a_torch_model_holds_the_closed_form(tmp_path):
     torch = pytest.importorskip("torch")
     kde = stats.gaussian_kde(np.random.default_rng(0).normal(size=(2, 30)))
     weights = torch.ones(2, 1, dtype=torch.float64, requires_grad=True)
-    settings = {"monotonic_cst": [1, 1], "fails_above": 6, "budget": 100}
+    settings = {"monotonic_cst": [1, 1], "fails_above": 6, "budget": 200}
     settings |= {"checkpoint": tmp_path / "runs.sqlite", "random_state": 0}
     settings |= {"confidence": 0.999}
     result = skprae.certify(lambda X: torch.tensor(X) @ weights, kde, **settings)

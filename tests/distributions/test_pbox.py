@@ -81,6 +81,7 @@ def holds(box, law):
     ],
     ids=["gumbel", "weibull", "lognormal", "rounded"],
 )
+@pytest.mark.slow
 def test_a_box_from_data_holds_the_true_law_as_often_as_stated(law, n, step):
     # At 20%, 150 samples give 30 misses, and over 46 once in 1,000. 40% gives 60.
     samples = law.rvs((150, n), random_state=0)

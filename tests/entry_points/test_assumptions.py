@@ -86,6 +86,7 @@ def assert_keeps_the_runs(result, before):
     assert 0 < result.hull_lower < TRUTH < result.hull_upper < 1e-2
 
 
+@pytest.mark.slow
 def test_restating_from_a_checkpoint_keeps_every_run(tmp_path):
     path, calls = tmp_path / "runs", []
     with pytest.warns(MonotonicityWarning, match="the same checkpoint"):

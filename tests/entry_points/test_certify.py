@@ -68,6 +68,7 @@ def test_group_tests_label_more_draws_than_calls():
     assert result.lower > 0.2 * problem.probability
 
 
+@pytest.mark.slow
 def test_real_outcomes_give_valid_tight_bounds():
     problem = problems.flood()
     assert_holds(solve(problem, 500, fails_above=0), problem.probability)
@@ -115,6 +116,7 @@ def test_earlier_runs_are_free_and_help():
 )
 @pytest.mark.parametrize("signs", [[1, -1], ["abs", "outward"], [0, 0]])
 @pytest.mark.parametrize("outcome", [False, True])
+@pytest.mark.slow
 def test_nothing_or_everything_fails(distribution, signs, outcome):
     result = run(lambda X: np.full(len(X), outcome), distribution, signs, 80)
     if outcome:

@@ -88,6 +88,7 @@ def test_bounds_cover_at_their_level():
         (lambda X: np.minimum(total(X), 4), NORMALS, "upper", 4),
     ],
 )
+@pytest.mark.slow
 def test_bounds_close_on_an_atom(simulator, distribution, tail, truth):
     result = quantile(simulator, distribution, tail=tail, budget=300)
     assert result.lower == result.upper == truth
@@ -105,6 +106,7 @@ def test_bounds_close_on_a_small_space_with_many_atoms():
 
 
 @pytest.mark.parametrize(("sign", "tail"), [(1, "upper"), (-1, "lower")])
+@pytest.mark.slow
 def test_rounding_on_a_plateau_refutes_nothing(sign, tail):
     def capped(X):
         return sign * (total(X) - np.maximum(total(X) - 0.3, 0))
@@ -126,6 +128,7 @@ def test_a_plateau_that_only_the_last_runs_show_widens_the_bounds():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_a_blurred_plateau_widens_the_bounds_of_a_study_that_stops_early(seed):
     def capped(X):
         return np.minimum(X[:, 0], 2.1) + 1e-8 * np.sin(1e3 * X[:, 0])
@@ -154,6 +157,7 @@ def test_convexity_goes_with_a_tolerance():
     assert SUM.isf(1e-4) - 0.05 <= result.upper < 7
 
 
+@pytest.mark.slow
 def test_convexity_holds_at_every_threshold():
     result = quantile(lambda X: X.min(axis=1), tail="lower", convex=True, budget=50)
     assert_holds(result, stats.norm.ppf(1 - np.sqrt(1 - 1e-4)), 1)
@@ -161,6 +165,7 @@ def test_convexity_holds_at_every_threshold():
         assert not quantile(lambda X: X.min(axis=1), convex=True).certified
 
 
+@pytest.mark.slow
 def test_a_tolerance_is_needed_for_noise_and_keeps_the_runs():
     rng = np.random.default_rng(0)
 
@@ -216,6 +221,7 @@ def test_a_study_that_is_saved_on_the_way_gives_the_same(result, tmp_path):
     assert_same(finish(Study.load(tmp_path / "study.json", NORMALS)), result)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_resumes_and_takes_a_larger_budget(result, tmp_path):
     calls, file = [], tmp_path / "runs.sqlite"
 

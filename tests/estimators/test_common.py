@@ -82,6 +82,7 @@ def test_a_feature_left_out_of_the_signs_is_0(estimator):
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
+@pytest.mark.slow
 def test_column_names_are_checked(estimator):
     name = type(estimator).__name__
     estimator_checks.check_dataframe_column_names_consistency(name, estimator)

@@ -142,6 +142,7 @@ def test_bad_max_frontier_is_named(value):
         MonotoneHullClassifier(max_frontier=value).fit([[0], [1]], [0, 1])
 
 
+@pytest.mark.slow
 def test_the_hull_loads_neither_torch_nor_mip():
     code = (
         "import sys, skprae;"
@@ -172,6 +173,7 @@ def in_a_cone(point, safe, tip, kinds):
 
 @pytest.mark.parametrize("kinds", [[1, 1, 1], [1, -1, 0]], ids=str)
 @pytest.mark.parametrize("convex", [True, "log", [True, "log", "log"]], ids=str)
+@pytest.mark.slow
 def test_convex_sets_match_a_second_solver(kinds, convex):
     rng, logged = np.random.default_rng(0), np.broadcast_to(convex, 3) == "log"
     V, probes = rng.normal(size=(25, 3)), rng.normal(size=(30, 3))

@@ -83,6 +83,7 @@ def test_a_network_bounds_the_papers_first_example_within_a_factor_3():
         ("laplace", 50),
     ],
 )
+@pytest.mark.slow
 def test_the_lazy_learner_bounds_known_problems(name, factor):
     problem = getattr(problems, name)()
     model = lazy(problem.monotonic_cst, distribution=problem.distribution)

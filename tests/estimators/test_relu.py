@@ -56,6 +56,7 @@ def fit_both(X, y, **params):
     ("sizes", "monotone", "n_steps"),
     [((8,), True, 30), ((6, 6, 6), True, 30), ((8, 8), False, 60)],
 )
+@pytest.mark.slow
 def test_sets_enclose_the_hull_everywhere(kinds, sizes, monotone, n_steps):
     X, y = make_runs(kinds)
     params = {"hidden_layer_sizes": sizes, "monotone": monotone, "n_steps": n_steps}

@@ -91,6 +91,7 @@ def test_failure_beyond_the_reach_of_the_rows_stays_in_the_upper_bound():
 
 
 @pytest.mark.filterwarnings("ignore:The bounds")
+@pytest.mark.slow
 def test_bounds_from_another_law_cover():
     laws, misses = [stats.laplace(), stats.norm(), stats.norm(), stats.norm()], []
     source = [laws[0], *[stats.norm(0, 1.3)] * 3]
@@ -151,6 +152,7 @@ def test_a_source_that_cannot_be_used_is_refused(source, cause):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_check_estimator_with_the_newer_options():
     model = sampler(n_samples=50, max_points=1).set_params(estimator__convex=True)
     estimator_checks.check_estimator(model)

@@ -154,6 +154,7 @@ def test_a_distance_from_zero_warns_off_centre_and_keeps_its_meaning(kind):
 
 @pytest.mark.filterwarnings("ignore:The bounds")
 @pytest.mark.parametrize("name", ["sigmoid", "flood", "cantilever", "gamma"])
+@pytest.mark.slow
 def test_explored_and_uniform_tables_raise_no_alarm(name):
     problem = getattr(problems, name)()
     law, signs = problem.distribution, problem.monotonic_cst

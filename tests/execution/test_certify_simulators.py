@@ -86,6 +86,7 @@ def test_one_row_has_integers_as_int_and_categories_by_name():
     assert result.certified
 
 
+@pytest.mark.slow
 def test_a_new_style_normal_in_a_closure_reaches_workers_intact():
     law = stats.Normal(mu=0.0, sigma=2.0)
     result = run(

@@ -233,6 +233,7 @@ def test_a_study_reruns_only_what_no_noise_can_bias(options, call):
 
 
 @pytest.mark.parametrize("options", [{}, *RANDOM])
+@pytest.mark.slow
 def test_a_resumed_study_keeps_a_crash_that_noise_may_have_caused(options, tmp_path):
     simulator, calls = flaky(2)
     settings = STUDY | options | {"checkpoint": tmp_path / "runs", "batch_size": 1}

@@ -98,6 +98,7 @@ def test_threads_give_the_serial_result(serial):
         assert_same(run(fragile(), on_error="bound", executor=pool), serial)
 
 
+@pytest.mark.slow
 def test_standard_process_pool_takes_a_closure(serial):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert_same(run(fragile(), on_error="bound", executor=pool), serial)
@@ -113,6 +114,7 @@ def test_any_executor_will_do(serial):
     assert_same(run(fragile(), on_error="bound", executor=Immediate()), serial)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_serial_result(serial, client):
     assert_same(run(fragile(), on_error="bound", executor=client), serial)
 

@@ -84,6 +84,7 @@ def assert_only_one_hung(runs, pids):
     assert_ended(pids)
 
 
+@pytest.mark.slow
 def test_a_function_is_ended_and_its_successor_repeats_no_noise(tmp_path):
     runs = batch(hangs_at_one(tmp_path / "pids"), 4, random=True)
     assert_only_one_hung(runs, tmp_path / "pids")
@@ -117,6 +118,7 @@ def test_with_n_jobs_a_function_and_a_program_are_ended(tmp_path):
     assert ["timeout" in run.error for run in runs] == [False, True]
 
 
+@pytest.mark.slow
 def test_the_limit_is_for_one_row_and_a_dead_process_is_a_crash():
     runs = batch(lambda X: os._exit(7) if 5 in X else time.sleep(len(X) / 4) or X, 6)
     assert_array_equal([run.outcome for run in runs], [0, 1, 2, 3, 4, np.nan])
@@ -149,6 +151,7 @@ def test_a_resumed_study_tries_a_hung_run_again_only_with_more_time(tmp_path):
     assert result.lower <= stats.norm.sf(3) <= result.upper
 
 
+@pytest.mark.slow
 def test_more_time_gives_a_draw_no_second_chance(tmp_path):
     program, path = hanging_program(tmp_path), tmp_path / "study.sqlite"
     options = {"checkpoint": path, "monotonic_cst": "auto", "X": [[0.0]], "y": [0.5]}

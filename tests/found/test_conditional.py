@@ -87,6 +87,7 @@ def test_any_later_run_against_the_claims_withdraws_them(study, outcome):
     assert conditional_of(changed, study._engine.space) is None
 
 
+@pytest.mark.slow
 def test_a_stored_study_replays_through_a_larger_budget(study, tmp_path):
     study.save(tmp_path / "study.json")
     resumed = Study.load(tmp_path / "study.json", INPUTS)

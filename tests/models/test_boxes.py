@@ -43,6 +43,7 @@ def check_mass(bound, V, n, mass):
     "a, b",
     [(-INF, INF), (-1, 0.3), (0.5, INF), (-INF, -7), (30, 30.1), (2, 2 + 1e-6)],
 )
+@pytest.mark.slow
 def test_one_side_is_a_truncated_normal(a, b):
     bound, V = draw([Component(1.0, np.zeros(1), np.eye(1))], [a], [b], 500)
     mass = (
@@ -140,6 +141,7 @@ def largest_output(net, lo, hi, sign):
     return net(found.x[None, :d])[0, 0]
 
 
+@pytest.mark.slow
 def test_proved_boxes_of_a_network_against_milp():
     net, law = network([2, 5, 5, 1], 3), stats.uniform(-3, 6)
     limit = np.median(net(law.rvs((500, 2), random_state=0)))
@@ -168,6 +170,7 @@ CORRELATED = stats.multivariate_normal([0, 0], [[2, 1], [1, 1]])
         ([2, 10, 10, 4], False, CORRELATED),
     ],
 )
+@pytest.mark.slow
 def test_a_network_against_dense_sampling(widths, fails_if, laws):
     rng, net, n = np.random.default_rng(0), network(widths, 1), 40_000
     rule = above(0.0) if widths[-1] == 1 else Rule.of_class(1, widths[-1], fails_if)

@@ -204,6 +204,7 @@ def test_certify_covers_random_problems(draw, setting, monkeypatch):
         (problems.two_modes(), {"budget": 400, "convex": True}),
     ],
 )
+@pytest.mark.slow
 def test_a_narrow_interval_shows_no_bias(problem, options):
     """Small budgets give intervals too wide to show an error of a few percent."""
     result = skprae.certify(

@@ -39,6 +39,7 @@ def identity(x):
 
 
 @pytest.mark.parametrize("side", [LOWER, UPPER])
+@pytest.mark.slow
 def test_many_tries_just_beyond_the_quantile_share_one_error_rate(side):
     rng, truth, misses = np.random.default_rng(0), stats.norm.isf(Q), []
     for _ in range(60):

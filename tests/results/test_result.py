@@ -136,7 +136,10 @@ def test_stored_result_opens():
 def test_stored_checkpoint_opens_whole_and_continues(tmp_path):
     path = shutil.copy(DATA / "checkpoint-v1.sqlite", tmp_path)
     stored = Result.from_json(DATA / "result-v1.json")
-    assert_same(certify(pytest.fail, INPUTS, checkpoint=path, **SETTINGS), stored)
+    opened = certify(pytest.fail, INPUTS, checkpoint=path, **SETTINGS)
+    # These come from the call, and the first format had no place for them.
+    newer = dict.fromkeys(["distribution_details", "environment", "discrete"])
+    assert_same(replace(opened, **newer), stored)
     result = certify(overload, INPUTS, checkpoint=path, **SETTINGS | {"budget": 150})
     assert result.X.iloc[:80].equals(stored.X)
     assert 0 < result.lower <= stats.norm.sf(3) <= result.upper

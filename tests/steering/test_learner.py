@@ -54,6 +54,7 @@ def test_it_finds_mirror_modes_of_dependent_inputs_in_batches():
     assert 0.6 * p < result.lower < p < result.upper < 1
 
 
+@pytest.mark.slow
 def test_it_takes_criteria_a_discrete_input_and_crashes():
     def simulator(X):
         X = X.where(X["a"] > -3)
@@ -80,6 +81,7 @@ def test_pass_fail_outcomes_give_a_lower_bound():
     assert 0.5 * 2 * Q(3.5) < result.lower < 2 * Q(3.5)
 
 
+@pytest.mark.slow
 def test_a_lax_target_is_met_with_nothing_claimed():
     asked = {"fails_above": 4, "target": 0.1, "budget": 300, "random_state": 0}
     result = certify(lambda X: abs(X[:, 0]), [N, N], **asked)
@@ -106,7 +108,7 @@ def test_bounds_without_claims_cover_a_random_simulator():
         certify(
             lambda X: abs(X[:, 0] + 0.5 * rng.standard_normal(len(X))) > 2.5,
             [N],
-            budget=120,
+            budget=150,
             confidence=0.9,
             random_state=seed,
         )

@@ -51,6 +51,7 @@ def few_free_draws(monkeypatch):
     monkeypatch.setattr(base, "_LEAST_ALLOWANCE", 0)
 
 
+@pytest.mark.slow
 def test_a_larger_budget_lifts_a_stop_for_effort(few_free_draws, tmp_path):
     options = {"fails_above": 3, "checkpoint": tmp_path / "runs", "confidence": 0.9999}
     first = certify_sum(3, budget=100, **options)
@@ -62,6 +63,7 @@ def test_a_larger_budget_lifts_a_stop_for_effort(few_free_draws, tmp_path):
     assert second.upper / second.lower < first.upper / first.lower
 
 
+@pytest.mark.slow
 def test_a_replay_that_knows_the_larger_budget_makes_the_same_draws(few_free_draws):
     live, replay = search_of_sum(3, 3, 100), search_of_sum(3, 3, 100)
     batches = finish(live, 3)

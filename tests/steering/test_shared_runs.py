@@ -23,6 +23,7 @@ def evidence(X):
 
 
 @pytest.mark.parametrize("tolerance", [0, 0.01])
+@pytest.mark.slow
 def test_two_searches_take_turns_over_shared_runs(tolerance):
     searches = {mean: search_at(mean, tolerance) for mean in (0, 1)}
     while not all(search.stop_reason for search in searches.values()):
