@@ -20,7 +20,7 @@ WIDER = 1.220e-5  # By importance sampling, good to 0.7%.
 FILE = Path(__file__).parents[1] / "doc" / "results" / "under.csv"
 
 
-def critical_winds(problem, failure, rng, n=50_000):
+def critical_winds(problem, failure, rng, n=200_000):
     """The winds at which drawn frames fail, and the weights of those frames.
 
     The other inputs are drawn around a likely `failure`, and the wind is bisected.
