@@ -108,7 +108,7 @@ def test_bounds_without_claims_cover_a_random_simulator():
         certify(
             lambda X: abs(X[:, 0] + 0.5 * rng.standard_normal(len(X))) > 2.5,
             [N],
-            budget=150,
+            budget=300,
             confidence=0.9,
             random_state=seed,
         )
