@@ -1,10 +1,13 @@
 """What release 0.3.0 wrote, in version 3 of the formats. Never regenerate its files."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+import sklearn
 from scipy import stats
 
 import skprae
@@ -27,6 +30,13 @@ def simulator(X):
 
 def stored(name):
     return json.loads((RELEASE / f"{name}.json").read_text())
+
+
+def unpickle(name):
+    path = RELEASE / f"pickles-sklearn-{sklearn.__version__}.pkl"
+    if not path.exists():
+        pytest.skip("Pickles are promised under the same scikit-learn only.")
+    return pickle.loads(pickle.loads(path.read_bytes())[name])
 
 
 def assert_keeps_all(plain, item):
@@ -77,3 +87,46 @@ def test_a_study_keeps_its_open_rows():
     assert rows[0] in saved
     assert study.result().X.to_numpy().tolist()[: len(saved)] == saved
     assert study.result().n_calls == SETTINGS["budget"]
+
+
+@pytest.mark.parametrize(
+    "name", ["result", "conditional", "pbox", "model", "curve", "design", "under"]
+)
+def test_a_pickled_result_opens_whole(name):
+    result, text, attributes = unpickle(name)
+    assert_keeps_all(json.loads(text), json.loads(result.to_json()))
+    assert all(hasattr(result, attribute) for attribute in attributes)
+    assert "bounds" in str(result)
+
+
+@pytest.mark.parametrize("name", ["study", "auto study"])
+def test_a_pickled_study_keeps_its_open_rows(name):
+    study, rows = unpickle(name)
+    assert study.ask().to_numpy().tolist() == rows
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["tolerant hull", "named hull", "relu", "sampler", "real sampler", "relu sampler"],
+)
+def test_a_pickled_estimator_opens_whole(name):
+    model, X, answer, attributes, bounds = unpickle(name)
+    assert np.array_equal(model.predict(X), answer)
+    assert all(hasattr(model[-1], attribute) for attribute in attributes)
+    if bounds is not None:
+        assert (model[-1].lower_bound_, model[-1].upper_bound_) == bounds
+        assert model[-1].sample(50)[1].max() > 0
+
+
+@pytest.mark.parametrize("name", ["box", "box of laws", "report"])
+def test_another_pickle_opens_whole(name):
+    item, attributes = unpickle(name)
+    assert attributes
+    assert all(hasattr(item, attribute) for attribute in attributes)
+    assert repr(item)
+
+
+@pytest.mark.skipif(not shutil.which("awk"), reason="The stored program runs awk.")
+def test_a_pickled_program_still_runs():
+    program, _ = unpickle("program")
+    assert program({"load": 1.5, "wind": 2.0}) == 3.5

@@ -9,7 +9,7 @@ import pytest
 HERE = Path(__file__).parent
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
 def test_every_released_call_still_binds(release):
     now = runpy.run_path(str(HERE / "public_api.py"))["public_api"]()
     pinned = HERE / "data" / f"release-{release}" / "api.json"
