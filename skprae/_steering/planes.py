@@ -80,21 +80,26 @@ class Planes:
         planes[shares.sum(axis=0).argmin()] = planes[shares[run].argmax()] + lift
         return planes
 
-    def _prior(self, planes: Floats) -> tuple[Floats, float]:
-        """A precision that reweights towards sparse differences between planes."""
+    def _penalty(self, planes: Floats) -> float:
+        """Against differences between planes, and slopes that deny a declared sign."""
+        gaps = (planes[:, None] - planes) / self._spread
+        wrong = _WRONG_SIGN * (planes * self._signs < 0)
+        penalty = np.log1p((gaps / _SPARSE) ** 2).sum() / (2 * len(planes))
+        return float(penalty + (wrong * (planes / self._spread) ** 2).sum() / 2)
+
+    def _prior(self, planes: Floats) -> Floats:
+        """The precision of a normal prior that acts as the penalty does, nearby."""
         k, m = planes.shape
         gaps = (planes[:, None] - planes) / self._spread
         pull = 1 / (gaps**2 + _SPARSE**2) * (2 / k)
-        penalty = np.log1p((gaps / _SPARSE) ** 2).sum() / (2 * k)
         blocks = np.eye(k)[:, :, None] * (pull.sum(axis=1) + 0.01)[:, None] - pull
         wrong = _WRONG_SIGN * (planes * self._signs < 0)
-        penalty += (wrong * (planes / self._spread) ** 2).sum() / 2
         precision = np.zeros((k, m, k, m))
         precision[:, np.arange(m), :, np.arange(m)] = (
             blocks / self._spread**2
         ).transpose(2, 0, 1)
         signs = np.diag((wrong / self._spread**2).ravel())
-        return precision.reshape(k * m, -1) + signs, float(penalty)
+        return precision.reshape(k * m, -1) + signs
 
     def _anneal(self, planes: Floats, softnesses: Floats) -> list[_Fit]:
         fits = []
@@ -108,13 +113,10 @@ class Planes:
             scale = np.hypot(noise, _FAR_NOISE * self._y**2)
             for _ in range(_STEPS):
                 planes, factor, loss = self._step(planes, softness, scale)
-            prior = self._prior(planes)[0]
+            prior = self._prior(planes)
             occam = np.log(factor.diagonal()).sum() - np.linalg.slogdet(prior)[1] / 2
-            fits.append(
-                _Fit(
-                    loss + np.log(scale).sum() + occam, planes, softness, noise, factor
-                )
-            )
+            misfit = loss + np.log(scale).sum() + occam
+            fits.append(_Fit(misfit, planes, softness, noise, factor))
         return fits
 
     def _step(
@@ -122,16 +124,14 @@ class Planes:
     ) -> tuple[Floats, Floats, float]:
         def loss(trial: Floats) -> float:
             errors = (_soft_maximum(self._A, trial, softness)[0] - self._y) / scale
-            return (
-                float((_DOF + 1) / 2 * np.log1p(errors**2 / _DOF).sum())
-                + self._prior(trial)[1]
-            )
+            misfit = (_DOF + 1) / 2 * np.log1p(errors**2 / _DOF).sum()
+            return float(misfit) + self._penalty(trial)
 
         fitted, shares = _soft_maximum(self._A, planes, softness)
         errors = (fitted - self._y) / scale
         robust = np.sqrt((_DOF + 1) / (_DOF + errors**2))
         J = _jacobian(self._A, shares) * (robust / scale)[:, None]
-        prior = self._prior(planes)[0]
+        prior = self._prior(planes)
         gradient = errors * robust @ J + prior @ planes.ravel()
         hessian = J.T @ J + prior
         hessian += np.diag(1e-12 * hessian.diagonal())

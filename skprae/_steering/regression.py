@@ -168,7 +168,7 @@ class Regression:
         return self._look_up(self._table, Z)
 
     def _look_up(self, table: Floats, Z: Floats) -> Floats:
-        Z, values = np.hsplit(Z, [self._space.d])
+        Z, values = Z[:, : self._space.d], Z[:, self._space.d :]
         F = self._units.look_up(table, Z)
         if values.shape[1]:
             return np.hstack([F, self.constants.features(values)])
