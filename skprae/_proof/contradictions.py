@@ -11,8 +11,6 @@ from skprae._proof.convexity import convex_hull
 from skprae._proof.dominance import conflicting_pairs
 from skprae._typing import Bools, Floats, Ints
 
-_MAX_PAIRS = 10**7  # Of a safe run and a failed one. Beyond it, the hull is thinned.
-
 
 class Contradiction(NamedTuple):
     """A failed run that is no worse than `safe`: one safe run, or a mixture of them."""
@@ -62,9 +60,6 @@ def _witnesses(
     if claim.convex:
         safe_runs, failures = np.flatnonzero(safe), np.flatnonzero(fails)
         failures = failures[failures >= first]
-        if len(safe_runs) * len(failures) > _MAX_PAIRS:
-            hull = convex_hull(assumptions, claim, X[safe_runs], X[failures])
-            safe_runs = safe_runs[hull.telling_runs()[0]]
         hull = convex_hull(assumptions, claim, X[safe_runs], X[:0])
         for row, runs, weights in hull.witnesses(X[failures]):
             yield int(failures[row]), safe_runs[runs], weights / weights.sum()

@@ -23,7 +23,7 @@ from skprae._proof.knowledge import (
     Labels,
     ProvedBoxes,
 )
-from skprae._proof.thinning import MAX_VERTICES, telling_runs
+from skprae._proof.thinning import MAX_VERTICES, needed_points, telling_runs
 from skprae._proof.within import lies_within
 from skprae._typing import Bools, Floats, Ints
 
@@ -120,7 +120,7 @@ class ConvexHull:
         """Each row that is proved safe, with the safe runs and weights that do it."""
         U = self._columns(X)
         for rows, runs, polytope in self._by_category(X, U):
-            inside, vertices, weights = polytope.mixtures_above(U[rows])
+            inside, vertices, weights = polytope.mixtures_above(U[rows], screen=True)
             for i in np.flatnonzero(inside):
                 used = weights[i] > 0
                 yield int(rows[i]), runs[vertices[i, used]], weights[i, used]
@@ -192,24 +192,29 @@ class Polytope:
         labels[rest[self._in_a_cone(best[rest], max_cones)]] = FAILED
         return labels
 
-    def mixtures_above(self, U: Floats) -> tuple[Bools, Ints, Floats]:
-        """Whether a mixture is at or above each row, and its vertices and weights."""
+    def mixtures_above(
+        self, U: Floats, screen: bool = False
+    ) -> tuple[Bools, Ints, Floats]:
+        """Whether a mixture is at or above each row, and its vertices and weights.
+
+        To `screen` the vertices first pays where most rows lie outside the hull.
+        """
         anchor = np.abs((self._vertices - self._mean) / self._spread).sum(1).argmin()
         origin = self._vertices[anchor]
         # At a column's top no mixture can overshoot, and none needs to.
         has_room = ~self._exact & (self._vertices.max(axis=0) > U)
-        found = lightest_mixtures(
-            (self._vertices - origin) / self._spread,
-            (U - origin) / self._spread + _OVERSHOOT * has_room,
-            self._exact,
-            limit=1 + _MISMATCH,
-        )
-        vertices = np.column_stack([found.points, np.full(len(U), anchor)])
+        points = (self._vertices - origin) / self._spread
+        targets = (U - origin) / self._spread + _OVERSHOOT * has_room
+        limit, used = 1 + _MISMATCH, np.arange(len(points))
+        if screen:
+            used = needed_points(points, targets, self._exact, limit)
+        found = lightest_mixtures(points[used], targets, self._exact, limit)
+        vertices = np.column_stack([used[found.points], np.full(len(U), anchor)])
         weights = np.column_stack([found.weights, 1 - found.weights.sum(axis=1)])
         weights[weights < _LEAST_WEIGHT] = 0.0
         inside = np.isfinite(found.total)
-        points = self._vertices[vertices[inside]]
-        inside[inside] = self._reaches(points, weights[inside], U[inside])
+        mixed = self._vertices[vertices[inside]]
+        inside[inside] = self._reaches(mixed, weights[inside], U[inside])
         return inside, vertices, weights
 
     def telling_runs(self) -> tuple[Ints, Ints]:

@@ -1,7 +1,8 @@
 """The few runs of a large table that make most of its convex hull.
 
 Each linear programme takes time in proportion to the vertices. Any subset of the runs
-proves only what is true, so a poor choice costs width and nothing else.
+proves only what is true, so a poor choice costs width and nothing else. The search for
+contradictions must miss nothing, and leaves out only runs that it is shown not to need.
 """
 
 import numpy as np
@@ -13,6 +14,7 @@ MAX_VERTICES, _MAX_TIPS = 600, 200
 _N_DIRECTIONS = 100  # Of far corners, and again of the faces nearest to failures.
 _MAX_RANKED = 5000  # Tips whose distance from the hull is worked out.
 _MAX_ROUNDS = 30
+_MAX_PAIRS = 10**7  # Of a point and a target. Up to it, all points are tried at once.
 _CHUNK = 2**20  # Numbers held at a time.
 
 
@@ -29,6 +31,30 @@ def telling_runs(vertices: Floats, tips: Floats, exact: Bools) -> tuple[Ints, In
     gauges = lightest_mixtures(vertices[kept], tips[ranked], exact).total
     nearest = ranked[np.argsort(gauges, kind="stable")[:_MAX_TIPS]]
     return _under(vertices, kept, tips[nearest], exact), np.sort(nearest)
+
+
+def needed_points(points: Floats, targets: Floats, exact: Bools, limit: float) -> Ints:
+    """Rows that reach, with weights under `limit`, every target that all rows reach.
+
+    A target that the kept rows miss sticks out in some direction. Either it lies beyond
+    all rows that way, as many other targets then do, or the farthest row is kept too.
+    """
+    if len(points) * len(targets) <= _MAX_PAIRS:
+        return np.arange(len(points))
+    kept = np.arange(0, len(points), 1 + len(points) // _N_DIRECTIONS)
+    while len(targets):
+        n_tried = 1 + _CHUNK // (len(points) + len(targets))
+        found = lightest_mixtures(points[kept], targets[:n_tried], exact)
+        missed = np.flatnonzero(found.total > limit)
+        normals = np.where(exact, found.normal, found.normal.clip(min=0))[missed]
+        heights = normals @ points.T
+        farthest, reach = heights.argmax(axis=1), heights.max(axis=1, initial=0.0)
+        within_reach = (targets @ normals.T <= limit * reach).all(axis=1)
+        gains = within_reach[missed] & ~np.isin(farthest, kept)
+        kept = np.union1d(kept, farthest[gains])
+        untried = n_tried + np.flatnonzero(within_reach[n_tried:])
+        targets = targets[np.append(missed[gains], untried)]
+    return kept
 
 
 def _under(vertices: Floats, kept: Ints, targets: Floats, exact: Bools) -> Ints:

@@ -1,9 +1,11 @@
 """Many earlier runs under a convex claim: bounded work, and little lost."""
 
 import numpy as np
+import pytest
 from scipy import stats
 
 from skprae import _mixture_weights
+from skprae._proof import thinning
 from skprae._proof.claim import Claim
 from skprae._proof.contradictions import find_contradictions
 from skprae._proof.knowledge import FAILED, SAFE
@@ -41,6 +43,24 @@ def test_a_contradiction_is_found_among_them():
     )
     assert found.failed_run == len(X)
     assert len(found.runs) > 1
+
+
+@pytest.mark.parametrize("kinds", [(1,) * D, (0, 0, 1, 1, 1)])
+def test_every_shallow_dent_is_found_that_the_whole_table_shows(kinds, monkeypatch):
+    assumptions = SPACE.with_claims([Claim(kinds, (True,) * D)]).assumptions
+    margins = margin(X[:8000])
+    dents = np.flatnonzero((margins > -0.3) & (margins < 0))[::2]
+    margins[dents] = 1.0
+
+    def refuting_runs():
+        found = find_contradictions(assumptions, X[:8000], 1.0 * (margins > 0), margins)
+        return {one.failed_run for one in found}
+
+    monkeypatch.setattr(thinning, "_MAX_PAIRS", 0)
+    screened = refuting_runs()
+    monkeypatch.setattr(thinning, "_MAX_PAIRS", np.inf)
+    assert screened == refuting_runs()
+    assert 5 < len(screened) < len(dents)
 
 
 def test_no_compiled_call_is_long_enough_to_hold_up_ctrl_c(monkeypatch):
