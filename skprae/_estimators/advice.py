@@ -1,7 +1,8 @@
 """What the sampler says when a number of its own would be of no use."""
 
 import traceback
-import warnings
+
+from skprae._warn import warn
 
 _USELESS_WIDTH = 0.5  # Bounds this far apart cannot even tell whether failure is rare.
 # Nor can an upper bound that is both this large, and this many times the estimate.
@@ -20,14 +21,13 @@ def warn_if_wide(lower: float, estimate: float, upper: float, is_network: bool) 
     if is_network:
         remedies.insert(0, "MonotoneHullClassifier, or larger hidden_layer_sizes")
     guess = f" estimate_ is {estimate:.2g}, with no guarantee." if estimate > 0 else ""
-    warnings.warn(
+    warn(
         f"The bounds {lower:.2g} and {upper:.2g} say next to nothing: the runs leave "
         f"too much undecided.{guess} A few hundred more runs, well placed, narrow them "
         "most: call skprae.certify(simulator, distribution, X=X, y=y, budget=500) with "
         "the same threshold and monotonic_cst, and with convex=True if that holds. It "
         "starts from this table, as does skprae.Study for runs that you make yourself. "
-        f"With no more runs, try {'; '.join(remedies)}.",
-        stacklevel=4,
+        f"With no more runs, try {'; '.join(remedies)}."
     )
 
 

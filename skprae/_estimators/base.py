@@ -1,6 +1,5 @@
 """What the two classifiers share: labels, constraints, conflicts and sides."""
 
-import warnings
 from abc import ABCMeta, abstractmethod
 from numbers import Integral
 from typing import Any, Self
@@ -24,6 +23,7 @@ from skprae._proof.constraints import Kind, orient
 from skprae._proof.dominance import maximal_rows
 from skprae._proof.mislabelled import fewest_to_blame, find_conflicts
 from skprae._typing import Bools, Floats, Ints
+from skprae._warn import warn
 from skprae.exceptions import MonotonicityWarning
 
 Case = tuple[Bools, Bools]  # Safe rows, and failed rows that must not lie below them.
@@ -235,7 +235,7 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
 
     def _read_kinds(self, tolerant: bool) -> list[Kind]:
         names = getattr(self, "feature_names_in_", None)
-        kinds = read_signs(self.monotonic_cst, self.n_features_in_, names, stacklevel=6)
+        kinds = read_signs(self.monotonic_cst, self.n_features_in_, names)
         return self._under_tolerance(kinds) if tolerant else kinds
 
     def _under_tolerance(self, kinds: list[Kind]) -> list[Kind]:
@@ -279,10 +279,9 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
     def _report(self, conflict: Conflict) -> None:
         if self.on_conflict == "raise":
             raise ValueError(conflict.cause)
-        warnings.warn(
+        warn(
             f"{conflict.cause} {conflict.effect}, and certified_ is False.",
             MonotonicityWarning,
-            stacklevel=6,
         )
 
     @property

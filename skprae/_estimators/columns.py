@@ -4,13 +4,13 @@ Runs may be placed anywhere, so no test of fit applies. These look for the marks
 common slips leave, and their silence proves nothing.
 """
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from skprae._proof.constraints import Kind
 from skprae._typing import Floats
+from skprae._warn import warn
 from skprae.distributions._inputs import Inputs
 from skprae.distributions._marginal import MAX_SCORE, Marginal
 from skprae.distributions._tilt import tilted_covariance
@@ -27,22 +27,20 @@ def check_columns(X: Floats, inputs: Inputs, *, given: bool, named: bool) -> Non
     if not named:
         warn_of_lost_names(inputs, "distribution")
     if doubt := _scaled(X, inputs) or _far_away(X, inputs, given):
-        warnings.warn(
+        warn(
             f"The columns of X do not seem to follow the distribution. {doubt} Bounds "
-            "are for the distribution as stated.",
-            stacklevel=4,
+            "are for the distribution as stated."
         )
 
 
 def warn_of_lost_names(inputs: Inputs, parameter: str) -> None:
     """For a table without names. Its values cannot show that the order was kept."""
     if inputs.names and inputs.n_features > 1:
-        warnings.warn(
+        warn(
             f"The columns of X have no names, so they are read in the order of "
             f"{parameter}: {list(inputs.names)}. If an earlier step has reordered "
             "them, the bounds are wrong. Give a DataFrame, and keep its names through "
-            "a Pipeline with set_output(transform='pandas').",
-            stacklevel=5,
+            "a Pipeline with set_output(transform='pandas')."
         )
 
 
@@ -52,13 +50,12 @@ def check_centers(kinds: Sequence[Kind], centers: Floats, inputs: Inputs) -> Non
     for j, kind in enumerate(kinds):
         by_default = kind in ("abs", "outward") and not np.isnan(centers[j])
         if by_default and abs(scores[j]) > _OFF_CENTER:
-            warnings.warn(
+            warn(
                 f"The {_label(inputs, j)} is {kind!r}, which the classifier "
                 "measures from 0, but its distribution is not centred there. certify "
                 "measures from the median. Say which centre you mean: put "
                 "MonotoneOrienter(monotonic_cst, center=[...]) before the classifier, "
-                "inside estimator.",
-                stacklevel=4,
+                "inside estimator."
             )
 
 

@@ -1,11 +1,11 @@
 """Conflicts between labels and claims, in words that name the rows to look at."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from skprae._typing import Bools, Floats, Ints
+from skprae._warn import warn
 from skprae.exceptions import MonotonicityWarning
 
 _MAX_NAMED = 10
@@ -48,11 +48,10 @@ def agree_with_sets(
     if len(wrong) <= n_wrong:
         return True
     what = "failed outside the outer" if failed[wrong[0]] else "is safe in the inner"
-    warnings.warn(
+    warn(
         f"The runs contradict monotonic_cst: row {wrong[0]}, {X[wrong[0]]}, "
         f"{what} set. Bounds that rest on monotonicity are void.",
         MonotonicityWarning,
-        stacklevel=4,
     )
     return False
 

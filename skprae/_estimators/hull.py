@@ -163,7 +163,9 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
             Both labels. Needed only if the first batch holds one class and the labels
             are not 0 and 1, or False and True.
         """
-        return self._extend(X, y, classes)
+        self._check_parameters()
+        with own_float_errors():
+            return self._finish(*self._add_runs(X, y, classes))
 
     def decision_function(self, X: ArrayLike) -> Floats:
         """Score rows as safe, undecided or failing.
@@ -219,11 +221,6 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         self._check_parameters()
         with own_float_errors():
             return self._finish(*self._add_runs(X, y, near=near))
-
-    def _extend(self, X: ArrayLike, y: ArrayLike, classes: ArrayLike | None) -> Self:
-        self._check_parameters()
-        with own_float_errors():
-            return self._finish(*self._add_runs(X, y, classes))
 
     def _corners(self, side: str) -> tuple[Floats, int]:
         """Oriented points, and how many must lie above a point to decide it.

@@ -1,6 +1,5 @@
 """The transformer from any marginals to increasing standard normal columns."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +17,7 @@ from skprae._float_errors import own_float_errors
 from skprae._legacy.scores import as_released
 from skprae._proof.assumptions import read_center
 from skprae._typing import Floats
+from skprae._warn import warn
 from skprae.distributions._folded import Folded, point_scores
 from skprae.distributions._inputs import Inputs
 from skprae.distributions._marginal import Marginal
@@ -131,11 +131,7 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
         inputs.check_rows(rows)
         names = getattr(self, "feature_names_in_", inputs.names)
         self._kinds = read_signs(
-            self.monotonic_cst,
-            rows.shape[1],
-            names,
-            inputs.named_constants,
-            stacklevel=4,
+            self.monotonic_cst, rows.shape[1], names, inputs.named_constants
         )
         self._varying = np.flatnonzero([m.constant is None for m in inputs.marginals])
         if not len(self._varying):
@@ -218,12 +214,11 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
     def _check_tail(self, j: int, uncertain: Floats) -> None:
         if len(uncertain):
             marginal = (self._inputs().marginals or ())[j]
-            warnings.warn(
+            warn(
                 f"The tail of {marginal.label}, {marginal}, is uncertain at "
                 f"{uncertain[0]:.6g}, and one score cannot carry that doubt. Bounds "
                 "from these scores may miss. Give the distribution to "
-                "DominatingPointMixtureIS directly, which widens its bounds for it.",
-                stacklevel=5,
+                "DominatingPointMixtureIS directly, which widens its bounds for it."
             )
 
     def _columns(self) -> list[tuple[int, int, Marginal | Folded | None]]:
@@ -264,11 +259,10 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
                     f"for. {_REMEDIES[kind]}"
                 )
             if marginal.discrete:
-                warnings.warn(
+                warn(
                     f"The distribution of {marginal.label} is discrete. Bounds from "
                     "its scores hold, but are loose. For tight ones, give the "
-                    "distribution to DominatingPointMixtureIS directly.",
-                    stacklevel=4,
+                    "distribution to DominatingPointMixtureIS directly."
                 )
         signs = np.array([-1 if self._kinds[j] == -1 else 1 for j in self._varying])
         return correlation * np.outer(signs, signs)

@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
@@ -27,6 +26,7 @@ from skprae._float_errors import own_float_errors
 from skprae._proof.constraints import orient, source_features
 from skprae._random import as_generator
 from skprae._typing import Bools, Floats
+from skprae._warn import warn
 
 
 class _Side(NamedTuple):
@@ -279,7 +279,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         with own_float_errors():
             self._add_runs(X, y, near=near)
             for side in _SIDES if self.side == "best" else [self.side]:
-                self._calibrate(side, None, "auto", stacklevel=4)
+                self._calibrate(side, None, "auto")
         return self
 
     def _contains(self, rows: Floats, side: str) -> Bools:
@@ -311,12 +311,10 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
                     # A conflict takes runs out of the hull, which voids earlier proofs.
                     self._regions, sides = {}, sorted({side, *old})
             for name in sides:
-                self._calibrate(name, old.get(name), method, stacklevel=4)
+                self._calibrate(name, old.get(name), method)
         return self
 
-    def _calibrate(
-        self, side: str, old: NetworkRegion | None, method: str, stacklevel: int
-    ) -> None:
+    def _calibrate(self, side: str, old: NetworkRegion | None, method: str) -> None:
         staircase = self._staircase(side)
         if staircase is None:
             region = NetworkRegion.everything(len(source_features(self._kinds)))
@@ -335,18 +333,16 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         self._store(side, region, proof, seconds)
 
         if method == "mip" and proof.status != "optimal":
-            warnings.warn(
+            warn(
                 f"CBC did not finish ({proof.status}), so kappa_{side}_ is valid but "
                 "may be loose. Raise time_limit, or calibrate with method='auto'.",
                 ConvergenceWarning,
-                stacklevel=stacklevel,
             )
         elif loss > _SIDES[side].useless_loss and self.side != "best":
-            warnings.warn(
+            warn(
                 f"The network's {side} set is valid but far looser than the hull's, so "
                 f"a bound from it may be useless. {self._advice(proof)}",
                 ConvergenceWarning,
-                stacklevel=stacklevel,
             )
 
     def _advice(self, proof: Threshold) -> str:

@@ -1,10 +1,10 @@
 """``monotonic_cst`` as the estimators read it: a dict may leave features out."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from skprae._proof.constraints import Kind, read_constraints
+from skprae._warn import warn
 
 
 def read_signs(
@@ -12,7 +12,6 @@ def read_signs(
     n_features: int,
     names: Sequence[str] | None,
     constants: Sequence[str] = (),
-    stacklevel: int = 3,
 ) -> list[Kind]:
     """One checked entry a feature. One that a dict leaves out is 0, with a warning."""
     given, left_out = monotonic_cst, []
@@ -23,11 +22,10 @@ def read_signs(
         given = {**dict.fromkeys(left_out, 0), **given}
     kinds = read_constraints(given, n_features, names, constants)
     if left_out:
-        warnings.warn(
+        warn(
             f"monotonic_cst leaves out {left_out}, so nothing is assumed of them. A "
             "run then decides only points with the same values there, which is next "
             "to none if they are continuous. Give them the entry 0 to say that you "
-            "mean this.",
-            stacklevel=stacklevel,
+            "mean this."
         )
     return kinds

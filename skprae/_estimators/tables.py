@@ -1,6 +1,5 @@
 """Reading the tables that estimators are given, of which every row must be a run."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from sklearn.utils.validation import validate_data
 
 from skprae._outcomes.criterion import Criterion
 from skprae._typing import Floats
+from skprae._warn import warn
 from skprae.distributions._tables import as_pandas
 
 NEVER_IMPUTE = (
@@ -66,7 +66,7 @@ def read_margins(
         raise ValueError(f"y has no outcome in row {i}. {NEVER_IMPUTE}")
     criterion.check(values, isinstance(outcomes[0], bool | np.bool_), "y")
     if doubt := criterion.doubt(values):
-        warnings.warn(doubt, stacklevel=5)
+        warn(doubt)
     return rows, criterion.margin(values)
 
 
@@ -95,10 +95,9 @@ def _warn_if_imputed(rows: Floats) -> None:
     """An imputer earlier in a Pipeline is out of sight, but most leave a mark."""
     for j, column in enumerate(rows.T):
         if statistic := _filled_with(column):
-            warnings.warn(
+            warn(
                 f"Feature {j} looks as if missing values were filled in with its "
-                f"{statistic}. {NEVER_IMPUTE}",
-                stacklevel=4,
+                f"{statistic}. {NEVER_IMPUTE}"
             )
             return
 

@@ -15,8 +15,6 @@ no cap and no bet may then depend on a label. Each row becomes a coin with the c
 y min(w, c) / c, and the true count of heads is within k of ours.
 """
 
-import warnings
-
 import numpy as np
 from scipy import stats
 from scipy.special import logsumexp
@@ -29,6 +27,7 @@ from skprae._proof.sample_mean import (
     mean_upper_bound,
 )
 from skprae._typing import Bools, Floats
+from skprae._warn import warn
 from skprae.distributions._inputs import Inputs
 from skprae.distributions._laws import Gaussian, GaussianMixtureLaw
 from skprae.distributions._marginal import Marginal
@@ -155,21 +154,19 @@ def intersect(
     """The tighter bound on each side. It warns if the two intervals are apart."""
     lower, upper = max(of_sets[0], counted[0]), min(of_sets[1], counted[1])
     if lower > upper:
-        warnings.warn(
+        warn(
             f"Counting the rows gives {counted[0]:.2g} to {counted[1]:.2g}, and the "
             f"two sets give {of_sets[0]:.2g} to {of_sets[1]:.2g}. One is wrong, by "
-            "chance or through sampled_from or distribution. The bounds span both.",
-            stacklevel=4,
+            "chance or through sampled_from or distribution. The bounds span both."
         )
         return min(of_sets[0], counted[0]), max(of_sets[1], counted[1])
     return lower, upper
 
 
 def _warn_not_counted(reason: str) -> None:
-    warnings.warn(
+    warn(
         f"The rows are not random draws as sampled_from says: {reason}. They are not "
-        "counted, and the bounds come from the two sets alone.",
-        stacklevel=5,
+        "counted, and the bounds come from the two sets alone."
     )
 
 
