@@ -1,7 +1,6 @@
 """A result as a report for an assessor."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -34,7 +33,9 @@ def result_page(result: Result, notes: str) -> Page:
     add_notes(page, notes)
     add_assumptions(page, result)
     _add_plots(page, result)
-    add_runs(page, result)
+    _add_failures(page, result)
+    if result.model is None:  # A crash ends certify_model.
+        add_crashes(page, result)
     page.heading("The distribution in full")
     add_distribution(page, result.distribution_details, result.feature_names)
     add_provenance(page, result)
@@ -86,12 +87,11 @@ def _add_audit(page: Page, result: Result) -> None:
 
 
 def _n_foretold(result: Result) -> tuple[int, int]:
-    n, X = len(result.y), ResultRuns(result).X
+    n, runs = len(result.y), ResultRuns(result)
     ends = np.unique(np.linspace(n - result.n_calls, n, _N_STAGES + 1).astype(int))
     sides = [np.empty(0, np.intp)]
     for start, end in pairwise(ends):
-        runs = {x: getattr(result, x)[:start] for x in ["X", "y", "outcomes"]}
-        sides.append(ResultRuns(replace(result, **runs)).decide(X[start:end]))
+        sides.append(runs.decide(runs.X[start:end], n_runs=start))
     foretold = np.concatenate(sides)
     return int((foretold < 0).sum()), int((foretold > 0).sum())
 
@@ -113,8 +113,7 @@ def _add_plots(page: Page, result: Result) -> None:
     )
 
 
-def add_runs(page: Page, result: Any) -> None:
-    """The likeliest failures and the crashes."""
+def _add_failures(page: Page, result: Result) -> None:
     page.heading("Likeliest failures")
     failures = result.likeliest_failures.head(_N_FAILURES)
     if len(failures):
@@ -122,12 +121,9 @@ def add_runs(page: Page, result: Any) -> None:
         page.table(rows, ["Input", *(f"Run {run}" for run in failures.index)])
     else:
         page.paragraph("No run failed.")
-    if getattr(result, "model", None):  # A crash ends certify_model.
-        return
-    add_crashes(page, result)
 
 
-def add_crashes(page: Page, result: Any) -> None:
+def add_crashes(page: Page, result: Result) -> None:
     page.heading("Crashes")
     crashes = list(result.errors.items())
     page.paragraph(f"{len(crashes):,} of {len(result.y):,} runs crashed.")
@@ -163,7 +159,7 @@ def add_distribution(page: Page, details: Any, names: tuple[str, ...]) -> None:
     )
 
 
-def add_provenance(page: Page, result: Any) -> None:
+def add_provenance(page: Page, result: Result) -> None:
     page.heading("Versions and seed")
     versions = {"skprae": result.version, **(result.environment or {})}
     page.table([*versions.items(), ("Seed (random_state)", result.seed)])

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from skprae._outcomes.criterion import read_criterion
 from skprae._outcomes.tables import as_numbers
 from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED, Knowledge, Labels, combine
 from skprae._proof.runs import Runs
 from skprae._results.assumptions import assumptions_behind
+from skprae._results.findings import criterion_behind
 from skprae._results.result import Result
 from skprae._typing import Bools, Floats, Ints
 
@@ -14,12 +14,15 @@ from skprae._typing import Bools, Floats, Ints
 class ResultRuns:
     def __init__(self, result: Result) -> None:
         self._result = result
-        self._criterion = read_criterion(result.fails_above, result.fails_below)
+        self._criterion = criterion_behind(result)
         self.X = as_numbers(result.X, result.categories)
         self.failed = np.asarray(result.y, dtype=np.float64)
         outcomes = np.asarray(result.outcomes, dtype=np.float64)
         self._failures = self._criterion.failures_or_labels(outcomes, self.failed)
         self._margins = self._criterion.margins(outcomes)
+        if result.probability is not None:
+            self._failures = self.failed[:, None]
+            self._margins = _least_margins(self._margins, self._failures)
 
     def failed_by_criterion(self) -> dict[str, Bools] | None:
         """Which runs failed each, if there are several."""
@@ -27,12 +30,20 @@ class ResultRuns:
             return None
         return {x.name: self._failures[:, k] == 1 for k, x in enumerate(limits)}
 
-    def decide(self, rows: Floats) -> Ints:
-        """-1 where rows are surely safe, 1 where they surely fail, else 0."""
+    def decide(self, rows: Floats, n_runs: int | None = None) -> Ints:
+        """-1 where the first runs prove rows safe, 1 where they prove failure, or 0."""
         runs = Runs(assumptions_behind(self._result))
-        runs.add(self.X, self._failures, self._margins)
+        runs.add(self.X[:n_runs], self._failures[:n_runs], self._margins[:n_runs])
         labels = combine(np.column_stack([_label(k, rows) for k in runs.knowledge]))
         return (labels == FAILED).astype(np.intp) - (labels == SAFE)
+
+
+@np.errstate(invalid="ignore")  # An outcome may be infinite.
+def _least_margins(outcomes: Floats, failed: Floats) -> Floats:
+    """A quantile's result has labels, but not the threshold that lies between them."""
+    lowest_failed = outcomes[failed == 1].min(initial=np.inf)
+    highest_safe = outcomes[failed == 0].max(initial=-np.inf)
+    return outcomes - np.where(failed == 1, lowest_failed, highest_safe)
 
 
 def _label(knowledge: Knowledge, rows: Floats) -> Labels:

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.text import Text
 from scipy import stats
 
-from skprae import Result, certify
+from skprae import Result, certify, certify_quantile
 from skprae.displays import (
     BoundsDisplay,
     ImportanceDisplay,
@@ -68,6 +68,18 @@ def test_the_criterion_that_drives_failure_comes_first(named):
     assert f"run {scenarios.scenarios.index[0]}\n{GAP}" in drawn(scenarios)
     with pytest.raises(ValueError, match="by must be"):
         ImportanceDisplay.from_result(named, by="limit")
+
+
+@pytest.mark.parametrize("tolerance", [0, 0.3])
+@pytest.mark.parametrize(("tail", "sign"), [("upper", 1), ("lower", -1)])
+def test_a_quantile_has_the_regions_of_its_labels(tail, sign, tolerance):
+    options = {"tail": tail, "tolerance": tolerance, "budget": 25, "random_state": 0}
+    result = certify_quantile(
+        lambda X: X.a + X.b, INPUTS, probability=1e-3, monotonic_cst=[1, 1], **options
+    )
+    display = plane(result)
+    outcomes, grid = sign * result.outcomes, sign * (display.xx0 + display.xx1)
+    assert_decides_rightly(display, grid > outcomes[~result.y].max())
 
 
 def test_two_limits_fail_on_both_sides():
