@@ -54,7 +54,7 @@ def plain_counting(problem, budget, seed):
     runs, rng = Runs(space.assumptions), np.random.default_rng(seed)
     runs.add(X, y.astype(float)[:, None], np.full((len(y), 1), np.nan))
     knowledge = ScoredKnowledge(space, runs.knowledge)
-    envelope = build_envelope(space, knowledge.boxes(), 400_000)
+    envelope = build_envelope(space, knowledge.boxes, 400_000)
     Z = envelope.sample(400_000, rng)
     labels = knowledge.label(Z)
     inner = envelope.sure + envelope.mass * np.mean(labels == FAILED)

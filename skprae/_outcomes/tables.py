@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skprae._typing import Floats
-from skprae.distributions._tables import category_codes
+from skprae.distributions._categories import category_codes
 from skprae.exceptions import SimulatorError
 
 # For each input None, or the names that its values 0, 1, ... stand for.

@@ -21,15 +21,11 @@ class OtherNamesError(ValueError):
 
 
 def read_values(
-    outcomes: Any,
-    n_rows: int,
-    source: str,
-    scalar_ok: bool = True,
-    names: Sequence[str] | None = None,
+    outcomes: Any, n_rows: int, source: str, names: Sequence[str] | None = None
 ) -> tuple[Floats, bool]:
     """One float a row, or one for each of `names`, and whether any was a boolean."""
     columns = pick_columns(outcomes, n_rows, source, names)
-    read = [read_column(column, n_rows, source, scalar_ok) for column in columns]
+    read = [read_column(column, n_rows, source) for column in columns]
     values = np.column_stack([values for values, _ in read])
     return values if names else values[:, 0], any(boolean for _, boolean in read)
 

@@ -25,13 +25,13 @@ def assumptions_for(
     """
     first = laws[0]
     X = None if X is None else X[lies_within(X, within)]
-    values = np.vstack([*map(typical_values, laws), *([] if X is None else [X])])
-    constant = np.array([constants(law) for law in laws])
+    values = np.vstack([law.typical for law in laws] + ([] if X is None else [X]))
+    constant = np.array([law.constant for law in laws])
     fixed = constant.all(axis=0) & (values == values[0]).all(axis=0)
     for claim in claims:
         _check_declared(claim, first, constant.max(axis=0), fixed)
     discrete = np.any([_may_be_codes(law) for law in laws], axis=0)
-    centers = [read_center(center, typical_values(law), first.names) for law in laws]
+    centers = [read_center(center, law.typical, first.names) for law in laws]
     for claim in claims:
         _check_center(claim, first, np.ptp(centers, axis=0) > 0)
     center = centers[0]
@@ -67,26 +67,7 @@ def _may_be_codes(inputs: Inputs) -> Bools:
     """A constant is an atom too, but only a whole number or a category is a code."""
     pairs = zip(inputs.integers, inputs.categories, strict=True)
     counted = np.array([whole or bool(names) for whole, names in pairs])
-    return atomic(inputs) & (counted | ~constants(inputs))
-
-
-def constants(inputs: Inputs) -> Bools:
-    if inputs.marginals is None:
-        return np.zeros(inputs.n_features, bool)
-    return np.array([marginal.constant is not None for marginal in inputs.marginals])
-
-
-def atomic(inputs: Inputs) -> Bools:
-    if inputs.marginals is None:
-        return np.zeros(inputs.n_features, bool)
-    return np.array([marginal.discrete for marginal in inputs.marginals])
-
-
-def typical_values(inputs: Inputs) -> Floats:
-    if inputs.marginals is not None:
-        return np.array([m.median for m in inputs.marginals], dtype=float)
-    assert inputs.law is not None
-    return np.array(inputs.law.tilted_mean(np.zeros(inputs.n_features)), float)
+    return inputs.atomic & (counted | ~inputs.constant)
 
 
 def read_center(center: Any, default: Floats, names: Sequence[str] | None) -> Floats:
@@ -110,3 +91,11 @@ def read_center(center: Any, default: Floats, names: Sequence[str] | None) -> Fl
             f"input name. Got {center!r}."
         )
     return values.copy()
+
+
+def constants(inputs: Inputs) -> Bools:
+    return inputs.constant
+
+
+def atomic(inputs: Inputs) -> Bools:
+    return inputs.atomic

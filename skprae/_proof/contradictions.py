@@ -8,7 +8,7 @@ import numpy as np
 from skprae._proof.claim import Assumptions, Claim
 from skprae._proof.constraints import orient
 from skprae._proof.convexity import convex_hull
-from skprae._proof.dominance import conflicting_pairs
+from skprae._proof.reversals import find_reversals
 from skprae._typing import Bools, Floats, Ints
 
 
@@ -55,7 +55,8 @@ def _witnesses(
 ) -> Iterator[tuple[int, Ints, Floats]]:
     # In the user's units, so that no rounding through scores can make a tie.
     U = orient(X, claim.kinds, assumptions.center, exact=True)
-    for safe_run, failed_run in conflicting_pairs(U, safe, fails).tolist():
+    labels = np.where(safe | fails, fails, np.nan)
+    for safe_run, failed_run in find_reversals(U, labels, among=safe).tolist():
         yield failed_run, np.array([safe_run]), np.ones(1)
     if claim.convex:
         safe_runs, failures = np.flatnonzero(safe), np.flatnonzero(fails)

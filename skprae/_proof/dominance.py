@@ -77,14 +77,6 @@ def maximal_rows(points: Floats, count: int = 1) -> Ints:
     return np.sort(order[above[:, -1] < 0])
 
 
-def conflicting_pairs(points: Floats, safe: Bools, failed: Bools) -> Ints:
-    """For each failed row with a safe row at or above it, the two rows, safe first."""
-    safe_rows, failed_rows = np.flatnonzero(safe), np.flatnonzero(failed)
-    above = DominanceIndex(points[safe_rows]).find(points[failed_rows])
-    conflict = above >= 0
-    return np.column_stack([safe_rows[above[conflict]], failed_rows[conflict]])
-
-
 def _quantile_cuts(points: Floats) -> Floats:
     """For each column, -inf and then quantiles: a power of two in all, to bisect."""
     n, d = points.shape

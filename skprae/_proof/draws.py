@@ -7,7 +7,7 @@ import numpy as np
 
 from skprae._proof.envelope import Envelope
 from skprae._proof.knowledge import SAFE, UNDECIDED
-from skprae._proof.scored import ScoreLabels
+from skprae._proof.scored import ScoredKnowledge
 from skprae._proof.tilts import Tilts
 from skprae._typing import Bools, Floats
 
@@ -32,7 +32,7 @@ class PoissonProcess:
 
     def __init__(
         self,
-        knowledge: ScoreLabels,
+        knowledge: ScoredKnowledge,
         envelope: Envelope,
         n_envelope: float,
         proposal: Tilts | None = None,

@@ -1,6 +1,5 @@
 """What is proved of failure, in the user's units and apart from any distribution."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Protocol
 
@@ -54,21 +53,6 @@ class Knowledge:
     def safe_between(self, X: Floats) -> Coordinates | None:
         """The scale on which every average of these rows is safe, if that is proved."""
         return None
-
-
-class Evidence(Protocol):
-    """What is handed to a proof: knowledge by criterion, and the runs behind it.
-
-    All may grow. The boxes of later knowledge begin with those of the earlier.
-    """
-
-    @property
-    def knowledge(self) -> Sequence[Knowledge]: ...
-
-    X: Floats
-    failed: Floats  # For each run and criterion: 1, 0, or NaN for a crash.
-    needs_fresh_runs: bool  # Whether two runs of one row may differ.
-    contradicted: bool
 
 
 class ProvedBoxes:

@@ -8,7 +8,6 @@ from collections import defaultdict
 
 import numpy as np
 
-from skprae._proof.assumptions import constants
 from skprae._proof.axes import RESOLUTION
 from skprae._proof.claim import Assumptions
 from skprae._proof.cover import BoxSampler
@@ -24,11 +23,8 @@ def needs_no_score(inputs: Inputs, assumptions: Assumptions) -> Bools:
     if inputs.marginals is None:
         return np.zeros(inputs.n_features, bool)
     entries = np.array([claim.has("negligible") for claim in assumptions.claims])
-    unscored = entries.all(axis=0) & ~constants(inputs)
-    if inputs.correlation is not None:
-        tied = np.count_nonzero(inputs.correlation, axis=0) > 1
-        unscored &= ~(tied & np.isfinite(assumptions.ends).any(axis=0))
-    return unscored
+    has_range = np.isfinite(assumptions.ends).any(axis=0)
+    return entries.all(axis=0) & ~inputs.constant & ~(inputs.correlated & has_range)
 
 
 class NegligibleInputs:

@@ -4,15 +4,15 @@ What it passes in may be wrong. That costs width or raises, and never costs cove
 """
 
 from collections.abc import Callable, Sequence
-from typing import Generic, TypeVar
 
 import numpy as np
 
 from skprae._proof.draws import PoissonProcess
 from skprae._proof.envelope import Envelope, build_envelope
-from skprae._proof.knowledge import UNDECIDED, Evidence, Labels
+from skprae._proof.knowledge import UNDECIDED, Labels
 from skprae._proof.labelling import PickedDraws, Plan
 from skprae._proof.negligible import Completions
+from skprae._proof.runs import Runs
 from skprae._proof.scored import ScoredKnowledge
 from skprae._proof.simplex import Simplex, simplex_envelope
 from skprae._proof.space import Space
@@ -22,10 +22,7 @@ from skprae._typing import Bools, Floats, Ints
 _SMALLEST = 1e-300
 
 
-E = TypeVar("E", bound=Evidence)
-
-
-class Proof(Generic[E]):
+class Proof:
     """Bounds on the probability, in `space`, that some criterion fails.
 
     `runs` may grow, and may serve other proofs too. Once they are contradicted, the
@@ -34,17 +31,13 @@ class Proof(Generic[E]):
     """
 
     def __init__(
-        self,
-        space: Space,
-        runs: E,
-        confidence: float,
-        rng: np.random.Generator,
+        self, space: Space, runs: Runs, confidence: float, rng: np.random.Generator
     ) -> None:
         self.space, self.runs = space, runs
         (self._rng,) = rng.spawn(1)
         self.picked = PickedDraws(space.d, len(space.claims), confidence)
         self._scored = ScoredKnowledge(space, runs.knowledge)
-        self.envelope = build_envelope(space, self.knowledge.boxes(), 0)
+        self.envelope = build_envelope(space, self.knowledge.boxes, 0)
         self.box_envelope = self.envelope
         self._sure = np.array([0.0, 1.0])
         # From the mass that the draws weigh to p: `self._scale * mass + self._shift`.
@@ -65,7 +58,7 @@ class Proof(Generic[E]):
 
     def enclose(self, effort: int, simplices: Sequence[Simplex] = ()) -> None:
         """Take the lightest envelope on offer, and note the sure bounds of each."""
-        self.box_envelope = build_envelope(self.space, self.knowledge.boxes(), effort)
+        self.box_envelope = build_envelope(self.space, self.knowledge.boxes, effort)
         offers: list[Envelope] = [self.box_envelope]
         if (outside := simplex_envelope(self.knowledge, simplices)) is not None:
             offers.append(outside)
@@ -127,9 +120,10 @@ class Proof(Generic[E]):
         rows = np.flatnonzero(ran)
         rows = rows[self._are_their_runs(runs.X[own[rows]], rows)]
         picked.labels[rows] = np.nan_to_num(runs.failed[own[rows]], nan=UNDECIDED)
+        due = ran.copy()
+        due[:n_first] = True
         for k in range(len(self.space.claims)):
-            wanted = picked.labels[:, k] == UNDECIDED
-            rows = np.flatnonzero(wanted & (ran | _first(len(picked), n_first)))
+            rows = np.flatnonzero(due & (picked.labels[:, k] == UNDECIDED))
             Z = picked.Z[rows]
             picked.labels[rows, k] = self.knowledge.label_for(k, Z, closely=True)
         return picked.settle(abandoned=ran)
@@ -159,7 +153,3 @@ class Proof(Generic[E]):
         lower, upper = np.clip(ends, *self.sure_bounds())
         any_failure = (self.runs.failed == 1).any()
         return np.array([lower if any_failure else 0.0, max(upper, _SMALLEST)])
-
-
-def _first(size: int, n: int | None) -> Bools:
-    return np.arange(size) < (size if n is None else n)

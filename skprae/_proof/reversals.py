@@ -12,8 +12,8 @@ def find_reversals(U: Floats, outcomes: Floats, among: Bools | bool = True) -> I
     `U` is oriented, so that larger is worse. Each j comes with its largest reversal,
     for an i `among` these runs.
     """
-    known = ~np.isnan(outcomes)
-    rows, candidates = np.flatnonzero(known), np.flatnonzero(known & among)
+    candidates = np.flatnonzero(~np.isnan(outcomes) & among)
+    rows = np.flatnonzero(outcomes > outcomes[candidates].min(initial=np.inf))
     # The index finds the first point at or above a row, so the safest go first.
     candidates = candidates[np.argsort(outcomes[candidates], kind="stable")]
     found = DominanceIndex(U[candidates]).find(U[rows])

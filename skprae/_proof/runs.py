@@ -16,10 +16,11 @@ _RECHECK_GROWTH = 1.05  # Of the runs, before old failures meet the new mixtures
 
 
 class Runs:
-    """Every run, as `Evidence`. ``failed`` and ``margins`` have a column a criterion.
+    """Every run. ``failed`` and ``margins`` have a column a criterion.
 
     ``failed`` is 1, 0, or NaN where the simulator crashed. A margin is the real
     outcome less its threshold, signed so that failures are above 0, or else NaN.
+    The boxes of later `knowledge` begin with those of the earlier.
     """
 
     def __init__(self, assumptions: Assumptions) -> None:

@@ -1,7 +1,6 @@
 """Knowledge meets a distribution: what is proved of the scores that a round draws."""
 
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
@@ -21,19 +20,10 @@ from skprae._typing import Floats
 _CHUNK = 2**20  # Numbers held at a time. A row may be far longer than its scores.
 
 
-class ScoreLabels(Protocol):
-    """What envelopes and draws ask. The answers never change."""
-
-    def label(self, Z: Floats) -> Labels:
-        """The label of each row, by itself. No point of `boxes` is undecided."""
-
-    def boxes(self) -> list[ProvedBoxes]:
-        """Boxes of scores that are decided throughout, for each criterion."""
-
-
 class ScoredKnowledge:
-    """The `ScoreLabels` of a union of criteria. Different runs may serve each.
+    """Of a union of criteria, which different runs may serve. Its answers never change.
 
+    `boxes` has, for each criterion, boxes of scores that are decided throughout.
     An `earlier` one must be of knowledge whose boxes come first among the present
     ones, so that only the rest need scores.
     """
@@ -50,23 +40,21 @@ class ScoredKnowledge:
             self._brackets = Brackets(space)
         else:
             self.orders, self._brackets = earlier.orders, earlier._brackets
-        self._boxes: list[ProvedBoxes] = []
+        self.boxes: list[ProvedBoxes] = []
         for k, (order, part) in enumerate(zip(self.orders, parts, strict=True)):
             n_scored = len(earlier.parts[k].boxes) if earlier else 0
             new = order.in_scores(part.boxes[n_scored:])
-            self._boxes.append(earlier._boxes[k] + new if earlier else new)
-
-    def boxes(self) -> list[ProvedBoxes]:
-        return self._boxes
+            self.boxes.append(earlier.boxes[k] + new if earlier else new)
 
     def label(self, Z: Floats) -> Labels:
+        """The label of each row, by itself. No point of `boxes` is undecided."""
         criteria = range(len(self.parts))
         return combine(np.column_stack([self.label_for(k, Z) for k in criteria]))
 
     def label_for(self, criterion: int, Z: Floats, closely: bool = False) -> Labels:
         """Unless `closely`, a point is judged with all of its cell in a table."""
         space, part = self.space, self.parts[criterion]
-        labels = self._boxes[criterion].label(Z)
+        labels = self.boxes[criterion].label(Z)
         labels[space.is_outside(Z)] = SAFE  # Its mass is added to the upper bounds.
         if not part.goes_beyond_boxes:
             return labels
@@ -80,9 +68,9 @@ class ScoredKnowledge:
         space, rest = self.space, np.arange(len(Z))
         labels = np.full(len(Z), UNDECIDED, np.int8)
         if not closely and (part.takes_ranges()[space.columns] | space.folded).all():
-            below, above = self._brackets(Z[rest])
+            below, above = self._brackets(Z)
             tabled = ~np.isnan(below + above).any(axis=1)
-            labels[rest[tabled]] = part.label(below[tabled], above[tabled])
+            labels[tabled] = part.label(below[tabled], above[tabled])
             rest = rest[~tabled]
         if len(rest):
             # Both sides of a folded input are alike, so any seed will do.

@@ -89,21 +89,18 @@ class Outside:
     Only scores in the box `inside` count.
     """
 
-    def __init__(self, edges: Floats, inside: Boxes | None = None) -> None:
+    def __init__(self, edges: Floats, inside: Boxes) -> None:
         d, self._n = len(edges), edges.shape[1] // 2 - 1
         self._edges = np.pad(edges, [(0, 0), (1, 1)], constant_values=(-np.inf, np.inf))
-        if inside is not None:
-            self._edges = self._edges.clip(inside.lo.T, inside.hi.T)
+        self._edges = self._edges.clip(inside.lo.T, inside.hi.T)
         self._levels = np.abs(np.arange(-self._n - 1, self._n + 2))
         self._cells = np.array(
             [Boxes(row[:-1, None], row[1:, None]).masses() for row in self._edges]
         )
         # tails[j, r + 1] is the chance that the levels from input j on exceed r.
         self._tails = np.zeros((d + 1, self._n + 2))
-        self._tails[:, 0] = 1.0
-        if inside is not None:
-            sides = Boxes(inside.lo.T, inside.hi.T).masses()
-            self._tails[:d, 0] = sides[::-1].cumprod()[::-1]
+        sides = Boxes(inside.lo.T, inside.hi.T).masses()
+        self._tails[:, 0] = np.append(sides[::-1].cumprod()[::-1], 1.0)
         self._after = (np.arange(self._n + 2)[:, None] - self._levels).clip(min=0)
         for j in reversed(range(d)):
             self._tails[j, 1:] = self._tails[j + 1, self._after[1:]] @ self._cells[j]

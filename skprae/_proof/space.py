@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skprae._proof.assumptions import assumptions_for, atomic, constants, typical_values
+from skprae._proof.assumptions import assumptions_for
 from skprae._proof.axes import RESOLUTION, Axis, FoldedAxis, MarginalAxis, RateAxis
 from skprae._proof.claim import Assumptions, Claim
 from skprae._proof.cover import Boxes
@@ -52,7 +52,7 @@ class Space:
             claims = assumptions_for([inputs], claims, center)
         self.inputs, self.assumptions = inputs, claims
         self.claims, self.center = claims.claims, claims.center
-        self.constant = constants(inputs)
+        self.constant = inputs.constant
         self.columns, unscored = _split_columns(inputs, claims)
         self.d = len(self.columns)
         self.padding = _PADDING * max(1, (self.d + len(unscored)) / 100)
@@ -61,7 +61,7 @@ class Space:
             tied is None
             or np.count_nonzero(tied[np.ix_(self.columns, self.columns)]) == self.d
         )
-        self.typical, self.atomic = typical_values(inputs), atomic(inputs)
+        self.typical, self.atomic = inputs.typical, inputs.atomic
         self.axes = [self._axis(j) for j in self.columns.tolist()]
         axes = dict(zip(self.columns.tolist(), self.axes, strict=True))
         axes |= {j: self._axis(j) for j in unscored.tolist()}
@@ -200,7 +200,7 @@ class Space:
 
 def _split_columns(inputs: Inputs, assumptions: Assumptions) -> tuple[Ints, Ints]:
     """The inputs that get a score, and those that vary and get none."""
-    varies, unscored = ~constants(inputs), needs_no_score(inputs, assumptions)
+    varies, unscored = ~inputs.constant, needs_no_score(inputs, assumptions)
     scored = varies & ~unscored
     if not scored.any():  # Even a constant will do: it is an atom that one run decides.
         scored[varies.argmax()] = True

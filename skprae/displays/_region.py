@@ -150,10 +150,8 @@ class RegionDisplay(Display):
                 f"Input {named[0]!r} has named categories, which make no axis. Show "
                 "two other inputs, and choose its category with at=."
             )
-        regions = np.zeros(len(grid.rows), np.intp)
-        if result.certified:
-            regions = runs.decide(grid.rows)
-        display = cls._of(grid, regions, X, runs.failed, result.certified)
+        regions = runs.decide(grid.rows) if result.certified else None
+        display = cls._of(grid, regions, X, runs.failed)
         display.criteria = runs.failed_by_criterion()
         return display.plot(ax)
 
@@ -204,29 +202,25 @@ class RegionDisplay(Display):
         grid = _slice.Slice(rows, names, features, row, limits, grid_resolution)
         regions, sets = _slice.predict_sets(estimator, grid.rows)
         failed = (labels == last.classes_[1]).astype(np.float64)
-        display = cls._of(grid, regions, rows, failed, last.certified_)
+        display = cls._of(grid, regions if last.certified_ else None, rows, failed)
         display.network_sets = {k: v.reshape(grid.xx0.shape) for k, v in sets.items()}
         display.dominating_points = None if points is None else points[:, grid.columns]
         return display.plot(ax)
 
     @classmethod
     def _of(
-        cls,
-        grid: _slice.Slice,
-        regions: Ints,
-        X: Floats,
-        failed: Floats,
-        certified: bool,
+        cls, grid: _slice.Slice, regions: Ints | None, X: Floats, failed: Floats
     ) -> Self:
         title = None
-        if not certified:
+        if regions is None:
+            regions = np.zeros(len(grid.rows), np.intp)
             title = "The runs contradict the assumptions, and decide nothing"
         elif X.shape[1] > 2:
             title = "Regions: other inputs held fixed. Runs: all, projected"
         return cls(
             xx0=grid.xx0,
             xx1=grid.xx1,
-            regions=regions.reshape(grid.xx0.shape) * certified,
+            regions=regions.reshape(grid.xx0.shape),
             runs=X[:, grid.columns],
             failed=failed,
             feature_names=grid.names,
@@ -246,14 +240,8 @@ class RegionDisplay(Display):
             if inside.any() and not inside.all():
                 line = {"colors": "black", "linestyles": style, "linewidths": 1}
                 ax.contour(*grid, inside.astype(float), [0.5], zorder=3, **line)
-                ax.plot(
-                    [],
-                    [],
-                    color="black",
-                    ls=style,
-                    lw=1,
-                    label=f"{side.title()} network",
-                )
+                label = f"{side.title()} network"
+                ax.plot([], [], color="black", ls=style, lw=1, label=label)
         if self.dominating_points is not None:
             star = {"ms": 11, "mfc": "gold", "mec": "black", "mew": 0.7, "zorder": 4}
             ax.plot(*self.dominating_points.T, "*", label="Dominating point", **star)

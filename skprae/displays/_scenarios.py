@@ -14,7 +14,6 @@ from skprae._typing import Floats
 from skprae.displays._canvas import LITERAL, Display, check_result, get_axes
 from skprae.displays._result_runs import ResultRuns
 from skprae.distributions._inputs import read_distribution
-from skprae.distributions._tilt import tilted_covariance
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -122,19 +121,9 @@ class ScenarioDisplay(Display):
 def _scores(scenarios: pd.DataFrame, distribution: Any) -> Floats:
     inputs = read_distribution(distribution)
     X = inputs.check_rows(scenarios)
-    if inputs.marginals is None:
-        assert inputs.law is not None
-        zero = np.zeros(inputs.n_features)
-        mean = np.asarray(inputs.law.tilted_mean(zero))
-        scores = (X - mean) / np.sqrt(
-            np.diag(tilted_covariance(inputs.law, zero, mean))
-        )
-    else:
-        # An atom stands for a range of scores: take the least unusual.
-        pairs = zip(inputs.marginals, X.T, strict=True)
-        scores = np.transpose([np.clip(0.0, *m.score_interval(x)) for m, x in pairs])
-        # The order of named categories is no measure of how unusual one is.
-        scores[:, [bool(m.categories) for m in inputs.marginals]] = 0
+    scores = inputs.deviations(X)
+    # The order of named categories is no measure of how unusual one is.
+    scores[:, [bool(names) for names in inputs.categories]] = 0
     if inputs.names:
         scores = scores[:, [inputs.names.index(name) for name in scenarios.columns]]
     # The end of a bounded input has an infinite score.

@@ -75,12 +75,8 @@ def read_at(
             raise ValueError(f"at names {unknown}, but the inputs are {list(names)}.")
         shown = as_rows(default[None], None, categories)[0]
         at = [at.get(name, value) for name, value in zip(names, shown, strict=True)]
-    row = (
-        as_numbers([at], categories)[0]
-        if np.shape(at) == default.shape
-        else default[:0]
-    )
-    if row.shape != default.shape or not np.isfinite(row).all():
+    row = as_numbers([at], categories)[0] if np.shape(at) == default.shape else None
+    if row is None or not np.isfinite(row).all():
         raise ValueError(f"at must be {len(names)} finite numbers. Got {at!r}.")
     return row
 

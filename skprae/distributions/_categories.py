@@ -1,9 +1,12 @@
 """Named categories, which are held as the codes 0, 1, ... in the order given."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import stats
+
+from skprae._typing import Floats
 
 
 def read_categories(source: Any, label: str) -> tuple[Any, tuple[str, ...] | None]:
@@ -21,3 +24,16 @@ def read_categories(source: Any, label: str) -> tuple[Any, tuple[str, ...] | Non
                 "another. Give numbers as numbers, or use a longer name."
             )
     return stats.rv_discrete(values=(range(len(names)), np.ravel(masses))), names
+
+
+def category_codes(column: Any, categories: Sequence[str], label: str) -> Floats:
+    """The position of each category. A number is taken to be that already."""
+    codes: dict[Any, int] = {name: code for code, name in enumerate(categories)}
+    codes |= {code: code for code in range(len(categories))}
+    for row, value in enumerate(column):
+        if value not in codes:
+            raise ValueError(
+                f"Row {row} of X has {value!r} for {label}, whose categories are "
+                f"{list(categories)}."
+            )
+    return np.array([codes[value] for value in column], dtype=np.float64)

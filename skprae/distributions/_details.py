@@ -12,6 +12,7 @@ from skprae.distributions._inputs import Inputs
 from skprae.distributions._kde import KernelLaw, KernelMarginal
 from skprae.distributions._laws import Gamma, Gaussian, GaussianMixtureLaw
 from skprae.distributions._marginal import Marginal
+from skprae.distributions._tilt import mean_of, name_of
 
 # A law that is the user's own code has no parameters to show, but it has these.
 _LEVELS = np.array([1e-9, 1e-6, 1e-3, 0.5, 1 - 1e-3, 1 - 1e-6, 1 - 1e-9])
@@ -69,6 +70,4 @@ def _of_joint(law: Any) -> dict[str, Any]:
         return {"law": "Gamma", "shape": law.shape.tolist(), "rate": law.rate.tolist()}
     if isinstance(law, KernelLaw):
         return {"law": repr(law)} | law.parameters()
-    plain = type(law).__repr__ is object.__repr__  # It shows an address.
-    mean = np.asarray(law.tilted_mean(np.zeros(law.n_features)), float)
-    return {"law": type(law).__name__ if plain else repr(law), "mean": mean.tolist()}
+    return {"law": name_of(law), "mean": mean_of(law).tolist()}

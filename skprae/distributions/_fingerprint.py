@@ -16,7 +16,7 @@ from skprae.distributions._atoms import ListedAtoms
 from skprae.distributions._extremes import BoxMarginal
 from skprae.distributions._marginal import Marginal
 from skprae.distributions._tails import Tails
-from skprae.distributions._tilt import TiltableDistribution, tilted_covariance
+from skprae.distributions._tilt import TiltableDistribution, mean_of, variances_of
 
 # When a value must match, if the two distributions also print alike.
 _GRADES = NEVER, UNLESS_OLD, ALWAYS, IF_STORED = 0.0, 1.0, 2.0, 3.0
@@ -37,12 +37,10 @@ def of_marginals(marginals: Sequence[Marginal], correlation: Floats | None) -> F
 
 def of_law(law: TiltableDistribution) -> Floats:
     """The cgf and its gradient at a few tilts."""
-    zero = np.zeros(law.n_features)
-    mean = np.asarray(law.tilted_mean(zero), dtype=np.float64)
-    spread = np.sqrt(np.diag(tilted_covariance(law, zero, mean)))
+    spread = np.sqrt(variances_of(law))
     # Powers of two, so that rounding in the spread does not move the probes.
     units = 2.0 ** -np.round(np.log2(np.where(spread > 0, spread, 1.0)) + 0.123)
-    parts = [mean]
+    parts = [mean_of(law)]
     for k in range(1, 5):
         s = units * np.sin(k * np.arange(1, law.n_features + 1))
         while not np.isfinite(law.cgf(2 * s)):

@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from scipy import stats
 from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
 
-from skprae._typing import Floats
+from skprae._typing import Bools, Floats
 from skprae.distributions import _fingerprint
 from skprae.distributions._blocks import FROZEN_NORMAL, Block, read_block, read_blocks
+from skprae.distributions._categories import category_codes
 from skprae.distributions._copula import read_marginals
 from skprae.distributions._extremes import BoxMarginal
 from skprae.distributions._family import Family
@@ -18,10 +20,16 @@ from skprae.distributions._kde import KernelLaw
 from skprae.distributions._laws import Gaussian, GaussianMixtureLaw
 from skprae.distributions._marginal import Marginal
 from skprae.distributions._pbox import PBox
-from skprae.distributions._tables import as_pandas, category_codes
-from skprae.distributions._tilt import TiltableDistribution
+from skprae.distributions._tables import as_pandas
+from skprae.distributions._tilt import (
+    TiltableDistribution,
+    mean_of,
+    name_of,
+    variances_of,
+)
 
 _PROTOCOL = ("n_features", "cgf", "tilted_mean", "sample_tilted")
+_LEAST_VARIANCE = 1e-200
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +69,37 @@ class Inputs:
         return self.laws + [law.extreme(end) for law in boxed for end in ends]
 
     @property
+    def constant(self) -> Bools:
+        """Whether each input has only one value."""
+        if self.marginals is None:
+            return np.zeros(self.n_features, bool)
+        return np.array([marginal.constant is not None for marginal in self.marginals])
+
+    @property
     def named_constants(self) -> list[str]:
-        pairs = zip(self.names or (), self.marginals or (), strict=False)
-        return [name for name, marginal in pairs if marginal.constant is not None]
+        return list(compress(self.names or (), self.constant))
+
+    @property
+    def atomic(self) -> Bools:
+        """Whether each input is discrete, or a constant."""
+        if self.marginals is None:
+            return np.zeros(self.n_features, bool)
+        return np.array([marginal.discrete for marginal in self.marginals])
+
+    @property
+    def correlated(self) -> Bools:
+        """Whether each input's normal score is correlated with another's."""
+        if self.correlation is None:
+            return np.zeros(self.n_features, bool)
+        return np.count_nonzero(self.correlation, axis=0) > 1
+
+    @property
+    def typical(self) -> Floats:
+        """The medians, or the mean of a law that has no marginals."""
+        if self.marginals is not None:
+            return np.array([marginal.median for marginal in self.marginals], float)
+        assert self.law is not None
+        return mean_of(self.law)
 
     @property
     def integers(self) -> tuple[bool, ...]:
@@ -173,6 +209,17 @@ class Inputs:
                 column[:] = category_codes(column, marginal.categories, marginal.label)
         return cells
 
+    def deviations(self, X: Floats) -> Floats:
+        """About how many standard deviations each value lies from its centre."""
+        if self.marginals is None:
+            assert self.law is not None
+            spread = np.sqrt(np.maximum(variances_of(self.law), _LEAST_VARIANCE))
+            return (X - self.typical) / spread
+        # An atom stands for a range of scores: take the least unusual.
+        pairs = zip(self.marginals, X.T, strict=True)
+        ends = np.array([marginal.score_interval(x) for marginal, x in pairs])
+        return np.clip(0.0, ends.min(axis=1), ends.max(axis=1)).T
+
     def fingerprint(self) -> list[float]:
         """Finite numbers that tell distributions apart, for `same_distribution`."""
         if self.family is not None:
@@ -190,13 +237,8 @@ class Inputs:
                 for own in zip(*(law.describe() for law in self.laws), strict=True)
             ]
         if self.marginals is None:
-            plain = type(self.law).__repr__ is object.__repr__  # It shows an address.
-            text = type(self.law).__name__ if plain else repr(self.law)
-            return [f"jointly {text}"] * self.n_features
-        tied = np.zeros(self.n_features, dtype=bool)
-        if self.correlation is not None:
-            tied = np.count_nonzero(self.correlation, axis=0) > 1
-        pairs = zip(self.marginals, tied, strict=True)
+            return [f"jointly {name_of(self.law)}"] * self.n_features
+        pairs = zip(self.marginals, self.correlated, strict=True)
         return [f"{m}, correlated" if is_tied else str(m) for m, is_tied in pairs]
 
 

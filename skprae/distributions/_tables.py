@@ -1,13 +1,10 @@
 """Tables of any library, read by the names of their columns."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
-
-from skprae._typing import Floats
 
 
 def as_pandas(table: Any) -> Any:
@@ -33,16 +30,3 @@ def as_pandas(table: Any) -> Any:
 
 def _values(column: nw.Series[Any]) -> Any:
     return column.to_numpy() if column.dtype.is_numeric() else column.to_list()
-
-
-def category_codes(column: Any, categories: Sequence[str], label: str) -> Floats:
-    """The position of each category. A number is taken to be that already."""
-    codes: dict[Any, int] = {name: code for code, name in enumerate(categories)}
-    codes |= {code: code for code in range(len(categories))}
-    for row, value in enumerate(column):
-        if value not in codes:
-            raise ValueError(
-                f"Row {row} of X has {value!r} for {label}, whose categories are "
-                f"{list(categories)}."
-            )
-    return np.array([codes[value] for value in column], dtype=np.float64)

@@ -191,14 +191,26 @@ def tilted_covariance(law: TiltableDistribution, s: Floats, mean: Floats) -> Flo
     return (rows + rows.T) / 2
 
 
+def mean_of(law: TiltableDistribution) -> Floats:
+    return np.array(law.tilted_mean(np.zeros(law.n_features)), dtype=np.float64)
+
+
+def variances_of(law: TiltableDistribution) -> Floats:
+    return np.diag(tilted_covariance(law, np.zeros(law.n_features), mean_of(law)))
+
+
+def name_of(law: TiltableDistribution | None) -> str:
+    plain = type(law).__repr__ is object.__repr__  # It shows an address.
+    return type(law).__name__ if plain else repr(law)
+
+
 def check_offset(law: TiltableDistribution) -> None:
     """Refuse a law so far from 0 that ``s @ x - cgf(s)`` would be mostly rounding."""
     zero = np.zeros(law.n_features)
     draws = law.sample_tilted(zero, 200, np.random.default_rng(0))
     spread = (draws - draws[0]).std(axis=0)
     if not spread.all():  # A constant, or so far out that all draws round to one float.
-        variance = np.diag(tilted_covariance(law, zero, law.tilted_mean(zero)))
-        spread = np.where(spread > 0, spread, np.sqrt(variance.clip(min=0)))
+        spread = np.where(spread > 0, spread, np.sqrt(variances_of(law).clip(min=0)))
     far = np.flatnonzero((spread > 0) & (np.abs(draws[0]) > 1e10 * spread))
     if len(far):
         raise ValueError(

@@ -9,6 +9,7 @@ import skprae
 from skprae._proof import convexity
 from skprae._proof.claim import Claim
 from skprae._proof.convexity import Polytope
+from skprae._proof.cover import Boxes
 from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED
 from skprae._proof.runs import Runs
 from skprae._proof.scored import ScoredKnowledge
@@ -104,7 +105,9 @@ def test_the_simplex_envelope_has_its_mass_and_holds_every_failure(scale):
 
 @pytest.mark.parametrize("reaches", [[2.0], [2.0, 2.5], [2.5, 2.0, 2.0]])
 def test_draws_from_overlapping_simplex_envelopes_weigh_a_tail_without_bias(reaches):
-    outsides = [Outside(np.linspace(-r, r, 22) * np.ones((2, 1))) for r in reaches]
+    plane = Boxes(np.full((1, 2), -np.inf), np.full((1, 2), np.inf))
+    edges = [np.linspace(-r, r, 22) * np.ones((2, 1)) for r in reaches]
+    outsides = [Outside(own, plane) for own in edges]
     envelope = SimplexEnvelope(outsides)
     Z = envelope.sample(40_000, np.random.default_rng(0))
     weights = envelope.mass * (Z.sum(axis=1) > 3) / envelope.height(Z)
