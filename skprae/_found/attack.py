@@ -4,8 +4,9 @@ import numpy as np
 
 from skprae._audit.convexity import Midpoints
 from skprae._audit.probes import shell
-from skprae._found.ledger import Batches, Ledger
+from skprae._found.ledger import Ledger
 from skprae._found.slopes import Slopes
+from skprae._steering.campaign import Batches
 from skprae._typing import Bools, Floats, Ints
 
 _BEYOND = 1.15  # A mirror mode that lies a little farther out still matters.

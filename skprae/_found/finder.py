@@ -5,12 +5,13 @@ from scipy.special import ndtri
 
 from skprae._audit.far_out import remoteness
 from skprae._found import attack
-from skprae._found.ledger import Batches, Ledger
+from skprae._found.ledger import Ledger
 from skprae._found.pattern import Pattern
 from skprae._found.screening import Negligible, screen
 from skprae._found.slopes import Slopes
 from skprae._proof.axes import FARTHEST
 from skprae._proof.claim import Claim
+from skprae._steering.campaign import Batches
 from skprae._steering.limits import MAX_INPUTS
 from skprae._typing import Bools
 

@@ -1,8 +1,7 @@
 """The runs of a study with nothing declared, and the probes that are added to them."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -14,11 +13,12 @@ from skprae._outcomes.criterion import Criterion
 from skprae._proof.claim import Claim
 from skprae._proof.runs import Runs
 from skprae._proof.space import Space
+from skprae._steering.campaign import Batches
 from skprae._typing import Floats, Ints
 
-T = TypeVar("T")
-# It yields rows, and goes on when they have joined the runs.
-Batches = Generator[Floats, None, T]
+
+class OutOfCallsError(Exception):
+    """A batch of probes would take the runs beyond `Ledger.most_runs`."""
 
 
 class Ledger:
@@ -33,6 +33,7 @@ class Ledger:
         self.space, self.criterion, self.rng = space, criterion, rng
         self.runs, self._judged = Runs(space.assumptions), space
         self.within: int | None = None
+        self.most_runs = 0
         columns = np.array([limit.column for limit in criterion.limits] or [0])
         self.limits_of: list[list[int]] = [  # For each outcome.
             np.flatnonzero(columns == k).tolist() for k in np.unique(columns)
@@ -83,6 +84,8 @@ class Ledger:
         """The numbers of the runs that these rows become."""
         first = len(self.runs)
         if len(X):
+            if first + len(X) > self.most_runs:
+                raise OutOfCallsError
             yield self.space.clip(X)
         return first + np.arange(len(X))
 

@@ -7,7 +7,8 @@ import numpy as np
 from sklearn.linear_model import orthogonal_mp
 
 from skprae._audit.doubt import rough_scores
-from skprae._found.ledger import Batches, Ledger
+from skprae._found.ledger import Ledger
+from skprae._steering.campaign import Batches
 from skprae._typing import Bools, Floats, Ints
 
 # Shares of the usual distance from the threshold: for one group, and for all at once.

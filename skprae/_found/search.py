@@ -12,7 +12,7 @@ import numpy as np
 
 from skprae._audit.doubt import rough_scores
 from skprae._found.finder import FEW_INPUTS, Claims, Finder
-from skprae._found.ledger import Batches, Ledger
+from skprae._found.ledger import Ledger, OutOfCallsError
 from skprae._found.slopes import Slopes, are_likely
 from skprae._journal.record import Found
 from skprae._outcomes.criterion import Criterion
@@ -20,6 +20,7 @@ from skprae._proof.restarts import ErrorShares
 from skprae._proof.space import Space
 from skprae._random import generator_apart_from
 from skprae._steering import RESUMABLE, Bounds, Goal, Search
+from skprae._steering.campaign import Batches
 from skprae._typing import Floats
 
 # Calls without claims. Each is a number, or a share of the budget if that is more.
@@ -32,44 +33,6 @@ _MOST_COUNTS = 6  # For one budget.
 _ON_TRIAL = 0.6  # Of a count's calls. By then its upper bound must be of use.
 _SURPRISE = 1.0  # In scores: a failure this deep in the surrogate's safe set.
 _UPPER_TIMES_CALLS = 4  # About the least that an upper bound without claims can be.
-
-
-class _Member:
-    """A search that shares the ledger's runs."""
-
-    def __init__(self, space: Space, ledger: Ledger, goal: Goal) -> None:
-        self._runs = runs = ledger.runs
-        self.search = Search(space, runs.X, runs.failed, runs.margins, goal)
-        self.n_calls, self._seen = 0, np.ones(len(runs), bool)
-        self._bounds: Bounds | None = None
-
-    def catch_up(self) -> None:
-        runs, n_new = self._runs, len(self._runs) - len(self._seen)
-        self._seen = np.pad(self._seen, (0, n_new))
-        if not (self._seen.all() or self.search.n_waiting):
-            new, self._seen = ~self._seen, np.ones(len(runs), bool)
-            self.search.absorb(runs.X[new], runs.failed[new], runs.margins[new])
-
-    def spend(self, n: int, until: Callable[[], bool]) -> Batches[None]:
-        """Up to `n` calls, or `until` that holds after a batch."""
-        search, runs = self.search, self._runs
-        search.extend(self.n_calls + n)
-        while True:
-            self.catch_up()
-            rows, self._bounds = search.propose(), None
-            if not len(rows):
-                return
-            yield rows
-            new = slice(-len(rows), None)
-            search.observe(runs.failed[new], runs.margins[new])
-            self._seen = np.append(self._seen, np.ones(len(rows), bool))
-            self.n_calls, self._bounds = self.n_calls + len(rows), None
-            if until():
-                return
-
-    def bounds(self) -> Bounds:
-        self._bounds = self._bounds or self.search.bounds()
-        return self._bounds
 
 
 class AutoSearch:
@@ -90,9 +53,9 @@ class AutoSearch:
         ledger.runs.add(*evidence)
         self._goal, self._granted, self._n_calls = goal, goal.budget, 0
         planned = replace(goal, budget=self._calls(*_PLANNED))
-        self._free = _Member(space, ledger, planned)
+        self._free = Search(space, *evidence, planned)
         self._finder, self._shares = Finder(ledger), ErrorShares(goal.confidence)
-        self._count: _Member | None = None
+        self._count: Search | None = None
         self._claims: Claims = ()
         self._batches, self._rows = self._all_batches(), ledger.runs.X[:0]
         self.stop_reason: str | None = None
@@ -116,19 +79,19 @@ class AutoSearch:
         return self._free.bounds()
 
     def importances(self) -> Floats:
-        return self._free.search.importances()
+        return self._free.importances()
 
     def shares(self) -> Floats:
-        return self._free.search.shares()
+        return self._free.shares()
 
     def forecast(self) -> int | None:
-        return self._free.search.forecast()
+        return self._free.forecast()
 
     def found(self) -> Found | None:
         """The count under found claims, if it improves on the bounds without any."""
         if self._count is None:
             return None
-        lower, upper = self._count.search.proof.confidence_bounds().tolist()
+        lower, upper = self._count.proof.confidence_bounds().tolist()
         free = self.bounds()
         is_of_use = free.lower <= upper < free.upper
         found = Found(lower, upper, self._claims, self._ledger.within)
@@ -139,7 +102,7 @@ class AutoSearch:
         ledger = self._ledger
         if not (ledger.criterion.is_real and self._has_failed()):
             return ()
-        boundaries = self._free.search.surrogates.boundaries
+        boundaries = self._free.surrogates.boundaries
         scores = np.any([Slopes(one).opposed() for one in boundaries], axis=0)
         return tuple(ledger.space.columns[scores].tolist())
 
@@ -164,7 +127,7 @@ class AutoSearch:
         free = self._free
         planned = self._calls(*_PLANNED) - free.n_calls
         if planned > 0 and self._count is None:
-            yield from free.spend(min(planned, self._left), self._may_pause)
+            yield from self._run(free, min(planned, self._left), self._may_pause)
         for _ in range(_MOST_COUNTS):
             if not self._claims_could_help():
                 break
@@ -174,15 +137,32 @@ class AutoSearch:
                 break
         if self._is_all_that_can_be_had():
             return "conditional"
-        yield from free.spend(self._left, lambda: False)
-        return str(free.search.stop_reason)
+        yield from self._run(free, self._left)
+        return str(free.stop_reason)
+
+    def _run(
+        self, search: Search, n: int, until: Callable[[], bool] = lambda: False
+    ) -> Batches[None]:
+        """Up to `n` calls of one search, or `until` that holds after a batch."""
+        runs = self._ledger.runs
+        search.extend(search.n_calls + n)
+        while True:
+            search.catch_up(runs.X, runs.failed, runs.margins)
+            if not len(rows := search.propose()):
+                return
+            first = len(runs)
+            yield rows
+            search.seen.update(range(first, len(runs)))
+            search.observe(runs.failed[first:], runs.margins[first:])
+            if until():
+                return
 
     def _may_pause(self) -> bool:
         has_learnt = len(self._ledger.runs) >= self._calls(*_BEFORE_A_PAUSE)
         return has_learnt and self._claims_could_help()
 
     def _has_failed(self) -> bool:
-        runs = self._free.search.proof.runs
+        runs = self._free.proof.runs
         return bool((runs.failed[self._ledger.space.can_draw(runs.X)] == 1).any())
 
     def _claims_could_help(self) -> bool:
@@ -190,7 +170,7 @@ class AutoSearch:
         least = _LEAST_CALLS + _LEAST_CALLS_PER_INPUT * n_inputs
         if self._claims:  # The probes have been paid for.
             least = _LEAST_FOR_A_COUNT
-        goes_on = self._free.search.stop_reason in (None, *RESUMABLE)
+        goes_on = self._free.stop_reason in (None, *RESUMABLE)
         worthwhile = self._left >= least + self._last_calls() and self._has_failed()
         return goes_on and worthwhile and not self._needs_no_claims()
 
@@ -207,7 +187,7 @@ class AutoSearch:
         found, goal = self.found(), self._goal
         if found is None or self._count is None or self._needs_no_claims():
             return False
-        has_stopped = self._count.search.stop_reason in ("target", "rtol")
+        has_stopped = self._count.stop_reason in ("target", "rtol")
         exceeds = goal.target is not None and found.lower > goal.target
         return has_stopped and not exceeds and self._left > 0
 
@@ -218,17 +198,21 @@ class AutoSearch:
 
     def _open_count(self) -> Batches[bool]:
         """False if no claims fit. After a surprise, it only learns more."""
-        ledger, free = self._ledger, self._free
-        free.catch_up()
-        free.search.surrogates.learn()
-        slopes = [Slopes(one) for one in free.search.surrogates.boundaries]
-        first = len(ledger.runs)
-        finding = self._finder.find(slopes, free.search.rarity())
-        claims = yield from self._if_affordable(finding)
+        ledger, runs, free = self._ledger, self._ledger.runs, self._free
+        free.catch_up(runs.X, runs.failed, runs.margins)
+        free.surrogates.learn()
+        slopes = [Slopes(one) for one in free.surrogates.boundaries]
+        first = len(runs)
+        ledger.most_runs = first + self._left - _LEAST_FOR_A_COUNT - self._last_calls()
+        try:
+            claims = yield from self._finder.find(slopes, free.rarity())
+        except OutOfCallsError:
+            self._finder = Finder(ledger)  # It counts on runs that were not made.
+            return False
         if claims is None:
             return False
         if self._is_surprised(first, slopes):
-            yield from free.spend(self._left // 2, lambda: False)
+            yield from self._run(free, self._left // 2)
             return True
         goal = replace(
             self._goal,
@@ -237,25 +221,15 @@ class AutoSearch:
             confidence=self._shares.confidence,
             on_conflict="stop",
         )
-        self._count = _Member(ledger.space_under(claims), ledger, goal)
+        self._count = Search(
+            ledger.space_under(claims), runs.X, runs.failed, runs.margins, goal
+        )
         self._claims = claims
         return True
 
-    def _if_affordable(self, finding: Batches[Claims | None]) -> Batches[Claims | None]:
-        """Its batches, while they leave enough for a count."""
-        try:
-            spare = _LEAST_FOR_A_COUNT + self._last_calls()
-            while len(rows := next(finding)) <= self._left - spare:
-                yield rows
-        except StopIteration as stop:
-            claims: Claims | None = stop.value
-            return claims
-        self._finder = Finder(self._ledger)  # It counts on runs that were not made.
-        return None
-
     def _is_surprised(self, first: int, slopes: list[Slopes]) -> bool:
         """Whether later runs found likely failures where the surrogate expects none."""
-        ledger, surrogates = self._ledger, self._free.search.surrogates
+        ledger, surrogates = self._ledger, self._free.surrogates
         Z = rough_scores(ledger.space, ledger.runs.X[first:])
         for k, boundary in enumerate(surrogates.boundaries):
             rows = (ledger.runs.failed[first:, k] == 1) & are_likely(Z, slopes[k].Z)
@@ -273,9 +247,9 @@ class AutoSearch:
         def is_useless() -> bool:
             return count.n_calls >= trial and self.found() is None
 
-        yield from count.spend(n_calls, lambda: self._is_broken() or is_useless())
+        yield from self._run(count, n_calls, lambda: self._is_broken() or is_useless())
         if is_broken := self._is_broken():
-            self._shares.drop(count.search.proof)
+            self._shares.drop(count.proof)
             self._count = None
         return not is_broken
 
@@ -285,4 +259,4 @@ class AutoSearch:
         ledger = self._ledger
         pairs = zip(ledger.limits_of, self._claims, strict=True)
         doubts = (ledger.diagnosis(k, claim).doubt for ks, claim in pairs for k in ks)
-        return self._count.search.proof.runs.contradicted or any(doubts)
+        return self._count.proof.runs.contradicted or any(doubts)

@@ -5,8 +5,6 @@ threshold retreats as far as is needed to finish in time. A retreat loses neithe
 evidence so far nor what the runs decide.
 """
 
-from collections.abc import Generator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +16,7 @@ from skprae._proof.event import Event
 from skprae._proof.order import Order
 from skprae._proof.quantile import QuantileProof, find_reversal
 from skprae._proof.space import Space
-from skprae._random import generator_apart_from
+from skprae._steering.campaign import Batches, Campaign
 from skprae._steering.goal import Bounds, Goal
 from skprae._steering.limits import check_searchable
 from skprae._steering.search import Search
@@ -27,7 +25,6 @@ from skprae._steering.track_record import TrackRecord
 from skprae._typing import Floats
 
 UNBOUNDED = Bounds(-np.inf, np.inf, np.nan, -np.inf, np.inf)
-Batches = Generator[Floats, None, None]
 
 _N_OPENING, _LOWEST_OPENING = 3, 0.07  # Runs up the diagonal, and their first score.
 _LOCATING_CALLS, _MAX_LOCATING, _LOCATING_SHARE = 12, 8, 0.3  # Each; searches; in all.
@@ -54,8 +51,8 @@ _MAX_TESTS = 40  # Beyond them, our own time is the limit.
 _UNSEEN = 1e-3  # Times q: the guess at an event that no run has shown.
 
 
-class QuantileSearch:
-    """Like `Search`, for the value that an outcome exceeds with `probability`.
+class QuantileSearch(Campaign):
+    """For the value that an outcome exceeds with `probability`.
 
     Its ``margins`` are the outcomes themselves, and its labels are not used.
     """
@@ -64,10 +61,9 @@ class QuantileSearch:
         self, space: Space, X: Floats, margins: Floats, goal: Goal, quantile: Quantile
     ) -> None:
         check_searchable(space)
-        self._space, self._goal = space, goal
+        super().__init__(X, np.full_like(margins, np.nan), margins, goal)
+        self._space = space
         self._probability, self._sign = quantile.probability, quantile.sign
-        self._X, self._told = X, margins[:, 0]
-        self._rng = generator_apart_from(X, goal.seed)
         self._proof = QuantileProof(self._probability, goal.confidence)
         self._estimates: dict[Event, Estimate] = {}
         self._tail: TailModel | None = None
@@ -78,55 +74,15 @@ class QuantileSearch:
         self._track_record = TrackRecord()
         self._n_tests = 0
         self._search: Search | None = None
-        self._n_calls, self._batches = 0, self._all_batches()
-        self._queue: Floats | None = None
-        self.stop_reason: str | None = None
-        self.refuted_at = find_reversal(space, X, self._told)
+        self._refute_at(find_reversal(space, self._X, self._told))
 
     @property
-    def refuted(self) -> bool:
-        return self.refuted_at is not None
+    def _told(self) -> Floats:
+        return self._margins[:, 0]
 
     @property
     def _outcomes(self) -> Floats:
         return self._proof.plateaus.merge(self._told)
-
-    @property
-    def _left(self) -> int:
-        return self._goal.budget - self._n_calls
-
-    def propose(self) -> Floats:
-        """The next rows to run; none when the search has stopped."""
-        if self._queue is None and self._left > 0 and not self.refuted:
-            self._queue = next(self._batches, self._X[:0])
-        if self.refuted:
-            self.stop_reason = "contradiction"
-        elif self._queue is None:
-            self.stop_reason = "budget"
-        elif len(self._queue):
-            return self._queue
-        else:
-            self.stop_reason = "resolved"
-        return self._X[:0]
-
-    def observe(self, failed: Floats, margins: Floats) -> None:
-        """Take the outcomes of the rows last proposed."""
-        assert self._queue is not None
-        self._X = np.vstack([self._X, self._queue])
-        self._told = np.append(self._told, margins[:, 0])
-        self._n_calls += len(self._queue)
-        self._queue = None
-        self.refuted_at = find_reversal(self._space, self._X, self._told)
-        if not self.refuted:
-            next(self._batches)
-        if not (self.refuted or self._left):
-            self._finish()
-
-    def extend(self, budget: int) -> None:
-        """Go on under a larger budget."""
-        self._goal = replace(self._goal, budget=budget)
-        if self.stop_reason == "budget":
-            self.stop_reason = None
 
     def bounds(self) -> Bounds:
         if self.refuted:
@@ -147,14 +103,7 @@ class QuantileSearch:
     def shares(self) -> Floats:
         return np.ones(1)
 
-    def forecast(self) -> None:
-        """There is no target to decide."""
-
-    def _all_batches(self) -> Batches:
-        """Each batch is followed by a pause, in which its outcomes are taken in.
-
-        So nothing new is planned or drawn until the budget is known to allow it.
-        """
+    def _all_batches(self) -> Batches[None]:
         yield from self._locate()
         if self._upper_is_doubtful():
             yield from self._improve(LOWER, _SHARE_IF_LATE)
@@ -163,13 +112,21 @@ class QuantileSearch:
         # Any probability meets this target, so the search goes straight to its audit.
         event = Event(self._estimate())
         yield from self._search_through(event, self._left, target=1, closing_audit=True)
-        self._finish()
+        self._take_stock()
 
-    def _finish(self) -> None:
-        """Wherever the search stops, the bounds take in all that the runs show."""
+    def _take_in(self, first: int) -> None:
+        self._refute_at(find_reversal(self._space, self._X, self._told))
+        if self._search is not None and not self.refuted:
+            self._search.observe(*self._labelled(first))
+            self._read(self._search)
+
+    def _take_stock(self) -> None:
         self._proof.finish(self._space, self._X, self._told, self._estimate())
 
-    def _locate(self) -> Batches:
+    def _refute_at(self, threshold: float | None) -> None:
+        self.refuted_at, self.refuted = threshold, threshold is not None
+
+    def _locate(self) -> Batches[None]:
         """Start from the outcome on the diagonal, as far out as q suggests."""
         space, width = self._space, self._goal.batch_size or 1
         top = max(-ndtri(self._probability) / np.sqrt(space.d), 2 * _LOWEST_OPENING)
@@ -177,7 +134,6 @@ class QuantileSearch:
         Z = np.outer(heights[: self._left], Order(space, space.claims[0]).sign)
         X = space.rows(np.clip(Z, *space.limits), self._rng)
         yield X[np.sort(np.unique(X, axis=0, return_index=True)[1])]
-        yield X[:0]
         outcomes = self._outcomes[-self._n_calls :]
         threshold = float(max(outcomes[np.isfinite(outcomes)], default=0.0))
         for _ in range(_MAX_LOCATING):
@@ -212,7 +168,7 @@ class QuantileSearch:
             return False
         return abs(self._gap(side, bound)) > _RESOLVED
 
-    def _improve(self, side: int, share: float = _SHARE) -> Batches:
+    def _improve(self, side: int, share: float = _SHARE) -> Batches[None]:
         """Test one side until its bound moves."""
         bound, threshold, start = self._bound(side), self._estimate(), self._n_calls
         rest = _LEAST_REST + 2 * (self._goal.batch_size or 1)
@@ -223,7 +179,7 @@ class QuantileSearch:
             yield from self._test(side, threshold)
         self._calls_spent[side] = self._n_calls - start
 
-    def _test(self, side: int, threshold: float) -> Batches:
+    def _test(self, side: int, threshold: float) -> Batches[None]:
         """Go on until `threshold` is a bound, or another one is more promising."""
         self._n_tests += 1
         event = self._proof.open_test(threshold, side)
@@ -232,7 +188,7 @@ class QuantileSearch:
         )
         picked, n_rounds = search.proof.picked, 0
         start = begin = self._n_calls
-        while (yield from self._batch(search, event, is_test=True)):
+        while (yield from self._batch(search)):
             search.extend(self._goal.budget - start)
             if SIGNS[side] * (threshold - self._bound(side)) <= 0:
                 break
@@ -308,10 +264,12 @@ class QuantileSearch:
         probability = self._tail.probability(Event(threshold, side == LOWER))
         return float(SIGNS[side] * np.log(probability / self._probability))
 
-    def _search_through(self, event: Event, calls: int, **settings: Any) -> Batches:
+    def _search_through(
+        self, event: Event, calls: int, **settings: Any
+    ) -> Batches[None]:
         """A search that is no test: only its sure bounds count."""
         search = self._new_search(event, min(calls, self._left), **settings)
-        while (yield from self._batch(search, event, is_test=False)):
+        while (yield from self._batch(search)):
             pass
         if search.refuted:  # By rounding, on a plateau that has since been merged.
             yield from self._search_through(event, calls, **settings)
@@ -319,37 +277,34 @@ class QuantileSearch:
             self._learn(search, event)
 
     def _new_search(self, event: Event, budget: int, **settings: Any) -> Search:
-        seed = int(self._rng.integers(2**63))  # Two searches may start from equal runs.
-        settings = {"closing_audit": False} | settings
-        goal = replace(self._goal, budget=budget, seed=seed, **settings)
-        self._zero = self._zero_margin(event)
-        evidence = self._evidence(event, len(self._X))
-        track_record = (
-            None if goal.side is None else self._track_record
-        )  # Tests share one.
-        self._search = Search(self._space, self._X, *evidence, goal, track_record)
+        goal = self._goal_for(budget, **settings)
+        self._event, self._zero = event, self._zero_margin(event)
+        self._is_test = goal.side is not None
+        shared = self._track_record if self._is_test else None
+        self._search = Search(self._space, self._X, *self._labelled(0), goal, shared)
         return self._search
 
-    def _evidence(self, event: Event, n_last: int) -> tuple[Floats, Floats]:
-        outcomes = self._outcomes[-n_last:]
-        return event.failed(outcomes), outcomes[:, None] - self._zero
+    def _labelled(self, first: int) -> tuple[Floats, Floats]:
+        """The labels and margins of the runs from `first` on, for the last search."""
+        outcomes = self._outcomes[first:]
+        return self._event.failed(outcomes), outcomes[:, None] - self._zero
 
-    def _batch(
-        self, search: Search, event: Event, is_test: bool
-    ) -> Generator[Floats, None, bool]:
+    def _batch(self, search: Search) -> Batches[bool]:
         """Run the next batch of `search`. False if it has none, or is refuted."""
-        if len(rows := search.propose()):
-            yield rows
-            search.observe(*self._evidence(event, len(rows)))
-        if not search.refuted:
-            self._proof.read_sure_bounds(event, search.proof)
-        elif not self._merge_plateau(event):
-            self.refuted_at = event.limit
-        if is_test and not self.refuted:
-            self._proof.read_test(search.proof)
+        if not len(rows := search.propose()):
+            self._read(search)
         if len(rows) or self.refuted:
-            yield rows[:0]
+            yield rows
         return len(rows) > 0 and not search.refuted
+
+    def _read(self, search: Search) -> None:
+        """Pass what the last search has shown to the quantile's proof."""
+        if not search.refuted:
+            self._proof.read_sure_bounds(self._event, search.proof)
+        elif not self._merge_plateau(self._event):
+            self._refute_at(self._event.limit)
+        if self._is_test and not self.refuted:
+            self._proof.read_test(search.proof)
 
     def _merge_plateau(self, event: Event) -> bool:
         """False if it takes more than rounding to explain the contradiction."""

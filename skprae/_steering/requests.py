@@ -51,8 +51,6 @@ class RowQueue:
 
     def note(self, X: Floats) -> None:
         """Number runs from elsewhere, which are about to join the others."""
-        if len(self.rows):
-            raise ValueError("The next numbers are reserved for the rows that wait.")
         first = len(self._proof.runs)
         self._numbers |= {bytes(x): run for run, x in enumerate(X + 0.0, first)}
 

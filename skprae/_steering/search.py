@@ -36,8 +36,9 @@ _MAX_RARITY = 0.05
 class Search:
     """Chooses runs and bounds p. The same seed and answers give the same requests.
 
-    ``X``, ``failed`` and ``margins`` are earlier runs, as `Runs` takes them. Steps of
-    a longer study may hand on a `track_record`.
+    ``X``, ``failed`` and ``margins`` are earlier runs, as `Runs` takes them. Searches
+    of one study may hand on a `track_record`, and share a list of runs. Then `seen`
+    has the places in that list of the earlier runs and of all that it has taken since.
     """
 
     def __init__(
@@ -52,7 +53,7 @@ class Search:
         check_searchable(space)
         self._goal, self._granted = goal, goal.budget
         self._rng = generator_apart_from(X, goal.seed)
-        self._n_calls = 0
+        self.n_calls, self.seen = 0, set(range(len(X)))
         self.stop_reason: str | None = None
         self.refuted = False
         self._start(space, X, failed, margins, track_record or TrackRecord())
@@ -101,11 +102,11 @@ class Search:
         while not self.stop_reason:
             if self.proof.runs.contradicted:
                 self.stop_reason = "contradiction"
-            elif self._n_calls >= self._granted:
+            elif self.n_calls >= self._granted:
                 self.stop_reason = "budget"
             elif len(self._queue.rows):
                 self._take_budget()
-                return self._queue.rows[: self._goal.budget - self._n_calls]
+                return self._queue.rows[: self._goal.budget - self.n_calls]
             elif self._budget_outrun == self._granted:
                 self.stop_reason = "effort"
             else:
@@ -115,8 +116,8 @@ class Search:
     def observe(self, failed: Floats, margins: Floats) -> None:
         """Take the outcomes of the rows last proposed."""
         self.proof.runs.add(self._queue.take(len(failed)), failed, margins)
-        self._n_calls += len(failed)
-        if spent := self._n_calls >= self._goal.budget:
+        self.n_calls += len(failed)
+        if spent := self.n_calls >= self._goal.budget:
             self.proof.runs.check()
         self._meet_contradiction()
         if self.proof.runs.contradicted:
@@ -127,15 +128,17 @@ class Search:
         elif not self._opened:
             self.proof.enclose(0)
 
-    @property
-    def n_waiting(self) -> int:
-        """Rows that are queued. Until they have run, it can `absorb` nothing."""
-        return len(self._queue.rows)
+    def catch_up(self, X: Floats, failed: Floats, margins: Floats) -> None:
+        """Take the runs of a shared list that it has not seen. They cost it no calls.
 
-    def absorb(self, X: Floats, failed: Floats, margins: Floats) -> None:
-        """Take runs that another search placed. They cost this one no calls."""
-        self._queue.note(X)
-        self.proof.runs.add(X, failed, margins)
+        It takes none while rows wait, since the next numbers are reserved for those.
+        """
+        new = [run for run in range(len(X)) if run not in self.seen]
+        if not new or len(self._queue.rows):
+            return
+        self.seen.update(new)
+        self._queue.note(X[new])
+        self.proof.runs.add(X[new], failed[new], margins[new])
         self._meet_contradiction()
         if not self.proof.runs.contradicted:
             self.strategy.settle()
@@ -185,7 +188,7 @@ class Search:
         """Queue the rows of the next requests, or stop."""
         if self._budget_outrun is not None:
             self._requests, self._asked = self._counting_requests(), None
-        if self._budget_outrun is not None or self._n_calls >= self._goal.budget:
+        if self._budget_outrun is not None or self.n_calls >= self._goal.budget:
             self._budget_outrun = None
             self._take_budget()
         try:
@@ -205,7 +208,7 @@ class Search:
         if self._goal.target is None or self._goal.side is not None:
             return self._goal.budget
         return min(
-            self._goal.budget, max(_FIRST_HORIZON, _HORIZON_GROWTH * self._n_calls)
+            self._goal.budget, max(_FIRST_HORIZON, _HORIZON_GROWTH * self.n_calls)
         )
 
     def _width(self) -> int:
@@ -214,7 +217,7 @@ class Search:
         if width > 4:
             width = -(-width // 8) * 8
         width = max(width, self._goal.batch_size or 1)
-        return max(1, min(width, self._goal.budget - self._n_calls))
+        return max(1, min(width, self._goal.budget - self.n_calls))
 
     def _all_requests(self) -> Generator[Requests, Ints, str]:
         yield from self.strategy.opening(self._opening_width, self._opening_checks)
@@ -234,7 +237,7 @@ class Search:
     def _counting_requests(self) -> Generator[Requests, Ints, str]:
         idle = 0
         while not (reason := self._finished(idle)):
-            before, width, horizon = self._n_calls, self._width(), self._horizon()
+            before, width, horizon = self.n_calls, self._width(), self._horizon()
             self.surrogates.learn()
             # A wide batch brings its own checks: after the last there are no more.
             checks = self._audit.due(before + width, horizon, width // 2)
@@ -246,7 +249,7 @@ class Search:
                 checks = np.vstack([checks, self._filling(Z, width)])
             runs = yield Requests(np.vstack([tests, checks]), owners)
             self.strategy.adapt(runs)
-            idle = idle + 1 if self._n_calls - before <= len(checks) else 0
+            idle = idle + 1 if self.n_calls - before <= len(checks) else 0
         budget = self._goal.budget
         self.surrogates.learn()
         if self._goal.closing_audit:
@@ -265,7 +268,7 @@ class Search:
         # Steps and shared searches are many and short, and others need what they save.
         if goal.side is not None or goal.shared_budget is not None:
             return self._audit.ahead(least - len(Z))
-        size, left = goal.batch_size or 1, goal.budget - self._n_calls
+        size, left = goal.batch_size or 1, goal.budget - self.n_calls
         wanted = left if left <= size else max(least, int(_LEAST_FILL * size))
         spare = self.strategy.spare_runs(wanted - self._queue.n_new(Z))
         short = wanted - self._queue.n_new(np.vstack([Z, spare]))
@@ -275,10 +278,10 @@ class Search:
         """A search in doubt does not stop. False if nothing new is left to try."""
         idle = 0
         while self._audit.in_doubt() and idle < _MAX_IDLE:
-            before = self._n_calls
+            before = self.n_calls
             self.surrogates.learn()
             yield Requests(self._audit.settling(self._width()))
-            idle = idle + 1 if self._n_calls == before else 0
+            idle = idle + 1 if self.n_calls == before else 0
         return idle < _MAX_IDLE
 
     def _last_look(self) -> None:

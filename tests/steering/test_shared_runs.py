@@ -26,11 +26,14 @@ def evidence(X):
 @pytest.mark.slow
 def test_two_searches_take_turns_over_shared_runs(tolerance):
     searches = {mean: search_at(mean, tolerance) for mean in (0, 1)}
+    shared = np.empty((0, 2))
     while not all(search.stop_reason for search in searches.values()):
         for mean, search in searches.items():
             if len(X := search.propose()):
                 search.observe(*evidence(X))
-                searches[1 - mean].absorb(X, *evidence(X))
+                search.seen.update(len(shared) + np.arange(len(X)))
+                shared = np.vstack([shared, X])
+                searches[1 - mean].catch_up(shared, *evidence(shared))
     for mean, search in searches.items():
         lower, upper, *_ = search.bounds()
         assert len(search.proof.runs) == 100
@@ -39,6 +42,9 @@ def test_two_searches_take_turns_over_shared_runs(tolerance):
 
 def test_no_other_run_may_take_the_number_of_a_row_that_waits():
     search, X = search_at(0), np.zeros((1, 2))
-    search.propose()
-    with pytest.raises(ValueError, match="reserved"):
-        search.absorb(X, *evidence(X))
+    rows = search.propose()
+    search.catch_up(X, *evidence(X))
+    search.observe(*evidence(rows))
+    assert np.array_equal(search.proof.runs.X, rows)
+    search.catch_up(X, *evidence(X))
+    assert np.array_equal(search.proof.runs.X, np.vstack([rows, X]))

@@ -6,9 +6,10 @@ import numpy as np
 
 from skprae._proof.confidence_sequence import LOWER, UPPER
 from skprae._proof.several import confidence_of_each
+from skprae._steering.campaign import Batches
 from skprae._steering.goal import Goal
 from skprae._steering.several.member import Law, Laws, Member
-from skprae._steering.several.shared import Batches, SharedSearch
+from skprae._steering.several.shared import SharedSearch
 from skprae._typing import Floats
 
 _EVEN_PART = 0.8  # Of an equal share of the calls that count: each member gets it.
@@ -45,12 +46,12 @@ class CurveSearch(SharedSearch):
             wanted=law.side,
         )
 
-    def _plan(self) -> Batches:
+    def _plan(self) -> Batches[None]:
         while members := sorted(self._open_members(), key=self._place):
             calls = max(self._left // len(members), _LEAST_INSTALMENT)
-            if not (batch := self._ask(members, calls)):
+            if not len(rows := self._ask(members, calls)):
                 return
-            yield batch
+            yield rows
 
     def _reason(self) -> str:
         if all(self._is_decided(member) for member in self._members):

@@ -5,7 +5,7 @@ should be as far below the target as its calls can prove. How far that is, each 
 shows for the next.
 """
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +13,11 @@ from scipy.special import ndtri
 
 from skprae._proof.confidence_sequence import LOWER, UPPER
 from skprae._proof.several import ACCEPT, LOOK, REJECT, Shares
+from skprae._steering.campaign import Batches
 from skprae._steering.goal import Goal
 from skprae._steering.several.member import Laws, Member
 from skprae._steering.several.outlook import Outlook
-from skprae._steering.several.shared import Batch, Batches, SharedSearch
+from skprae._steering.several.shared import SharedSearch
 from skprae._typing import Floats
 
 N_GRID = 5  # Values from end to end, which are looked at in turn.
@@ -71,7 +72,7 @@ class DesignSearch(SharedSearch):
             self._update(self._last.member)
         self._update(self._members[-1])
 
-    def _plan(self) -> Batches:
+    def _plan(self) -> Batches[None]:
         """It rejects first, since a test cannot use the calls that it would leave."""
         calls = max(int(_REJECT_SHARE * self._goal.budget), _LEAST_REJECT)
         yield from self._reject(max(calls, self._calls_for_a_look()))
@@ -86,7 +87,7 @@ class DesignSearch(SharedSearch):
         if self._left >= calls:
             yield from self._reject(min(self._left, _LAST_REJECT * calls))
 
-    def _next_test(self) -> Generator[Batch, None, _Test | None]:
+    def _next_test(self) -> Batches[_Test | None]:
         """The last one if it should yet succeed, a new one, or None if none helps."""
         in_hand, last = self._in_hand(), self._last
         if in_hand is not None and self._is_final(in_hand):
@@ -130,7 +131,7 @@ class DesignSearch(SharedSearch):
                 return gap if self._in_hand() or gap > self._gap(member) else None
         return float(_GAPS[-1])
 
-    def _reject(self, calls: int) -> Batches:
+    def _reject(self, calls: int) -> Batches[None]:
         """Show that a value on the preferred side misses the target."""
         level = self._target * np.exp(max(_REJECT_GAP / calls, _RESOLVED))
         value = yield from self._locate(LOWER, min(level, (1 + self._target) / 2))
@@ -141,7 +142,7 @@ class DesignSearch(SharedSearch):
             member = self._open(value, LOWER, REJECT, calls, shared_budget=1)
             yield from self._run(member, calls)
 
-    def _locate(self, side: int, level: float) -> Generator[Batch, None, float]:
+    def _locate(self, side: int, level: float) -> Batches[float]:
         """The first value whose p should be `level`, or else the one with the least."""
         n_looks = 0
         while not self.refuted:
@@ -211,7 +212,7 @@ class DesignSearch(SharedSearch):
         self._members.append(member)
         return member
 
-    def _run(self, member: Member, calls: int) -> Batches:
+    def _run(self, member: Member, calls: int) -> Batches[None]:
         """A test plans beyond its stage, as it will usually go on."""
         is_test = self._last is not None and self._last.member is member
         yield from self._spend(member, calls, plans_on=is_test)

@@ -48,7 +48,6 @@ class Laws(NamedTuple):
 class Member(Search):
     """It gets its calls in instalments, and takes stock only when it is told to.
 
-    `known` has the number, among all runs, of each run that it has seen.
     `n_counting` is its calls since it began to count.
     """
 
@@ -61,14 +60,10 @@ class Member(Search):
         goal: Goal,
         track_record: TrackRecord,
     ) -> None:
-        self.law, self.known = law, set(range(len(X)))
+        self.law = law
         self.n_runs_at_stock = self.n_counting = 0
         labels = self._labels(failed, margins)
         super().__init__(law.space, X, labels, margins, goal, track_record)
-
-    @property
-    def n_calls(self) -> int:
-        return self._n_calls
 
     @property
     def is_finished(self) -> bool:
@@ -86,20 +81,20 @@ class Member(Search):
 
     def grant(self, calls: int) -> None:
         """Let it plan for so many more calls, or for its next batch if that is more."""
-        self.extend(self._n_calls + max(calls, self.n_waiting, self._width()))
+        self.extend(self.n_calls + max(calls, len(self._queue.rows), self._width()))
         self._take_budget()
 
     def observe(self, failed: Floats, margins: Floats) -> None:
         self.n_counting += len(failed) * self.is_counting
         super().observe(self._labels(failed, margins), margins)
 
-    def absorb(self, X: Floats, failed: Floats, margins: Floats) -> None:
-        super().absorb(X, self._labels(failed, margins), margins)
+    def catch_up(self, X: Floats, failed: Floats, margins: Floats) -> None:
+        super().catch_up(X, self._labels(failed, margins), margins)
 
     def take_stock(self) -> None:
         """Bring the bounds and the estimate up to date with the runs it has seen."""
-        if self.n_runs_at_stock < len(self.known) and not self.refuted:
-            self.n_runs_at_stock = len(self.known)
+        if self.n_runs_at_stock < len(self.seen) and not self.refuted:
+            self.n_runs_at_stock = len(self.seen)
             self.strategy.settle(everything=True)
             super()._last_look()
 

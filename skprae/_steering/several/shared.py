@@ -1,8 +1,6 @@
 """What curves and designs share: one list of runs, and members that take turns."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import replace
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -11,84 +9,43 @@ from skprae._audit.constants import across_values
 from skprae._proof.confidence_sequence import LOWER, UPPER
 from skprae._proof.contradictions import find_contradictions
 from skprae._proof.several import joint_bounds
-from skprae._random import generator_apart_from
+from skprae._steering.campaign import Batches, Campaign
 from skprae._steering.goal import Bounds, Goal
 from skprae._steering.several.member import Law, Member
 from skprae._steering.several.point import Point
 from skprae._steering.track_record import TrackRecord
 from skprae._typing import Floats
 
-Batch = list[tuple[Member | None, Floats]]  # Rows, and who asked for them.
-Batches = Iterator[Batch]
-
 _CHECKS_AT = (0.3, 0.75)  # Of the budget.
 _AUDIT_SHARE = 0.04  # The least that a search spends on probes, rounded down.
 
 
-class SharedSearch(ABC):
-    """Like `Search`. Its `bounds` span all values, and `points` has each one's."""
+class SharedSearch(Campaign):
+    """Its `bounds` span all values, and `points` has each one's."""
 
     def __init__(self, X: Floats, failed: Floats, margins: Floats, goal: Goal) -> None:
-        self._X, self._failed, self._margins, self._goal = X, failed, margins, goal
-        self._rng = generator_apart_from(X, goal.seed)
+        super().__init__(X, failed, margins, goal)
         self._track_record = TrackRecord()
         self._members: list[Member] = []
-        self._n_calls, self._n_earlier = 0, len(X)
-        self._batches = self._all_batches()
-        self._batch: Batch = []
-        self.stop_reason: str | None = None
-        self.refuted = False
+        self._n_earlier = len(X)
+        self._askers: list[tuple[Member, int]] = []  # Of the last batch; their rows.
 
     @abstractmethod
-    def _plan(self) -> Batches:
-        """Batches for as long as any is worth its calls. None may be empty."""
+    def _plan(self) -> Batches[None]:
+        """The batches of the members. None may be empty."""
+
+    def _take_in(self, first: int) -> None:
+        askers, self._askers = self._askers, []
+        self._check_unseen_runs(first, askers[0][0] if askers else None)
+        for member, n_rows in askers:
+            own = list(range(first, first := first + n_rows))
+            member.seen.update(own)
+            member.observe(self._failed[own], self._margins[own])
+            self.refuted |= member.refuted
 
     def _take_stock(self) -> None:
         for member in self._members:
             self._update(member)
-
-    def _reason(self) -> str:
-        """Why the plan has ended."""
-        return "resolved"
-
-    @property
-    def _left(self) -> int:
-        return self._goal.budget - self._n_calls
-
-    def propose(self) -> Floats:
-        """The next rows to run; none when the search has stopped."""
-        if not (self._batch or self.refuted) and self._left > 0:
-            self._batch = next(self._batches, [])
-        if self.refuted:
-            self.stop_reason = "contradiction"
-        elif self._batch:
-            return np.vstack([rows for _, rows in self._batch])
-        else:
-            self.stop_reason = self._reason() if self._left > 0 else "budget"
-        return self._X[:0]
-
-    def observe(self, failed: Floats, margins: Floats) -> None:
-        """Take the outcomes of the rows last proposed."""
-        batch, self._batch, first = self._batch, [], len(self._X)
-        self._X = np.vstack([self._X, *(rows for _, rows in batch)])
-        self._failed = np.vstack([self._failed, failed])
-        self._margins = np.vstack([self._margins, margins])
-        self._n_calls += len(failed)
-        self._check_unseen_runs(first, batch[0][0])
-        for member, rows in batch:
-            own = list(range(first, first := first + len(rows)))
-            if member is not None:
-                member.known.update(own)
-                member.observe(self._failed[own], self._margins[own])
-                self.refuted |= member.refuted
-        if not (self._left or self.refuted):
-            self._take_stock()
-
-    def extend(self, budget: int) -> None:
-        """Go on under a larger budget."""
-        self._goal = replace(self._goal, budget=budget)
-        if self.stop_reason == "budget":
-            self.stop_reason = None
 
     def points(self) -> list[Point]:
         """For each value that has a member, in the order of their first ones."""
@@ -111,9 +68,6 @@ class SharedSearch(ABC):
     def shares(self) -> Floats | None:
         return self._members[0].shares() if len(self.points()) == 1 else None
 
-    def forecast(self) -> int | None:
-        return None
-
     def _point(self, value: float) -> Point:
         members = [one for one in self._members if one.law.value == value]
         found = [(one.law.side, one.bounds()) for one in members]
@@ -126,7 +80,7 @@ class SharedSearch(ABC):
         numbers = map(float, [value, lower, upper, *sure, best, worst])
         return Point._make([*numbers, n_calls, None not in estimates])
 
-    def _all_batches(self) -> Batches:
+    def _all_batches(self) -> Batches[None]:
         """The plan, and the part of the audit that its members leave undone."""
         due = list(_CHECKS_AT)
         for batch in self._plan():
@@ -140,13 +94,13 @@ class SharedSearch(ABC):
         yield from self._audit(self._left)
         self._take_stock()
 
-    def _probe_constants(self) -> Batches:
+    def _probe_constants(self) -> Batches[None]:
         """Earlier runs are left out, since they may lie where none may be made."""
         own = slice(self._n_earlier, None)
         runs = self._X[own], self._failed[own], self._margins[own]
         rows = across_values(self._members[0].law.space, *runs, self._rng)
         if len(rows) and not self.refuted:
-            yield [(None, rows[: self._left])]
+            yield rows[: self._left]
 
     def _probes_owed(self) -> int:
         """Members with few calls make none. Nothing is owed if half were made."""
@@ -154,7 +108,7 @@ class SharedSearch(ABC):
         made = sum(int(_AUDIT_SHARE * member.n_calls) for member in self._members)
         return owed if 2 * made < int(_AUDIT_SHARE * self._n_calls) else 0
 
-    def _audit(self, calls: int) -> Batches:
+    def _audit(self, calls: int) -> Batches[None]:
         """Any probability meets this target, so the search goes straight to its audit.
 
         It is made where failure is rarest, since those probes reach farthest.
@@ -165,52 +119,46 @@ class SharedSearch(ABC):
         auditor = self._new_member(rarest.law, calls, target=1, closing_audit=True)
         yield from self._spend(auditor, calls)
 
-    def _spend(self, member: Member, calls: int, plans_on: bool = False) -> Batches:
+    def _spend(
+        self, member: Member, calls: int, plans_on: bool = False
+    ) -> Batches[None]:
         """About so many calls on one member. If it `plans_on`, it expects the rest."""
         end = self._n_calls + calls
         while (rest := end - self._n_calls) > 0:
-            if not (batch := self._ask([member], self._left if plans_on else rest)):
+            if not len(rows := self._ask([member], self._left if plans_on else rest)):
                 return
-            yield batch
+            yield rows
 
     def _new_member(self, law: Law, calls: int, **settings: Any) -> Member:
         """With a stream of its own, and all runs so far as earlier ones."""
-        shared: dict[str, Any] = {
-            "budget": calls,
-            "seed": int(self._rng.integers(2**63)),
-            "shared_budget": self._goal.budget,
-            "closing_audit": False,
-        }
-        goal = replace(self._goal, **shared | settings)
+        goal = self._goal_for(calls, **{"shared_budget": self._goal.budget} | settings)
         runs = self._X, self._failed, self._margins
         member = Member(law, *runs, goal, self._track_record)
         self.refuted |= member.refuted
         return member
 
-    def _ask(self, members: list[Member], calls: int) -> Batch:
+    def _ask(self, members: list[Member], calls: int) -> Floats:
         """The next rows of the first members that have any, up to a batch's width.
 
         Each may plan for `calls` more.
         """
-        batch: Batch = []
-        n_rows = 0
+        batch = self._X[:0]
         for member in members:
             self._catch_up(member)
             member.grant(min(calls, self._left))
-            if len(rows := member.propose()[: self._left - n_rows]):
-                batch.append((member, rows))
-                n_rows += len(rows)
+            if len(rows := member.propose()[: self._left - len(batch)]):
+                self._askers.append((member, len(rows)))
+                batch = np.vstack([batch, rows])
             self.refuted |= member.refuted
-            if self.refuted or n_rows >= min(self._goal.batch_size or 1, self._left):
+            if self.refuted or len(batch) >= min(
+                self._goal.batch_size or 1, self._left
+            ):
                 break
-        return [] if self.refuted else batch
+        return batch[:0] if self.refuted else batch
 
     def _catch_up(self, member: Member) -> None:
-        """Hand it the runs of the others, unless its own still wait to be made."""
-        new = [run for run in range(len(self._X)) if run not in member.known]
-        if new and not (member.n_waiting or self.refuted):
-            member.known.update(new)
-            member.absorb(self._X[new], self._failed[new], self._margins[new])
+        if not self.refuted:
+            member.catch_up(self._X, self._failed, self._margins)
             self.refuted |= member.refuted
 
     def _update(self, member: Member) -> None:
