@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skprae._outcomes.criterion import Criterion, read_number
-from skprae._proof.assumptions import assumptions_for, constants
+from skprae._proof.assumptions import assumptions_for
 from skprae._proof.claim import Claim, read_convex
 from skprae._proof.constraints import WORDS, read_constraints
 from skprae._proof.space import Space
@@ -93,7 +93,7 @@ def _check_entries(claim: Claim) -> None:
 def _left_out(given: Any, inputs: Inputs) -> set[int]:
     """The constants that have no entry in a dict or a Series, or under "auto"."""
     if is_auto(given):
-        return set(np.flatnonzero(constants(inputs)).tolist())
+        return set(np.flatnonzero(inputs.constant).tolist())
     if not hasattr(given, "keys"):
         return set()
     return {j for j, name in enumerate(inputs.names or ()) if name not in given}

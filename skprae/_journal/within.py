@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import ndtr
 
 from skprae._outcomes.tables import column_names
-from skprae._proof.assumptions import constants
 from skprae._proof.axes import FARTHEST
 from skprae._typing import Floats
 from skprae.distributions._inputs import Inputs
@@ -51,7 +50,7 @@ def _holding_all(laws: Sequence[Inputs], k: float) -> Floats:
     """An input gets no range if it is a constant in every law."""
     each = np.array([_central(law, k) for law in laws])
     ends = np.array([each[:, 0].min(axis=0), each[:, 1].max(axis=0)])
-    never_random = np.all([constants(law) for law in laws], axis=0)
+    never_random = np.all([law.constant for law in laws], axis=0)
     return np.where(never_random, [[-np.inf], [np.inf]], ends)
 
 

@@ -18,6 +18,9 @@ MOVED = {
     "skprae._running.check_monotonicity": "skprae._entry_points.check_monotonicity",
     "skprae._study.result": "skprae._results.result",
     "skprae._study.study": "skprae._entry_points.study",
+    "skprae.distributions._atoms": "skprae.distributions._masses.atoms",
+    "skprae.distributions._extremes": "skprae.distributions._pbox_marginals",
+    "skprae.distributions._tail": "skprae.distributions._masses.one_tail",
 }
 
 # Fitted attributes that a release may have left out, by one that it always stored.

@@ -7,10 +7,10 @@ They order the inputs correctly only as long as the scores stay the same.
 import numpy as np
 
 from skprae._typing import Floats
-from skprae.distributions._atoms import ListedAtoms
 from skprae.distributions._marginal import Marginal
+from skprae.distributions._masses.atoms import ListedAtoms
+from skprae.distributions._masses.both_tails import NearerTail
 from skprae.distributions._scipy import Univariate
-from skprae.distributions._tails import NearerTail
 
 _ROUNDED = 1e-7  # Under this, the release took the density in place of 1 - cdf.
 

@@ -8,10 +8,10 @@ import numpy as np
 from skprae._float_errors import own_float_errors
 from skprae._random import as_generator
 from skprae._typing import Floats
-from skprae.distributions._extremes import BoxMarginal
 from skprae.distributions._laws import cholesky
 from skprae.distributions._marginal import Marginal
 from skprae.distributions._pbox import PBox
+from skprae.distributions._pbox_marginals import BoxMarginal
 from skprae.distributions._portable import portable
 from skprae.distributions._tables import as_pandas
 

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtri
 
-from skprae.distributions._atoms import ListedAtoms
-from skprae.distributions._extremes import BoxMarginal
 from skprae.distributions._inputs import Inputs
 from skprae.distributions._kde import KernelLaw, KernelMarginal
 from skprae.distributions._laws import Gamma, Gaussian, GaussianMixtureLaw
 from skprae.distributions._marginal import Marginal
+from skprae.distributions._masses.atoms import ListedAtoms
+from skprae.distributions._pbox_marginals import BoxMarginal
 from skprae.distributions._tilt import mean_of, name_of
 
 # A law that is the user's own code has no parameters to show, but it has these.

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from skprae._typing import Floats
-from skprae.distributions._atoms import ListedAtoms
-from skprae.distributions._extremes import BoxMarginal
 from skprae.distributions._marginal import Marginal
-from skprae.distributions._tails import Tails
+from skprae.distributions._masses.atoms import ListedAtoms
+from skprae.distributions._masses.both_tails import Tails
+from skprae.distributions._pbox_marginals import BoxMarginal
 from skprae.distributions._tilt import TiltableDistribution, mean_of, variances_of
 
 # When a value must match, if the two distributions also print alike.

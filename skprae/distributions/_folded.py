@@ -5,7 +5,7 @@ from scipy.special import ndtr, ndtri
 
 from skprae._typing import Floats
 from skprae.distributions._marginal import MAX_SCORE, Marginal
-from skprae.distributions._tail import NEGLIGIBLE
+from skprae.distributions._masses.one_tail import NEGLIGIBLE
 
 
 class Folded:

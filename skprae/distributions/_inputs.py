@@ -14,12 +14,12 @@ from skprae.distributions import _fingerprint
 from skprae.distributions._blocks import FROZEN_NORMAL, Block, read_block, read_blocks
 from skprae.distributions._categories import category_codes
 from skprae.distributions._copula import read_marginals
-from skprae.distributions._extremes import BoxMarginal
 from skprae.distributions._family import Family
 from skprae.distributions._kde import KernelLaw
 from skprae.distributions._laws import Gaussian, GaussianMixtureLaw
 from skprae.distributions._marginal import Marginal
 from skprae.distributions._pbox import PBox
+from skprae.distributions._pbox_marginals import BoxMarginal
 from skprae.distributions._tables import as_pandas
 from skprae.distributions._tilt import (
     TiltableDistribution,

@@ -1,6 +1,5 @@
 """The distribution of one input, and its map to and from normal scores."""
 
-import warnings
 from numbers import Integral, Real
 from typing import Any
 
@@ -8,14 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skprae._typing import Floats
-from skprae.distributions._atoms import LatticeAtoms, ListedAtoms, read_atoms
+from skprae._warn import warn
 from skprae.distributions._categories import read_categories
 from skprae.distributions._kde import KernelMarginal
+from skprae.distributions._masses.atoms import LatticeAtoms, ListedAtoms, read_atoms
+from skprae.distributions._masses.both_tails import NearerTail, Tails
+from skprae.distributions._masses.one_tail import NEGLIGIBLE
 from skprae.distributions._openturns import is_openturns, read_openturns_marginal
 from skprae.distributions._portable import portable
 from skprae.distributions._scipy import Univariate
-from skprae.distributions._tail import NEGLIGIBLE
-from skprae.distributions._tails import NearerTail, Tails
 from skprae.distributions._vonmises import VonMises
 
 MAX_SCORE = 37.5  # The normal tail beyond it is about the least normal float.
@@ -48,10 +48,11 @@ class Marginal:
         Whether every value is a whole number. A constant must be given as one.
     """
 
+    _cut_off: Floats = np.zeros(2)
+
     def __init__(self, source: Any, label: str = "the input") -> None:
         self._source, self.label = source, label
         self.law: Univariate | None = None
-        self._cut_off = np.zeros(2)
         self.masses: Tails | ListedAtoms | LatticeAtoms
         source, self.categories = read_categories(source, label)
         if isinstance(source, Real):
@@ -78,11 +79,10 @@ class Marginal:
             return
         least, most = self.cdf_bounds(self.from_scores([-1.2, -0.5, 0.1, 0.5, 1.2]))
         if (doubt := (most - least).max()) > _LARGE_DOUBT:
-            warnings.warn(
+            warn(
                 f"The distribution of {self.label}, {self}, is in doubt by a mass of "
                 f"{doubt:.2g}: its density and its cdf disagree, or do not add up to "
-                "1. That mass stays undecided, so bounds will be wide.",
-                stacklevel=2,
+                "1. That mass stays undecided, so bounds will be wide."
             )
 
     def __str__(self) -> str:

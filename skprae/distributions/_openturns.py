@@ -2,14 +2,14 @@
 
 import re
 import textwrap
-import warnings
 from typing import Any
 
 import numpy as np
 from scipy import linalg, stats
 
 from skprae._typing import Floats
-from skprae.distributions._cut_off import cut_off, implementation, open_ends
+from skprae._warn import warn
+from skprae.distributions._openturns_cut_off import cut_off, implementation, open_ends
 from skprae.distributions._scipy import Univariate
 
 _METHODS = {
@@ -67,11 +67,10 @@ def read_openturns_marginal(source: Any, label: str) -> Univariate:
         raise TypeError(f"The distribution of {label} must be univariate: {source}.")
     lost = cut_off(source)
     if lost.max() > _LARGE_CUT_OFF:
-        warnings.warn(
+        warn(
             f"OpenTURNS may have cut a mass of {lost.max():.2g} off the distribution "
             f"of {label}, since it cuts a law's tails before it truncates it. That "
-            "mass stays undecided. scipy.stats.truncate and truncnorm keep the tails.",
-            stacklevel=2,
+            "mass stays undecided. scipy.stats.truncate and truncnorm keep the tails."
         )
     # A copy, since the user's own can be changed in place. It may simplify the law.
     law = _read_univariate(source.getMarginal(0), label)

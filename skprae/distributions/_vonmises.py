@@ -1,12 +1,12 @@
 """scipy's von Mises distribution, as scipy draws it: wrapped onto [-pi, pi]."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from skprae._typing import Floats
+from skprae._warn import warn
 from skprae.distributions._scipy import Univariate
 from skprae.distributions._standard import parameters
 
@@ -42,10 +42,9 @@ class VonMises(Univariate):
             shares = np.cumsum(source.pdf(line[order]))
             at = np.searchsorted(shares / shares[-1], [0.25, 0.5, 0.75])
             self.quartiles, self.middle = angles[order][at[::2]], angles[order][at[1]]
-            warnings.warn(
+            warn(
                 f"The distribution of {label}, {self}, is wrapped onto [-pi, pi], as "
-                "scipy draws it. For angles within pi of loc, give vonmises_line.",
-                stacklevel=2,
+                "scipy draws it. For angles within pi of loc, give vonmises_line."
             )
 
     def _evaluate(self, method: str, x: Floats) -> Any:

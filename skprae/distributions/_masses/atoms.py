@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from skprae._typing import Floats
-from skprae.distributions._integral import Integral
-from skprae.distributions._knots import FAR
+from skprae.distributions._masses.both_tails import NearerTail, Tails
+from skprae.distributions._masses.knots import FAR
+from skprae.distributions._masses.lattice import SpreadLattice
+from skprae.distributions._masses.one_tail import NEGLIGIBLE
+from skprae.distributions._masses.quadrature import Integral
 from skprae.distributions._scipy import Univariate
-from skprae.distributions._steps import Steps
-from skprae.distributions._tail import NEGLIGIBLE
-from skprae.distributions._tails import NearerTail, Tails
 
 _MAX_LISTED = 2**18
 _MAX_STEPS = 2.0**52  # Beyond this, floats no longer tell integers apart.
@@ -81,27 +81,27 @@ def read_atoms(law: Univariate) -> ListedAtoms | LatticeAtoms:
         values = np.asarray(law.source.dist.xk, dtype=np.float64)
         shift = law.source.kwds.get("loc", sum(law.source.args))
         return ListedAtoms(values + shift, np.asarray(law.source.dist.pk, float))
-    steps = Steps(law)
-    low, high = steps.ends
+    lattice = SpreadLattice(law)
+    low, high = lattice.ends
     for reach in (2**8, 2**13, _MAX_LISTED) if law.gapless else (_MAX_LISTED,):
         is_open = np.array([low < -reach, high > reach])
-        if (steps.pmf(np.array([-reach, reach]))[is_open] > _NO_MASS).any():
+        if (lattice.pmf(np.array([-reach, reach]))[is_open] > _NO_MASS).any():
             continue
         k = np.arange(max(low, -reach), min(high, reach) + 1)
-        masses = steps.pmf(k)
+        masses = lattice.pmf(k)
         if (law.gapless or not is_open.any()) and abs(masses.sum() - 1) < NEGLIGIBLE:
             masses /= masses.sum()  # Nothing can be missing, so this is rounding.
         sides = [masses[k <= 0][::-1], masses[k > 0]]
-        sums = [_add_up(steps, -1, sides[0]), _add_up(steps, 1, sides[1])]
+        sums = [_add_up(lattice, -1, sides[0]), _add_up(lattice, 1, sides[1])]
         lost = [_lost(sides[0], 1 - low), _lost(sides[1], high)]
-        if Tails(steps, sums).sure:
+        if Tails(lattice, sums).sure:
             return ListedAtoms(law.median + k, masses, lost)
         sums = [
             replace(side, remainder=side.remainder + more)
             for side, more in zip(sums, lost, strict=True)
         ]
-        return LatticeAtoms(law, Tails(steps, sums))
-    return LatticeAtoms(law, Tails(steps))
+        return LatticeAtoms(law, Tails(lattice, sums))
+    return LatticeAtoms(law, Tails(lattice))
 
 
 def _lost(masses: Floats, n_atoms: float) -> float:
@@ -110,12 +110,12 @@ def _lost(masses: Floats, n_atoms: float) -> float:
     return masses[-1] if 0 < len(masses) < n_atoms and masses[-1] < FAR else 0.0
 
 
-def _add_up(steps: Steps, sign: int, masses: Floats) -> Integral:
+def _add_up(lattice: SpreadLattice, sign: int, masses: Floats) -> Integral:
     """The sum of listed atoms from the middle outwards, with what shows behind them."""
-    start, end = sign * steps.middle, sign * steps.support[sign > 0]
+    start, end = sign * lattice.middle, sign * lattice.support[sign > 0]
     behind = np.append(start + len(masses) + np.arange(2**14), end - 1) + 0.5
     behind = behind[(start + len(masses) < behind) & (behind < end)]
-    remainder = 0.0 if steps.gapless else steps.pmf(sign * behind).sum()
+    remainder = 0.0 if lattice.gapless else lattice.pmf(sign * behind).sum()
     masses = np.trim_zeros(masses, "b")
     beyond = np.append(np.cumsum(masses[::-1])[::-1], 0.0)
     knots = np.arange(len(beyond), dtype=np.float64) + start

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from skprae._typing import Bools, Floats
-from skprae.distributions._integral import Integral, integrate
-from skprae.distributions._knots import ladder
+from skprae.distributions._masses.knots import ladder
+from skprae.distributions._masses.one_tail import TOTAL_NOISE, Tail
+from skprae.distributions._masses.quadrature import Integral, integrate
 from skprae.distributions._scipy import Univariate
-from skprae.distributions._tail import TOTAL_NOISE, Tail
 
 _SCORE_NOISE = 1e-9
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from skprae._typing import Floats, Ints
-from skprae.distributions._knots import FAR, first_knots
+from skprae.distributions._masses.knots import FAR, first_knots
 from skprae.distributions._scipy import Univariate
 
 _DEGREE = 16

@@ -11,7 +11,7 @@ from skprae.distributions._standard import parameters
 _N_FLAT = 512  # Atoms next to the median, and to each end, that may differ sharply.
 
 
-class Steps(Univariate):
+class SpreadLattice(Univariate):
     """Atom k, counted from the median, has its mass between k - 1/2 and k + 1/2.
 
     The density there is a parabola that leans on the neighbouring atoms. That makes

@@ -4,13 +4,13 @@ It works on a *range* of each part, which leaves out about 1e-14 at an open end,
 and scales up the rest. All its formulas then agree, so only the structure shows it.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
 from skprae._typing import Floats
+from skprae._warn import warn
 
 _RANGE_TAIL = 1e-14
 _MARGIN = 2  # Its formulas have few digits left there.
@@ -54,11 +54,10 @@ def cut_off(source: Any) -> Floats:
         masses = masses[np.argsort(np.ravel(law.getSupport()))]
         return np.where(masses[[0, -1]] < _FADED_ATOM, _CUT_TABLE, 0.0)
     if name in _BY_QUADRATURE:
-        warnings.warn(
+        warn(
             f"OpenTURNS computes a {name} by quadrature, whose error in the tails is "
             "unknown. Bounds are for the law as it computes it, and may miss for the "
-            "one that you mean.",
-            stacklevel=2,
+            "one that you mean."
         )
     # A function of the parts can take what they lack to either side.
     return np.full(2, sum(_of_part(part).sum() for part in _parts(law)), np.float64)

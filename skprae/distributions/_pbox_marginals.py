@@ -7,12 +7,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from skprae._typing import Floats
 from skprae.distributions._marginal import Marginal
+from skprae.distributions._masses.both_tails import NearerTail
 from skprae.distributions._pbox import PBox
-from skprae.distributions._tails import NearerTail
 
 
 class ExtremeMarginal(Marginal):
@@ -50,9 +49,6 @@ class ExtremeMarginal(Marginal):
         below = -self._extreme([-tail.cdf() for tail in tails], axis=0)
         upper = above[1] < below[1]
         return NearerTail(upper, np.where(upper, above, below))
-
-    def _with_doubt(self, x: ArrayLike) -> NearerTail:
-        return self.nearer(np.asarray(x, dtype=np.float64).ravel(), doubt=True)
 
 
 class BoxMarginal(Marginal):

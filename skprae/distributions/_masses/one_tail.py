@@ -18,9 +18,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skprae._typing import Bools, Floats, Ints
-from skprae.distributions._bisection import first_float
-from skprae.distributions._integral import Integral
-from skprae.distributions._knots import LARGEST, ladder
+from skprae.distributions._masses.bisection import first_float
+from skprae.distributions._masses.knots import LARGEST, ladder
+from skprae.distributions._masses.quadrature import Integral
 from skprae.distributions._scipy import Univariate
 
 NEGLIGIBLE = 1e-6  # A relative doubt of a tenth of what pads every bound.
