@@ -43,12 +43,6 @@ class Affine(NamedTuple):
         underflow = _UNDERFLOW * (np.abs(W).sum(axis=0) + len(W))
         return cls(W, b, share * np.abs(W), share * np.abs(b) + underflow)
 
-    @property
-    def is_diagonal(self) -> bool:
-        """Whether each output depends on the input of its own position alone."""
-        n, m = self.matrix.shape
-        return n == m and not self.matrix[~np.eye(n, dtype=bool)].any()
-
     def __call__(self, X: Floats) -> Floats:
         return X @ self.matrix + self.offset
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skprae._deep_prae.network.relu_network import ReLUNetwork
 from skprae._models.affine import Affine
 from skprae._typing import Floats
 
@@ -49,9 +48,3 @@ class Network:
             error = error @ np.abs(layer.matrix) + 2 * layer.error(np.abs(X) + error)
             X = np.maximum(layer(X), 0)
         return error
-
-    def without_errors(self) -> ReLUNetwork:
-        return ReLUNetwork(
-            [layer.matrix for layer in self.layers],
-            [layer.offset for layer in self.layers],
-        )

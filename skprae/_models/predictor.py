@@ -18,6 +18,8 @@ from skprae._models.readers.torch_modules import (
     is_net_classifier,
     module_of,
 )
+from skprae._models.reading import Unreadable
+from skprae._models.rule import Rule
 from skprae._outcomes.criterion import Criterion
 from skprae._outcomes.tables import as_rows, show_row
 from skprae._outcomes.values import read_values
@@ -78,9 +80,7 @@ class Predictor:
 
     def check(self, X: Floats) -> None:
         """Refuse a model or a question that cannot work, given some rows."""
-        predicted = self._predict(
-            X[:_N_TRIED]
-        )  # A model that is not fitted says so itself.
+        predicted = self._predict(X[:_N_TRIED])  # An unfitted model says so itself.
         if self._net is not None and is_net_classifier(self._net):
             # It predicts positions, whatever its `classes_` are.
             shares = NetCall(self.model.predict_proba)(self._as_given(X[:_N_TRIED]))
@@ -153,10 +153,9 @@ class Predictor:
         """Numbers that rise towards failure, a column for each way. They only steer."""
         if self.criterion.is_real:
             return self.criterion.margins(self.evaluate(X)[1])
-        if self.label is None or self.classes is None:
-            return np.zeros((len(X), 1))
-        if self._net is not None:
-            return np.zeros((len(X), 1))
+        flat = np.zeros((len(X), 1))
+        if self.label is None or self.classes is None or self._net is not None:
+            return flat
         if not hasattr(self.model, "predict"):
             scores = np.asarray(self._predict(X), dtype=np.float64)
         elif hasattr(self.model, "decision_function"):
@@ -164,15 +163,22 @@ class Predictor:
         elif hasattr(self.model, "predict_proba"):
             scores = np.log(self.model.predict_proba(self._as_given(X)) + 1e-300)
         else:
-            return np.zeros((len(X), 1))
+            return flat
         scores = scores.reshape(len(X), -1)
-        if scores.shape[1] == 1:
-            scores = np.column_stack([np.zeros(len(X)), scores])
-        if scores.shape[1] != len(self.classes):
-            return np.zeros((len(X), 1))
-        position = self.classes.index(self.label)
-        leads = np.delete(scores, position, axis=1) - scores[:, [position]]
-        return -leads.max(axis=1, keepdims=True) if self.fails_if else leads
+        try:
+            return self.rule(scores.shape[1]).margins(scores)
+        except Unreadable:
+            return flat
+
+    def rule(self, n_scores: int) -> Rule:
+        """Which scores fail, if the model predicts from so many."""
+        if self.label is None:
+            if n_scores > 1 or not self.criterion.is_real:
+                raise Unreadable("its outcome is not one real number")
+            return Rule.of_limits(self.criterion)
+        if self.classes is None or len(self.classes) != max(n_scores, 2):
+            raise Unreadable("its classes do not match its scores")
+        return Rule.of_class(self.classes.index(self.label), n_scores, self.fails_if)
 
     def _as_given(self, X: Floats) -> Any:
         if self._names is None and not any(self.inputs.categories):

@@ -4,39 +4,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skprae._models.affine import Affine
 from skprae._outcomes.criterion import Criterion
-from skprae._typing import Bools, Floats
+from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED, Labels
+from skprae._typing import Bools, Floats, Ints
 
 
-class Clause(NamedTuple):
-    """That every margin, ``scores @ matrix + offset``, is positive.
+class Rule(NamedTuple):
+    """The model fails where a margin is positive, or if `needs_all`, where all are.
 
-    A margin that is not `strict` may be 0 as well.
+    The margins are ``scores @ matrix + offset``. One that is not `strict` may be 0 too.
     """
 
     matrix: Floats
     offset: Floats
     strict: Bools
-
-
-class Rule(NamedTuple):
-    """The model fails where any of the clauses holds."""
-
-    clauses: list[Clause]
+    needs_all: bool = False
 
     @classmethod
     def of_limits(cls, criterion: Criterion) -> "Rule":
         """For one score, which is the outcome."""
-        return cls(
-            [
-                Clause(
-                    np.full((1, 1), float(limit.sign)),
-                    np.array([-limit.sign * limit.threshold]),
-                    np.ones(1, bool),
-                )
-                for limit in criterion.limits
-            ]
-        )
+        signs = np.array([limit.sign for limit in criterion.limits], float)
+        thresholds = np.array([limit.threshold for limit in criterion.limits])
+        return cls(signs[None], -signs * thresholds, np.ones(len(signs), bool))
 
     @classmethod
     def of_class(cls, position: int, n_scores: int, fails_if: bool) -> "Rule":
@@ -45,22 +35,34 @@ class Rule(NamedTuple):
         others = np.delete(np.arange(scores.shape[1]), position)
         leads = scores[:, [position]] - scores[:, others]
         if fails_if:
-            return cls([Clause(leads, np.zeros(len(others)), others < position)])
-        return cls(
-            [
-                Clause(-leads[:, [k]], np.zeros(1), others[[k]] > position)
-                for k in range(len(others))
-            ]
-        )
+            return cls(leads, np.zeros(len(others)), others < position, needs_all=True)
+        return cls(-leads, np.zeros(len(others)), others > position)
+
+    def clauses(self) -> list[Affine]:
+        """The ways to fail. Each gives the margins that must be positive together."""
+        if self.needs_all:
+            return [Affine.rounded(self.matrix, self.offset)]
+        pairs = zip(self.matrix.T, self.offset, strict=True)
+        return [Affine.rounded(column[:, None], offset) for column, offset in pairs]
 
     def margins(self, scores: Floats) -> Floats:
         """For each row and clause: it holds if this is above 0, and not if below."""
-        parts = [(scores @ c.matrix + c.offset).min(axis=1) for c in self.clauses]
-        return np.column_stack(parts)
+        margins = scores @ self.matrix + self.offset
+        return margins.min(axis=1, keepdims=True) if self.needs_all else margins
 
-    def failed(self, scores: Floats) -> Bools:
-        failed = np.zeros(len(scores), bool)
-        for matrix, offset, strict in self.clauses:
-            margins = scores @ matrix + offset
-            failed |= np.where(strict, margins > 0, margins >= 0).all(axis=1)
-        return failed
+    def decide(self, low: Floats, high: Floats) -> tuple[Labels, Bools]:
+        """Label boxes by their margins' bounds, and mark the margins that are open.
+
+        A bound that is NaN proves nothing.
+        """
+        always = np.where(self.strict, low > 0, low >= 0)
+        never = np.where(self.strict, high <= 0, high < 0)
+        fails = np.all if self.needs_all else np.any
+        labels = np.where(fails(~never, axis=1), UNDECIDED, SAFE).astype(np.int8)
+        labels[fails(always, axis=1)] = FAILED
+        return labels, ~never & ~always
+
+    def hardest(self, high: Floats, wanted: Bools) -> Ints:
+        """The margin to cut for: the weakest if all must hold, else the strongest."""
+        merit = np.nan_to_num(-high if self.needs_all else high)
+        return np.where(wanted, merit, -np.inf).argmax(axis=1)

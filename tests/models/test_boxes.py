@@ -11,16 +11,17 @@ from skprae._models.affine import Affine
 from skprae._models.boxes import splitter
 from skprae._models.boxes.frame import Component
 from skprae._models.boxes.measure import Correlated
-from skprae._models.boxes.partition import boxes_of, locate
+from skprae._models.boxes.partition import boxes_of
 from skprae._models.boxes.prover import box_prover
 from skprae._models.network import Network
 from skprae._models.reading import Reading
-from skprae._models.rule import Clause, Rule
+from skprae._models.rule import Rule
 from skprae._proof.claim import Claim
 from skprae._proof.cover import Boxes
 from skprae._proof.knowledge import FAILED, SAFE
 from skprae._proof.space import Space
 from skprae.distributions._inputs import read_distribution
+from tests.models.rules import above, breaks
 
 INF = np.inf
 
@@ -30,7 +31,7 @@ def draw(components, lo, hi, n):
     measure = Correlated(components)
     (bound,), notes = measure.weigh(Boxes(np.array([lo], float), np.array([hi], float)))
     boxes = Boxes(np.tile(lo, (n, 1)) + 0.0, np.tile(hi, (n, 1)) + 0.0)
-    V, _ = measure.draw(boxes, notes.repeat(n, axis=0), np.random.default_rng(0))
+    V = measure.draw(boxes, notes.repeat(n, axis=0), np.random.default_rng(0))
     return bound, V
 
 
@@ -107,10 +108,6 @@ def network(widths, seed, eps=2.0**-52):
     )
 
 
-def above(limit):
-    return Rule([Clause(np.ones((1, 1)), np.array([-limit]), np.ones(1, bool))])
-
-
 def prover_of(net, rule, laws):
     inputs = read_distribution(laws)
     space = Space(inputs, [Claim.nothing(inputs.n_features)])
@@ -181,7 +178,7 @@ def test_a_network_against_dense_sampling(widths, fails_if, laws):
     prover, _ = prover_of(net, rule, laws)
 
     def fails(Z):
-        return rule.failed(net(space.rows(Z, rng)))
+        return breaks(rule, net(space.rows(Z, rng)))
 
     failing = fails(Z)
     for work in (3e6, 4e7):
@@ -190,12 +187,10 @@ def test_a_network_against_dense_sampling(widths, fails_if, laws):
         assert not failing[labels == SAFE].any()
         assert failing[labels == FAILED].all()
         assert envelope.sure == pytest.approx((labels == FAILED).mean(), abs=0.01)
-        notes = prover._notes[locate(prover._nodes, Z), -(space.d + 1) :]
-        assert not failing[prover._judge.clears(Z, notes)].any()
         drawn = envelope.mass * fails(envelope.sample(n, rng)).sum() / n
         assert envelope.sure + drawn == pytest.approx(failing.mean(), abs=0.012)
         edges, labels = envelope.edges(2000, rng)
-        np.testing.assert_array_equal(rule.failed(net(edges)), labels == FAILED)
+        np.testing.assert_array_equal(breaks(rule, net(edges)), labels == FAILED)
     assert 0.05 < failing.mean() - 0.012 < envelope.outer < failing.mean() + 0.15
 
 

@@ -20,6 +20,7 @@ from skprae._outcomes.criterion import Criterion
 from skprae._proof.claim import Claim
 from skprae._proof.space import Space
 from skprae.distributions._inputs import read_distribution
+from tests.models.rules import breaks
 
 BOX = 9.0
 
@@ -123,11 +124,11 @@ def test_draws_weighted_by_their_heights_give_the_plain_count(law, way):
         lead = np.quantile(rule.margins(scores).max(axis=1), 0.998)
         shift = np.array([0, -lead if way == "fails_if" else lead, 0])
         network = network.then(Affine.exact(np.eye(3), shift))
-    failed = rule.failed(network(RowMap(space)(Z)))
+    failed = breaks(rule, network(RowMap(space)(Z)))
     space, envelope = enclose(network, inputs, rule)
     assert envelope.height(Z[failed]).min() >= 1
     drawn = envelope.sample(60_000, rng)
-    drawn = drawn[rule.failed(network(RowMap(space)(drawn)))]
+    drawn = drawn[breaks(rule, network(RowMap(space)(drawn)))]
     p = envelope.mass * (1 / envelope.height(drawn)).sum() / 60_000
     assert p == pytest.approx(failed.mean(), rel=0.4)
 
@@ -152,7 +153,7 @@ def test_the_envelope_holds_what_fails_only_by_float32_rounding():
 
 
 def test_multipliers_that_prove_nothing_are_refused():
-    (clause,) = Rule.of_limits(Criterion(5.0)).clauses
+    (clause,) = Rule.of_limits(Criterion(5.0)).clauses()
     relaxation = Relaxer(random_network((2, 3, 1), seed=0), {}).relax(clause)
     good = Descent(relaxation)._x
     assert np.isfinite(Bell.of(relaxation, good).log_mass)

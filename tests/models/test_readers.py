@@ -25,6 +25,7 @@ from skprae._models.readers.model import read_model
 from skprae._models.reading import Unreadable
 from skprae._outcomes.criterion import Criterion
 from skprae.distributions._inputs import read_distribution
+from tests.models.rules import breaks
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -53,7 +54,7 @@ def assert_read_truly(model, label=None, fails_if=True):
     rows = X.mean(axis=0) + 3 * (X - X.mean(axis=0))
     failed, outcomes = predictor.evaluate(rows)
     network = reading.scores.after(reading.front)
-    assert np.array_equal(reading.rule.failed(network(rows)), failed)
+    assert np.array_equal(breaks(reading.rule, network(rows)), failed)
     if label is None:
         error = network.error(rows)[:, 0]
         assert (np.abs(network(rows)[:, 0] - outcomes) <= error).all()
@@ -106,7 +107,7 @@ def test_a_tie_between_classes_goes_to_the_first(label, fails_if):
     corners = np.array(np.meshgrid(*[[0.0, 1.0]] * 3)).reshape(3, -1).T
     predictor, reading = read(model, label, fails_if)
     expected = predictor.evaluate(corners)[0]
-    assert np.array_equal(reading.rule.failed(reading.scores(corners)), expected)
+    assert np.array_equal(breaks(reading.rule, reading.scores(corners)), expected)
 
 
 def test_a_tie_with_mass_is_counted_as_predict_breaks_it():

@@ -21,13 +21,14 @@ from skprae._models.affine import Affine
 from skprae._models.boxes.prover import box_prover
 from skprae._models.reading import Reading, Unreadable
 from skprae._models.registry import READERS
-from skprae._models.rule import Clause, Rule
+from skprae._models.rule import Rule
 from skprae._models.trees import LEAF, before_float32
 from skprae._proof.claim import Claim
 from skprae._proof.knowledge import FAILED, SAFE
 from skprae._proof.space import Space
 from skprae.distributions._inputs import read_distribution
 from tests.miss_rates import assert_rarely_misses
+from tests.models.rules import above
 
 pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 
@@ -77,10 +78,6 @@ def read(model):
     return next(found for reader in READERS if (found := reader(model)) is not None)
 
 
-def above(limit):
-    return Rule([Clause(np.ones((1, 1)), np.array([-limit]), np.ones(1, bool))])
-
-
 def enclose(model, rule, laws=LAWS, work=1e9):
     inputs = read_distribution(laws)
     space = Space(inputs, [Claim.nothing(inputs.n_features)])
@@ -119,8 +116,6 @@ def check_by_enumeration(model, rule, fails):
         assert failing[labels == FAILED].all()
         assert envelope.sure == pytest.approx(masses[labels == FAILED].sum())
         assert envelope.outer == pytest.approx(masses[labels != SAFE].sum())
-        cleared = envelope._judge.clears(space.intervals(points).lo, None)
-        np.testing.assert_array_equal(cleared, ~failing)
     assert envelope.mass < 1e-9
     edges, labels = envelope.edges(1000, np.random.default_rng(0))
     np.testing.assert_array_equal(fails(edges), labels == FAILED)

@@ -11,10 +11,8 @@ from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED, Labels
 from skprae._typing import Bools, Floats, Ints
 
 _WORK_PER_DRAW = 400.0
-_THIN, _DEEP = (
-    1e-6,
-    6.0,
-)  # In thinner or deeper boxes, a score may not survive rounding.
+# In thinner or deeper boxes, a score may not survive rounding.
+_THIN, _DEEP = 1e-6, 6.0
 _NUMBERS_PER_CALL = 200_000
 _WORK_PER_CALL = 3e8  # Ctrl-C waits for a compiled call.
 
@@ -23,7 +21,7 @@ class PartitionEnvelope:
     """An `Enclosure`. Where masses are only bounded, failing boxes are drawn from too.
 
     Of n tries, the draws that are kept have the density ``n / mass`` times that of the
-    inputs, at every point of those boxes that the judge does not clear.
+    inputs, at every point of those boxes.
     """
 
     def __init__(
@@ -44,25 +42,23 @@ class PartitionEnvelope:
         self._notes = notes[self._open.nodes]
         self.mass, self.sure = self._open.mass, self._counted.mass
         self.outer = min(self.sure + self.mass, 1.0)
-        self.cost = _WORK_PER_DRAW + measure.work_per_draw + judge.work_per_draw
+        self.cost = _WORK_PER_DRAW + measure.work_per_draw
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         """The scores of the draws that are left of n tries."""
-        d, n_notes = self._frame.d, self._measure.n_notes
+        d = self._frame.d
         step = 1 + int(min(_NUMBERS_PER_CALL / d, _WORK_PER_CALL / self.cost))
         picks, parts = self._open.pick(n, rng), [np.empty((0, d))]
         for start in range(0, len(picks), step):
             some = picks[start : start + step]
             boxes = boxes_of(self._nodes, self._open.nodes[some], d)
-            notes = self._notes[some]
-            V, rows = self._measure.draw(boxes, notes[:, :n_notes], rng)
-            parts.append(V[~self._judge.clears(V, notes[rows, n_notes:])])
+            parts.append(self._measure.draw(boxes, self._notes[some], rng))
         return self._frame.to_scores(np.vstack(parts))
 
     def sample_sure(self, n: int, rng: np.random.Generator) -> Floats:
         leaves = self._counted.nodes[self._counted.pick(n, rng)]
         boxes = boxes_of(self._nodes, leaves, self._frame.d)
-        V, _ = self._measure.draw(boxes, np.empty((len(leaves), 0)), rng)
+        V = self._measure.draw(boxes, np.empty((len(leaves), 0)), rng)
         return self._frame.to_scores(rng.permutation(V))
 
     def height(self, Z: Floats) -> Floats:

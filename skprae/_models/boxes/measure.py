@@ -6,7 +6,7 @@ from skprae._models.boxes import minimax
 from skprae._models.boxes.frame import Component
 from skprae._models.reading import Unreadable
 from skprae._proof.cover import Boxes, BoxSampler
-from skprae._typing import Floats, Ints
+from skprae._typing import Floats
 
 _STEP = 2.0**-53  # Of NumPy's uniforms, which may be 0.
 _NEARLY_SINGULAR = 1e-8  # Below it, rounding in a Cholesky factor could move a mass.
@@ -24,12 +24,10 @@ class Independent:
         """The masses, and notes on each box for `draw`."""
         return boxes.masses(), np.empty((len(boxes.lo), 0))
 
-    def draw(
-        self, boxes: Boxes, notes: Floats, rng: np.random.Generator
-    ) -> tuple[Floats, Ints]:
-        """Try one draw in each box. Return those that are kept, and their boxes."""
+    def draw(self, boxes: Boxes, notes: Floats, rng: np.random.Generator) -> Floats:
+        """Try one draw in each box. Return those that are kept."""
         each = np.ones(len(notes), np.intp)
-        return BoxSampler(boxes).sample_each(each, rng), np.arange(len(notes))
+        return BoxSampler(boxes).sample_each(each, rng)
 
 
 class Correlated:
@@ -40,10 +38,8 @@ class Correlated:
     def __init__(self, components: list[Component]) -> None:
         for _, _, cov in components:
             scale = np.sqrt(np.diag(cov))
-            if (
-                not np.linalg.eigvalsh(cov / np.outer(scale, scale))[0]
-                > _NEARLY_SINGULAR
-            ):
+            least = np.linalg.eigvalsh(cov / np.outer(scale, scale))[0]
+            if not least > _NEARLY_SINGULAR:
                 raise Unreadable("its inputs are too nearly collinear to weigh boxes")
         self._components = components
         self._weights = np.array([part.weight for part in components])
@@ -60,14 +56,12 @@ class Correlated:
         masses = self._weights @ np.exp(plans[:, :, -1])
         return masses, plans.transpose(1, 0, 2).reshape(n, self.n_notes)
 
-    def draw(
-        self, boxes: Boxes, notes: Floats, rng: np.random.Generator
-    ) -> tuple[Floats, Ints]:
+    def draw(self, boxes: Boxes, notes: Floats, rng: np.random.Generator) -> Floats:
         n, d = boxes.lo.shape
         plans = notes.reshape(n, len(self._components), d + 1)
         shares = (self._weights * np.exp(plans[:, :, -1])).cumsum(axis=1)
         chosen = (shares[:, :-1] <= rng.random((n, 1)) * shares[:, -1:]).sum(axis=1)
-        points, owners, room = [], [], minimax.Workspace.of(d)
+        points, room = [], minimax.Workspace.of(d)
         for k, (_, mean, cov) in enumerate(self._components):
             rows = np.flatnonzero(chosen == k)
             uniforms = np.maximum(rng.random((len(rows), d + 1)), _STEP)
@@ -75,8 +69,7 @@ class Correlated:
             lo, hi, plan = boxes.lo[rows], boxes.hi[rows], plans[rows, k]
             minimax.draw_boxes(lo, hi, mean, cov, plan, uniforms, V, kept, room)
             points.append(V[kept])
-            owners.append(rows[kept])
-        return np.vstack(points), np.concatenate(owners)
+        return np.vstack(points)
 
 
 Measure = Independent | Correlated

@@ -14,12 +14,12 @@ import numpy as np
 from skprae._jit import kernel, subroutine
 from skprae._models.affine import EPS, Affine
 from skprae._models.boxes.frame import Frame
-from skprae._models.boxes.judge import Margins, Verdicts
+from skprae._models.boxes.judge import Verdicts
 from skprae._models.boxes.ruler import Ruler
 from skprae._models.network import Network
 from skprae._models.rule import Rule
 from skprae._proof.cover import Boxes
-from skprae._typing import Bools, Floats, Ints
+from skprae._typing import Floats, Ints
 
 _WORK_PER_PRODUCT, _WORK_PER_ROW, _WORK_PER_INPUT = 0.2, 7.0, 400.0
 _N_MARKS = 2**16  # For all inputs together. More inputs leave fewer cuts for each.
@@ -50,14 +50,14 @@ class _Workspace(NamedTuple):
 
 
 class NetworkJudge:
-    """A `Judge`. Its note on a box is a plane that is negative only at safe points."""
+    """A `Judge`. A box that is unbounded in an input stays open."""
 
     def __init__(self, frame: Frame, network: Network, rule: Rule) -> None:
-        self._margins = margins = Margins(rule)
+        self._rule = rule
         constants = frame.typical.copy()
         constants[frame.columns] = 0.0
         fill = Affine.exact(np.eye(len(constants))[frame.columns], constants)
-        back = Affine.exact(margins.matrix, margins.offset)
+        back = Affine.exact(rule.matrix, rule.offset)
         self._layers = _pad(network.after(frame.front).after(fill).then(back))
         supports = [(-np.inf, np.inf)] * frame.d
         if (marginals := frame.space.inputs.marginals) is not None:
@@ -68,43 +68,28 @@ class NetworkJudge:
         ]
         widths = self._layers.widths
         self._n_symbols = 1 + int(widths[:-1].sum())
-        self.n_notes = frame.d + 1
         self.most_work = _WORK_PER_PRODUCT * self._n_symbols**2 * float(widths.sum())
-        self.work_per_draw = 50.0 * frame.d
 
     def __call__(self, boxes: Boxes) -> Verdicts:
-        (n, d), m = boxes.lo.shape, len(self._margins)
+        (n, d), m = boxes.lo.shape, len(self._rule.offset)
         lo, hi = self.ranges(boxes)
         unbounded = np.isinf(lo) | np.isinf(hi)
         rows = np.flatnonzero(~unbounded.any(axis=1))
         center, radius = np.zeros((2, n, d))
-        center[rows], radius[rows] = (
-            lo[rows] / 2 + hi[rows] / 2,
-            hi[rows] / 2 - lo[rows] / 2,
-        )
+        center[rows] = lo[rows] / 2 + hi[rows] / 2
+        radius[rows] = hi[rows] / 2 - lo[rows] / 2
         low, high = np.full((2, n, m), np.nan)
-        planes, blame = np.full((n, m, d + 1), np.nan), np.zeros((n, m, d))
-        found = low, high, planes, blame
-        work = _bound(center, radius, rows, self._layers, *found, self._workspace())
+        blame, room = np.zeros((n, m, d)), self._workspace()
+        work = _bound(center, radius, rows, self._layers, low, high, blame, room)
 
-        labels, wanted = self._margins.decide(low, high)
-        chosen = np.arange(n), self._margins.hardest(high, wanted)
+        labels, wanted = self._rule.decide(low, high)
+        chosen = np.arange(n), self._rule.hardest(high, wanted)
         sides = zip(self._rulers, boxes.lo.T, boxes.hi.T, strict=True)
         cuts = np.column_stack([ruler.cut(a, b) for ruler, a, b in sides])
         merit = np.where(unbounded, np.inf, np.nan_to_num(blame[chosen]))
         column = np.where(np.isnan(cuts), -1.0, merit).argmax(axis=1)
-        notes = _in_own_units(planes[chosen], center, radius)
-        # A plane clears points only if its clause is the one that is left.
-        alone = self._margins.possible(high).sum(axis=1) == 1
-        notes[~(alone & wanted[chosen])] = np.nan
         work += _WORK_PER_INPUT * n * d
-        return Verdicts(labels, column, cuts[chosen[0], column], notes, work)
-
-    def clears(self, V: Floats, notes: Floats) -> Bools:
-        high = notes[:, 0].copy()
-        for ruler, z, slope in zip(self._rulers, V.T, notes.T[1:], strict=True):
-            high += slope * ruler.worst(z, slope > 0)
-        return high < 0
+        return Verdicts(labels, column, cuts[chosen[0], column], work)
 
     def ranges(self, boxes: Boxes) -> Boxes:
         lo, hi = np.empty_like(boxes)
@@ -143,18 +128,6 @@ def _pad(network: Network) -> _Layers:
     return _Layers(widths, matrix, offset, matrix_error, offset_error)
 
 
-@np.errstate(all="ignore")
-def _in_own_units(planes: Floats, center: Floats, radius: Floats) -> Floats:
-    """Planes over the scaled inputs, as planes over the inputs that are no lower."""
-    slopes = np.where(radius > 0, planes[:, 1:] / radius, 0.0)
-    size = np.abs(planes[:, 0]) + (np.abs(slopes) * (np.abs(center) + radius)).sum(
-        axis=1
-    )
-    rounding = 4 * EPS * planes.shape[1] * size
-    offset = planes[:, 0] - (slopes * center).sum(axis=1) + rounding
-    return np.column_stack([offset, slopes])
-
-
 @kernel
 def _bound(
     center: Floats,
@@ -163,7 +136,6 @@ def _bound(
     layers: _Layers,
     low: Floats,
     high: Floats,
-    planes: Floats,
     blame: Floats,
     w: _Workspace,
 ) -> float:
@@ -182,9 +154,7 @@ def _bound(
             error = w.error[last, u]
             low[i, u] = -_largest(w.bounds, m + u, d) - error
             high[i, u] = _largest(w.bounds, u, d) + error
-            planes[i, u, 0] = w.bounds[0, u] + error
             for j in range(d):
-                planes[i, u, 1 + j] = w.bounds[1 + j, u]
                 blame[i, u, j] = abs(w.bounds[1 + j, u])
             for s in range(d + 1, n):
                 gap = w.high[s] * w.low[s] / (w.low[s] - w.high[s])

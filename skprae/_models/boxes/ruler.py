@@ -3,7 +3,7 @@
 import numpy as np
 
 from skprae._proof.axes import FARTHEST, Axis
-from skprae._typing import Bools, Floats
+from skprae._typing import Floats
 
 _TAIL = 7.0  # An infinite side is cut this far out.
 
@@ -39,10 +39,3 @@ class Ruler:
         first = np.searchsorted(self._ends, lo, side="right")
         last = np.searchsorted(self._ends, hi) - 1
         return np.where(first <= last, self._ends[np.clip(mark, first, last)], np.nan)
-
-    def worst(self, z: Floats, rising: Bools) -> Floats:
-        """The most that the value of each score can be if `rising`, else the least."""
-        values = np.empty(len(z))
-        values[rising] = self.most(z[rising])
-        values[~rising] = self.least(np.nextafter(z[~rising], -np.inf))
-        return values

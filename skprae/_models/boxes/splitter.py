@@ -31,7 +31,7 @@ class Splitter:
         self._measure: Measure = Independent(frame.d)
         if frame.components is not None:
             self._measure = Correlated(frame.components)
-        n_notes = judge.n_notes + self._measure.n_notes
+        n_notes = self._measure.n_notes
         self._max_nodes = int(_MAX_BYTES / (NODE.itemsize + 8 * (1 + n_notes)))
         most_work = judge.most_work + self._measure.work_per_box
         self._batch = int(np.clip(_WORK_PER_CALL / (2 * most_work), 1, _MAX_BATCH))
@@ -87,18 +87,17 @@ class Splitter:
         """Label and weigh new leaves, and return those that are worth a cut."""
         nodes, measure = self._nodes, self._measure
         boxes = boxes_of(nodes, new, self._frame.d)
-        labels, column, cut, notes, work = self._judge(boxes)
+        labels, column, cut, work = self._judge(boxes)
         rows = np.arange(len(new))
         inside = (boxes.lo[rows, column] < cut) & (cut < boxes.hi[rows, column])
         column = np.where(inside & (labels == UNDECIDED), column, NONE)
         nodes["child"][new], nodes["label"][new] = NONE, labels
         nodes["column"][new], nodes["cut"][new] = column, cut
-        self._notes[new, measure.n_notes :] = notes
 
         weighed = (labels == UNDECIDED) | (labels == FAILED)
         masses, notes = measure.weigh(Boxes(boxes.lo[weighed], boxes.hi[weighed]))
         self._masses[new[weighed]] = masses
-        self._notes[new[weighed], : measure.n_notes] = notes
+        self._notes[new[weighed]] = notes
         self._work += work + measure.work_per_box * len(masses)
         self._work += _WORK_PER_BATCH + _WORK_PER_BOX * len(new)
         return new[(column != NONE) & (self._masses[new] > _LEAST_MASS)]

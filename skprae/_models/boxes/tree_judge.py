@@ -7,7 +7,7 @@ import numpy as np
 from skprae._jit import kernel, subroutine
 from skprae._models.affine import EPS
 from skprae._models.boxes.frame import Frame
-from skprae._models.boxes.judge import Margins, Verdicts
+from skprae._models.boxes.judge import Verdicts
 from skprae._models.boxes.partition import NONE
 from skprae._models.boxes.thresholds import place
 from skprae._models.boxes.tree_cuts import (
@@ -22,9 +22,9 @@ from skprae._models.reading import Unreadable
 from skprae._models.rule import Rule
 from skprae._models.trees import LEAF, Trees
 from skprae._proof.cover import Boxes
-from skprae._typing import Bools, Floats, Ints
+from skprae._typing import Floats, Ints
 
-_WORK_PER_NODE, _WORK_PER_MARK, _WORK_PER_LEVEL = 12.0, 4.0, 5.0
+_WORK_PER_NODE, _WORK_PER_MARK = 12.0, 4.0
 _LEAST_POSITIVE = 1e-30  # An exp in float32 may underflow below it.
 _FIELDS = [
     ("first", float),  # As in `Cuts`.
@@ -40,10 +40,8 @@ _NODE = np.dtype((np.record, np.dtype(_FIELDS, align=True)))
 class TreeJudge:
     """A `Judge`. A margin is at most the sum of each tree's largest reachable leaf."""
 
-    n_notes = 0
-
     def __init__(self, frame: Frame, trees: Trees, rule: Rule) -> None:
-        self._margins = margins = Margins(rule)
+        self._rule = rule
         feature, threshold, left, right, value = trees.nodes
         inner = left != LEAF
         self._cuts = cuts = place(frame, feature[inner], threshold[inner])
@@ -55,38 +53,32 @@ class TreeJudge:
         nodes["column"][inner] = cuts.column
         self._marks, nodes["mark"][inner] = list_marks(cuts.column, cuts.first, frame.d)
 
-        self._values, self._roots = value @ margins.matrix, trees.roots
+        self._values, self._roots = value @ rule.matrix, trees.roots
         # For each margin, the trees that add to it.
         self._used = np.logical_or.reduceat(self._values != 0, trees.roots).T
-        self._start = trees.base @ margins.matrix + _offsets(margins, trees.log_link)
-        self._error = trees.error * np.abs(margins.matrix).sum(axis=0)
+        self._start = trees.base @ rule.matrix + _offsets(rule, trees.log_link)
+        self._error = trees.error * np.abs(rule.matrix).sum(axis=0)
         if trees.error:
             self._error += 4 * EPS * np.abs(self._start)
         n_nodes = np.diff(trees.roots, append=len(left))
         self._largest = int(n_nodes.max())
         self.most_work = _WORK_PER_NODE * float((self._used @ n_nodes).sum())
-        self.work_per_draw = _WORK_PER_LEVEL * float(np.log2(n_nodes + 1).sum())
 
     def __call__(self, boxes: Boxes) -> Verdicts:
         (n, d), n_marks = boxes.lo.shape, len(self._marks.cut)
         room = Workspace.of(self._largest, n_marks, d)
-        found = np.zeros((len(self._margins), n, 4))
+        found = np.zeros((len(self._rule.offset), n, 4))
         n_visits = 0
         for k, (used, out) in enumerate(zip(self._used, found, strict=True)):
             model = self._nodes, self._roots[used], self._values, k, self._marks
             n_visits += _bound(boxes.lo, boxes.hi, *model, out, room)
         low, high, column, cut = found.T
         low, high = low + self._start - self._error, high + self._start + self._error
-        labels, wanted = self._margins.decide(low, high)
-        chosen = np.arange(n), self._margins.hardest(high, wanted & (column != NONE))
+        labels, wanted = self._rule.decide(low, high)
+        chosen = np.arange(n), self._rule.hardest(high, wanted & (column != NONE))
         work = _WORK_PER_NODE * n_visits + _WORK_PER_MARK * n_marks * low.size
         columns = column[chosen].astype(np.intp)
-        return Verdicts(labels, columns, cut[chosen], np.empty((n, 0)), work)
-
-    def clears(self, V: Floats, notes: Floats) -> Bools:
-        sums = np.zeros((len(V), len(self._margins)))
-        _add_leaves(V, self._nodes, self._roots, self._values, sums)
-        return self._margins.possible(sums + self._start + self._error).sum(axis=1) == 0
+        return Verdicts(labels, columns, cut[chosen], work)
 
     def ranges(self, boxes: Boxes) -> Boxes:
         cuts = self._cuts
@@ -106,32 +98,15 @@ def _most(keys: Floats, values: Floats, limits: Floats) -> Floats:
     return running[np.searchsorted(keys[order], limits, side="right")]
 
 
-def _offsets(margins: Margins, log_link: bool) -> Floats:
+def _offsets(rule: Rule, log_link: bool) -> Floats:
     """The margins' offsets, on the scale of the trees' sum."""
     if not log_link:
-        return margins.offset
-    sign = margins.matrix[0]
-    limits = -sign * margins.offset
+        return rule.offset
+    sign = rule.matrix[0]
+    limits = -sign * rule.offset
     if (limits < _LEAST_POSITIVE).any():
         raise Unreadable("it predicts through a logarithm, and a limit is not positive")
     return -sign * np.log(limits)
-
-
-@kernel
-def _add_leaves(
-    V: Floats, nodes: np.ndarray, roots: Ints, values: Floats, sums: Floats
-) -> None:
-    """Add each point's leaves, or infinity if its way is in doubt."""
-    for root in roots:
-        for i in range(len(V)):
-            at, doubt = root, False
-            while nodes[at].below != LEAF:
-                node = nodes[at]
-                v = V[i, node.column]
-                doubt |= (node.first < v) & (v <= node.last)
-                at = node.below if v <= node.first else node.above
-            for k in range(sums.shape[1]):
-                sums[i, k] += math.inf if doubt else values[at, k]
 
 
 @kernel

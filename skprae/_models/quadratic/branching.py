@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from skprae._models.affine import Affine
 from skprae._models.network import Network
 from skprae._models.quadratic.certificate import Bell
 from skprae._models.quadratic.newton import Descent
 from skprae._models.quadratic.relaxation import Relaxer
-from skprae._models.rule import Clause
 
 
 class Branch:
@@ -17,7 +17,7 @@ class Branch:
     Its own bell covers them, and so do those of its two parts together.
     """
 
-    def __init__(self, network: Network, clause: Clause, signs: dict[int, int]) -> None:
+    def __init__(self, network: Network, clause: Affine, signs: dict[int, int]) -> None:
         self._network, self._clause, self._signs = network, clause, signs
         relaxation = Relaxer(network, signs).relax(clause)
         self._descent: Descent | None = Descent(relaxation)

@@ -38,7 +38,7 @@ class QuadraticProver:
         self, reading: Reading, space: Space, components: list[Component]
     ) -> None:
         self._space, self._components = space, components
-        network, clauses = reading.scores.after(reading.front), reading.rule.clauses
+        network, clauses = reading.scores.after(reading.front), reading.rule.clauses()
         width = space.d + sum(len(layer.offset) for layer in network.layers)
         if width > _MAX_WIDTH:
             raise Unreadable(f"the network has over {_MAX_WIDTH:,} inputs and units")

@@ -15,7 +15,6 @@ import numpy as np
 
 from skprae._models.affine import EPS, Affine
 from skprae._models.network import Network
-from skprae._models.rule import Clause
 from skprae._typing import Floats, Ints
 
 # |u| exceeds sqrt(d) + t with a chance of at most exp(-t * t / 2), here 1e-317.
@@ -105,9 +104,8 @@ class Relaxer:
     def n_units(self) -> int:
         return int((self._depths >= 0).sum())
 
-    def relax(self, clause: Clause) -> Relaxation:
-        step = self._last.then(Affine.rounded(clause.matrix, clause.offset))
-        last, _ = self._apply(self._layer, step)
+    def relax(self, clause: Affine) -> Relaxation:
+        last, _ = self._apply(self._layer, self._last.then(clause))
         margins = last.rows
         margins[:, -1] += 2 * last.error  # Twice, since this sum rounds too.
         margins = np.vstack([margins, *self._sides])

@@ -9,7 +9,6 @@ from skprae._models.readers.pipelines import read_front, replaced_methods, steps
 from skprae._models.readers.torch_modules import read_torch
 from skprae._models.reading import Reading, Scores, Unreadable
 from skprae._models.registry import READERS
-from skprae._models.rule import Rule
 
 
 def read_model(predictor: Predictor) -> Reading:
@@ -24,7 +23,7 @@ def read_model(predictor: Predictor) -> Reading:
     scores = read_torch(last, len(affine.offset), by_class) or _read_scores(last)
     if any(predictor.inputs.categories):
         raise Unreadable("some inputs are categories")
-    return Reading(affine, scores, _read_rule(predictor, scores.n_scores))
+    return Reading(affine, scores, predictor.rule(scores.n_scores))
 
 
 def _read_scores(estimator: Any) -> Scores:
@@ -34,14 +33,3 @@ def _read_scores(estimator: Any) -> Scores:
     if not hasattr(estimator, "predict"):
         raise Unreadable("a function cannot be read")
     raise Unreadable(f"{type(estimator).__name__} is not a model that can be read")
-
-
-def _read_rule(predictor: Predictor, n_scores: int) -> Rule:
-    if predictor.label is None:
-        if n_scores > 1 or not predictor.criterion.is_real:
-            raise Unreadable("its outcome is not one real number")
-        return Rule.of_limits(predictor.criterion)
-    classes = predictor.classes
-    if classes is None or len(classes) != max(n_scores, 2):
-        raise Unreadable("its classes do not match its scores")
-    return Rule.of_class(classes.index(predictor.label), n_scores, predictor.fails_if)
