@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from skprae._models import explaining
-from skprae._models.counting import BettingCount, plain_count
+from skprae._models.counting import betting_round, plain_count
 from skprae._models.enclosure import Enclosure, WholeSpace
 from skprae._models.failures import Failures
 from skprae._models.predictor import Predictor
@@ -167,7 +167,7 @@ class Assessment:
         if self.enclosure.mass > _LEAST_MASS:
             n = _PROBE_STEPS * self._step
             plan = Round(n, n if self._tilts else 0.0, self._tilts, np.zeros(2))
-            self._learn(self._drawer.bet(self._labeller(), plan).failures, plan)
+            self._learn(self._drawer.draw(self._labeller(), plan).failures, plan)
 
     def _learn(self, new: Failures, plan: Round, refit: bool = True) -> None:
         """Pool the failures, and aim at one half of them. The other half plans."""
@@ -257,19 +257,19 @@ class Assessment:
                 return
 
     def _count_by_bets(self) -> None:
-        count = BettingCount(self._labeller(), self._drawer, self.goal.confidence)
+        labeller, sequence = self._labeller(), ConfidenceSequence(self.goal.confidence)
         start = self.n_draws
         while not self._is_done() and (
             self._n_left >= _LAST_DRAWS or self.n_draws == start
         ):
-            forecast = self._forecast(count.sequence)
+            forecast = self._forecast(sequence)
             wanted = max(forecast.plan.n_draws / 2, (self.n_draws - start) / 4)
             if not forecast.reaches or forecast.plan.n_draws < self.n_draws:
                 wanted *= 2
             size = min(wanted, _GROWTH * self.n_draws, max(self._n_left, _LAST_DRAWS))
             plan = forecast.first(size)
-            self._learn(count.draw(plan), plan)
-            self._note(*count.sequence.interval())
+            self._learn(betting_round(labeller, self._drawer, sequence, plan), plan)
+            self._note(*sequence.interval())
 
     def _is_done(self) -> bool:
         reason = self.goal.stop_reason(*self.bounds[:2])

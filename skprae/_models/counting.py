@@ -6,36 +6,32 @@ Steering chooses the rounds and the sizes. A poor choice costs width, never cove
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import stats
 
 from skprae._models.failures import Failures
 from skprae._models.reading import Unreadable
 from skprae._models.tallies import Drawer, Labeller, Round
-from skprae._proof.confidence_sequence import UPPER, ConfidenceSequence
+from skprae._proof.confidence_sequence import LOWER, UPPER, ConfidenceSequence
 from skprae._proof.labelling import STAKE
+from skprae._proof.sample_mean import clopper_pearson
 
 _FIRST_SHARE, _LAST_SHARE = 0.6, 0.2  # Of the error rate. Other looks share the rest.
 
 
-class BettingCount:
-    """The confidence sequence of `certify`, with a label for every draw."""
-
-    def __init__(self, labeller: Labeller, drawer: Drawer, confidence: float) -> None:
-        self._labeller, self._drawer = labeller, drawer
-        self.sequence = ConfidenceSequence(confidence)
-
-    def draw(self, plan: Round) -> Failures:
-        enclosure = self._labeller.enclosure
-        if not (np.isfinite(plan.bets) & (plan.bets >= 0)).all():
-            raise ValueError("Bets must be finite, and at least 0.")
-        if not plan.bets[UPPER] * enclosure.mass <= STAKE * plan.n_envelope:
-            raise ValueError("One failing draw could take all of the upper bet.")
-        tally = self._drawer.bet(self._labeller, plan)
-        if not np.isfinite(tally.sums).all():
-            raise Unreadable("a failure lies where its envelope is too low")
-        first = self.sequence.open_round(plan.bets, enclosure.sure, n_slices=1)
-        self.sequence.enter(np.array([first]), tally.sums[None])
-        return tally.failures
+def betting_round(
+    labeller: Labeller, drawer: Drawer, sequence: ConfidenceSequence, plan: Round
+) -> Failures:
+    """Add to the confidence sequence of `certify`, with a label for every draw."""
+    enclosure = labeller.enclosure
+    if not (np.isfinite(plan.bets) & (plan.bets >= 0)).all():
+        raise ValueError("Bets must be finite, and at least 0.")
+    if not plan.bets[UPPER] * enclosure.mass <= STAKE * plan.n_envelope:
+        raise ValueError("One failing draw could take all of the upper bet.")
+    tally = drawer.draw(labeller, plan)
+    if not np.isfinite(tally.sums).all():
+        raise Unreadable("a failure lies where its envelope is too low")
+    first = sequence.open_round(plan.bets, enclosure.sure, n_slices=1)
+    sequence.enter(np.array([first]), tally.sums[None])
+    return tally.failures
 
 
 def plain_count(
@@ -50,12 +46,10 @@ def plain_count(
     shares[-1] += _LAST_SHARE
     counts, n_drawn, lower, upper = np.zeros(2), 0, 0.0, 1.0
     for n, share in zip(looks, shares, strict=True):
-        tally = drawer.count(labeller, n - n_drawn)
+        tally = drawer.draw(labeller, n - n_drawn)
         counts, n_drawn = counts + tally.sums, n
         least, most = counts
         rate = share * (1 - confidence) / 2
-        if least > 0:
-            lower = max(lower, float(stats.beta.ppf(rate, least, n - least + 1)))
-        if most < n:
-            upper = min(upper, float(stats.beta.isf(rate, most + 1, n - most)))
+        lower = max(lower, clopper_pearson(least, n, rate)[LOWER])
+        upper = min(upper, clopper_pearson(most, n, rate)[UPPER])
         yield lower, upper, tally.failures

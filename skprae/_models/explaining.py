@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from skprae._models.enclosure import WholeSpace
 from skprae._models.failures import Failures
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
@@ -26,7 +27,7 @@ def importances(
     """By input, the share of the failures `Z` that redrawing it alone undoes."""
     if not len(Z):
         return np.full(space.inputs.n_features, np.nan)
-    fresh = space.from_law(space.law.sample_tilted(np.zeros(space.d), len(Z), rng))
+    fresh = WholeSpace(space).sample(len(Z), rng)
     undone = np.zeros(space.inputs.n_features)
     for k, column in enumerate(space.columns):
         swapped = Z.copy()

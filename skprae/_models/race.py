@@ -1,10 +1,13 @@
 """Sharing work among the provers that apply to a model. It only steers."""
 
+from skprae._models.boxes.prover import box_prover
 from skprae._models.enclosure import Enclosure, Prover, WholeSpace
+from skprae._models.quadratic.prover import quadratic_prover
 from skprae._models.reading import Reading, Unreadable
-from skprae._models.registry import PROVERS
 from skprae._proof.space import Space
 
+# Each returns None for what is not its kind, and may raise `Unreadable` for what is.
+PROVERS = (quadratic_prover, box_prover)
 _FIRST_WORK = 5e7
 _FRUITLESS = 0.5  # An envelope's mass.
 _FAR_BEHIND = 30  # Times the lightest mass.
@@ -59,7 +62,7 @@ class Race:
 
 
 def _provers_for(reading: Reading, space: Space) -> list[Prover]:
-    provers = []
+    provers: list[Prover | None] = []
     reason = Unreadable("no proof is known for this model with this distribution")
     for offer in PROVERS:
         try:

@@ -1,9 +1,11 @@
 """What "the model fails at x" means, apart from the library that fitted it."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 from skprae._models.affine import Affine
+from skprae._models.network import Network
 from skprae._models.rule import Rule
+from skprae._models.trees import Trees
 from skprae._typing import Floats
 
 
@@ -11,25 +13,16 @@ class Unreadable(Exception):
     """Nothing can be proved of a model. The message says why, in the report."""
 
 
-class Scores(Protocol):
-    """A regressor's prediction, or the numbers from which a classifier chooses."""
-
-    @property
-    def n_scores(self) -> int: ...
-
-    @property
-    def cost(self) -> float:
-        """The work of one row in the real model."""
-
-    def __call__(self, X: Floats) -> Floats:
-        """Of shape (n, n_scores), from the last estimator's own inputs."""
+# A regressor's prediction, or the numbers from which a classifier chooses. Each kind
+# has `n_scores`, and the `cost` of one row in the real model.
+Scores = Network | Trees
 
 
 class Reading(NamedTuple):
     """The model fails at x if ``rule.failed(scores(front(x)))``, up to rounding."""
 
     front: Affine
-    scores: Any  # `Scores`, of a kind that each prover knows or passes over.
+    scores: Scores
     rule: Rule
 
     def margins(self, X: Floats) -> Floats:

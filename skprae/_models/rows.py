@@ -3,27 +3,13 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import stats
 
+from skprae._models.normals import normal_parameters
 from skprae._models.quantile_table import QuantileTable
 from skprae._proof.space import RESOLUTION, Space
 from skprae._typing import Bools, Floats
 from skprae.distributions._marginal import Marginal
-from skprae.distributions._standard import Standard, parameters
-
-
-def normal_parameters(marginal: Marginal) -> tuple[float, float] | None:
-    """The mean and standard deviation of a normal marginal. None for any other."""
-    if marginal.constant is not None:
-        return marginal.constant, 0.0
-    source = getattr(marginal.law, "source", None)
-    if type(getattr(source, "dist", None)) is type(stats.norm):
-        _, loc, scale = parameters(source)
-        return float(loc), float(scale)
-    if type(source) in (stats.Normal, type(stats.Normal())):
-        assert source is not None
-        return float(source.mean()), float(source.standard_deviation())
-    return None
+from skprae.distributions._standard import Standard
 
 
 def _quantiles(marginal: Marginal) -> Callable[[Floats], Floats]:
@@ -39,9 +25,8 @@ class RowMap:
         self.space = space
         self._mean, self._scale = np.zeros(space.d), np.ones(space.d)
         self._others: list[tuple[int, Marginal]] = []
-        marginals = space.inputs.marginals
+        marginals = space.inputs.marginals or ()
         for k, j in enumerate(space.columns if marginals else ()):
-            assert marginals is not None
             if normal := normal_parameters(marginals[j]):
                 self._mean[k], self._scale[k] = normal
             else:

@@ -60,10 +60,8 @@ class Forecast(NamedTuple):
 
     def first(self, n_draws: float) -> Round:
         """A round of so many of its draws."""
-        share, (n_envelope, n_tilted, tilts, bets) = (
-            n_draws / self.plan.n_draws,
-            self.plan,
-        )
+        n_envelope, n_tilted, tilts, bets = self.plan
+        share = n_draws / self.plan.n_draws
         return Round(share * n_envelope, share * n_tilted, tilts, share * bets)
 
 

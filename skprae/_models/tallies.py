@@ -1,7 +1,9 @@
 """Drawing a round, labelling each draw by the real model, and adding up."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
@@ -36,13 +38,13 @@ class Disagreement(Unreadable):
         return cls(f"its prediction differs from what was read of it, at {shown:.200}")
 
 
+@dataclass
 class Labeller:
     """The real model's labels. What `enclosure` has proved or counted is left out."""
 
-    def __init__(
-        self, predictor: Predictor, rows: RowMap, enclosure: Enclosure
-    ) -> None:
-        self.predictor, self.rows, self.enclosure = predictor, rows, enclosure
+    predictor: Predictor
+    rows: RowMap
+    enclosure: Enclosure
 
     def label(self, Z: Floats) -> Labels:
         X = self.rows(Z)
@@ -113,7 +115,7 @@ class _Process(PoissonProcess):
         return np.ones(len(undecided), bool)
 
 
-Part = Callable[..., Tally]
+Part = Callable[[], Tally]
 
 
 def bet_on_part(
@@ -152,61 +154,47 @@ def count_part(
     return Tally(sums, found)
 
 
+@dataclass
 class Drawer:
     """Makes the draws, on `n_jobs` workers, and tells `on_draws` how many."""
 
-    def __init__(
-        self,
-        rng: np.random.Generator,
-        n_jobs: int | None,
-        on_draws: Callable[[float], None],
-    ) -> None:
-        self._rng, self._n_jobs, self._on_draws = rng, n_jobs, on_draws
+    rng: np.random.Generator
+    n_jobs: int | None
+    on_draws: Callable[[float], None]
 
-    def bet(self, labeller: Labeller, plan: Round) -> Tally:
-        streams = self._streams(plan.n_draws)
-        calls = [(plan, len(streams), rng) for rng in streams]
-        return self._add_up(bet_on_part, labeller, calls, plan.n_draws)
-
-    def count(self, labeller: Labeller, n_draws: int) -> Tally:
-        streams = self._streams(n_draws)
-        calls = [(n_draws, len(streams), rng, k) for k, rng in enumerate(streams)]
-        return self._add_up(count_part, labeller, calls, n_draws)
-
-    def _streams(self, n_draws: float) -> list[np.random.Generator]:
-        return self._rng.spawn(1 + int(n_draws // _DRAWS_PER_PART))
-
-    def _add_up(
-        self, part: Part, labeller: Labeller, calls: list[Any], n_draws: float
-    ) -> Tally:
+    def draw(self, labeller: Labeller, plan: Round | int) -> Tally:
+        """The bets of a round, or a plain count of so many draws."""
+        n_draws = plan.n_draws if isinstance(plan, Round) else plan
+        unscored, n_parts = labeller.unscored(), 1 + int(n_draws // _DRAWS_PER_PART)
+        parts: list[Part] = []
+        for k, rng in enumerate(self.rng.spawn(n_parts)):
+            if isinstance(plan, Round):
+                parts.append(partial(bet_on_part, unscored, plan, n_parts, rng))
+            else:
+                parts.append(partial(count_part, unscored, plan, n_parts, rng, k))
         sums, found = np.zeros(2), Failures.none(labeller.rows.space.d)
-        unscored = labeller.unscored()
-        for tally in self._tallies(part, unscored, calls):
+        for tally in self._tallies(parts):
             sums += tally.sums
-            found = Failures.joined([found, tally.failures]).thinned(self._rng)
-            self._on_draws(n_draws / len(calls))
+            found = Failures.joined([found, tally.failures]).thinned(self.rng)
+            self.on_draws(n_draws / n_parts)
         if unscored is not labeller:
             found = found._replace(Z=labeller.rows.space.from_law(found.Z))
         return Tally(sums, found)
 
-    def _tallies(
-        self, part: Part, labeller: Labeller, calls: list[Any]
-    ) -> Iterator[Tally]:
-        n_workers = effective_n_jobs(self._n_jobs)
-        if n_workers == 1 or len(calls) < _LEAST_PARALLEL:
-            yield from (part(labeller, *call) for call in calls)
+    def _tallies(self, parts: list[Part]) -> Iterator[Tally]:
+        n_workers = effective_n_jobs(self.n_jobs)
+        if n_workers == 1 or len(parts) < _LEAST_PARALLEL:
+            yield from (part() for part in parts)
             return
-        size = min(-(-len(calls) // n_workers), _PARTS_PER_TASK)
-        tasks = (
-            delayed(_task)(part, labeller, calls[start : start + size])
-            for start in range(0, len(calls), size)
-        )
+        size = min(-(-len(parts) // n_workers), _PARTS_PER_TASK)
+        starts = range(0, len(parts), size)
+        tasks = (delayed(_task)(parts[start : start + size]) for start in starts)
         # Memory maps would be read-only, which compiled models and kernels refuse.
-        workers = Parallel(self._n_jobs, return_as="generator", max_nbytes=None)
+        workers = Parallel(self.n_jobs, return_as="generator", max_nbytes=None)
         for tallies in workers(tasks):
             yield from tallies
 
 
-def _task(part: Part, labeller: Labeller, calls: list[Any]) -> list[Tally]:
+def _task(parts: list[Part]) -> list[Tally]:
     with own_float_errors():
-        return [part(labeller, *call) for call in calls]
+        return [part() for part in parts]

@@ -19,8 +19,8 @@ from sklearn.preprocessing import MinMaxScaler, StandardScaler
 from skprae import certify_model
 from skprae._models.affine import Affine
 from skprae._models.boxes.prover import box_prover
+from skprae._models.readers.model import READERS
 from skprae._models.reading import Reading, Unreadable
-from skprae._models.registry import READERS
 from skprae._models.rule import Rule
 from skprae._models.trees import LEAF, before_float32
 from skprae._proof.claim import Claim

@@ -6,6 +6,7 @@ from skprae._models.boxes.frame import Frame
 from skprae._models.boxes.judge import Judge
 from skprae._models.boxes.measure import Measure
 from skprae._models.boxes.partition import NONE, boxes_of, locate
+from skprae._models.enclosure import Enclosure
 from skprae._proof.cover import Boxes
 from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED, Labels
 from skprae._typing import Bools, Floats, Ints
@@ -17,8 +18,8 @@ _NUMBERS_PER_CALL = 200_000
 _WORK_PER_CALL = 3e8  # Ctrl-C waits for a compiled call.
 
 
-class PartitionEnvelope:
-    """An `Enclosure`. Where masses are only bounded, failing boxes are drawn from too.
+class PartitionEnvelope(Enclosure):
+    """Where masses are only bounded, failing boxes are drawn from too.
 
     Of n tries, the draws that are kept have the density ``n / mass`` times that of the
     inputs, at every point of those boxes.
@@ -34,7 +35,7 @@ class PartitionEnvelope:
         notes: Floats,
     ) -> None:
         self._frame, self._judge, self._measure = frame, judge, measure
-        self._nodes = nodes.copy()
+        self.space, self._nodes = frame.space, nodes.copy()
         leaf, labels = nodes["child"] == NONE, nodes["label"]
         counted = leaf & (labels == FAILED) & measure.exact
         self._open = _Leaves(leaf & (labels != SAFE) & ~counted, masses)
@@ -60,9 +61,6 @@ class PartitionEnvelope:
         boxes = boxes_of(self._nodes, leaves, self._frame.d)
         V = self._measure.draw(boxes, np.empty((len(leaves), 0)), rng)
         return self._frame.to_scores(rng.permutation(V))
-
-    def height(self, Z: Floats) -> Floats:
-        return np.ones(len(Z))
 
     def label(self, Z: Floats) -> Labels:
         labels = self._nodes["label"][locate(self._nodes, self._frame.from_scores(Z))]

@@ -11,12 +11,11 @@ import numpy as np
 from scipy.linalg import null_space
 
 from skprae._models.affine import EPS, Affine
+from skprae._models.normals import linear_rows, mixture_of
 from skprae._models.reading import Unreadable
-from skprae._models.rows import normal_parameters
 from skprae._proof.axes import FARTHEST, Axis
 from skprae._proof.space import Space
 from skprae._typing import Floats
-from skprae.distributions._laws import Gaussian, GaussianMixtureLaw
 
 _MAX_CONDITION = 1e5  # Of a change of coordinates, which multiplies rounding errors.
 _BEYOND_ALL_SCORES = 40
@@ -38,7 +37,7 @@ class ScoreFrame:
         self.columns, self.typical = space.columns, space.typical
         self.axes: list[Axis] = list(space.axes)
         self.discrete = space.atomic[space.columns]
-        self.components = None if space.independent else _components(space.law)
+        self.components = None if space.independent else _components(space)
 
     def to_scores(self, V: Floats) -> Floats:
         return V
@@ -58,7 +57,7 @@ class LinearFrame:
     ) -> None:
         self.space, self.front, self.d = space, front, space.d
         self.has_user_inputs = False
-        parts = _components(space.law)
+        parts = _components(space)
         mean, cov = _moments(parts)
         self.columns, self.typical = np.arange(self.d), mean @ matrix + offset
         scale = np.sqrt(np.diag(matrix.T @ cov @ matrix))
@@ -100,13 +99,16 @@ def frame_of_features(space: Space, front: Affine) -> Frame:
     used = (front.matrix != 0) | (front.matrix_error != 0)
     if used[space.columns].sum(axis=0).max() <= 1:
         return frame_of_inputs(space, front)
-    center, scale = _as_normal(space)
-    mean, cov = _moments(parts := _components(space.law))
+    if (linear := linear_rows(space)) is None:
+        raise Unreadable(
+            "a step mixes the inputs of its trees, and they are not normal"
+        )
+    to_rows, center = linear
+    mean, cov = _moments(parts := _components(space))
     sizes = [np.abs(m) + _BEYOND_ALL_SCORES * np.sqrt(np.diag(c)) for _, m, c in parts]
-    size = np.abs(center)
-    size[space.columns] += scale * np.max(sizes, axis=0)
+    size = np.abs(center) + np.max(sizes, axis=0) @ to_rows
     own_error = EPS * len(size) * (size @ np.abs(front.matrix) + np.abs(front.offset))
-    matrix = scale[:, None] * front.matrix[space.columns]
+    matrix = to_rows @ front.matrix
     n_features = matrix.shape[1]
     # Fill up with directions that are uncorrelated with the features.
     factor = np.linalg.cholesky(cov)
@@ -124,27 +126,10 @@ def frame_of_features(space: Space, front: Affine) -> Frame:
     )
 
 
-def _as_normal(space: Space) -> tuple[Floats, Floats]:
-    """A row is the centre plus, where it varies, the scale times the law's draw."""
-    if space.inputs.marginals is None:
-        return np.zeros(space.d), np.ones(space.d)
-    normals = [normal_parameters(space.inputs.marginals[j]) for j in space.columns]
-    if None in normals:
-        raise Unreadable(
-            "a step mixes the inputs of its trees, and they are not normal"
-        )
-    center = space.typical.copy()
-    center[space.columns], scale = np.array(normals).T
-    return center, scale
-
-
-def _components(law: object) -> list[Component]:
-    if type(law) is Gaussian:
-        return [Component(1.0, law.mean, law.cov)]
-    if type(law) is GaussianMixtureLaw:
-        pairs = zip(law.weights, law.components, strict=True)
-        return [Component(weight, part.mean, part.cov) for weight, part in pairs]
-    raise Unreadable(f"boxes cannot be weighed under a {type(law).__name__}")
+def _components(space: Space) -> list[Component]:
+    if (mixture := mixture_of(space)) is None:
+        raise Unreadable(f"boxes cannot be weighed under a {type(space.law).__name__}")
+    return [Component(weight, part.mean, part.cov) for weight, part in mixture]
 
 
 def _moments(parts: list[Component]) -> tuple[Floats, Floats]:

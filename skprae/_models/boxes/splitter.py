@@ -15,7 +15,7 @@ from skprae._proof.cover import Boxes
 from skprae._proof.knowledge import FAILED, UNDECIDED
 from skprae._typing import Ints
 
-_MAX_BYTES = 250e6  # Of the partition. Growing it and envelopes of it take copies.
+_MAX_BYTES = 250e6  # Of the partition. Envelopes of it take copies.
 _WORK_PER_CALL, _MAX_BATCH = 3e8, 2048  # Ctrl-C waits for a compiled call.
 _WORK_PER_BATCH, _WORK_PER_BOX, _WORK_PER_SCAN = 1.5e5, 400.0, 10.0
 # A sweep splits all boxes down to this share of the heaviest one's mass.
@@ -23,7 +23,7 @@ _HEAVY, _LEAST_SWEEP = 0.5, 32
 _LEAST_MASS = 1e-290
 
 
-class Splitter:
+class BoxProver:
     """A `Prover`, for any model that has a judge."""
 
     def __init__(self, frame: Frame, judge: Judge) -> None:
@@ -32,11 +32,11 @@ class Splitter:
         if frame.components is not None:
             self._measure = Correlated(frame.components)
         n_notes = self._measure.n_notes
-        self._max_nodes = int(_MAX_BYTES / (NODE.itemsize + 8 * (1 + n_notes)))
+        size = int(_MAX_BYTES / (NODE.itemsize + 8 * (1 + n_notes)))
         most_work = judge.most_work + self._measure.work_per_box
         self._batch = int(np.clip(_WORK_PER_CALL / (2 * most_work), 1, _MAX_BATCH))
-        self._nodes = np.zeros(1, NODE)
-        self._masses, self._notes = np.zeros(1), np.zeros((1, n_notes))
+        self._nodes = np.zeros(size, NODE)  # Zeros take no memory until written to.
+        self._masses, self._notes = np.zeros(size), np.zeros((size, n_notes))
         self._n, self._work = 1, 0.0
         self._level = np.inf
         self._heavy, self._light = np.empty(0, np.intp), [np.zeros(1, np.intp)]
@@ -44,7 +44,7 @@ class Splitter:
     @property
     def finished(self) -> bool:
         waiting = len(self._heavy) or any(map(len, self._light))
-        return not waiting or self._n + 2 * self._batch > self._max_nodes
+        return not waiting or self._n + 2 * self._batch > len(self._nodes)
 
     def refine(self, work: float) -> PartitionEnvelope:
         """Do about so much more work, and return the envelope as it then stands."""
@@ -74,11 +74,6 @@ class Splitter:
     def _split(self, parents: Ints) -> Ints:
         parts = self._n + np.arange(2 * len(parents))
         self._n += len(parts)
-        if self._n > len(self._nodes):
-            size = min(2 * self._n, self._max_nodes)
-            self._nodes = _enlarged(self._nodes, size)
-            self._masses = _enlarged(self._masses, size)
-            self._notes = _enlarged(self._notes, size)
         self._nodes["child"][parents] = parts[::2]
         self._nodes["parent"][parts] = np.repeat(parents, 2)
         return parts
@@ -101,9 +96,3 @@ class Splitter:
         self._work += work + measure.work_per_box * len(masses)
         self._work += _WORK_PER_BATCH + _WORK_PER_BOX * len(new)
         return new[(column != NONE) & (self._masses[new] > _LEAST_MASS)]
-
-
-def _enlarged(array: np.ndarray, size: int) -> np.ndarray:
-    larger = np.zeros((size, *array.shape[1:]), array.dtype)
-    larger[: len(array)] = array
-    return larger

@@ -5,10 +5,22 @@ from typing import Any
 import numpy as np
 
 from skprae._models.predictor import Predictor
+from skprae._models.readers.lightgbm_trees import read_lightgbm
+from skprae._models.readers.networks import read_linear, read_perceptron
 from skprae._models.readers.pipelines import read_front, replaced_methods, steps_of
+from skprae._models.readers.sklearn_trees import read_sklearn_trees
 from skprae._models.readers.torch_modules import read_torch
+from skprae._models.readers.xgboost_trees import read_xgboost
 from skprae._models.reading import Reading, Scores, Unreadable
-from skprae._models.registry import READERS
+
+# Each returns None for what is not its kind, and may raise `Unreadable` for what is.
+READERS = (
+    read_linear,
+    read_perceptron,
+    read_sklearn_trees,
+    read_xgboost,
+    read_lightgbm,
+)
 
 
 def read_model(predictor: Predictor) -> Reading:
