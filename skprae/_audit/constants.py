@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from skprae._proof.assumptions import constants
 from skprae._proof.space import Space
 from skprae._typing import Floats
 
@@ -14,11 +13,10 @@ def across_values(
 
     For each limit, a safe run gets better constants and a failed one worse.
     """
-    columns = np.flatnonzero(constants(space.inputs) & ~space.assumptions.fixed)
+    columns = np.flatnonzero(space.inputs.constant & ~space.assumptions.fixed)
     settings, rows = np.unique(X[:, columns], axis=0), [X[:0]]
     for claim, labels, margin in zip(space.claims, failed.T, margins.T, strict=True):
-        kinds = [claim.kinds[j] for j in columns]
-        signs = np.array([kind if kind in (1, -1) else 0 for kind in kinds])
+        signs = claim.signs[columns]
         if len(settings) < 2 or not signs.any():
             continue
         # Without real outcomes, the latest runs are the nearest.

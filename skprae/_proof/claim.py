@@ -42,6 +42,11 @@ class Claim:
     def is_nothing(self) -> bool:
         return bool(np.isinf(self.tolerance))
 
+    @property
+    def signs(self) -> Floats:
+        """For each input 1 or -1, or 0 if it has any other entry."""
+        return np.array([kind if kind in (1, -1) else 0 for kind in self.kinds], float)
+
     def has(self, *kinds: Kind) -> Bools:
         """For each input, whether its entry is one of these."""
         return np.array([kind in kinds for kind in self.kinds])
