@@ -34,13 +34,9 @@ class Audit:
         self._criterion, self._n_features = criterion, X.shape[1]
         self.diagnoses = []
         for k, claim in enumerate(space.claims):
-            limit = criterion.limits[k] if criterion.is_real else None
-            runs = X, failures[:, k], margins[:, k]
-            is_turned, own = (
-                criterion.is_lower_of_two(k),
-                midpoints[k] if midpoints else None,
-            )
-            self.diagnoses.append(Diagnosis(space, claim, *runs, limit, is_turned, own))
+            own = midpoints[k] if midpoints else None
+            diagnosis = Diagnosis(space, claim, criterion, k, X, failures, margins, own)
+            self.diagnoses.append(diagnosis)
 
     @property
     def contradictions(self) -> list[Contradiction]:

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import stats
 
 from skprae._audit.convexity import Midpoints
-from skprae._audit.doubt import Doubt, rough_scores
+from skprae._audit.doubt import JITTER, Doubt, rough_scores
 from skprae._audit.far_out import RANGES, remoteness
 from skprae._audit.roughness import roughness
-from skprae._outcomes.criterion import Limit
+from skprae._outcomes.criterion import Criterion
 from skprae._proof.axes import FARTHEST
 from skprae._proof.claim import Claim
 from skprae._proof.constraints import Kind
@@ -23,8 +23,7 @@ from skprae._proof.contradictions import Contradiction, find_contradictions
 from skprae._proof.space import Space
 from skprae._typing import Bools, Floats, Ints
 
-# Shares of the usual distance from the threshold, which is some 4 standard deviations.
-_JITTER = 0.01  # A smaller reversal is a solver's, and costs no input its sign.
+# Shares of the usual distance from the threshold.
 _MOST_TOLERANCE = 0.5  # Beyond it few runs would decide anything.
 _LEAST_MISFIT = 1e-3  # A perfect fit must not make rounding significant.
 # The largest reversal seen is seldom the largest that there is. A tolerance is between
@@ -41,22 +40,25 @@ _TAIL = 1.5  # Zero this far from the median was hardly meant to be reached.
 
 @dataclass(eq=False)
 class Diagnosis:
-    """Of the `claim` on one `limit`, which is None for pass/fail outcomes.
+    """Of the `claim` on the limit `k` of a `criterion`, given a column for each limit.
 
-    `failed` and `margin` are the limit's own columns. If the user's signs point away
-    from it, it `is_turned`. `midpoints` are those that were run to test the claim.
+    `limit` is None for pass/fail outcomes. If the user's signs point away from it, it
+    `is_turned`. `midpoints` are those that were run to test the claim.
     """
 
     space: Space
     claim: Claim
+    criterion: Criterion
+    k: int
     X: Floats
-    failed: Floats
-    margin: Floats
-    limit: Limit | None
-    is_turned: bool
+    failures: Floats
+    margins: Floats
     midpoints: Midpoints | None = None
 
     def __post_init__(self) -> None:
+        self.failed, self.margin = self.failures[:, self.k], self.margins[:, self.k]
+        self.limit = self.criterion.limits[self.k] if self.criterion.is_real else None
+        self.is_turned = self.criterion.is_lower_of_two(self.k)
         self.is_real = not np.isnan(self.margin).all()
         margin = self.margin if self.is_real else self.failed - 0.5
         self.doubt = Doubt(self.space, self.claim, self.X, margin)
@@ -153,7 +155,7 @@ class Diagnosis:
         # Each is tried with the later ones still free, so that none spoils another.
         for j in inputs:
             kinds[j] = self._entry_that_fits(kinds, j)
-        large = self.by_input > _JITTER * self.doubt.usual_distance
+        large = self.by_input > JITTER * self.doubt.usual_distance
         return {
             j: kinds[j]
             for j in inputs

@@ -17,7 +17,8 @@ from skprae._proof.space import Space
 from skprae._typing import Bools, Floats, Ints
 
 # Shares of the usual distance from the threshold, which is some 4 standard deviations.
-_NEAR = 0.25
+NEAR = 0.25
+JITTER = 0.01  # A smaller reversal is a solver's, and costs no input its sign.
 _ROUNDING = 1e-5  # A few operations in single precision lose as much.
 _FARTHEST = 8.0  # In scores.
 
@@ -110,7 +111,7 @@ class Doubt:
         """The runs near the threshold, or else the nearest."""
         distances = np.nan_to_num(np.abs(self.margin), nan=np.inf, posinf=np.inf)
         quartile = np.quantile(distances, 0.25, method="lower")
-        return np.asarray(distances <= max(_NEAR * self.usual_distance, quartile))
+        return np.asarray(distances <= max(NEAR * self.usual_distance, quartile))
 
 
 def rough_scores(space: Space, X: Floats, farthest: float = _FARTHEST) -> Floats:

@@ -25,9 +25,7 @@ _MOST_SO_FAR = 1 / 8  # Of the calls.
 _N_EXTRA, _N_REPEATS, _MAX_ALONG_INPUTS = 6, 8, 20
 _LEAST_RIPPLES, _RIPPLES_AT_ONCE = 6, 2
 _ALONG_AT, _ALONG_SHARE = 0.3, 0.35  # Of the early calls, and of their probes.
-_REVERSED_SHARE = (
-    0.75  # Of the probes that settle a doubt. Its cause may lie elsewhere.
-)
+_REVERSED_SHARE = 0.75  # Of the probes of a doubt. Its cause may lie elsewhere.
 _RECHECK_GROWTH = 1.02  # Of the runs, before the doubt is worked out again.
 
 

@@ -1,4 +1,4 @@
-"""Runs that would break a pattern, made before anything is counted under it."""
+"""Runs that would break a claim, made before anything is counted under it."""
 
 import numpy as np
 
@@ -34,7 +34,7 @@ def other_modes(ledger: Ledger, slopes: Slopes, matter: Bools, rarity: float) ->
     return space.rows(np.clip(Z, *space.limits), rng)
 
 
-def repeats(ledger: Ledger, starts: Ints) -> Batches[None]:
+def rerun(ledger: Ledger, starts: Ints) -> Batches[None]:
     """A few runs again, and more if they show noise whose size must be known."""
     for n in (_N_REPEATS, _N_REPEATS_IF_NOISY):
         rows = np.resize(starts[:_N_REPEATS], n)
@@ -43,7 +43,7 @@ def repeats(ledger: Ledger, starts: Ints) -> Batches[None]:
             return
 
 
-def one_input_moves(ledger: Ledger, slopes: Slopes, matter: Bools) -> Floats:
+def against_the_slopes(ledger: Ledger, slopes: Slopes, matter: Bools) -> Floats:
     """Rows that move one input, from the start where it slopes most each way.
 
     A way that the surrogate rules out needs no probe. Each move should end the failure,
@@ -89,7 +89,7 @@ def asymmetry(ledger: Ledger, slopes: Slopes, scores: Ints) -> Batches[Floats]:
     return np.asarray(np.nan_to_num(changes, nan=np.inf).reshape(2, -1).max(axis=0))
 
 
-def averages(ledger: Ledger, tests: list[tuple[int, Midpoints]]) -> Batches[None]:
+def run_midpoints(ledger: Ledger, tests: list[tuple[int, Midpoints]]) -> Batches[None]:
     """Midpoints of safe runs, for each limit and scale of convexity, in one batch."""
     batch = [ledger.runs.X[:0]]
 

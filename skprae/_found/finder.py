@@ -6,8 +6,8 @@ from scipy.special import ndtri
 from skprae._audit.far_out import remoteness
 from skprae._found import attack
 from skprae._found.ledger import Ledger
-from skprae._found.pattern import Pattern
 from skprae._found.screening import Negligible, screen
+from skprae._found.selection import ClaimSelector
 from skprae._found.slopes import Slopes
 from skprae._proof.axes import FARTHEST
 from skprae._proof.claim import Claim
@@ -20,7 +20,9 @@ Claims = tuple[Claim, ...]
 FEW_INPUTS = 12  # Of more, the surrogate cannot tell which are negligible.
 _WEAK = 0.02  # A mean slope that may be none at all.
 _MASS_OUTSIDE = 0.02  # Of the probability: the most that a range may add to it.
-_RANGE_COST = 0.3  # As in `Pattern`. A range must save more than a small tolerance.
+_RANGE_COST = (
+    0.3  # As in `ClaimSelector`. A range must save more than a small tolerance.
+)
 
 
 class Finder:
@@ -28,7 +30,7 @@ class Finder:
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger, space = ledger, ledger.space
-        self._patterns = [Pattern(ledger, one) for one in ledger.limits_of]
+        self._selectors = [ClaimSelector(ledger, one) for one in ledger.limits_of]
         none = np.zeros(space.d, bool)
         self._negligible = Negligible(none, np.zeros(len(space.claims)))
         self._screened = self._attacked = False
@@ -72,8 +74,10 @@ class Finder:
 
     def _fit(self, slopes: list[Slopes]) -> tuple[Claims | None, float]:
         claims, total = [], 0.0
-        for pattern in self._patterns:
-            claim, cost = pattern.strongest(slopes[pattern.limits[0]], self._negligible)
+        for selector in self._selectors:
+            claim, cost = selector.strongest(
+                slopes[selector.limits[0]], self._negligible
+            )
             if claim is None:
                 return None, np.inf
             claims.append(claim)
@@ -95,20 +99,20 @@ class Finder:
         ledger, matter, rows = self._ledger, self._matter, []
         for one in slopes:
             rows.append(attack.other_modes(ledger, one, matter, rarity))
-            rows.append(attack.one_input_moves(ledger, one, matter))
+            rows.append(attack.against_the_slopes(ledger, one, matter))
         yield from ledger.run(np.vstack(rows))
         if ledger.criterion.is_real:
-            yield from attack.repeats(ledger, slopes[0].starts)
+            yield from attack.rerun(ledger, slopes[0].starts)
 
     def _test_details(self, claims: Claims, slopes: list[Slopes]) -> Batches[None]:
         """Convexity on the scales that are claimed, and whether "outward" is "abs"."""
         ledger, tests = self._ledger, []
-        for pattern, claim in zip(self._patterns, claims, strict=True):
-            tests += pattern.open_scales(claim)
+        for selector, claim in zip(self._selectors, claims, strict=True):
+            tests += selector.open_scales(claim)
             outward = [claim.kinds[j] == "outward" for j in ledger.space.columns]
-            scores = np.flatnonzero(np.isnan(pattern.asymmetry) & outward)
+            scores = np.flatnonzero(np.isnan(selector.asymmetry) & outward)
             if len(scores) and ledger.criterion.is_real:
-                own = slopes[pattern.limits[0]]
+                own = slopes[selector.limits[0]]
                 found = yield from attack.asymmetry(ledger, own, scores)
-                pattern.asymmetry[scores] = found
-        yield from attack.averages(ledger, tests)
+                selector.asymmetry[scores] = found
+        yield from attack.run_midpoints(ledger, tests)

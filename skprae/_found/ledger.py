@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from skprae._audit.convexity import Midpoints
 from skprae._audit.diagnosis import Diagnosis
 from skprae._audit.doubt import rough_scores
 from skprae._journal.assumptions import by_limit
@@ -53,19 +54,13 @@ class Ledger:
     def space_under(self, claims: Sequence[Claim]) -> Space:
         return self._judged.with_claims(by_limit(claims, self.criterion))
 
-    def diagnosis(self, k: int, claim: Claim) -> Diagnosis:
+    def diagnosis(
+        self, k: int, claim: Claim, midpoints: Midpoints | None = None
+    ) -> Diagnosis:
         """Of the limit `k`, given the claim on its outcome."""
-        runs, criterion = self.runs, self.criterion
-        is_turned = criterion.is_lower_of_two(k)
-        return Diagnosis(
-            self._judged,
-            claim.opposite() if is_turned else claim,
-            runs.X,
-            runs.failed[:, k],
-            runs.margins[:, k],
-            criterion.limits[k] if criterion.is_real else None,
-            is_turned,
-        )
+        own = claim.opposite() if self.criterion.is_lower_of_two(k) else claim
+        runs = self.runs.X, self.runs.failed, self.runs.margins
+        return Diagnosis(self._judged, own, self.criterion, k, *runs, midpoints)
 
     def usual_distances(self) -> Floats:
         """From the threshold, for each limit."""

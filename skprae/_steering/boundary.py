@@ -7,10 +7,10 @@ from scipy.special import ndtri
 from skprae._proof.axes import FARTHEST
 from skprae._proof.knowledge import Labels
 from skprae._proof.proof import Proof
+from skprae._steering.audit_learner import AuditLearner
 from skprae._steering.classifier import Classifier
 from skprae._steering.group_tests import Moves
 from skprae._steering.regression import Regression
-from skprae._steering.sceptic import Sceptic
 from skprae._steering.units import Units
 from skprae._typing import Floats
 
@@ -51,7 +51,7 @@ class Boundary:
         # Then no run decides another point, and the guess matters everywhere.
         self.flexible = not (self.has_boxes or self.claim.convex)
         self.regression = Regression(space, self.claim, units, rng, self.flexible)
-        self._sceptic = Sceptic(space, units, rng)
+        self._audit_learner = AuditLearner(space, units, rng)
         self._mistakes = np.zeros(2)  # Of the classifier, and of the regression.
         self.Z = np.empty((0, space.d))
         self.error = 1.0  # Of the regression, where failures are likely.
@@ -117,8 +117,8 @@ class Boundary:
         """Scores where a fit that ignores the claim expects it to be wrong."""
         if self.flexible:  # The claim decides next to nothing.
             return self.Z[:0]
-        self._sceptic.learn(self.Z, self._own_margins()[: len(self.Z)])
-        return self._sceptic.disputed(n, self.label, rarity)
+        self._audit_learner.learn(self.Z, self._own_margins()[: len(self.Z)])
+        return self._audit_learner.disputed(n, self.label, rarity)
 
     @property
     def regresses(self) -> bool:

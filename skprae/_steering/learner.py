@@ -25,7 +25,7 @@ _NEAR_CRASH = -5.0  # In log weight. Such a run would most likely teach nothing.
 _MAX_NEIGHBOURS = 1000
 
 
-class Outlook(NamedTuple):
+class Predictions(NamedTuple):
     """The surrogates' view of the latest candidates."""
 
     Z: Floats
@@ -87,26 +87,26 @@ class Learner:
         new = (surrogates.logit(Z) < 0) & (gaps > _LEAST_GAP)
         return Z[new][:n]
 
-    def look(self) -> Outlook:
+    def look(self) -> Predictions:
         """Judge fresh candidates, and steer the next ones to all that may fail."""
         size = _N_CANDIDATES + _CANDIDATES_PER_INPUT * self._space.d
         Z, log_masses = self.candidates.draw(size)
         boundaries = self._surrogates.boundaries
         excess = np.max([one(Z) / one.deviation(Z) for one in boundaries], axis=0)
-        outlook = Outlook(Z, log_masses, excess)
-        factor = min(outlook.factors(_WRONG_SHARES).max(), 1)
+        predictions = Predictions(Z, log_masses, excess)
+        factor = min(predictions.factors(_WRONG_SHARES).max(), 1)
         self.candidates.follow(Z, log_masses + log_ndtr(excess / factor))
-        return outlook
+        return predictions
 
-    def pick(self, outlook: Outlook, n: int) -> Floats:
+    def pick(self, predictions: Predictions, n: int) -> Floats:
         """Candidates, in proportion to their mass times the chance of a wrong label."""
-        Z, log_masses, excess = outlook
+        Z, log_masses, excess = predictions
         ran = self._surrogates.Z
         reach = max(np.abs(ran).max(initial=0) + _STRIDE, _BLIND_REACH)
         log_masses = log_masses + _NEAR_CRASH * self._nearest_run_crashed(Z)
         turns = (self._n_picked + np.arange(n)) % len(_WRONG_SHARES)
         self._n_picked += n
-        factors = outlook.factors(_WRONG_SHARES).clip(_LEAST_FACTORS, _MOST_FACTORS)
+        factors = predictions.factors(_WRONG_SHARES).clip(_LEAST_FACTORS, _MOST_FACTORS)
         log_weights = np.outer(_MASS_POWERS, log_masses)
         log_weights += log_ndtr(-np.abs(excess) / factors[:, None])
         rows = distinct_choices(log_weights[turns], self._rng)

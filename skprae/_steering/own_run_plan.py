@@ -9,7 +9,7 @@ import numpy as np
 
 from skprae._proof.confidence_sequence import LOWER, UPPER
 from skprae._proof.labelling import STAKE, Plan, safe_rates
-from skprae._steering.plan import Aim, Outlook
+from skprae._steering.plan import Aim, Preview
 from skprae._steering.track_record import N_STRATA, TrackRecord
 from skprae._typing import Bools, Floats
 
@@ -27,13 +27,13 @@ class OwnRunPlanner:
 
     def plan(
         self,
-        outlook: Outlook,
+        preview: Preview,
         track_record: TrackRecord,
         aim: Aim,
         n_calls: float,
         n_rounds: float,
     ) -> Plan:
-        mass = np.bincount(outlook.strata, outlook.masses, N_STRATA).astype(np.float64)
+        mass = np.bincount(preview.strata, preview.masses, N_STRATA).astype(np.float64)
         chances = track_record.chances()
         guesses = chances * _worth_a_guess(mass, chances[:, LOWER])[:, None]
         price = self._threshold / (n_calls * n_rounds)
@@ -51,7 +51,7 @@ class OwnRunPlanner:
         if shares[LOWER] >= shares[UPPER]:  # Where most draws fail, it looks cheap.
             bets[UPPER] = bets.min()
         for _ in range(_N_SCALINGS):
-            bets[UPPER] = min(bets[UPPER], STAKE * outlook.floor / 2)
+            bets[UPPER] = min(bets[UPPER], STAKE * preview.floor / 2)
             plan = Plan(bets, guesses, doubt * bets.max())
             cost = float(mass @ safe_rates(plan, np.full(N_STRATA, np.inf)))
             bets = bets * np.clip(n_calls / max(cost, _LEAST_MASS), 0.5, 2)

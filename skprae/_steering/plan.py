@@ -27,7 +27,7 @@ class Aim(NamedTuple):
     enough: float  # The study stops once the weighted sum is this small.
 
 
-class Outlook(NamedTuple):
+class Preview(NamedTuple):
     """What a pilot sample says of the coming round."""
 
     strata: Ints  # Of the undecided pilot draws.
@@ -48,28 +48,28 @@ class Planner:
 
     def plan(
         self,
-        outlook: Outlook,
+        preview: Preview,
         track_record: TrackRecord,
         aim: Aim,
         n_calls: float,
         n_rounds: float,
     ) -> Plan:
         """A round of ``n_calls``, as the first of ``n_rounds`` such rounds."""
-        mass, intensity = _by_stratum(outlook)
+        mass, intensity = _by_stratum(preview)
         # A larger bet would lose more to the noise of the free draws than it gains.
-        spread = outlook.inner_error * np.sqrt(
+        spread = preview.inner_error * np.sqrt(
             min(n_rounds, 10) / (2 * self._threshold)
         )
         most = 1 / max(spread, 1 / intensity.max())
-        caps = np.minimum(most, [np.inf, 0.99 * STAKE * outlook.floor])
-        risks = track_record.risks(mass, _MISSED_SHARE * outlook.probability)
+        caps = np.minimum(most, [np.inf, 0.99 * STAKE * preview.floor])
+        risks = track_record.risks(mass, _MISSED_SHARE * preview.probability)
         plans = _candidates(
             self._splits, mass, intensity, caps, track_record, risks, n_calls
         )
         bets = plans.bets[:, 0]
         losses = _losses(plans, mass, intensity, risks)
-        losses += (bets * outlook.inner_error) ** 2 / 2
-        probability = max(outlook.probability, mass.min())
+        losses += (bets * preview.inner_error) ** 2 / 2
+        probability = max(preview.probability, mass.min())
         while True:
             total = np.maximum((self._bets + n_rounds * bets) * probability, 1e-100)
             below, above = ((self._owed + n_rounds * losses) / total).T
@@ -84,18 +84,18 @@ class Planner:
         return Plan(bets[best], plans.guesses, plans.rates[best])
 
 
-def _by_stratum(outlook: Outlook) -> tuple[Floats, Floats]:
+def _by_stratum(preview: Preview) -> tuple[Floats, Floats]:
     """The mass of each stratum, and the harmonic mean of the intensity over it."""
     highest = min(
-        outlook.intensity.max(initial=outlook.floor), _MAX_GAIN * outlook.floor
+        preview.intensity.max(initial=preview.floor), _MAX_GAIN * preview.floor
     )
-    strata = np.append(outlook.strata, np.arange(N_STRATA))
-    masses = np.append(outlook.masses, np.full(N_STRATA, _UNSEEN_DRAWS / highest))
-    gains = np.append(outlook.intensity / outlook.floor, np.ones(N_STRATA))
-    gains[-_N_FAILING:] = highest / outlook.floor  # The proposal aims at those.
+    strata = np.append(preview.strata, np.arange(N_STRATA))
+    masses = np.append(preview.masses, np.full(N_STRATA, _UNSEEN_DRAWS / highest))
+    gains = np.append(preview.intensity / preview.floor, np.ones(N_STRATA))
+    gains[-_N_FAILING:] = highest / preview.floor  # The proposal aims at those.
     mass = np.bincount(strata, masses).astype(np.float64)
     thinned = np.bincount(strata, masses / mass[strata] / gains)
-    return mass, outlook.floor / thinned
+    return mass, preview.floor / thinned
 
 
 def _candidates(

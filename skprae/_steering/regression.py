@@ -28,7 +28,7 @@ _MEMORY = 0.93  # For each run, in the record of errors.
 _RUNS_PER_INPUT = 3  # Before planes are tried.
 
 
-class Model(Protocol):
+class Regressor(Protocol):
     def fit(self, F: Floats, y: Floats, tune: bool) -> None: ...
 
     def __call__(self, F: Floats) -> Floats: ...
@@ -42,7 +42,7 @@ class _Unbent:
     A model that fits exactly has no doubt far from the runs. It borrows the `field`'s.
     """
 
-    def __init__(self, model: Model, field: Model) -> None:
+    def __init__(self, model: Regressor, field: Regressor) -> None:
         self._model, self._field = model, field
 
     def fit(self, F: Floats, y: Floats, tune: bool) -> None:
@@ -83,7 +83,7 @@ class Regression:
         signs = [kind if kind in (1, -1) else 0 for kind in kinds]
         self.constants = VaryingConstants(space, claim)
         self._signs = np.append(signs, self.constants.signs)
-        self._models: list[Model] = []
+        self._models: list[Regressor] = []
         self._records = np.ones((3, 3))  # For each model, sums that `score` keeps.
         self._n_tuned, self._best = 0, 0
         self._choice = (-1, -1)
@@ -157,11 +157,11 @@ class Regression:
                 model.fit(F, y, tune)
         self._measure_slope(Z[np.argsort(np.abs(y), kind="stable")[: 3 + len(y) // 4]])
 
-    def _new_rivals(self) -> list[Model]:
+    def _new_rivals(self) -> list[Regressor]:
         planes = Planes(self._signs, self._rng)
         if not self._flexible:
             return [planes]
-        rivals: list[Model] = [planes, GaussianProcess(len(self._signs))]
+        rivals: list[Regressor] = [planes, GaussianProcess(len(self._signs))]
         return [_Unbent(rival, self._models[0]) for rival in rivals]
 
     def _features(self, Z: Floats) -> Floats:

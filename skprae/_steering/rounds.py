@@ -1,5 +1,6 @@
 """Rounds of fresh draws: when to open one, for how many calls, and with what plan."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +8,9 @@ import numpy as np
 from skprae._proof.draws import PoissonProcess
 from skprae._proof.labelling import N_SLICES
 from skprae._proof.proof import Proof
-from skprae._steering.goal import Goal
 from skprae._steering.own_run_plan import OwnRunPlanner
 from skprae._steering.pilot import Pilot
-from skprae._steering.plan import Aim, Outlook, Planner
+from skprae._steering.plan import Aim, Planner, Preview
 from skprae._steering.surrogates import Surrogates
 from skprae._steering.track_record import TrackRecord
 
@@ -25,25 +25,18 @@ _IMPROVEMENT = 0.7  # Later rounds start from a better hull: the power of their 
 
 class Round(NamedTuple):
     calls: float
-    n_like_it: float  # What it and all later rounds should be worth, in such rounds.
+    n_rounds: float  # What it and all later rounds should be worth, in such rounds.
 
 
+@dataclass
 class Rounds:
-    def __init__(
-        self,
-        proof: Proof,
-        surrogates: Surrogates,
-        track_record: TrackRecord,
-        goal: Goal,
-        planner: Planner | OwnRunPlanner,
-    ) -> None:
-        self._proof, self._surrogates, self._track_record = (
-            proof,
-            surrogates,
-            track_record,
-        )
-        self._is_step = goal.side is not None
-        self._planner = planner
+    """Of one search, which `is_step` if it is one test of a longer study."""
+
+    proof: Proof
+    surrogates: Surrogates
+    track_record: TrackRecord
+    planner: Planner | OwnRunPlanner
+    is_step: bool
 
     def due(self, width: int, n_calls: int, budget: int) -> Round | None:
         """The next round, if the waiting draws would not fill the next batch."""
@@ -51,14 +44,14 @@ class Rounds:
         left = budget - n_calls - waiting
         if waiting >= _BATCHES_IN_HAND * width or left <= 0:
             return None
-        if self._is_step and len(self._proof.picked):
+        if self.is_step and len(self.proof.picked):
             # The study may move on between rounds, and needs them labelled.
             return None
         if left < max(_LAST_ROUND * budget, 3 * width):
             calls = _SPARE * left + 2
         else:
-            calls = max(_GROWTH * len(self._proof.runs), 2 * width)
-            most = _MOST_IN_A_STEP if self._is_step else _MOST_OF_THE_REST
+            calls = max(_GROWTH * len(self.proof.runs), 2 * width)
+            most = _MOST_IN_A_STEP if self.is_step else _MOST_OF_THE_REST
             calls = min(calls, most * left)
         improvement = max(budget / (n_calls + calls), 1) ** _IMPROVEMENT
         return Round(calls, max(left / calls, 1) * improvement)
@@ -67,21 +60,21 @@ class Rounds:
         Z, pilot_intensity, undecided = pilot.draws
         masses, intensity = 1 / pilot_intensity, process.intensity(Z, undecided)
         errors = np.sqrt(masses) / np.sqrt(intensity)
-        outlook = Outlook(
-            self._surrogates.strata(Z[undecided]),
+        preview = Preview(
+            self.surrogates.strata(Z[undecided]),
             masses[undecided],
             intensity[undecided],
             process.floor,
             float(np.hypot.reduce(errors[~undecided], initial=0)),
             pilot.probability,
         )
-        plan = self._planner.plan(outlook, self._track_record, aim, *due)
-        self._proof.draw_round(process, plan, self._surrogates.strata)
+        plan = self.planner.plan(preview, self.track_record, aim, *due)
+        self.proof.draw_round(process, plan, self.surrogates.strata)
 
     def _calls_waiting(self) -> float:
         """What the waiting draws should cost. The cheap ones of a round go first."""
-        picked = self._proof.picked
-        costs = self._track_record.costs()[picked.info["stratum"]]
+        picked = self.proof.picked
+        costs = self.track_record.costs()[picked.info["stratum"]]
         rounds = picked.info["slice"] // N_SLICES
         left_over = rounds < rounds.max(initial=0)
         return float(np.maximum(costs, _LEFT_OVER_COST * left_over).sum())

@@ -16,7 +16,7 @@ from skprae._proof.several import ACCEPT, LOOK, REJECT, Shares
 from skprae._steering.campaign import Batches
 from skprae._steering.goal import Goal
 from skprae._steering.several.member import Laws, Member
-from skprae._steering.several.outlook import Outlook
+from skprae._steering.several.projection import Projection
 from skprae._steering.several.shared import SharedSearch
 from skprae._typing import Floats
 
@@ -114,18 +114,18 @@ class DesignSearch(SharedSearch):
             return min(_FIRST_GAP, self._gap(in_hand) / 2 if in_hand else np.inf)
         member, target, now = last.member, self._target, self._n_calls
         found = self._estimate(member), member.bounds().upper
-        outlook = Outlook(last.begin, last.end, *found)
+        projection = Projection(last.begin, last.end, *found)
         continued = np.inf
         if not member.is_finished:
-            continued = outlook.if_continued(now, self._left)
-        elif outlook.upper > target and self._in_hand() is None:
+            continued = projection.if_continued(now, self._left)
+        elif projection.upper > target and self._in_hand() is None:
             # Calls no longer help it, so go as far again as its bound fell short.
-            shortfall = 2 * float(np.log(outlook.upper / target))
+            shortfall = 2 * float(np.log(projection.upper / target))
             return max(self._gap(member) + shortfall, _RESOLVED)
         if continued <= target:
             return None
         for calls in (int(_PLANNED * self._left), self._left):
-            moved = outlook.if_moved(target * np.exp(-_GAPS), now, calls)
+            moved = projection.if_moved(target * np.exp(-_GAPS), now, calls)
             if (moved <= target).any():
                 gap = float(_GAPS[np.argmax(moved <= target)])
                 return gap if self._in_hand() or gap > self._gap(member) else None

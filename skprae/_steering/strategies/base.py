@@ -51,15 +51,13 @@ class Strategy(ABC):
         goal: Goal,
         rng: np.random.Generator,
     ) -> None:
-        self._proof, self._surrogates, self._track_record = (
-            proof,
-            surrogates,
-            track_record,
-        )
+        self._proof, self._surrogates = proof, surrogates
+        self._track_record = track_record
         self._space, self._goal, self._rng = proof.space, goal, rng
         self._placements = [self._placement(one) for one in surrogates.boundaries]
         self._labeller = Labeller(proof, self._placements, track_record, self.window)
-        self._rounds = Rounds(proof, surrogates, track_record, goal, self._planner())
+        is_step = goal.side is not None
+        self._rounds = Rounds(proof, surrogates, track_record, self._planner(), is_step)
         self._exploring, self._sized_calls = True, 0.0
         self.pilot = Pilot.empty(proof.space.d, probability=0.0, undecided_mass=1.0)
 

@@ -95,16 +95,16 @@ class Unclaimed(Strategy):
         self._n_learning += n
         if not (self._has_failed or any(one.regresses for one in boundaries)):
             return learner.blind(n)
-        outlook = learner.look()
-        self._wrong_share = outlook.wrong_share
-        Z, log_masses, excess = outlook
+        predictions = learner.look()
+        self._wrong_share = predictions.wrong_share
+        Z, log_masses, excess = predictions
         draws = Draws(Z, np.exp(-log_masses), np.ones(len(Z), bool))
-        self.pilot = Pilot(draws, excess, ndtr(excess), outlook.probability, 1.0)
+        self.pilot = Pilot(draws, excess, ndtr(excess), predictions.probability, 1.0)
         if self._has_failed:
             probes = learner.mirrored(self._rng.binomial(n, _MIRRORED_SHARE))
         else:
             probes = learner.blind(self._rng.binomial(n, _BLIND_SHARE))
-        return np.vstack([learner.pick(outlook, n - len(probes)), probes])
+        return np.vstack([learner.pick(predictions, n - len(probes)), probes])
 
     def refresh(self, effort: int) -> None:
         self._enclose(0)

@@ -21,7 +21,7 @@ _MASS_POWER = 0.3
 _GREED = 3.0  # A power of the weights.
 
 
-class Sceptic:
+class AuditLearner:
     """Fitted only when asked, to one criterion's real outcomes."""
 
     def __init__(self, space: Space, units: Units, rng: np.random.Generator) -> None:

@@ -14,7 +14,7 @@ _NEW_SHARE = 1.2  # A new test has a smaller share of the error rate.
 _RELIEF = 0.25
 
 
-class Outlook(NamedTuple):
+class Projection(NamedTuple):
     """A test that ran from call `begin` to call `end`, and what it has shown."""
 
     begin: int

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from skprae._audit.convexity import Midpoints, scales_to_try
-from skprae._audit.diagnosis import Diagnosis, round_up
+from skprae._audit.diagnosis import round_up
+from skprae._audit.doubt import JITTER, NEAR
 from skprae._found.ledger import Ledger
 from skprae._found.screening import Negligible
 from skprae._found.slopes import Slopes
@@ -20,9 +21,7 @@ Reversals = dict[Kind, Floats]  # By entry and score.
 
 # Shares of the usual distance from the threshold.
 _LEAST_TOLERANCE = 0.01  # It costs little width, and spares most restarts.
-_MOST_TOLERANCE = 0.2  # Beyond it, the pattern is not there.
-_JITTER = 0.01  # A smaller reversal costs no input its sign.
-_NEAR = 0.25
+_MOST_TOLERANCE = 0.2  # Beyond it, the claim is of no use.
 _SYMMETRIC = 1e-9
 _ROOM = 4  # A tolerance over the most that a few probes showed.
 # A slope against an entry that may be the surrogate's error: absolute, and relative.
@@ -37,7 +36,7 @@ _ROUNDING = 1e-6
 _N_FREED = 4  # The signs that are each tried as 0.
 
 
-class Pattern:
+class ClaimSelector:
     """Of the outcome that has these `limits`. It keeps what probes were run for it."""
 
     def __init__(self, ledger: Ledger, limits: list[int]) -> None:
@@ -103,7 +102,7 @@ class Pattern:
             return 0.0
         V[:, logged] = np.log(V[:, logged])
         V = (V - V.mean(axis=0)) / np.where(V.std(axis=0) > 0, V.std(axis=0), 1.0)
-        weights = 1 / (1 + (y / _NEAR) ** 2)
+        weights = 1 / (1 + (y / NEAR) ** 2)
         A = np.column_stack([V, np.ones(len(y))]) * weights[:, None]
         plane = np.linalg.lstsq(A, y * weights, rcond=None)[0]
         return float(np.abs(A @ plane - y * weights).mean())
@@ -113,7 +112,7 @@ class Pattern:
         kinds = self._kinds
         against = np.array([slopes.against(kind) for kind in kinds])
         expected = against <= np.maximum(_SLIGHT, _SLIGHT_SHARE * slopes.sizes)
-        borne = np.array([reversals[kind] for kind in kinds]) <= _JITTER * self._usual
+        borne = np.array([reversals[kind] for kind in kinds]) <= JITTER * self._usual
         # Moves that changed an outcome, all of them one way, outweigh the surrogate.
         shown = borne & ~borne[:2].all(axis=0) & self._ledger.criterion.is_real
         # A sign comes before a two-sided entry, and the likelier sign first.
@@ -178,7 +177,9 @@ class Pattern:
         seen = [reversals[x][j] for j, x in enumerate(kinds) if x in reversals]
         tolerance = _ROOM * max(*seen, *negligible.effects[self.limits], 0.0)
         most = _MOST_TOLERANCE * self._usual
-        for diagnosis in self._diagnoses(claim):
+        for k in self.limits:
+            midpoints = self.midpoints.get((k, claim.convex or ()))
+            diagnosis = self._ledger.diagnosis(k, claim, midpoints)
             if tolerance <= most and diagnosis.in_doubt:
                 tolerance = max(tolerance, diagnosis.tolerance or np.inf)
         if not (tolerance or "negligible" in kinds):
@@ -186,12 +187,6 @@ class Pattern:
         if tolerance > most:
             return np.inf
         return round_up(max(tolerance, _LEAST_TOLERANCE * self._usual))
-
-    def _diagnoses(self, claim: Claim) -> Iterator[Diagnosis]:
-        for k in self.limits:
-            diagnosis = self._ledger.diagnosis(k, claim)
-            midpoints = self.midpoints.get((k, claim.convex or ()))
-            yield diagnosis.under(diagnosis.claim, midpoints)
 
 
 def _scales(space: Space) -> list[tuple[Scale, ...]]:
