@@ -8,10 +8,7 @@ from skprae._entry_points.certify_curve import certify_curve
 from skprae._entry_points.certify_design import certify_design
 from skprae._entry_points.certify_model import certify_model
 from skprae._entry_points.certify_quantile import certify_quantile
-from skprae._entry_points.check_monotonicity import (
-    MonotonicityReport,
-    check_monotonicity,
-)
+from skprae._entry_points.check_monotonicity import check_monotonicity
 from skprae._entry_points.explore import explore
 from skprae._entry_points.study import Study
 from skprae._estimators.hull import MonotoneHullClassifier
@@ -22,6 +19,7 @@ from skprae._estimators.relu import CertifiedReLUClassifier
 from skprae._execution.program.program import Program
 from skprae._legacy.pickles import find_moved_modules as _find_moved_modules
 from skprae._results.curve import CurveResult, DesignResult
+from skprae._results.monotonicity import MonotonicityReport
 from skprae._results.result import Result
 from skprae._version import __version__
 

@@ -37,7 +37,7 @@ def tell_answers(
     single = _is_single(outcomes, criterion.names)
     if single and criterion.names:
         outcomes = [dict(outcomes) if hasattr(outcomes, "keys") else outcomes]
-    ids, X = read_rows(rows, setup.names, inputs.n_features, single, setup.categories)
+    ids, X = read_rows(rows, setup, inputs.n_features, single)
     columns = np.column_stack([part for part in (ids, X) if part is not None])
     values, boolean = read_values(
         align(rows, outcomes), len(columns), "outcomes", names=criterion.names
@@ -50,10 +50,7 @@ def tell_answers(
     found = identify(
         None if ids is None else ids[filled],
         None if X is None else X[filled],
-        record.X,
-        setup.names,
-        told,
-        setup.categories,
+        record,
         random=tolerant or setup.on_conflict == "continue",
     )
     answers: dict[int, Any] = {}

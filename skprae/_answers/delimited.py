@@ -112,12 +112,7 @@ def _decode(file: Path, words: Sequence[str]) -> str:
     data = file.read_bytes()
     if data.startswith(_WORKBOOKS):
         raise ValueError(f"{file} is a workbook or an archive. Save the sheet as CSV.")
-    texts = []
-    for encoding in likely_encodings(data):
-        with suppress(UnicodeError):
-            texts.append(data.decode(encoding))
-            if encoding.startswith("utf"):  # Other text is hardly ever valid as this.
-                break
+    texts = [text for text, _ in decodings(data)]
     if not texts:
         raise ValueError(f"{file} is cut short, or is not text.")
     # Digits are the same in every code page, so only our own words matter.
@@ -126,8 +121,16 @@ def _decode(file: Path, words: Sequence[str]) -> str:
     return text.replace("\ufeff", "").rstrip("\0\x1a")  # DOS ends files with Ctrl-Z.
 
 
-def likely_encodings(data: bytes) -> list[str]:
-    """Those to try on a text file, in order."""
+def decodings(data: bytes) -> Iterator[tuple[str, str]]:
+    """What a text file may say, each with its encoding, likeliest first."""
+    for encoding in _likely_encodings(data):
+        with suppress(UnicodeError):
+            yield data.decode(encoding), encoding
+            if encoding.startswith("utf"):  # Other text is hardly ever valid as this.
+                return
+
+
+def _likely_encodings(data: bytes) -> list[str]:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return [encoding]

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprae._outcomes.tables import Categories, column_names, free_name, show_row
-from skprae._typing import Bools, Floats, Ints
+from skprae._journal.journal import Header, Journal
+from skprae._outcomes.tables import column_names, free_name, show_row
+from skprae._typing import Floats, Ints
 from skprae.distributions._tables import as_pandas
 
 Row = tuple[float, ...]
@@ -26,25 +27,21 @@ def id_name(names: Sequence[str] | None) -> str:
 
 
 def read_rows(
-    rows: Any,
-    names: Sequence[str] | None,
-    n_features: int,
-    single: bool,
-    categories: Categories,
+    rows: Any, header: Header, n_features: int, single: bool
 ) -> tuple[Floats | None, Floats | None]:
     """The ids and the inputs in `rows`, as far as it has them. Blank cells are NaN.
 
     `single` says that one bare outcome came with `rows`, which may then be one row.
     """
-    label, columns = id_name(names), column_names(names, n_features)
-    listed = dict(zip(columns, categories, strict=False))
+    label, columns = id_name(header.names), column_names(header.names, n_features)
+    listed = dict(zip(columns, header.categories, strict=False))
     rows = as_pandas(rows)
     if isinstance(rows, Mapping):
         rows = pd.DataFrame([rows] if single else rows)
     elif isinstance(rows, pd.Series) and single and rows.name != label:
         rows = rows.to_frame().T
     if isinstance(rows, pd.DataFrame):
-        return _read_frame(rows, label, columns, listed, named=names is not None)
+        return _read_frame(rows, label, columns, listed, named=header.names is not None)
     array = np.asarray(rows)
     if array.ndim < 2:
         integers = array.dtype.kind in "iu" or getattr(rows, "name", None) == label
@@ -171,22 +168,16 @@ def _numbers(cells: Any, name: str, categories: Sequence[str] | None = None) -> 
 
 
 def identify(
-    ids: Floats | None,
-    values: Floats | None,
-    asked: Floats,
-    names: Sequence[str] | None,
-    told: Bools,
-    categories: Categories,
-    random: bool = False,
+    ids: Floats | None, values: Floats | None, journal: Journal, random: bool
 ) -> Ints:
     """The id of each row. Where there are both ids and values, they must agree.
 
     `random` says that equal rows may have different outcomes.
     """
-    show = partial(_show, names=names, categories=categories)
+    asked, show = journal.X, partial(_show, header=journal.setup)
     if ids is None:
         assert values is not None
-        return _by_value(values, asked, told, show, random)
+        return _by_value(values, journal, random)
     valid = (ids >= 0) & (ids < len(asked)) & (ids == np.round(ids))
     if not valid.all():
         raise ValueError(
@@ -209,14 +200,10 @@ def identify(
     return found
 
 
-def _by_value(
-    values: Floats,
-    asked: Floats,
-    told: Bools,
-    show: Callable[[Floats], str],
-    random: bool,
-) -> Ints:
+def _by_value(values: Floats, journal: Journal, random: bool) -> Ints:
     """Rows that were asked several times, each as a run, get one id each."""
+    asked, told = journal.X, journal.told()
+    show = partial(_show, header=journal.setup)
     twins: dict[Row, list[int]] = {}
     for run in _candidates(values, asked).tolist():
         twins.setdefault(tuple(asked[run].tolist()), []).append(run)
@@ -240,8 +227,8 @@ def _by_value(
                 f"The row {show(values[lines[0]])} is open under the ids "
                 f"{still_open[row]}. With a tolerance or on_conflict='continue', or "
                 "with nothing declared, the bounds hold only if each run gets its id "
-                "before it is made. Keep the "
-                "ids that ask(as_frame=True) gives. Nothing was recorded."
+                "before it is made. Keep the ids that ask(as_frame=True) gives. "
+                "Nothing was recorded."
             )
         paired = _pair(len(lines), twins[row], still_open[row], has_old_rows)
         if paired is None:
@@ -296,9 +283,9 @@ def _before_rounding(row: Floats, asked: Floats, show: Callable[[Floats], str]) 
     return fits
 
 
-def _show(row: Floats, names: Sequence[str] | None, categories: Categories) -> str:
-    # A blank cell has no category.
-    return show_row(row, names, categories=() if np.isnan(row).any() else categories)
+def _show(row: Floats, header: Header) -> str:
+    categories = () if np.isnan(row).any() else header.categories  # A blank has none.
+    return show_row(row, header.names, categories=categories)
 
 
 def _slack(row: Floats, asked: Floats) -> Floats:

@@ -48,13 +48,12 @@ def new_study(settings: Settings) -> Engine:
         within=read_within(settings.within, inputs.laws),
         criterion=criterion,
         explore_only=settings.explore_only,
-        seed=_read_seed(settings.random_state),
+        seed=read_seed(settings.random_state),
         version=__version__,
         earlier_X=rows,
         earlier_failed=failed,
         earlier_outcomes=outcomes,
     )
-    question_of(criterion, inputs).check(setup)
     record = Record(setup=setup, progress=progress, X=rows[:0], outcomes=outcomes[:0])
     return Engine(inputs, record)
 
@@ -76,7 +75,7 @@ def read_budget(budget: Any) -> int:
     return count
 
 
-def _read_seed(random_state: Any) -> int:
+def read_seed(random_state: Any) -> int:
     rng = as_generator(random_state)
     if isinstance(random_state, Integral):
         return int(random_state)

@@ -3,19 +3,20 @@
 import warnings
 from collections.abc import Mapping
 from contextlib import closing
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from skprae._execution.progress import DrawBar
+from skprae._entry_points.arguments import read_seed
+from skprae._execution.progress import ProgressBar
+from skprae._execution.runner import check_n_jobs
 from skprae._float_errors import own_float_errors
 from skprae._journal.options import Options, read_count, read_options
 from skprae._models.assessment import Assessment
 from skprae._models.predictor import Predictor
 from skprae._models.schedule import Goal
 from skprae._outcomes.criterion import Criterion, read_criterion
-from skprae._random import as_generator
+from skprae._questions import question_of
 from skprae._results.model_conclusion import conclude_model
 from skprae._results.result import Result
 from skprae.distributions._inputs import read_distribution
@@ -106,13 +107,12 @@ def certify_model(
     options = read_options(Options(confidence=confidence, rtol=rtol, target=target))
     goal = Goal(options["confidence"], options["rtol"], options["target"])
     budget = read_count(budget, "budget", _LEAST_BUDGET)
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise ValueError(f"n_jobs must be None or an integer but 0. Got {n_jobs!r}.")
+    check_n_jobs(n_jobs)
     criterion = read_criterion(fails_above, fails_below)
     label = _read_label(criterion, fails_if, fails_unless)
-    drawn = as_generator(random_state).integers(2**53)
-    seed = int(random_state if isinstance(random_state, Integral) else drawn)
-    with own_float_errors(), closing(DrawBar(budget, progress)) as bar:
+    seed, question = read_seed(random_state), question_of(criterion)
+    bar = ProgressBar(progress, question, total=budget, unit="draw", unit_scale=True)
+    with own_float_errors(), closing(bar):
         inputs = read_distribution(distribution)
         predictor = Predictor(model, inputs, criterion, label, fails_unless is None)
         rng = np.random.default_rng(seed)

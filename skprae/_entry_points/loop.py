@@ -36,10 +36,8 @@ def finished_study(
         warn_of_idle_labels(setup, _USER_LEVEL)
         runner = Runner(
             simulator,
-            setup.names,
+            engine.space.inputs,
             setup.criterion,
-            integers=engine.space.inputs.integers,
-            categories=setup.categories,
             vectorized=settings.vectorized,
             n_jobs=settings.n_jobs,
             executor=settings.executor,
@@ -54,8 +52,7 @@ def finished_study(
             file = stack.enter_context(closing(Checkpoint(settings.checkpoint)))
             engine = resume(file, engine, settings)
         try:
-            with closing(ProgressBar(engine, settings.progress)) as bar:
-                _run(engine, runner, file, bar)
+            _run(engine, runner, file, settings.progress)
             yield engine
         except BaseException as error:
             engine.record.attach_to(error)
@@ -86,22 +83,22 @@ def how_to_restate(checkpoint: Any, X: str, y: str) -> str:
     )
 
 
-def _run(
-    engine: Engine, runner: Runner, file: Checkpoint | None, bar: ProgressBar
-) -> None:
+def _run(engine: Engine, runner: Runner, file: Checkpoint | None, shown: bool) -> None:
     record = engine.record
     runner.has_answered = bool(has_outcome(record.outcomes).any())
     if record.told().any():  # A seed in the simulator would repeat the stored noise.
         runner.simulator.renew_noise()
+    total, n_told = record.progress.budget, int(record.told().sum())
+    bar = ProgressBar(shown, engine.question, total=total, initial=n_told, unit="call")
 
     def keep(runs: list[Run]) -> None:
         if file is not None:
             file.save_runs(runs)
-        bar.update(len(runs))
+        bar.update(len(runs), record.progress.bounds)
 
-    while record.progress.stop_reason is None:
-        engine.advance()
-        if file is not None:
-            file.save_progress(record)
-        bar.show_bounds()
-        runner.fill(record, keep=keep, once=crashes_are_final(record))
+    with closing(bar):
+        while record.progress.stop_reason is None:
+            engine.advance()
+            if file is not None:
+                file.save_progress(record)
+            runner.fill(record, keep=keep, once=crashes_are_final(record))

@@ -11,7 +11,7 @@ from numbers import Integral
 import numpy as np
 
 from skprae._entry_points.settings import Settings
-from skprae._execution.runner import MAX_CRASHES_AT_START
+from skprae._execution.job import MAX_CRASHES_AT_START
 from skprae._journal.checkpoint import Checkpoint
 from skprae._journal.journal import Run
 from skprae._journal.record import Record
@@ -49,20 +49,16 @@ def resume(file: Checkpoint, fresh: Engine, settings: Settings) -> Engine:
     keeps_crashes = settings.on_error == "bound" or crashes_are_final(record)
     # Without more time, a run that timed out would only hang again.
     more_time = (given.timeout or 0) > (record.setup.timeout or 0)
-    usable = [
-        run._replace(accepted=True)
-        for run in record.refused.values()
-        if _usable(
-            run,
-            given.criterion,
-            keeps_crashes or (timed_out(run.error) and not more_time),
-            corrected,
-        )
-    ]
-    if usable:
-        file.save_runs(usable)
-    record.tell(usable)
-    _give_up_unreadable_runs(file, record)
+    usable = []
+    for run in record.refused.values():
+        final = keeps_crashes or (timed_out(run.error) and not more_time)
+        if _usable(run, given.criterion, final, corrected):
+            usable.append(run)
+    _accept(file, record, usable)
+    # If the simulator has worked before, noise may be what spoilt the others' output.
+    if crashes_are_final(record) and has_outcome(record.outcomes).any():
+        spoilt = [unreadable_run(row, given.criterion) for row in record.refused]
+        _accept(file, record, spoilt)
     _update_how_runs_are_made(file, record, given)
     engine = Engine(fresh.space.inputs, record)
     engine.extend(fresh.record.progress.budget)
@@ -72,13 +68,10 @@ def resume(file: Checkpoint, fresh: Engine, settings: Settings) -> Engine:
     return engine
 
 
-def _give_up_unreadable_runs(file: Checkpoint, record: Record) -> None:
-    """If the simulator has worked before, noise may be what spoilt their output."""
-    if crashes_are_final(record) and has_outcome(record.outcomes).any():
-        runs = [unreadable_run(row, record.setup.criterion) for row in record.refused]
-        if crashes := [run._replace(accepted=True) for run in runs]:
-            file.save_runs(crashes)
-            record.tell(crashes)
+def _accept(file: Checkpoint, record: Record, refused: list[Run]) -> None:
+    if runs := [run._replace(accepted=True) for run in refused]:
+        file.save_runs(runs)
+        record.tell(runs)
 
 
 def _update_how_runs_are_made(file: Checkpoint, record: Record, given: Setup) -> None:

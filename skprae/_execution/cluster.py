@@ -13,15 +13,9 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from skprae._execution.job import Job
 from skprae._execution.simulator import Call, Reply
-from skprae._execution.workers import (
-    Job,
-    Lost,
-    attempt,
-    deliver,
-    patient_interrupt,
-    work_and_blame,
-)
+from skprae._execution.workers import Lost, attempt, patient_interrupt, work_and_blame
 from skprae._typing import Floats, Ints
 
 
@@ -52,9 +46,7 @@ class OnDask:
         with patient_interrupt(job):
             work_and_blame(job, self._drain)
         if job.once:
-            with suppress(
-                Exception
-            ):  # The job has the error of a cluster that is gone.
+            with suppress(Exception):  # If the cluster is gone, the job says so.
                 self.client.set_metadata([self._notes], {})
 
     def _drain(self, job: Job, queue: Iterator[Ints]) -> list[Lost]:
@@ -113,7 +105,7 @@ class OnDask:
             job.stop(error)  # The cluster's fault, and no property of these inputs.
         else:
             for rows, reply in zip(finished.values(), replies, strict=True):
-                deliver(job, rows, reply)
+                job.receive(rows, reply)
         return []
 
 

@@ -29,9 +29,9 @@ _unpacked = threading.local()
 class Columns(NamedTuple):
     """How the simulator sees its inputs. See `Inputs`."""
 
-    names: tuple[str, ...] | None = None
-    integers: tuple[bool, ...] = ()
-    categories: Categories = ()
+    names: tuple[str, ...] | None
+    integers: tuple[bool, ...]
+    categories: Categories
 
 
 @dataclass
@@ -112,13 +112,12 @@ class Simulator:
         outcome_names: tuple[str, ...] | None,
         vectorized: bool,
         float_errors: FloatErrors,
-        *,
-        random: bool = False,
+        random: bool,
     ) -> None:
         self._function = read_simulator(function, columns.names)
         if not isinstance(vectorized, (bool, np.bool_)):
             raise ValueError(f"vectorized must be True or False. Got {vectorized!r}.")
-        self.columns = columns
+        self._columns = columns
         self.vectorized = bool(vectorized)
         self._float_errors = float_errors
         self._reader = OutputReader(outcome_names, random)
@@ -130,18 +129,18 @@ class Simulator:
         self.on_call: Callable[[], None] = lambda: None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        make = partial(Simulator.unpack, self.pack(), self._random)
+        make = partial(Simulator.unpack, self.pack())
         return partial, (copy_on_worker, self._token, make)
 
     def pack(self) -> bytes:
         # Pickled once and not for each call, which can cost more than a run.
         if self._packed is None:
-            self._packed = intact_pickle(self._parts)
+            self._packed = intact_pickle((*self._parts, self._random))
         return self._packed
 
     @staticmethod
-    def unpack(packed: bytes, random: bool) -> "Simulator":
-        simulator = Simulator(*pickle.loads(packed), random=random)
+    def unpack(packed: bytes) -> "Simulator":
+        simulator = Simulator(*pickle.loads(packed))
         simulator.renew_noise()
         return simulator
 
@@ -182,14 +181,14 @@ class Simulator:
             raise _CrashError(error) from error
 
     def _argument(self, X: Floats) -> Any:
-        names, integers, categories = self.columns
+        names, integers, categories = self._columns
         if self.vectorized:
             return as_rows(X, names, categories)
         values = as_rows(X, None, categories)[0]
         if names is None:
             return values
         row = dict(zip(names, values.tolist(), strict=True))
-        for name, is_integer in zip(names, integers, strict=False):
+        for name, is_integer in zip(names, integers, strict=True):
             if is_integer:
                 row[name] = round(row[name])
         return row

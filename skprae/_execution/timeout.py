@@ -38,20 +38,20 @@ _EXIT_SECONDS = 5.0  # For a process that has closed its pipe to give its exit s
 class TimedCalls:
     """Calls a packed simulator on single rows, for at most `seconds` each."""
 
-    def __init__(self, packed: bytes, random: bool, seconds: float) -> None:
-        self._packed, self._random, self._seconds = packed, random, seconds
+    def __init__(self, packed: bytes, seconds: float) -> None:
+        self._packed, self._seconds = packed, seconds
         self._token = uuid.uuid4().hex
         self._idle: SimpleQueue[_Host] = SimpleQueue()  # Threads may share this object.
 
     def __reduce__(self) -> tuple[Any, ...]:
-        make = partial(TimedCalls, self._packed, self._random, self._seconds)
+        make = partial(TimedCalls, self._packed, self._seconds)
         return partial, (copy_on_worker, self._token, make)
 
     def __call__(self, X: Floats) -> Reply:
         try:
             host = self._idle.get_nowait()
         except Empty:
-            host = _Host(self._packed, self._random)
+            host = _Host(self._packed)
         try:
             reply = host.run(X, self._seconds)
         except BaseException:
@@ -69,7 +69,7 @@ class TimedCalls:
 class _Host:
     """One interpreter with a copy of the simulator."""
 
-    def __init__(self, packed: bytes, random: bool) -> None:
+    def __init__(self, packed: bytes) -> None:
         stack = ExitStack()
         self.close = weakref.finalize(self, stack.close)
         command = [sys.executable, "-P", "-u", "-c", _START]
@@ -82,7 +82,7 @@ class _Host:
         listen = partial(_listen, process.stdout, self._messages)
         threading.Thread(target=listen, daemon=True).start()
         _send(self._requests, sys.path)
-        _send(self._requests, (packed, random))
+        _send(self._requests, packed)
 
     def run(self, X: Floats, seconds: float) -> Reply:
         """The clock starts with each call of the function, not with the process."""
@@ -133,9 +133,9 @@ def _listen(pipe: IO[bytes], messages: SimpleQueue[Any]) -> None:
 
 def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
     """The main function of a host."""
-    packed, random = pickle.load(requests)
+    packed = pickle.load(requests)
     try:
-        simulator = Simulator.unpack(packed, random)
+        simulator = Simulator.unpack(packed)
     except Exception as error:
         _send(replies, f"{type(error).__name__}: {error}")
         return

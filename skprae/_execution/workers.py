@@ -21,22 +21,11 @@ from joblib import Parallel, delayed, effective_n_jobs
 from joblib.externals.loky.backend.utils import kill_process_tree
 from joblib.parallel import LokyBackend, get_active_backend
 
+from skprae._execution.job import Job
 from skprae._execution.simulator import Call, Reply
 from skprae._typing import Floats, Ints
 
 _WATCH_SECONDS = 0.5
-
-
-class Job(Protocol):
-    simulator: Call
-    X: Floats
-    once: bool
-
-    @property
-    def stopping(self) -> bool: ...
-    def calls(self) -> Iterator[Ints]: ...
-    def stop(self, reason: BaseException) -> None: ...
-    def receive(self, rows: Ints, reply: Reply) -> None: ...
 
 
 class Workers(Protocol):
@@ -98,7 +87,7 @@ class OnJoblib:
         )
         try:
             for key, reply in parallel(calls()):
-                deliver(job, sent.pop(key), reply)
+                job.receive(sent.pop(key), reply)
         except BrokenExecutor as error:  # A dead worker takes the pool with it.
             return [Lost(rows, error) for rows in sent.values()]
         return []
@@ -190,7 +179,7 @@ class OnExecutor:
         if future.cancelled():
             job.stop(RuntimeError("The executor cancelled a run of the simulator."))
         elif (error := future.exception()) is None:
-            deliver(job, rows, future.result())
+            job.receive(rows, future.result())
         else:  # The executor's fault, or that of any run in flight.
             job.stop(error)
             if job.once and isinstance(error, BrokenExecutor):
@@ -238,13 +227,6 @@ def attempt(simulator: Call, X: Floats) -> Reply | None:
 
 def _keyed(key: int, call: Callable[[], Reply | None]) -> tuple[int, Reply | None]:
     return key, call()
-
-
-def deliver(job: Job, rows: Ints, reply: Reply | None) -> None:
-    if reply is not None:
-        job.receive(rows, reply)
-    elif not job.stopping:
-        job.stop(KeyboardInterrupt())
 
 
 @contextmanager

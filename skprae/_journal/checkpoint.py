@@ -96,10 +96,8 @@ class Checkpoint:
 
     def save_setup(self, record: Record) -> None:
         """Start a new file, or bring the setup in an old one up to date."""
-        assert self._db is not None
-        with self._reporting():
-            self._db.execute(f"PRAGMA page_size = {_PAGE}")
-            self._db.execute("PRAGMA auto_vacuum = INCREMENTAL")
+        self._pragma(f"page_size = {_PAGE}")
+        self._pragma("auto_vacuum = INCREMENTAL")
         with self._transaction() as db:
             self._put_setup(db, record)
 
@@ -155,12 +153,10 @@ class Checkpoint:
         _put(db, "parts", [("progress", json.dumps(to_plain(record.progress)))])
 
     def _start_log(self) -> None:
-        assert self._db is not None
         if not self._writing:
-            with self._reporting():
-                self._db.execute("PRAGMA journal_mode = WAL")
-                self._db.execute("PRAGMA synchronous = NORMAL")
-                self._db.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")
+            self._pragma("journal_mode = WAL")
+            self._pragma("synchronous = NORMAL")
+            self._pragma(f"wal_autocheckpoint = {_LOG_PAGES}")
             self._beside("-shm").unlink(missing_ok=True)  # An index that `peek` made.
             self._writing = True
 
@@ -170,9 +166,7 @@ class Checkpoint:
         Pages that are written and then freed stay in the file, and the log is reused
         from its start after each flush.
         """
-        assert self._db is not None
-        with self._reporting():
-            (n_free,) = self._db.execute("PRAGMA freelist_count").fetchone()
+        [(n_free,)] = self._pragma("freelist_count")
         if min(n_free, self._log_pages) >= n_pages:
             return
         self._log_pages = max(2 * n_pages, n_free)
@@ -187,10 +181,13 @@ class Checkpoint:
         self._sync()
 
     def _sync(self) -> None:
+        self._pragma("wal_checkpoint(RESTART)")
+        self._synced_at = time.monotonic()
+
+    def _pragma(self, text: str) -> list[Any]:
         assert self._db is not None
         with self._reporting():
-            self._db.execute("PRAGMA wal_checkpoint(RESTART)").fetchall()
-        self._synced_at = time.monotonic()
+            return self._db.execute(f"PRAGMA {text}").fetchall()
 
     def _read(self, db: sqlite3.Connection) -> Record:
         if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:

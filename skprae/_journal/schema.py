@@ -37,9 +37,10 @@ def to_plain(value: Any) -> Any:
     return plain.tolist()
 
 
-def values_of(source: Any, cls: Any) -> dict[str, Any]:
+def values_of(source: Any, cls: Any, skip: Sequence[str] = ()) -> dict[str, Any]:
     """By name, what `source` has for the arguments of the dataclass `cls`."""
-    return {one.name: getattr(source, one.name) for one in fields(cls) if one.init}
+    names = [one.name for one in fields(cls) if one.init and one.name not in skip]
+    return {name: getattr(source, name) for name in names}
 
 
 def from_plain(hint: Any, plain: Any, version: int = FORMAT_VERSION) -> Any:

@@ -11,7 +11,6 @@ from typing import Any
 from skprae._journal.schema import FORMAT_VERSION
 
 BOM = "\ufeff"  # Windows editors put it in front. json skips it in bytes only.
-_OPENINGS = ("{", "[", "", BOM)
 
 
 def dumps(kind: str, content: dict[str, Any]) -> str:
@@ -35,15 +34,6 @@ def loads(kind: str, text: str | bytes, source: str) -> dict[str, Any]:
         version = content["format_version"] = int(content["format_version"])
     check_version(version, source)
     return content
-
-
-def load_source(
-    kind: str, source: str | os.PathLike[str]
-) -> tuple[dict[str, Any], str]:
-    """The content of such a text or of a file that holds one, and what to call it."""
-    if isinstance(source, str) and source.lstrip()[:1] in _OPENINGS:
-        return loads(kind, source, "The text"), "The text"
-    return loads(kind, Path(source).expanduser().read_bytes(), str(source)), str(source)
 
 
 def check_version(version: int, source: str) -> None:

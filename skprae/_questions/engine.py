@@ -33,12 +33,9 @@ class Engine:
         setup = record.setup
         self.space = _space(inputs, setup)
         self.question = question_of(setup.criterion, inputs)
-        self.question.check_space(self.space)
+        self.question.check(setup, self.space)
         self.record = record
         self._search: Any = None
-
-    def bounds(self) -> Bounds:
-        return self.record.progress.bounds or self.question.unbounded
 
     def is_done(self) -> bool:
         """Whether nothing is left to ask. A spent budget says so without a search."""
@@ -92,8 +89,7 @@ class Engine:
         space = _space(self.space.inputs, setup)
         setup = replace(setup, center=space.center, on_conflict=on_conflict)
         setup = setup.checked()
-        self.question.check(setup)
-        self.question.check_space(space)
+        self.question.check(setup, space)
         if not record.setup.other_assumptions(setup):
             return  # A new search would drop the draws so far, for nothing.
         self.space, record.setup = space, setup

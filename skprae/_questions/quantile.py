@@ -34,7 +34,7 @@ class QuantileQuestion(Question):
         chance = f"with probability {quantile.probability}"
         self.title = f"The value that the outcome {passes} {chance}"
 
-    def check(self, setup: Setup) -> None:
+    def check(self, setup: Setup, space: Space) -> None:
         if setup.target is not None or setup.rtol is not None:
             raise ValueError(
                 "target and rtol are about a probability of failure, and do not go "
@@ -66,9 +66,11 @@ class QuantileQuestion(Question):
                 "for the upper tail only. For tail='lower', take the upper tail of the "
                 "negated outcome with 'outward', or give 0."
             )
-
-    def check_space(self, space: Space) -> None:
-        super().check_space(space)
+        for box in space.inputs.boxes.values():
+            raise ValueError(
+                f"The distribution of {box.label} is a PBox, which is for bounds on a "
+                "probability of failure. One law is needed here."
+            )
         if (outside := space.inside.mass_outside) >= self._quantile.probability:
             raise ValueError(
                 f"within leaves a mass of {outside:.3g} outside, so the quantile at "

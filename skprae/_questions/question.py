@@ -35,17 +35,9 @@ class Question(ABC):
     crash_rule: str
     if_stuck: str
 
-    def check(self, setup: Setup) -> None:
-        """Refuse options and claims that do not go with it."""
+    def check(self, setup: Setup, space: Space) -> None:
+        """Refuse options, claims and distributions that do not go with it."""
         return
-
-    def check_space(self, space: Space) -> None:
-        """Refuse a distribution that does not go with it, or with the claims."""
-        for box in space.inputs.boxes.values():
-            raise ValueError(
-                f"The distribution of {box.label} is a PBox, which is for bounds on a "
-                "probability of failure. One law is needed here."
-            )
 
     @abstractmethod
     def read_earlier(self, values: Floats, boolean: bool) -> tuple[Floats, Floats]:

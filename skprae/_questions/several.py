@@ -34,7 +34,7 @@ class CurveQuestion(ProbabilityQuestion):
         super().__init__(criterion)
         self._inputs = inputs
 
-    def check(self, setup: Setup) -> None:
+    def check(self, setup: Setup, space: Space) -> None:
         if setup.explore_only:
             raise ValueError("explore needs one law, and takes no PBox.")
         if setup.on_conflict == "continue":
@@ -47,8 +47,6 @@ class CurveQuestion(ProbabilityQuestion):
                 f"The p-boxes from data may miss with a chance of {error_rate:.3g} in "
                 f"all, which leaves nothing of confidence={setup.confidence:g}."
             )
-
-    def check_space(self, space: Space) -> None:
         for law in space.inputs.laws:
             best_and_worst(law, space.assumptions)
 
@@ -102,10 +100,10 @@ class CurveQuestion(ProbabilityQuestion):
 class DesignQuestion(CurveQuestion):
     """Which value of a range, nearest to its first end, meets the target?"""
 
-    def check(self, setup: Setup) -> None:
+    def check(self, setup: Setup, space: Space) -> None:
         if setup.target is None:
             raise ValueError("A design needs a target, such as target=1e-5.")
-        super().check(setup)
+        super().check(setup, space)
 
     def open(self, space: Space, evidence: Evidence, goal: Goal) -> SharedSearch:
         assert space.inputs.family is not None

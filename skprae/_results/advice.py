@@ -3,9 +3,12 @@
 import numpy as np
 
 from skprae._journal.assumptions import is_auto
-from skprae._outcomes.tables import by_criterion
 from skprae._questions import Question
+from skprae._results.assumptions import claims_behind
 from skprae._results.findings import Findings, criterion_behind
+
+_NO_CLAIM = "with nothing declared, runs cannot rule out failures where none was made"
+_NO_FAILURE = "no run has failed, so there is no lower bound"
 
 
 def advice(result: Findings, question: Question) -> list[tuple[str, str]]:
@@ -35,24 +38,18 @@ def _direction(result: Findings) -> str:
     )
 
 
-def _causes_without_claims(result: Findings) -> list[tuple[str, str]]:
-    cause = "with nothing declared, runs cannot rule out failures where none was made"
-    found = [(cause, "monotonic_cst or convex, if you can vouch for them")]
-    if not (np.asarray(result.y) == 1).any():
-        found.append(("no run has failed, so there is no lower bound", "more calls"))
-    if not criterion_behind(result).is_real:
-        found.append(("", "real outcomes, with fails_above or fails_below"))
-    return found
-
-
 def _causes(result: Findings, question: Question) -> list[tuple[str, str]]:
     """Pairs of a cause and its remedy. Either may be empty."""
+    has_failed = (np.asarray(result.y) == 1).any()
+    labels = []
+    if not criterion_behind(result).is_real:
+        labels.append(("", "real outcomes, with fails_above or fails_below"))
     if is_auto(result.monotonic_cst):
-        return _causes_without_claims(result)
-    if (np.asarray(result.y) == 1).any():
-        cause = "the runs leave a likely region undecided"
-    else:
-        cause = "no run has failed, so there is no lower bound"
+        found = [(_NO_CLAIM, "monotonic_cst or convex, if you can vouch for them")]
+        if not has_failed:
+            found.append((_NO_FAILURE, "more calls"))
+        return found + labels
+    cause = "the runs leave a likely region undecided" if has_failed else _NO_FAILURE
     if result.stop_reason == "budget":
         found = [(cause, "more calls (a larger budget)")]
     elif result.stop_reason == "effort":
@@ -61,20 +58,19 @@ def _causes(result: Findings, question: Question) -> list[tuple[str, str]]:
         found = [(cause, question.if_stuck)]
     if any("p-box of" in text for text in result.distribution):
         found.insert(0, ("they hold for every law in the p-box", "a narrower box"))
-    if not criterion_behind(result).is_real:
-        found.append(("", "real outcomes, with fails_above or fails_below"))
-    if not all(by_criterion(result.convex).values()):
+    found += labels
+    claims = claims_behind(result).values()
+    if not all(claim.convex for claim in claims):
         found.append(("", "convex=True, if the safe set is convex"))
-    signs = by_criterion(result.monotonic_cst).values()
     free = [
         name
         for j, name in enumerate(result.feature_names)
-        if any(kinds[j] == 0 for kinds in signs)
+        if any(claim.kinds[j] == 0 for claim in claims)
         and name not in (result.undeclared or ())
     ]
     if free:
         found.append((f"nothing is assumed of {', '.join(free)}", "a sign for each"))
-    if any(by_criterion(result.tolerance).values()):
+    if any(claim.tolerance for claim in claims):
         found.append(("a run within the tolerance decides only itself", ""))
     if result.probability is None and 2 * result.mass_outside > result.upper:
         cause = "most of the upper bound is the mass outside the range"

@@ -20,7 +20,6 @@ from skprae._questions.engine import Engine
 from skprae._results.conditional import conditional_of, note_on_modes
 from skprae._results.frames import Frames, likeliest_failures
 from skprae._results.result import Result
-from skprae._typing import Floats
 from skprae._version import environment
 from skprae.distributions._details import details
 
@@ -48,6 +47,7 @@ def conclude(engine: Engine, restart: str) -> Result:
     in_doubt = certified and audit.in_doubt
     # Until the search has seen a contradiction, its numbers rest on what is refuted.
     stands = certified or (progress.refuted and setup.on_conflict == "continue")
+    bounds = progress.bounds if stands else None
     X, failed, outcomes = record.runs()
     names = column_names(setup.names, X.shape[1])
     frames = Frames(
@@ -67,7 +67,7 @@ def conclude(engine: Engine, restart: str) -> Result:
     # A p-box from data may miss the true law, and then the bounds may miss too.
     net: dict[str, Any] = {"confidence": setup.confidence - space.inputs.error_rate}
     return Result(
-        **(engine.bounds() if stands else question.unbounded)._asdict(),
+        **(bounds or question.unbounded)._asdict(),
         **values_of(setup, Options) | setup.assumptions() | net,
         **frames.as_fields(names, setup.categories, criterion),
         **asked,
@@ -79,11 +79,7 @@ def conclude(engine: Engine, restart: str) -> Result:
         errors=errors,
         stop_reason=progress.stop_reason,
         forecast=progress.forecast if certified and not in_doubt else None,
-        notes=(
-            *_notes(record, audit),
-            *_far_crashes(space, X[np.isnan(failed)]),
-            *question.notes(record) * certified,
-        ),
+        notes=(*_notes(record, space, audit), *question.notes(record) * certified),
         feature_names=names,
         undeclared=_undeclared(setup.claims, names),
         discrete=_discrete(space.assumptions, names),
@@ -93,7 +89,7 @@ def conclude(engine: Engine, restart: str) -> Result:
         environment=environment(),
         center=setup.center.copy(),
         within=setup.ranges(),
-        mass_outside=_mass_outside(engine.space),
+        mass_outside=space.inside.mass_outside,
         budget=progress.budget,
         seed=setup.seed,
         restarts=tuple(progress.restarts),
@@ -123,23 +119,10 @@ def _errors(record: Record) -> dict[int, str]:
     return {place: record.errors.get(ids[place], NO_OUTCOME) for place in crashed}
 
 
-def _mass_outside(space: Space) -> float:
-    """For a curve or a design, the most under any of its laws."""
-    if space.assumptions.within is None or space.inputs.family is None:
-        return space.inside.mass_outside
-    spaces = (Space(law, space.assumptions) for law in space.inputs.laws)
-    return max(one.inside.mass_outside for one in spaces)
-
-
-def _far_crashes(space: Space, X: Floats) -> tuple[tuple[str, str], ...]:
-    advice = advice_on_crashes(space, X)
-    return (("Runs crashed", advice),) if advice else ()
-
-
-def _notes(record: Record, audit: Audit) -> tuple[tuple[str, str], ...]:
-    criterion = record.setup.criterion
+def _notes(record: Record, space: Space, audit: Audit) -> list[tuple[str, str]]:
+    X, failed, outcomes = record.runs()
     notes = audit.notes()
-    if doubt := criterion.doubt(record.runs()[2]):
+    if doubt := record.setup.criterion.doubt(outcomes):
         notes.append(("Warning", doubt))
     notes += note_on_modes(record)
     if n_rounded := record.progress.n_rounded:
@@ -147,4 +130,6 @@ def _notes(record: Record, audit: Audit) -> tuple[tuple[str, str], ...]:
         notes.append(("Warning", f"{n_rounded:,} rows {text}"))
     if places := record.progress.restatements:
         notes.append(("Assumptions restated", f"after {places[-1]:,} calls"))
-    return tuple(notes)
+    if advice := advice_on_crashes(space, X[np.isnan(failed)]):
+        notes.append(("Runs crashed", advice))
+    return notes

@@ -27,27 +27,23 @@ def conditional_lines(result: Findings, question: Question) -> list[tuple[str, s
     interval = question.show_bounds(found.lower, found.upper)
     text = "only if what follows is true. The runs fit it, which does not prove it"
     lines = [("Conditional bounds", f"{interval}, {text}")]
-    columns = [limit.column for limit in criterion_behind(result).limits]
-    for column, name in enumerate(_outcome_names(result)):
-        own = {k: _for_outcome(x, name, result) for k, x in found.claims.items()}
+    criterion = criterion_behind(result)
+    names = criterion.names or ("",)
+    columns = [limit.column for limit in criterion.limits]
+    for column, name in enumerate(names):
+        own = {key: _for_outcome(x, name, names) for key, x in found.claims.items()}
         label = f"To vouch for, of {name}" if name else "To vouch for"
         for sentence in _sentences(own, result.feature_names, columns.count(column)):
             lines.append((label, sentence))
             label = ""
-    y = "outcomes" if criterion_behind(result).is_real else "y"
+    y = "outcomes" if criterion.is_real else "y"
     declare = f"certify(..., X=result.X, y=result.{y}, **result.conditional.claims)"
     return [*lines, ("If you can", f"declare it, and keep the runs: {declare}")]
 
 
-def _outcome_names(result: Findings) -> list[str]:
-    return list(getattr(result.outcomes, "columns", [""]))
-
-
-def _for_outcome(value: Any, name: str, result: Findings) -> Any:
+def _for_outcome(value: Any, name: str, names: Sequence[str]) -> Any:
     """A keyword's value for one outcome. A dict by input is the same for all."""
-    is_by_outcome = isinstance(value, dict) and set(value) == set(
-        _outcome_names(result)
-    )
+    is_by_outcome = isinstance(value, dict) and set(value) == set(names)
     return value[name] if is_by_outcome else value
 
 

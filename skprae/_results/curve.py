@@ -1,22 +1,23 @@
 """What a curve or a design found: a table by value, beside the result of its runs."""
 
 import json
-import os
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from skprae._journal import stored
-from skprae._journal.schema import from_plain, to_plain
+from skprae._journal.schema import read_fields, to_plain, values_of
 from skprae._results import curve_report
 from skprae._results.findings import verdict_of
 from skprae._results.result import Result
+from skprae._results.saveable import Saveable
+
+_STORED_APART = ("table", "overall")  # Every other field is stored as it is.
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CurveResult:
+class CurveResult(Saveable):
     """Bounds on the probability of failure at several values, which hold all at once.
 
     :func:`certify_curve` makes these.
@@ -47,7 +48,7 @@ class CurveResult:
     True
     """
 
-    _KIND: ClassVar[str] = "curve"
+    _KIND = "curve"
 
     table: pd.DataFrame
     overall: Result
@@ -69,86 +70,27 @@ class CurveResult:
     def _repr_html_(self) -> str:
         return curve_report.as_html(self)
 
-    def to_html(
-        self, path: str | os.PathLike[str] | None = None, *, notes: str = ""
-    ) -> str:
-        """A report for an assessor, as one page that needs no network and prints well.
-
-        Parameters
-        ----------
-        path : str or path-like, default=None
-            A file to write it to as well.
-        notes : str, default=""
-            Your own remarks. They are shown as text, never as markup.
-
-        Returns
-        -------
-        str
-            The page. Its plot needs matplotlib, and is left out without it.
-        """
+    def _page(self, notes: str) -> str:
         from skprae.displays._curve_page import curve_page  # They import results.
 
-        return curve_page(self, notes).save(path)
+        return str(curve_page(self, notes))
 
-    def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
-        """The whole result as JSON, which every later release reads.
-
-        Parameters
-        ----------
-        path : str or path-like, default=None
-            A file to write it to as well.
-
-        Returns
-        -------
-        str
-            The JSON text.
-        """
+    def _to_plain(self) -> dict[str, Any]:
         numbers = self.table.drop(columns="verdict", errors="ignore")
-        content = {
+        return {
             "values": self.table.index.tolist(),
             "columns": {name: to_plain(x.to_numpy()) for name, x in numbers.items()},
-            "distribution_details": to_plain(self.distribution_details),
             "overall": json.loads(self.overall.to_json()),
+            **to_plain(values_of(self, type(self), skip=_STORED_APART)),
         }
-        text = stored.dumps(self._KIND, content | to_plain(self._settings()))
-        if path is not None:
-            stored.write_whole(path, text)
-        return text
 
     @classmethod
-    def from_json(cls, source: str | os.PathLike[str]) -> Self:
-        """Read what :meth:`to_json` wrote. No code is executed.
-
-        Parameters
-        ----------
-        source : str or path-like
-            The JSON text, or the path of a file that holds it.
-
-        Returns
-        -------
-        CurveResult or DesignResult
-            Equal to the one that was saved.
-        """
-        plain, label = stored.load_source(cls._KIND, source)
-        with stored.reading(label):
-            overall = Result.from_json(json.dumps(plain["overall"]))
-            columns = {
-                name: np.array(column, dtype=float)
-                for name, column in plain["columns"].items()
-            }
-            settings = cls._read_settings(plain)
-            table = table_of(plain["values"], columns, overall, settings["target"])
-            laws = list(plain["distribution_details"])
-            return cls(
-                table=table, overall=overall, distribution_details=laws, **settings
-            )
-
-    def _settings(self) -> dict[str, Any]:
-        return {"target": self.target}
-
-    @classmethod
-    def _read_settings(cls, plain: dict[str, Any]) -> dict[str, Any]:
-        return {"target": from_plain(float | None, plain["target"])}
+    def _from_plain(cls, plain: dict[str, Any], version: int) -> Self:
+        overall = Result.from_json(json.dumps(plain["overall"]))
+        columns = {name: np.array(x, float) for name, x in plain["columns"].items()}
+        fields = read_fields(cls, plain, version, skip=_STORED_APART)
+        table = table_of(plain["values"], columns, overall, fields["target"])
+        return cls(table=table, overall=overall, **fields)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -180,7 +122,7 @@ class DesignResult(CurveResult):
     (None, 2.0)
     """
 
-    _KIND: ClassVar[str] = "design"
+    _KIND = "design"
 
     between: tuple[float, float]
 
@@ -195,14 +137,6 @@ class DesignResult(CurveResult):
         before = ~(verdicts == "met").cummax()
         missed = self.table.index[before & (verdicts == "not met")]
         return float(missed[-1]) if len(missed) else None
-
-    def _settings(self) -> dict[str, Any]:
-        return super()._settings() | {"between": self.between}
-
-    @classmethod
-    def _read_settings(cls, plain: dict[str, Any]) -> dict[str, Any]:
-        between = from_plain(tuple[float, float], plain["between"])
-        return super()._read_settings(plain) | {"between": between}
 
 
 def table_of(

@@ -52,7 +52,9 @@ def _fields(
     }
     outside = [result.mass_outside]
     if result.within:
-        spaces = (Space(law, engine.space.assumptions) for law in laws)
+        # A design was also settled from laws that are not in its table.
+        every = dict.fromkeys([*engine.space.inputs.laws, *laws])
+        spaces = (Space(law, engine.space.assumptions) for law in every)
         outside += [space.inside.mass_outside for space in spaces]
     return {
         "table": table_of(list(values), columns, result, result.target),

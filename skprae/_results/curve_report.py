@@ -1,6 +1,5 @@
 """A curve or a design in words, as plain lines or as tables for notebooks."""
 
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,27 +8,28 @@ import pandas as pd
 from skprae._questions import question_of
 from skprae._results import report
 from skprae._results.findings import criterion_behind
+from skprae._results.layout import (
+    Lines,
+    html_layout,
+    html_table,
+    show_value,
+    text_layout,
+)
 
 if TYPE_CHECKING:
     from skprae._results.curve import CurveResult
 
 
 def as_text(curve: "CurveResult") -> str:
-    table, labelled = rows(curve), lines(curve)
-    width = max(len(label) for label, _ in labelled)
+    table = rows(curve)
     by_value = table.to_string(index=False).splitlines() if len(table) else []
-    conditions = [f"{label:{width}}  {text}" for label, text in labelled]
-    return "\n  ".join([title(curve), *by_value, *conditions])
+    return text_layout(title(curve), lines(curve), by_value)
 
 
 def as_html(curve: "CurveResult") -> str:
-    table = rows(curve).to_html(index=False, border=0)
-    conditions = pd.DataFrame(lines(curve)).to_html(header=False, index=False, border=0)
-    # The classes keep MathJax from reading "$" in a name as mathematics.
-    return (
-        '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<p><strong>{escape(title(curve))}</strong></p>{table}{conditions}</div>"
-    )
+    table = rows(curve)
+    by_value = html_table(table.itertuples(index=False), list(table))
+    return html_layout(title(curve), by_value, html_table(lines(curve)))
 
 
 def title(curve: "CurveResult") -> str:
@@ -43,7 +43,7 @@ def title(curve: "CurveResult") -> str:
     return f"IN DOUBT. {text}" if curve.in_doubt else text
 
 
-def lines(curve: "CurveResult") -> report.Lines:
+def lines(curve: "CurveResult") -> Lines:
     decision = _decision(curve) if _is_design(curve) and curve.certified else []
     return decision + report.conditions(curve.overall)
 
@@ -58,7 +58,7 @@ def rows(curve: "CurveResult") -> pd.DataFrame:
 
     bounds = f"{100 * curve.confidence:.12g}% bounds, all at once"
     columns: dict[str, Any] = {
-        "Value": [x if isinstance(x, str) else f"{x:.12g}" for x in table.index],
+        "Value": [show_value(x, digits=12) for x in table.index],
         bounds: list(map(question.show_bounds, table["lower"], table["upper"])),
     }
     if "best_estimate" in table:
@@ -83,7 +83,7 @@ def _finding(design: Any) -> str:
     return f"No design: no value {span} was shown to meet {target}"
 
 
-def _decision(design: Any) -> report.Lines:
+def _decision(design: Any) -> Lines:
     found = []
     if design.rejected is not None:
         found.append(("Shown not to meet it", repr(design.rejected)))

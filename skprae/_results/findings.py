@@ -6,12 +6,11 @@ from typing import Any
 import pandas as pd
 from scipy.special import ndtri
 
-from skprae._journal.assumptions import is_auto
 from skprae._journal.options import Options
 from skprae._legacy.formats import was_in_doubt
 from skprae._outcomes.criterion import Criterion, Threshold
 from skprae._outcomes.quantile import read_question
-from skprae._outcomes.tables import Categories, by_criterion
+from skprae._outcomes.tables import Categories
 from skprae._results.conditional import Conditional
 from skprae._typing import Floats
 
@@ -101,13 +100,6 @@ def verdict_of(result: Findings, lower: float, upper: float, target: float) -> s
 def criterion_behind(result: Findings) -> Criterion:
     limits, tail = (result.fails_above, result.fails_below), result.tail or "upper"
     return read_question(*limits, result.probability, tail)
-
-
-def declared_entries(result: Findings) -> dict[str, list[Any]]:
-    """The entries of `monotonic_cst` by criterion, with "auto" as 0 for each input."""
-    if is_auto(result.monotonic_cst):
-        return {"": [0] * len(result.feature_names)}
-    return by_criterion(result.monotonic_cst)
 
 
 def assumes_nothing(result: Findings) -> bool:

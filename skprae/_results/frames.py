@@ -20,12 +20,12 @@ from skprae._proof.space import Space
 from skprae._results.findings import Findings
 from skprae._typing import Floats
 
-_N_LIKELIEST = 10
+N_LIKELIEST = 10
 
 
 def likeliest_failures(space: Space, X: Floats, failed: Floats) -> list[int]:
     rows = np.flatnonzero((failed == 1) & space.keeps_constants(X))
-    return rows[space.likeliest(X[rows])[:_N_LIKELIEST]].tolist() if len(rows) else []
+    return rows[space.likeliest(X[rows])[:N_LIKELIEST]].tolist() if len(rows) else []
 
 
 @dataclass(kw_only=True)

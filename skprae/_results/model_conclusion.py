@@ -7,12 +7,10 @@ import numpy as np
 
 from skprae._models.assessment import Assessment
 from skprae._outcomes.tables import column_names
-from skprae._results.frames import Frames
+from skprae._results.frames import N_LIKELIEST, Frames
 from skprae._results.result import Result
 from skprae._version import __version__, environment
 from skprae.distributions._details import details
-
-_N_LIKELIEST = 10
 
 
 def conclude_model(
@@ -32,7 +30,7 @@ def conclude_model(
         y=np.ones(len(order)),
         outcomes=outcomes[order],
         conflicts=np.empty((0, 2, len(names))),
-        likeliest_failures=list(range(min(len(order), _N_LIKELIEST))),
+        likeliest_failures=list(range(min(len(order), N_LIKELIEST))),
         history=np.array(assessment.history),
         importances=importances,
         shares=shares,

@@ -2,6 +2,7 @@
 
 from skprae._questions import Question
 from skprae._results.findings import Findings
+from skprae._results.layout import Lines, show_value
 
 _N_SHOWN = 4  # Inputs, in a line of text.
 _STOPS = {
@@ -12,7 +13,7 @@ _STOPS = {
 }
 
 
-def model_lines(result: Findings, question: Question) -> list[tuple[str, str]]:
+def model_lines(result: Findings, question: Question) -> Lines:
     lines = []
     if (result.hull_lower, result.hull_upper) != (0, 1):
         sure = question.show_bounds(result.hull_lower, result.hull_upper)
@@ -48,14 +49,14 @@ def _failure(result: Findings) -> str:
     return ", or ".join(given) or "where it returns True"
 
 
-def _failures(result: Findings) -> list[tuple[str, str]]:
+def _failures(result: Findings) -> Lines:
     """Of the inputs that matter most."""
     if not len(result.likeliest_failures):
         return [("Failures found", "none")]
     ranked = result.importances.sort_values(ascending=False, kind="stable")[:_N_SHOWN]
     more = ", ..." if len(result.importances) > _N_SHOWN else ""
     values = result.likeliest_failures.iloc[0][ranked.index].items()
-    likeliest = (f"{k}={x if isinstance(x, str) else f'{x:.5g}'}" for k, x in values)
+    likeliest = (f"{name}={show_value(value)}" for name, value in values)
     shares = (f"{name} {share:.2f}" for name, share in ranked.items())
     return [
         ("Likeliest failure found", ", ".join(likeliest) + more),

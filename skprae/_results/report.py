@@ -1,24 +1,26 @@
 """A result in words, as plain lines or as a table for notebooks."""
 
-from html import escape
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from skprae._journal.assumptions import is_auto
-from skprae._outcomes.tables import by_criterion, show_conflict
+from skprae._outcomes.tables import show_conflict
+from skprae._proof.claim import Claim
 from skprae._questions import Question, question_of
 from skprae._results.advice import advice
+from skprae._results.assumptions import claims_behind
 from skprae._results.conditional_report import conditional_lines
-from skprae._results.findings import (
-    Findings,
-    assumes_nothing,
-    criterion_behind,
-    declared_entries,
+from skprae._results.findings import Findings, assumes_nothing, criterion_behind
+from skprae._results.layout import (
+    Lines,
+    html_layout,
+    html_table,
+    show_value,
+    text_layout,
 )
 from skprae._results.model_report import model_lines
-
-Lines = list[tuple[str, str]]
 
 _N_RANGES = 4  # The most that are spelt out.
 _STOPS = {
@@ -43,16 +45,22 @@ _KINDS = {
 
 
 def as_text(result: Findings) -> str:
-    title, lines = summary(result)
-    width = max(len(label) for label, _ in lines)
-    return "\n".join([title, *(f"  {label:{width}}  {text}" for label, text in lines)])
+    return text_layout(*summary(result))
+
+
+def as_html(result: Findings) -> str:
+    (title, lines), (header, rows) = summary(result), by_input(result)
+    return html_layout(title, html_table(lines), html_table(rows, header))
 
 
 def by_input(result: Findings) -> tuple[list[str], list[tuple[str, ...]]]:
     """A header, and a row for each input."""
     header = ["Input", "Distribution"]
     columns = [list(result.feature_names), list(result.distribution)]
-    for name, kinds in declared_entries(result).items():
+    signs = {name: claim.kinds for name, claim in claims_behind(result).items()}
+    if len(distinct := set(signs.values())) == 1:
+        signs = {"": distinct.pop()}
+    for name, kinds in signs.items():
         header.append(f"Assumed for {name}" if name else "Assumed")
         pairs = zip(kinds, result.center, strict=True)
         columns.append([_KINDS[kind].format(center) for kind, center in pairs])
@@ -61,25 +69,8 @@ def by_input(result: Findings) -> tuple[list[str], list[tuple[str, ...]]]:
         columns.append([f"{share:.2f}" for share in result.importances])
     if len(result.likeliest_failures):
         header.append("Likeliest failure found")
-        likeliest = result.likeliest_failures.iloc[0]
-        columns.append([x if isinstance(x, str) else f"{x:.5g}" for x in likeliest])
+        columns.append([show_value(x) for x in result.likeliest_failures.iloc[0]])
     return header, list(zip(*columns, strict=True))
-
-
-def as_html(result: Findings) -> str:
-    (title, lines), (header, rows) = summary(result), by_input(result)
-    table = "".join(f"<tr>{_cell('th', a)}{_cell('td', b)}</tr>" for a, b in lines)
-    inputs = "".join(
-        f"<tr>{''.join(_cell('td', text) for text in row)}</tr>" for row in rows
-    )
-    # The classes keep MathJax from reading "$" in a name as mathematics.
-    return (
-        '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<p><strong>{escape(title)}</strong></p>"
-        f"<table><tbody>{table}</tbody></table>"
-        f"<table><thead><tr>{''.join(_cell('th', text) for text in header)}</tr>"
-        f"</thead><tbody>{inputs}</tbody></table></div>"
-    )
 
 
 def conditions(result: Findings) -> Lines:
@@ -89,10 +80,6 @@ def conditions(result: Findings) -> Lines:
     return [*result.notes, *assumed, *_effort(result, question)]
 
 
-def _cell(tag: str, text: str) -> str:
-    return f'<{tag} style="text-align: left">{escape(text)}</{tag}>'
-
-
 def summary(result: Findings) -> tuple[str, Lines]:
     question = question_of(criterion_behind(result))
     title = question.title
@@ -100,17 +87,16 @@ def summary(result: Findings) -> tuple[str, Lines]:
         title = (
             f"Verdict: {result.verdict}. {title}, against a target of {result.target:g}"
         )
+    lines = _bounds(result, question) + _decision(result) + _shares(result)
     if result.model is not None:
-        lines = _bounds(result, question) + _decision(result) + _shares(result)
         return title, lines + model_lines(result, question)
     effort = _range(result) + _effort(result, question)
     if not result.certified:
         title += ": NOT CERTIFIED, runs contradict monotonic_cst"
-        if any(by_criterion(result.convex).values()):
+        if any(claim.convex for claim in claims_behind(result).values()):
             title += " or convex"
         evidence = list(result.notes) or _pair(result)
         return title, _bounds(result, question) + _shares(result) + evidence + effort
-    lines = _bounds(result, question) + _decision(result) + _shares(result)
     lines += _assumptions(result, question) + conditional_lines(result, question)
     lines += effort
     if result.in_doubt:  # A doubt comes before the bounds.
@@ -176,13 +162,10 @@ def _shares(result: Findings) -> Lines:
 def _assumptions(result: Findings, question: Question) -> Lines:
     if is_auto(result.monotonic_cst):
         return [("Assuming", "nothing of the simulator")]
-    declared = [result.monotonic_cst, result.convex, result.tolerance]
-    names = next((list(one) for one in declared if isinstance(one, dict)), [""])
-    lines = []
-    for name in names:
-        claim = (one[name] if isinstance(one, dict) else one for one in declared)
-        label = f"Assuming, of {name}" if name else "Assuming"
-        lines.append((label, _claim(result, *claim)))
+    lines = [
+        (f"Assuming, of {name}" if name else "Assuming", _claim(result, claim))
+        for name, claim in claims_behind(result).items()
+    ]
     is_bounded = result.upper < question.unbounded.upper
     if is_bounded and claims_anything(result) and not (result.y == 1).any():
         lines.append(("No run has failed", "the bound rests on the claims alone"))
@@ -190,28 +173,29 @@ def _assumptions(result: Findings, question: Question) -> Lines:
 
 
 def claims_anything(result: Findings) -> bool:
-    has_signs = any(map(any, by_criterion(result.monotonic_cst).values()))
-    return has_signs or any(by_criterion(result.convex).values())
+    return any(any(one.kinds) or one.convex for one in claims_behind(result).values())
 
 
-def _claim(result: Findings, kinds: Any, convex: Any, tolerance: float) -> str:
-    parts = [] if tolerance else ["a deterministic simulator"]
-    parts.append("monotone as declared" if any(kinds) else "no monotonicity")
-    if convex:
+def _claim(result: Findings, claim: Claim) -> str:
+    parts = [] if claim.tolerance else ["a deterministic simulator"]
+    parts.append("monotone as declared" if any(claim.kinds) else "no monotonicity")
+    if claim.convex:
         each = "" if result.criteria is None else " (each limit's own)"
-        parts.append(f"a safe set{each} that is convex{_scales(result, convex)}")
-    if n_negligible := list(kinds).count("negligible"):
+        scales = _scales(result.feature_names, claim.convex)
+        parts.append(f"a safe set{each} that is convex{scales}")
+    if n_negligible := claim.kinds.count("negligible"):
         parts.append(f"{n_negligible:,} of the inputs negligible")
-    if tolerance:
-        parts.append(f"to within a tolerance of {tolerance:g}")
-    return ", ".join(parts) + (" (not proved)" if any(kinds) or convex else "")
+    if claim.tolerance:
+        parts.append(f"to within a tolerance of {claim.tolerance:g}")
+    text = ", ".join(parts)
+    return f"{text} (not proved)" if any(claim.kinds) or claim.convex else text
 
 
-def _scales(result: Findings, convex: Any) -> str:
-    if not isinstance(convex, list):
-        return " in the logarithms of the inputs" if convex == "log" else ""
-    pairs = zip(result.feature_names, convex, strict=True)
-    return f" with {', '.join(n for n, scale in pairs if scale == 'log')} in logarithms"
+def _scales(names: Sequence[str], convex: Sequence[Any]) -> str:
+    logged = [name for name, x in zip(names, convex, strict=True) if x == "log"]
+    if len(logged) == len(names):
+        return " in the logarithms of the inputs"
+    return f" with {', '.join(logged)} in logarithms" if logged else ""
 
 
 def _range(result: Findings) -> Lines:

@@ -1,13 +1,11 @@
 """What a study found."""
 
-import os
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
 from skprae._float_errors import own_float_errors
-from skprae._journal import stored
 from skprae._journal.options import Options
 from skprae._journal.schema import from_plain, read_fields, shaped, to_plain, values_of
 from skprae._legacy.formats import upgrade_result
@@ -16,6 +14,7 @@ from skprae._outcomes.tables import as_numbers, as_rows, free_name
 from skprae._results import report
 from skprae._results.findings import Findings, criterion_behind
 from skprae._results.frames import Frames
+from skprae._results.saveable import Saveable
 from skprae._results.under import under
 
 # The fields that `Frames` stores. Every other one is stored as it is.
@@ -23,7 +22,7 @@ _IN_FRAMES = (*Frames.__annotations__, "criteria")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(Findings):
+class Result(Findings, Saveable):
     """Bounds on the probability of failure, with the runs and assumptions behind them.
 
     :func:`certify` and :meth:`Study.result` make these. Certified bounds assume what
@@ -154,6 +153,7 @@ class Result(Findings):
 
     # Tools that list a class's fields read its annotations, which are not inherited.
     __annotations__ = Options.__annotations__ | Findings.__annotations__
+    _KIND = "result"
 
     def __repr__(self) -> str:
         return report.as_text(self)
@@ -192,29 +192,6 @@ class Result(Findings):
         """
         return under(self, distribution, bounds)
 
-    def to_html(
-        self, path: str | os.PathLike[str] | None = None, *, notes: str = ""
-    ) -> str:
-        """A report for an assessor, as one page that needs no network and prints well.
-
-        The plots need matplotlib, and are left out without it.
-
-        Parameters
-        ----------
-        path : str or path-like, default=None
-            A file to write it to as well.
-        notes : str, default=""
-            Your own remarks. They are shown as text, never as markup.
-
-        Returns
-        -------
-        str
-            The page.
-        """
-        from skprae.displays._result_page import result_page  # They import results.
-
-        return result_page(self, notes).save(path)
-
     def to_frame(self) -> pd.DataFrame:
         """Every run as one table.
 
@@ -238,47 +215,21 @@ class Result(Findings):
             frame[free_name("error", list(frame))] = pd.Series(self.errors)
         return frame
 
-    def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
-        """The whole result as JSON, which every later release reads.
+    def _page(self, notes: str) -> str:
+        from skprae.displays._result_page import result_page  # They import results.
 
-        Parameters
-        ----------
-        path : str or path-like, default=None
-            A file to write it to as well.
+        return str(result_page(self, notes))
 
-        Returns
-        -------
-        str
-            The JSON text.
-        """
-        values = values_of(self, Findings).items()
-        content = {name: value for name, value in values if name not in _IN_FRAMES}
-        text = stored.dumps("result", to_plain(content) | to_plain(Frames.of(self)))
-        if path is not None:
-            stored.write_whole(path, text)
-        return text
+    def _to_plain(self) -> dict[str, Any]:
+        content = values_of(self, Findings, skip=_IN_FRAMES)
+        return {**to_plain(content), **to_plain(Frames.of(self))}
 
     @classmethod
-    def from_json(cls, source: str | os.PathLike[str]) -> "Result":
-        """Read what :meth:`to_json` wrote. No code is executed.
-
-        Parameters
-        ----------
-        source : str or path-like
-            The JSON text, or the path of a file that holds it.
-
-        Returns
-        -------
-        Result
-            Equal to the one that was saved.
-        """
-        plain, label = stored.load_source("result", source)
-        with stored.reading(label):
-            version = plain["format_version"]
-            plain = upgrade_result(plain, version)
-            values = read_fields(Findings, plain, version, skip=_IN_FRAMES)
-            names, categories = values["feature_names"], values.get("categories", ())
-            values["center"] = shaped(values["center"], len(names))
-            criterion = read_criterion(values["fails_above"], values["fails_below"])
-            frames = from_plain(Frames, plain, version)
-            return cls(**values, **frames.as_fields(names, categories, criterion))
+    def _from_plain(cls, plain: dict[str, Any], version: int) -> Self:
+        plain = upgrade_result(plain, version)
+        values = read_fields(Findings, plain, version, skip=_IN_FRAMES)
+        names, categories = values["feature_names"], values.get("categories", ())
+        values["center"] = shaped(values["center"], len(names))
+        criterion = read_criterion(values["fails_above"], values["fails_below"])
+        frames = from_plain(Frames, plain, version)
+        return cls(**values, **frames.as_fields(names, categories, criterion))

@@ -100,10 +100,8 @@ class Runs:
         self.criterion = read_one_limit(fails_above, fails_below, "A baseline")
         self._runner = Runner(
             simulator,
-            self.inputs.names,
+            self.inputs,
             self.criterion,
-            integers=self.inputs.integers,
-            categories=self.inputs.categories,
             vectorized=vectorized,
             timeout=timeout,
         )

@@ -1,14 +1,13 @@
-"""One self-contained page of HTML. All text that goes in is escaped here."""
+"""One self-contained page of HTML. All text that goes in is escaped."""
 
 import base64
 import io
-import os
 from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from importlib.util import find_spec
 from typing import Any
 
-from skprae._journal.stored import write_whole
+from skprae._results.layout import html_table
 
 _FIGURE_SIZE, _DPI = (6.4, 4.2), 160
 # The page can load nothing and run nothing, whatever it holds.
@@ -22,7 +21,7 @@ h1, h2, h3 { break-after: avoid; }
 h3 { font-size: 11pt; margin-bottom: 0.2rem; }
 p { white-space: pre-wrap; overflow-wrap: anywhere; }
 table { border-collapse: collapse; margin: 0.6rem 0; font-size: 10pt; }
-th, td { text-align: left; vertical-align: top; padding: 0.2rem 0.8rem 0.2rem 0;
+th, td { vertical-align: top; padding: 0.2rem 0.8rem 0.2rem 0;
          border-bottom: 1px solid #ddd; font-variant-numeric: tabular-nums; }
 td { overflow-wrap: anywhere; min-width: 4.5rem; }
 tr, figure { break-inside: avoid; }
@@ -45,14 +44,7 @@ class Page:
         self._parts.append(_tag("p", text))
 
     def table(self, rows: Iterable[Sequence[Any]], header: Sequence[Any] = ()) -> None:
-        """The first cell of each row is its name."""
-        head = "".join(_tag("th", cell) for cell in header)
-        body = "".join(
-            f"<tr>{_tag('th', name)}{''.join(_tag('td', x) for x in cells)}</tr>"
-            for name, *cells in rows
-        )
-        head = f"<thead><tr>{head}</tr></thead>" if head else ""
-        self._parts.append(f"<table>{head}<tbody>{body}</tbody></table>")
+        self._parts.append(html_table(rows, header))
 
     def figure(self, draw: Callable[[Any], Any], caption: str) -> None:
         """What `draw` puts on axes. Nothing, if it says that it has nothing to show."""
@@ -73,12 +65,6 @@ class Page:
             f"{_tag('figcaption', caption)}</figure>"
         )
 
-    def save(self, path: str | os.PathLike[str] | None) -> str:
-        """The page as text, which is also written to `path` if there is one."""
-        if path is not None:
-            write_whole(path, str(self))
-        return str(self)
-
     def __str__(self) -> str:
         head = [
             '<meta charset="utf-8">',
@@ -91,6 +77,5 @@ class Page:
         return "\n".join([*lines, *self._parts, "</body></html>\n"])
 
 
-def _tag(name: str, content: Any) -> str:
-    text = f"{content:.6g}" if isinstance(content, float) else str(content)
+def _tag(name: str, text: str) -> str:
     return f"<{name}>{escape(text)}</{name}>"

@@ -12,6 +12,8 @@ from scipy import stats
 from skprae import Study
 from skprae._answers.rounding import warn_if_rounded
 from skprae._answers.rows import identify, read_rows
+from skprae._journal.journal import Header, Journal
+from skprae._outcomes.criterion import Criterion
 from skprae.distributions import MultivariateLaplace
 
 
@@ -107,7 +109,9 @@ TOLD = np.arange(7) < 2
 
 
 def ids_of(values, told=TOLD):
-    return identify(None, np.array(values)[:, None], ASKED, None, told, ()).tolist()
+    header = Header(names=None, criterion=Criterion())
+    journal = Journal(setup=header, X=ASKED, outcomes=np.where(told, 0.0, np.nan))
+    return identify(None, np.array(values)[:, None], journal, False).tolist()
 
 
 @pytest.mark.parametrize("x", [1.23456, 1.235])
@@ -150,11 +154,12 @@ def test_tables_of_other_libraries_are_read_by_name(library, columns):
 )
 def test_categories_are_read_by_name(categories, cells, codes):
     table = pd.DataFrame({"soil": cells})
+    header = Header(names=("soil",), categories=[categories], criterion=Criterion())
     for rows in [table, table.to_numpy()]:
-        _, values = read_rows(rows, ["soil"], 1, False, [categories])
+        _, values = read_rows(rows, header, 1, False)
         assert_array_equal(values[:, 0], codes)
     with pytest.raises(ValueError, match="'peat' for 'soil', whose categories"):
-        read_rows({"soil": ["peat"]}, ["soil"], 1, False, [categories])
+        read_rows({"soil": ["peat"]}, header, 1, False)
 
 
 def test_noisy_runs_of_equal_rows_need_their_ids():

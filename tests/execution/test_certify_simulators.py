@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 from skprae import Result, Study, certify
-from skprae._execution.runner import MAX_CRASHES_AT_START
+from skprae._execution.job import MAX_CRASHES_AT_START
 from skprae.exceptions import SimulatorError
 
 NAMED = {"a": stats.norm(), "b": stats.norm()}

@@ -15,6 +15,7 @@ from scipy import stats
 from skprae import Study, certify
 from skprae._execution.runner import Runner
 from skprae._outcomes.criterion import Criterion
+from skprae.distributions._inputs import Inputs
 from skprae.exceptions import SimulatorError
 
 ROWS = np.zeros((6, 1))
@@ -38,7 +39,7 @@ class NewWorkers(Executor):
 def outcomes(simulator, X=ROWS, **options):
     options = {"vectorized": False, "executor": NewWorkers(), "random": True} | options
     runs = []
-    Runner(simulator, None, Criterion(0.0), **options).run(X, runs.extend)
+    Runner(simulator, Inputs(1), Criterion(0.0), **options).run(X, runs.extend)
     return [run.outcome for run in runs]
 
 
@@ -141,7 +142,7 @@ def test_a_copy_spends_one_extra_call_only_if_it_draws(draws):
         return len(calls)
 
     options = {"vectorized": False, "random": True}
-    original = Runner(simulator, None, Criterion(0.0), **options).simulator
+    original = Runner(simulator, Inputs(1), Criterion(0.0), **options).simulator
     on_worker = pickle.loads(pickle.dumps(original))
     assert [on_worker(ROWS[:1]).values[0] - draws for _ in range(3)] == [1, 2, 3]
 
@@ -153,7 +154,7 @@ def test_a_generator_that_is_first_used_later_gives_no_outcome():
     def simulator(x):
         return first.random() + (second.random() if x[0] else 0)
 
-    runner = Runner(simulator, None, Criterion(0.0), **options)
+    runner = Runner(simulator, Inputs(1), Criterion(0.0), **options)
     runner.simulator.renew_noise()
     with pytest.raises(SimulatorError, match="Draw all noise from one generator"):
         runner.run(np.array([[0.0], [1.0]]), list)
@@ -167,7 +168,7 @@ def test_rows_of_a_call_that_raised_get_no_second_try(on_error):
         sent.append(len(X))
         return X[:, 0] + 1 // (len(sent) > 1)
 
-    runner = Runner(simulator, None, Criterion(0.0), on_error=on_error)
+    runner = Runner(simulator, Inputs(1), Criterion(0.0), on_error=on_error)
     if on_error == "raise":
         with pytest.raises(SimulatorError, match="one of 6 runs in a call"):
             runner.run(ROWS, runs.extend, once=True)
@@ -285,7 +286,7 @@ def test_a_noisy_label_does_not_settle_the_order_of_an_output():
         fails_by_chance = len(X) > 1
         return (pd.Series(X[:, 0]).sort_values() > 0) & fails_by_chance
 
-    runs, runner = [], Runner(simulator, None, Criterion(), random=True)
+    runs, runner = [], Runner(simulator, Inputs(1), Criterion(), random=True)
     with pytest.raises(ValueError, match="sort_index"):
         runner.run(np.array([[1.0], [0.0]]), runs.extend)
     assert not runs

@@ -20,6 +20,7 @@ from scipy import stats
 from skprae import certify
 from skprae._execution.runner import Runner
 from skprae._outcomes.criterion import Criterion
+from skprae.distributions._inputs import Inputs
 from skprae.exceptions import SimulatorError
 
 ROWS = np.arange(24.0)[:, None]
@@ -59,7 +60,7 @@ def assert_same(result, expected):
 
 def batch(simulator, runs, **options):
     """Run ROWS, and collect in `runs` each outcome by its row."""
-    runner = Runner(simulator, None, Criterion(fails_above=0), **options)
+    runner = Runner(simulator, Inputs(1), Criterion(fails_above=0), **options)
     runner.run(ROWS, lambda new: runs.update({r.row: r.outcome for r in new}))
     return runs
 
@@ -171,7 +172,7 @@ def test_wide_call_that_raises_wastes_its_rows_only_once():
         sent.append(len(X))
         return [1 / (int(x) % 7) for x in X[:, 0]]
 
-    runner = Runner(simulator, None, Criterion(fails_above=0), on_error="bound")
+    runner = Runner(simulator, Inputs(1), Criterion(fails_above=0), on_error="bound")
     runs = []
     runner.run(ROWS, runs.extend)
     runner.run(ROWS + 24, runs.extend)
@@ -241,6 +242,7 @@ import json, pathlib, signal, subprocess, sys, time
 import joblib, numpy as np
 from skprae._outcomes.criterion import Criterion
 from skprae._execution.runner import Runner
+from skprae.distributions._inputs import Inputs
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 program = 'touch "$0/started-$1"; until [ -e "$0/go" ]; do sleep 0.05; done'
@@ -256,7 +258,7 @@ def study(folder):
         return x[0]
 
     runs, options = [], {"vectorized": False, "n_jobs": 2}
-    runner = Runner(simulator, None, Criterion(fails_above=0), **options)
+    runner = Runner(simulator, Inputs(1), Criterion(fails_above=0), **options)
     try:
         runner.run(np.arange(9.0)[:, None], runs.extend)
     except KeyboardInterrupt:
@@ -307,12 +309,13 @@ import subprocess
 import numpy as np
 from skprae._outcomes.criterion import Criterion
 from skprae._execution.runner import Runner
+from skprae.distributions._inputs import Inputs
 
 def simulator(x):
     subprocess.run(["sh", "-c", "echo started; sleep 600"])
 
 options = {"vectorized": False, "n_jobs": 2}
-Runner(simulator, None, Criterion(), **options).run(np.zeros((2, 1)), print)
+Runner(simulator, Inputs(1), Criterion(), **options).run(np.zeros((2, 1)), print)
 """
 
 
@@ -350,7 +353,7 @@ def test_run_that_may_not_be_repeated_stays_lost(workers, request, tmp_path):
     if workers == "dask":
         options = {"executor": request.getfixturevalue("client")}
     options |= {"vectorized": False, "on_error": "bound"}
-    runner = Runner(dies_once(tmp_path / "x"), None, Criterion(0.0), **options)
+    runner = Runner(dies_once(tmp_path / "x"), Inputs(1), Criterion(0.0), **options)
     runner.run(ROWS, runs.extend, once=True)
     assert sorted(run.row for run in runs) == list(range(24))
     lost = {run.row for run in runs if run.outcome != run.row}
@@ -376,7 +379,7 @@ def test_queued_calls_are_dropped_after_a_stop():
 
     queue, calls = [], []
     options = {"vectorized": False, "executor": Late()}
-    runner = Runner(calls.append, None, Criterion(fails_above=0), **options)
+    runner = Runner(calls.append, Inputs(1), Criterion(fails_above=0), **options)
     with pytest.raises(SimulatorError):
         runner.run(ROWS, keep)
     assert (len(queue), len(calls)) == (len(ROWS), 1)

@@ -23,6 +23,7 @@ from skprae import (
 )
 from skprae._execution.runner import Runner
 from skprae._outcomes.criterion import Criterion
+from skprae.distributions._inputs import Inputs
 from skprae.exceptions import SimulatorError
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="It runs sh and sleep.")
@@ -38,7 +39,7 @@ def study(simulator, entry=certify, **options):
 def batch(simulator, n_rows, **options):
     runs = []
     options |= {"integers": (False,), "on_error": "bound", "timeout": LIMIT}
-    runner = Runner(simulator, None, Criterion(0, None), **options)
+    runner = Runner(simulator, Inputs(1), Criterion(0, None), **options)
     runner.run(np.arange(float(n_rows))[:, None], runs.extend)
     runner.close()
     return sorted(runs)

@@ -78,6 +78,14 @@ def test_a_result_of_an_earlier_release_has_a_page(case, monkeypatch):
     assert "kept only the table above" in skprae.Result.from_json(path).to_html()
 
 
+def test_a_study_that_claims_nothing_is_not_said_to_have_been_audited(monkeypatch):
+    monkeypatch.setattr(_page, "find_spec", lambda name: None)
+    result = skprae.certify(
+        lambda X: X[:, 0] > 2, [stats.norm()], budget=10, random_state=0
+    )
+    assert "so there was none to test" in result.to_html()
+
+
 def test_the_json_has_the_correlations_and_the_categories(result):
     found = json.loads(result.to_json())["distribution_details"]
     assert found["correlation"] == LAW.correlation.tolist()

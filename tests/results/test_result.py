@@ -63,7 +63,8 @@ def test_text_states_the_assumption_and_each_kind_of_number(result):
 
 def test_notebook_table_keeps_names_and_errors_as_text(result):
     table = ElementTree.fromstring(replace(result, errors={0: "<b>"})._repr_html_())
-    assert {HOSTILE, "<b>"} <= {cell.text for cell in table.iter("td")}
+    assert HOSTILE in {cell.text for cell in table.iter("th")}
+    assert "<b>" in {cell.text for cell in table.iter("td")}
     assert not list(table.iter("img"))
 
 

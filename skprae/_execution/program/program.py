@@ -7,7 +7,6 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -129,31 +128,52 @@ class Program:
         table = pd.DataFrame([dict(X) if hasattr(X, "keys") else X] if single else X)
         named = all(isinstance(name, str) for name in table.columns)
         names = column_names(list(table.columns) if named else None, table.shape[1])
-        run = prepare(self, names)
-        outcomes = [run(row) for row in table.itertuples(index=False, name=None)]
+        run = PreparedProgram(self, names)
+        rows = table.itertuples(index=False, name=None)
+        outcomes = [run(dict(zip(names, row, strict=True))) for row in rows]
         return outcomes[0] if single else outcomes
 
 
-@dataclass(frozen=True, kw_only=True)
 class PreparedProgram:
-    """A program with its templates read, so that all runs get the same ones."""
+    """A program with its templates read, so that all runs get the same ones.
 
-    names: tuple[str, ...]
-    integers: tuple[bool, ...]
-    command: list[str]
-    templates: list[Template]
-    reader: Reader | dict[str, Reader]
-    error_codes: list[float]
-    parent: Path | None
-    timeout: float | None
-    fingerprint: dict[str, str]  # All that a checkpoint can compare, by what it is.
+    It refuses at once whatever would spoil every run. `fingerprint` has all that a
+    checkpoint can compare, by what it is.
+    """
 
-    def __call__(self, values: Any) -> Any:
+    def __init__(
+        self,
+        program: Program,
+        names: tuple[str, ...],
+        *,
+        categories: Categories = (),
+        criteria: tuple[str, ...] | None = None,
+        timeout: float | None = None,
+        runs_here: bool = True,
+    ) -> None:
+        self.templates = list(read_templates(program._sources, names))
+        _check_placeholders(program._command, self.templates, names)
+        _check_categories(self.templates, dict(zip(names, categories, strict=False)))
+        if runs_here:
+            check_installed(program._executable, program._sources)
+        self.command = [program._executable, *program._command[1:]]
+        self.reader = _reader_for(program._reader, criteria)
+        self.error_codes = program._error_codes
+        self.parent = program._folder
+        self.timeout = timeout
+        self.fingerprint = {
+            "command": shlex.join(program._command),
+            **{f"template {one.name}": one.digest() for one in self.templates},
+            "outcome": _describe(self.reader),
+            "error_codes": repr(self.error_codes),
+        }
+
+    def __call__(self, row: Mapping[str, Any]) -> Any:
         if self.parent is not None:
             self.parent.mkdir(parents=True, exist_ok=True)
         folder = Path(tempfile.mkdtemp(prefix="skprae-", dir=self.parent))
         try:
-            self._run(folder, self._row(values))
+            self._run(folder, row)
             outcome = read_outcome(self.reader, folder, self.error_codes)
         except subprocess.TimeoutExpired as error:
             reason = timeout_message(error.timeout)
@@ -165,15 +185,6 @@ class PreparedProgram:
             raise
         shutil.rmtree(folder, ignore_errors=True)
         return outcome
-
-    def _row(self, values: Any) -> dict[str, Any]:
-        if isinstance(values, Mapping):
-            return dict(values)
-        row = dict(zip(self.names, values, strict=True))
-        for name, is_integer in zip(self.names, self.integers, strict=False):
-            if is_integer:
-                row[name] = round(row[name])
-        return row
 
     def _run(self, folder: Path, row: Mapping[str, Any]) -> None:
         for template in self.templates:
@@ -220,41 +231,6 @@ class PreparedProgram:
         for note in notes:
             error.add_note(note)
         return error
-
-
-def prepare(
-    program: Program,
-    names: tuple[str, ...],
-    *,
-    integers: tuple[bool, ...] = (),
-    categories: Categories = (),
-    criteria: tuple[str, ...] | None = None,
-    timeout: float | None = None,
-    runs_here: bool = True,
-) -> PreparedProgram:
-    """Read the templates, and refuse whatever would spoil every run."""
-    templates = list(read_templates(program._sources, names))
-    _check_placeholders(program._command, templates, names)
-    _check_categories(templates, dict(zip(names, categories, strict=False)))
-    if runs_here:
-        check_installed(program._executable, program._sources)
-    reader = _reader_for(program._reader, criteria)
-    return PreparedProgram(
-        names=names,
-        integers=integers,
-        command=[program._executable, *program._command[1:]],
-        templates=templates,
-        reader=reader,
-        error_codes=program._error_codes,
-        parent=program._folder,
-        timeout=timeout,
-        fingerprint={
-            "command": shlex.join(program._command),
-            **{f"template {one.name}": one.digest() for one in templates},
-            "outcome": _describe(reader),
-            "error_codes": repr(program._error_codes),
-        },
-    )
 
 
 def _check_placeholders(

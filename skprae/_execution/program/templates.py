@@ -5,13 +5,12 @@ import os
 import re
 import stat
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from skprae._answers.delimited import likely_encodings
+from skprae._answers.delimited import decodings
 
 # "$${" is a literal "${". Any other "$" is text, as in a Nastran or SPICE comment.
 _PLACEHOLDER = re.compile(r"\$\$\{|\$\{(?P<name>[^{}\r\n]{0,200})(?P<closed>\})?")
@@ -161,13 +160,10 @@ def _texts(data: bytes) -> Iterator[tuple[str, str]]:
     Few solvers read UTF-16 or a byte order mark, which an editor adds unasked. So all
     Unicode is written as plain UTF-8. A code page is kept, byte for byte.
     """
-    for encoding in likely_encodings(data):
-        with suppress(UnicodeError):
-            text = data.decode(encoding)
-            if "\0" in text.rstrip("\0"):
-                return
-            if encoding.lower().startswith("utf"):
-                yield text.removeprefix("\ufeff"), "utf-8"
-                return
-            if text.encode(encoding) == data:
-                yield text, encoding
+    for text, encoding in decodings(data):
+        if "\0" in text.rstrip("\0"):
+            return
+        if encoding.startswith("utf"):
+            yield text.removeprefix("\ufeff"), "utf-8"
+        elif text.encode(encoding, errors="replace") == data:
+            yield text, encoding
