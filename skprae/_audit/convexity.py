@@ -38,7 +38,7 @@ def averages(
     safe = safe[(X[safe][:, logged] > 0).all(axis=1)]
     ends = np.unique(np.sort(rng.choice(safe, (n if len(safe) else 0, 2))), axis=0)
     # A discrete input is rounded towards safety, which takes a sign.
-    unsigned = space.atomic & [kind not in (1, -1) for kind in claim.kinds]
+    unsigned = space.atomic & (claim.signs == 0)
     differs = X[ends[:, 0]] != X[ends[:, 1]]
     ends = ends[differs.any(axis=1) & ~differs[:, unsigned].any(axis=1)]
     a, b = X[ends.T]

@@ -170,7 +170,7 @@ class Diagnosis:
     def _slopes_against(self) -> Bools:
         """For each input, whether a plane through the outcomes denies its sign."""
         columns, rows = self.space.columns, np.isfinite(self.doubt.margin)
-        signs = np.array([k if k in (1, -1) else 0 for k in self.claim.kinds])
+        signs = self.claim.signs
         against, spare = np.zeros(len(signs), bool), rows.sum() - len(columns) - 1
         if spare < 1:
             return against

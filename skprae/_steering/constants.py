@@ -16,8 +16,7 @@ class VaryingConstants:
         varies = space.constant & ~space.assumptions.fixed
         self.columns = np.setdiff1d(np.flatnonzero(varies), space.columns)
         self._own = space.typical[self.columns]
-        kinds = [claim.kinds[j] for j in self.columns]
-        self.signs = np.array([kind if kind in (1, -1) else 0 for kind in kinds], float)
+        self.signs = claim.signs[self.columns]
         self._logged = np.array(
             [bool(claim.convex and claim.convex[j] == "log") for j in self.columns],
             bool,

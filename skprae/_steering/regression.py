@@ -79,10 +79,8 @@ class Regression:
     ) -> None:
         self._flexible, self._rivals = flexible, rivals
         self._space, self._claim, self._units, self._rng = space, claim, units, rng
-        kinds = [claim.kinds[j] for j in space.columns]
-        signs = [kind if kind in (1, -1) else 0 for kind in kinds]
         self.constants = VaryingConstants(space, claim)
-        self._signs = np.append(signs, self.constants.signs)
+        self._signs = claim.signs[np.append(space.columns, self.constants.columns)]
         self._models: list[Regressor] = []
         self._records = np.ones((3, 3))  # For each model, sums that `score` keeps.
         self._n_tuned, self._best = 0, 0
