@@ -78,7 +78,7 @@ class Staircase:
 
     def whole(self) -> OuterBoxes:
         """One box that covers everything."""
-        return self._label(self.lo[None].copy(), self.hi[None].copy())
+        return self.label(self.lo[None].copy(), self.hi[None].copy())
 
     def split(self, boxes: OuterBoxes) -> OuterBoxes:
         """Smaller boxes that hold the same outer points. None given may be clear."""
@@ -90,7 +90,7 @@ class Staircase:
         if pin.any():
             columns = self.pairs[loose[pin].argmax(axis=1)]
             parts += [self._pin(boxes.take(pin), column) for column in columns.T]
-        return self._label(*map(np.concatenate, zip(*parts, strict=True)))
+        return self.label(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _slabs(self, boxes: OuterBoxes) -> tuple[Floats, Floats]:
         """The splitter's boxes leave out their lower ends, and ours hold them."""
@@ -116,7 +116,8 @@ class Staircase:
         lower[at] = upper[at] = zero
         return lower[possible], upper[possible]
 
-    def _label(self, lower: Floats, upper: Floats) -> OuterBoxes:
+    def label(self, lower: Floats, upper: Floats) -> OuterBoxes:
+        """These boxes, with which of them are clear."""
         loose = self._loose_pairs(lower, upper).any(axis=1)
         return OuterBoxes(lower, upper, ~loose & self.contains(lower))
 
@@ -137,11 +138,6 @@ class BoxQueue:
 
     def __len__(self) -> int:
         return len(self._slots)
-
-    @property
-    def clear(self) -> Bools:
-        """For each box, in the order of `scores`, whether it is clear."""
-        return self._store.clear[self._slots]
 
     def peek(self, rows: Ints | slice = slice(None)) -> OuterBoxes:
         """Copies of the boxes at these places of `scores`."""

@@ -3,12 +3,7 @@
 import numpy as np
 from sklearn.utils import Bunch
 
-from skprae._deep_prae.dominating.estimates import (
-    lower_bound,
-    mass_estimate,
-    upper_bound,
-)
-from skprae._deep_prae.dominating.proposal import Proposal, Sample
+from skprae._deep_prae.dominating.sample import Sample
 from skprae._typing import Bools
 
 
@@ -19,23 +14,17 @@ def draws_to_run(draws: Sample, max_calls: int) -> Bools:
 
 
 def weigh_runs(
-    outer: Proposal,
-    draws: Sample,
-    run: Bools,
-    y: Bools,
-    certified: bool,
-    guess: float,
-    alpha: float,
+    draws: Sample, run: Bools, y: Bools, certified: bool, guess: float, alpha: float
 ) -> Bunch:
     """`y` says which of the draws that were `run` failed. `guess` is made before."""
     failed = np.zeros_like(run)
     failed[run] = y
     # Thinning may, seldom, leave more draws than calls. Those run stand for all.
     stands_for = np.sum(draws.weights > 0) / max(len(y), 1)
-    probability, relative_error = mass_estimate(draws, failed * stands_for)
+    probability, relative_error = draws.estimate(failed * stands_for)
     unknown = ~(run & draws.faithful) & ~draws.decided
-    upper = upper_bound(outer, draws, failed | unknown, alpha) if certified else 1.0
-    lower = lower_bound(draws, failed & draws.faithful, guess, alpha)
+    upper = draws.upper_bound(failed | unknown, alpha) if certified else 1.0
+    lower = draws.lower_bound(failed & draws.faithful, guess, alpha)
     return Bunch(
         probability=probability,
         relative_error=relative_error,

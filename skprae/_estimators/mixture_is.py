@@ -10,14 +10,10 @@ from sklearn.utils import Bunch, ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skprae._deep_prae.dominating.counting import RandomRows, intersect
-from skprae._deep_prae.dominating.estimates import (
-    lower_bound,
-    mass_estimate,
-    upper_bound,
-)
 from skprae._deep_prae.dominating.guess import guess_probability
-from skprae._deep_prae.dominating.proposal import Proposal, Sample
+from skprae._deep_prae.dominating.proposal import Proposal
 from skprae._deep_prae.dominating.regions import Region
+from skprae._deep_prae.dominating.sample import Sample
 from skprae._estimators.advice import refuse_permutation_importance, warn_if_wide
 from skprae._estimators.base import check_option, is_count
 from skprae._estimators.columns import check_centers, check_columns, warn_of_lost_names
@@ -215,9 +211,9 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         self._search(outer, inner, rng.permutation(rows), rng)
         alpha = self._alpha * (1 if self.sampled_from is None else _SAMPLING_SHARE)
         draws = outer.draw(self.n_samples, rng, thin=True)
-        lower, upper = self._measure(outer, draws, inner, alpha, rng)
+        lower, upper = self._measure(draws, inner, alpha, rng)
         if table is not None:
-            sets = (outer, draws) if self.certified_ else None
+            sets = draws if self.certified_ else None
             share = self._alpha - alpha
             counted = table.bounds(rows, failed, n_wrong, sets, share, rng)
             lower, upper = intersect((lower, upper), counted)
@@ -396,7 +392,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             X, y, draws.inside[run], self._region("inner").contains(X)
         )
         guess = self.outer_probability_
-        return weigh_runs(outer, draws, run, y, certified, guess, self._alpha)
+        return weigh_runs(draws, run, y, certified, guess, self._alpha)
 
     @property
     def _alpha(self) -> float:
@@ -438,24 +434,19 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         self._cache, self._seed = outer, int(rng.integers(2**63))
 
     def _measure(
-        self,
-        outer: Proposal,
-        draws: Sample,
-        inner: Proposal,
-        alpha: float,
-        rng: np.random.Generator,
+        self, draws: Sample, inner: Proposal, alpha: float, rng: np.random.Generator
     ) -> tuple[float, float]:
         """Estimate the mass of each set, and give the bounds that the sets prove."""
         pilot, within = inner.draw(_PILOT, rng), inner.draw(self.n_samples, rng)
-        found = mass_estimate(draws, draws.inside)
+        found = draws.estimate(draws.inside)
         self.outer_probability_, self.outer_relative_error_ = found
-        found = mass_estimate(within, within.inside)
+        found = within.estimate(within.inside)
         self.inner_probability_, self.inner_relative_error_ = found
         if not self.certified_:
             return 0.0, 1.0
-        guess = mass_estimate(pilot, pilot.decided)[0] or float(pilot.weights.min())
-        lower = lower_bound(within, within.decided, guess, alpha)
-        return lower, upper_bound(outer, draws, ~draws.decided, alpha)
+        guess = pilot.estimate(pilot.decided)[0] or float(pilot.weights.min())
+        lower = within.lower_bound(within.decided, guess, alpha)
+        return lower, draws.upper_bound(~draws.decided, alpha)
 
     def _draw(self, n_samples: int, random_state: Any, thin: bool) -> Sample:
         check_is_fitted(self)

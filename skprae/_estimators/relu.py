@@ -11,9 +11,14 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
 from skprae._deep_prae.calibration.anchors import DiagonalRays, add_anchors
-from skprae._deep_prae.calibration.calibrate import PROVERS, calibrate
+from skprae._deep_prae.calibration.calibrate import calibrate
 from skprae._deep_prae.calibration.region import NetworkRegion
-from skprae._deep_prae.calibration.threshold import Limits, Threshold, prove_threshold
+from skprae._deep_prae.calibration.threshold import (
+    METHODS,
+    Limits,
+    Threshold,
+    prove_threshold,
+)
 from skprae._deep_prae.network.relu_network import ReLUNetwork
 from skprae._deep_prae.staircase import Staircase
 from skprae._estimators.base import (
@@ -299,7 +304,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
     ) -> Self:
         check_is_fitted(self)
         self._check_parameters()
-        check_option("method", method, tuple(PROVERS))
+        check_option("method", method, tuple(METHODS))
         if (X is None) != (y is None):
             raise ValueError("Give both X and y, or neither.")
         old = {name: self._region(name) for name in self._regions}
@@ -326,7 +331,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         network = self._train(staircase, side) if old is None else old.network
         limit = np.inf if self.time_limit is None else float(self.time_limit)
         start = time.monotonic()
-        region, proof = calibrate(network, staircase, old, method, limit)
+        region, proof = calibrate(network, staircase, old, METHODS[method], limit)
         seconds = time.monotonic() - start
         n_units = sum(map(len, network.biases[:-1])) if self.module is None else 0
         region, loss = add_anchors(region, self._rays(staircase, side), n_units**2)

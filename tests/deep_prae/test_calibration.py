@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from unittest import mock
 
 import mip
 import numpy as np
@@ -9,9 +10,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from skprae._deep_prae.calibration import mip_threshold, threshold
-from skprae._deep_prae.calibration.mip_threshold import prove_threshold_by_mip
-from skprae._deep_prae.calibration.threshold import Limits, prove_threshold
+from skprae._deep_prae.calibration import threshold
+from skprae._deep_prae.calibration.threshold import METHODS, Limits, prove_threshold
 from skprae._deep_prae.network.bounds import bound_boxes, unit_ranges
 from skprae._deep_prae.network.formulation import Programme, formulate
 from skprae._deep_prae.network.relu_network import ReLUNetwork
@@ -19,7 +19,17 @@ from skprae._deep_prae.network.solver import Solution, solve
 from skprae._deep_prae.staircase import Staircase
 
 NO_PAIRS = np.empty((0, 2), dtype=np.intp)
-CBC_ONLY = Limits(halve=False, solves=1000)
+
+
+def prove_without_halving(network, staircase, limits=None):
+    """As if halving had failed, so that the solver gets all that is left."""
+    prune = threshold._Search.prune
+
+    def skip(search, halve):
+        return "work_limit" if halve else prune(search, halve)
+
+    with mock.patch.object(threshold._Search, "prune", skip):
+        return prove_threshold(network, staircase, limits=limits or Limits(solves=1000))
 
 
 def random_network(rng, *sizes, increasing=False):
@@ -136,8 +146,8 @@ def test_kappa_matches_the_direct_mip(sizes, seed):
     exact = direct_minimum(network, staircase)
     for proof in (
         prove_threshold(network, staircase),
-        prove_threshold(network, staircase, limits=CBC_ONLY),
-        prove_threshold_by_mip(network, staircase),
+        prove_without_halving(network, staircase),
+        prove_threshold(network, staircase, limits=METHODS["mip"]),
     ):
         assert proof.status == "optimal"
         assert exact - 2e-3 <= proof.kappa <= exact + 1e-5
@@ -151,23 +161,32 @@ def test_kappa_holds_when_a_limit_cuts_the_search_short(increasing):
     staircase = random_staircase(rng, 4, 12)
     exact = direct_minimum(network, staircase)
     late = prove_threshold(network, staircase, seconds=0)
-    idle = prove_threshold(network, staircase, limits=Limits(work=0))
+    idle = prove_threshold(network, staircase, limits=Limits(work=1))
     assert (late.status, idle.status) == ("time_limit", "work_limit")
     assert max(late.kappa, idle.kappa) < exact
     for work, solves, nodes in [(1e3, 0, 1), (1e5, 2, 1), (1e6, 1, 1), (1e8, 30, 1)]:
-        limits = Limits(work, solves == 0, solves, nodes)
-        assert prove_threshold(network, staircase, limits=limits).kappa <= exact + 1e-5
+        prove = prove_without_halving if solves else prove_threshold
+        limits = Limits(work, solves, nodes)
+        assert prove(network, staircase, limits=limits).kappa <= exact + 1e-5
 
 
 @pytest.mark.parametrize("solves", [0, 1, 3])
-def test_cbc_alone_holds_when_cut_short(solves, monkeypatch):
-    monkeypatch.setattr(mip_threshold, "_MAX_SOLVES", solves)
+def test_cbc_alone_holds_when_cut_short(solves):
     rng = np.random.default_rng(1)
     network = random_network(rng, 3, 6, increasing=True)
     staircase = random_staircase(rng, 3, 12)
-    proof = prove_threshold_by_mip(network, staircase)
+    proof = prove_threshold(network, staircase, limits=Limits(0, solves))
     assert (proof.status, proof.n_solves) == ("work_limit", solves)
     assert -np.inf < proof.kappa <= direct_minimum(network, staircase)
+
+
+def test_cbc_alone_ignores_points_that_stand_for_no_input():
+    # Where one column is 0, as the pair demands, -x - y is at least -1.
+    network = ReLUNetwork([np.eye(2), -np.ones((2, 1))], [np.zeros(2), np.zeros(1)])
+    safe, pair = np.array([[0.5, 0.0]]), np.array([[0, 1]])
+    staircase = Staircase(safe, np.zeros(2), np.ones(2), pair)
+    proof = prove_threshold(network, staircase, limits=METHODS["mip"])
+    assert -1.001 < proof.kappa <= -1
 
 
 def test_cbc_closes_the_gap_that_halving_leaves():
@@ -188,7 +207,7 @@ def test_a_solver_bound_above_a_replayed_point_is_dropped(monkeypatch):
     monkeypatch.setattr(threshold, "solve", liar)
     rng = np.random.default_rng(0)
     network, staircase = random_network(rng, 8, 12), random_staircase(rng, 8, 1)
-    proof = prove_threshold(network, staircase, limits=CBC_ONLY)
+    proof = prove_without_halving(network, staircase)
     assert proof.status == "solver_error"
     assert proof.kappa <= direct_minimum(network, staircase)
 

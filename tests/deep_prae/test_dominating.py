@@ -10,7 +10,6 @@ from scipy import optimize, stats
 from skprae._deep_prae.calibration.region import NetworkRegion
 from skprae._deep_prae.dominating import base_sampler, completeness, search
 from skprae._deep_prae.dominating.completeness import complete
-from skprae._deep_prae.dominating.estimates import lower_bound, upper_bound
 from skprae._deep_prae.dominating.proposal import Proposal
 from skprae._deep_prae.dominating.regions import Region, View
 from skprae._deep_prae.network.relu_network import ReLUNetwork
@@ -89,7 +88,7 @@ def test_weighted_draws_match_naive_monte_carlo_under_the_ceiling(seed):
     assert region.contains(points).all()
     if not region.inner:
         assert found.values(~found.decided).max() <= found.ceiling
-        assert naive.mean() - 4 * error <= proposal.sure_upper
+        assert naive.mean() - 4 * error <= found.sure_upper
 
 
 @pytest.mark.parametrize("law", ["gaussian", "marginals"])
@@ -159,8 +158,8 @@ def test_a_failed_solver_costs_no_validity(monkeypatch):
     rng, region = np.random.default_rng(0), half_spaces(np.eye(2), [6.0, 6.0])
     proposal, _ = fitted(region, stats.multivariate_normal([0, 0]), rng, max_points=1)
     found, p = proposal.draw(5000, rng), 2 * stats.norm.sf(6)
-    assert 0.7 * p < lower_bound(found, found.inside, p, 1e-3) < p
-    assert p < upper_bound(proposal, found, ~found.decided, 1e-3) < 1.3 * p
+    assert 0.7 * p < found.lower_bound(found.inside, p, 1e-3) < p
+    assert p < found.upper_bound(~found.decided, 1e-3) < 1.3 * p
 
 
 def from_one_point(region, law, max_points=100):

@@ -2,20 +2,17 @@
 
 import numpy as np
 
-from skprae._deep_prae.calibration.mip_threshold import prove_threshold_by_mip
 from skprae._deep_prae.calibration.region import NetworkRegion
-from skprae._deep_prae.calibration.threshold import Threshold, prove_threshold
+from skprae._deep_prae.calibration.threshold import Limits, Threshold, prove_threshold
 from skprae._deep_prae.network.relu_network import ReLUNetwork
 from skprae._deep_prae.staircase import Staircase
-
-PROVERS = {"auto": prove_threshold, "mip": prove_threshold_by_mip}
 
 
 def calibrate(
     network: ReLUNetwork,
     staircase: Staircase,
     old: NetworkRegion | None,
-    method: str,
+    limits: Limits,
     seconds: float,
 ) -> tuple[NetworkRegion, Threshold]:
     """The network's region and its proof. `old` is its region for earlier runs."""
@@ -30,7 +27,7 @@ def calibrate(
         # A conflict may have taken an anchor out of the hull.
         anchors = old.anchors[~staircase.contains(old.anchors)]
     share = seconds / len(staircases)
-    proofs = [PROVERS[method](network, each, share) for each in staircases]
+    proofs = [prove_threshold(network, each, share, limits) for each in staircases]
     larger = old is None or proofs[0].kappa >= min(old.kappa, proofs[-1].kappa)
     proof, box = (proofs[0], staircases[0]) if larger else (proofs[-1], staircases[-1])
     return NetworkRegion(network, proof.kappa, box.lo, box.hi, anchors), proof

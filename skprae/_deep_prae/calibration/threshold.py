@@ -5,6 +5,9 @@ least of the bounds of the queued boxes and of the closed ones. It holds at the 
 when one box covers everything, and each step keeps it: cutting along the staircase
 drops only safe points, halving drops nothing, shrinking to a face keeps a box's
 minimum, and the solver only raises one box's bound. So the search may stop anywhere.
+
+With no work for cheap bounds, CBC alone gives a second opinion. It then bounds every
+box, and no use is made of the network's monotonicity.
 """
 
 import time
@@ -12,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skprae._deep_prae.network.bounds import BoxBounds, bound_boxes
+from skprae._deep_prae.network.bounds import bound_boxes
 from skprae._deep_prae.network.formulation import formulate
 from skprae._deep_prae.network.relu_network import ReLUNetwork
 from skprae._deep_prae.network.solver import Status, solve
@@ -31,9 +34,12 @@ class Limits(NamedTuple):
     """Limits on work. Unlike the clock, they give the same answer on every run."""
 
     work: float = 6e9  # For cheap bounds in each pass, roughly in multiplications.
-    halve: bool = True  # Whether to try cheap bounds alone first.
     solves: int = 48
     nodes: int = 1000  # For each solve.
+
+
+# The limits of "mip" end a search that has no time limit, after minutes by default.
+METHODS = {"auto": Limits(), "mip": Limits(work=0, solves=20_000, nodes=10_000)}
 
 
 class Threshold(NamedTuple):
@@ -51,80 +57,41 @@ def prove_threshold(
     network: ReLUNetwork,
     staircase: Staircase,
     seconds: float = np.inf,
-    limits: Limits | None = None,
+    limits: Limits = METHODS["auto"],
 ) -> Threshold:
     """Bound the network from below on the staircase's outer set."""
-    deadline, limits = time.monotonic() + seconds, limits or Limits()
-    rounding = rounding_of(network, staircase)
-    search = _Search(network, staircase)
-    status: Status = "work_limit"
-    least = -np.inf
-    if limits.halve or search.increasing:
-        status = search.prune(limits.work, deadline, halve=True)
-        least = search.least()
-    if status == "work_limit" and limits.solves and not search.increasing:
-        # Halving closes most gaps, but where it fails it leaves too many boxes for the
-        # solver. So start again, keeping the best point, and hand it whole boxes.
-        search.restart()
-        status = search.prune(limits.work, deadline, halve=False)
-        if status == "work_limit":
-            status = search.solve(limits, deadline, to_beat=least)
-        least = max(least, search.least())
-    kappa, gap = conclude(network, staircase, least, search.best, rounding)
-    counts = search.n_boxes, search.n_solves
-    return Threshold(kappa, gap, status, *counts, search.witnesses)
-
-
-def rounding_of(network: ReLUNetwork, staircase: Staircase) -> float:
-    """A finite bound on the network's rounding error in the staircase's box."""
+    deadline = time.monotonic() + seconds
     rounding = network.rounding_error(staircase.lo, staircase.hi)
     if not np.isfinite(rounding):
         raise ValueError(
             "The network's weights are not finite, or its output overflows on these "
             "inputs. Scale the features."
         )
-    return rounding
-
-
-def conclude(
-    network: ReLUNetwork,
-    staircase: Staircase,
-    least: float,
-    best: float,
-    rounding: float,
-) -> tuple[float, float]:
-    """Kappa and its gap, from a proved bound and the least output that was seen."""
-    least = min(least, best)
+    search = _Search(network, staircase, limits, deadline)
+    status, least = search.run()
+    whole = staircase.lo[None], staircase.hi[None]
+    if least == -np.inf:  # CBC proved nothing, and kappa must be finite.
+        least = bound_boxes(network, *whole).least[0]
     if least == np.inf:
         # The box holds no outer point, so any value above the network's will do.
-        most = -bound_boxes(-network, staircase.lo[None], staircase.hi[None]).least[0]
-        return float(most + 2 * rounding + 1.0), 0.0
-    kappa = least - 2 * rounding  # Once for the proof and once for prediction.
-    return float(kappa), float(best - kappa)
-
-
-def solve_box(
-    network: ReLUNetwork, box: OuterBoxes, max_nodes: int, seconds: float
-) -> tuple[Status, float, Floats]:
-    """CBC's outcome and bound on one box, and the points that it was checked at."""
-    lower, upper = box.lower[0], box.upper[0]
-    outcome, bound, point = solve(formulate(network, lower, upper), max_nodes, seconds)
-    points = [lower, upper]
-    if point is not None:
-        points.append(lower + point[: len(lower)] * (upper - lower))
-    probes = np.clip(points, lower, upper)
-    # Replay through the real network: a bound above a real output is false.
-    if bound > network(probes).min() + network.rounding_error(lower, upper):
-        return "solver_error", -np.inf, probes
-    return outcome, bound, probes
+        most = -bound_boxes(-network, *whole).least[0]
+        kappa, gap = float(most + 2 * rounding + 1.0), 0.0
+    else:
+        kappa = float(least - 2 * rounding)  # For the proof, and for prediction.
+        gap = float(search.best - kappa)
+    counts = search.n_boxes, search.n_solves
+    return Threshold(kappa, gap, status, *counts, search.witnesses)
 
 
 class _Search:
     """Branch and bound, lowest box first."""
 
-    def __init__(self, network: ReLUNetwork, staircase: Staircase) -> None:
+    def __init__(
+        self, network: ReLUNetwork, staircase: Staircase, limits: Limits, end: float
+    ) -> None:
         self.network, self.staircase = network, staircase
-        self.increasing = network.is_increasing()
+        self.limits, self.deadline = limits, end
+        self.increasing = limits.work > 0 and network.is_increasing()
         d = len(staircase.lo)
         ends = np.vstack([staircase.safe, staircase.lo, staircase.hi])
         self.tolerance = 0.0 if self.increasing else _TOLERANCE * network(ends).std()
@@ -139,6 +106,18 @@ class _Search:
         self.n_boxes = self.n_solves = 0
         self.restart()
 
+    def run(self) -> tuple[Status, float]:
+        """Why the search ended, and the bound that it proved."""
+        status, least = self.prune(halve=True), self.least()
+        if status == "work_limit" and self.limits.solves and not self.increasing:
+            # Halving closes most gaps, but where it fails it leaves too many boxes for
+            # the solver. So start again, keeping the best point, with whole boxes.
+            self.restart()
+            status = self.prune(halve=False)
+            if status == "work_limit":
+                status = self.solve(to_beat=least)
+        return status, min(max(least, self.least()), self.best)
+
     def restart(self) -> None:
         """Go back to one box that covers everything."""
         self.queue = BoxQueue(len(self.staircase.lo))
@@ -149,15 +128,15 @@ class _Search:
         """The bound proved so far."""
         return float(self.queue.scores.min(initial=self.closed))
 
-    def prune(self, work: float, deadline: float, halve: bool) -> Status:
+    def prune(self, halve: bool) -> Status:
         """Split boxes and bound them cheaply. Clear boxes are halved or set aside."""
         queue, d = self.queue, len(self.staircase.lo)
         aside: list[tuple[OuterBoxes, Floats]] = []
         most = max(1, int(_BATCH_WORK / (self.box_cost * d)))
-        max_boxes = self.n_boxes + work / self.box_cost
+        max_boxes = self.n_boxes + self.limits.work / self.box_cost
         late = False
         while len(queue) and self.n_boxes < max_boxes:
-            late = time.monotonic() >= deadline
+            late = time.monotonic() >= self.deadline
             if late or 2 * d * len(queue) >= _MAX_FLOATS:
                 break
             boxes, scores = queue.pop(min(most, max(128, len(queue) // 32)))
@@ -175,42 +154,61 @@ class _Search:
             return "optimal"
         return "time_limit" if late else "work_limit"
 
-    def solve(self, limits: Limits, deadline: float, to_beat: float) -> Status:
+    def solve(self, to_beat: float) -> Status:
         """Give the solver the boxes that may still hold the minimum."""
         queue = self.queue
         status: Status = "optimal"
         # A box whose bound is above that of a closed box cannot change kappa.
         while len(queue) and queue.scores.min() < self.closed:
-            if self.n_solves >= limits.solves or not queue.clear[queue.scores.argmin()]:
-                return "work_limit"
-            if (seconds := deadline - time.monotonic()) <= 0:
-                return "time_limit"
             row = np.array([queue.scores.argmin()])
-            box, cheap = queue.peek(row), queue.scores[row[0]]
+            box, known = queue.peek(row), queue.scores[row[0]]
+            # If cheap bounds did not get to the clear boxes, a few solves will not.
+            hopeless = self.limits.work > 0 and not box.clear[0]
+            if hopeless or self.n_solves >= self.limits.solves:
+                return "work_limit"
+            if (seconds := self.deadline - time.monotonic()) <= 0:
+                return "time_limit"
             queue.remove(row)
-            outcome, bound, probes = solve_box(self.network, box, limits.nodes, seconds)
-            self.n_solves += 1
-            self._witness(probes)
-            self.closed = min(self.closed, max(bound, cheap))
+            outcome, bound = self._solve_box(box.lower[0], box.upper[0], seconds)
+            if not box.clear[0]:
+                self._admit(self.staircase.split(box), max(bound, known))
+                continue
+            self.closed = min(self.closed, max(bound, known))
             if outcome != "optimal" and bound < self.best - self.tolerance:
                 status = outcome
-            if outcome == "time_limit" or (
-                status != "optimal" and self.closed < to_beat
-            ):
+            is_beaten = status != "optimal" and self.closed < to_beat
+            if outcome == "time_limit" or is_beaten:
                 return outcome
             self._close_hopeless()
         return status
 
-    def _bound(self, boxes: OuterBoxes) -> BoxBounds:
-        return bound_boxes(self.network, boxes.lower, boxes.upper)
+    def _solve_box(
+        self, lower: Floats, upper: Floats, seconds: float
+    ) -> tuple[Status, float]:
+        """CBC's outcome and bound on one box."""
+        network = self.network
+        programme = formulate(network, lower, upper)
+        outcome, bound, point = solve(programme, self.limits.nodes, seconds)
+        self.n_solves += 1
+        points = [lower, upper]
+        if point is not None:
+            points.append(lower + point[: len(lower)] * (upper - lower))
+        probes = np.clip(points, lower, upper)
+        self._witness(probes[self.staircase.label(probes, probes).clear])
+        # Replay through the real network: a bound above a real output is false.
+        if bound > network(probes).min() + network.rounding_error(lower, upper):
+            return "solver_error", -np.inf
+        return outcome, bound
 
     def _admit(self, boxes: OuterBoxes, floor: float) -> None:
         """Queue new boxes, on which the output is already known to reach `floor`."""
         self.n_boxes += len(boxes.clear)
         if self.increasing:
             scores, points = self.network(boxes.lower), boxes.lower
+        elif self.limits.work:
+            scores, points, *_ = bound_boxes(self.network, boxes.lower, boxes.upper)
         else:
-            scores, points, *_ = self._bound(boxes)
+            scores, points = np.full(len(boxes.clear), -np.inf), boxes.lower
         scores, before = np.maximum(scores, floor), self.best
         promising = boxes.clear & (scores < self.best)
         self._witness(points[promising])
@@ -238,10 +236,10 @@ class _Search:
 
     def _halve(self, boxes: OuterBoxes) -> OuterBoxes:
         """Shrink clear boxes to the faces that hold their minima, and halve those."""
-        _, _, least_slope, most_slope = self._bound(boxes)
-        upper = np.where(least_slope >= 0, boxes.lower, boxes.upper)
-        lower = np.where(most_slope <= 0, upper, boxes.lower)
-        doubt = (most_slope - least_slope) * (upper - lower)
+        bounds = bound_boxes(self.network, boxes.lower, boxes.upper)
+        upper = np.where(bounds.least_slope >= 0, boxes.lower, boxes.upper)
+        lower = np.where(bounds.most_slope <= 0, upper, boxes.lower)
+        doubt = (bounds.most_slope - bounds.least_slope) * (upper - lower)
         at = np.arange(len(lower)), doubt.argmax(axis=1)
         left_upper, right_lower = upper.copy(), lower.copy()
         left_upper[at] = right_lower[at] = lower[at] + (upper[at] - lower[at]) / 2

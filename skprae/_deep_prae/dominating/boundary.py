@@ -7,7 +7,6 @@ import numpy as np
 
 from skprae._deep_prae.dominating.coordinates import FARTHEST, Coordinates
 from skprae._deep_prae.dominating.knowledge import RegionKnowledge
-from skprae._proof.dominance import maximal_rows
 from skprae._typing import Bools, Floats
 
 _HALVINGS = 14  # Of the diagonal, which leaves 0.01 standard deviations.
@@ -61,14 +60,4 @@ class BoundaryRays:
 
     def _rows(self, reach: Floats) -> Floats:
         Z = np.clip(self._Z + reach * self._ways, self._low, self._high)
-        return self._coordinates.inputs(self._coordinates.space.to_law(Z))
-
-
-def with_rows(knowledge: RegionKnowledge, X: Floats) -> RegionKnowledge:
-    """The knowledge with more free runs, less those that others imply."""
-    region = knowledge.region
-    X = np.vstack([knowledge.rows, X[region.proves(X)]])
-    U = region.view.oriented(X)
-    return RegionKnowledge(
-        knowledge.space, region, X[maximal_rows(-U if region.inner else U)]
-    )
+        return self._coordinates.rows(Z)

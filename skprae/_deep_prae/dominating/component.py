@@ -4,11 +4,12 @@ import numpy as np
 from scipy.special import log_softmax
 
 from skprae._deep_prae.dominating.base_sampler import FailingBoxes, OpenEnvelope
-from skprae._deep_prae.dominating.boundary import BoundaryRays, with_rows
+from skprae._deep_prae.dominating.boundary import BoundaryRays
 from skprae._deep_prae.dominating.coordinates import Coordinates
 from skprae._deep_prae.dominating.knowledge import RegionKnowledge, space_of
 from skprae._deep_prae.dominating.regions import Region
 from skprae._deep_prae.dominating.search import Point, dominating_points
+from skprae._proof.dominance import maximal_rows
 from skprae._proof.tilts import Tilts
 from skprae._typing import Bools, Floats
 from skprae.distributions._inputs import Inputs
@@ -31,14 +32,14 @@ class Component:
         self.region = region
         self.space = space_of(region, inputs)
         self.coordinates = Coordinates(self.space)
-        self._know(
-            RegionKnowledge(self.space, region, np.empty((0, inputs.n_features)))
-        )
+        self._know(np.empty((0, inputs.n_features)))
         self.set_tilts(np.zeros((1, inputs.n_features)), np.zeros(1))
 
     def add_rows(self, X: Floats) -> None:
-        """Give boxes to those of these rows that the set proves."""
-        self._know(with_rows(self.knowledge, X))
+        """Give boxes to the rows that the set proves, unless others imply them."""
+        X = np.vstack([self.knowledge.rows, X[self.region.proves(X)]])
+        U = self.region.view.oriented(X)
+        self._know(X[maximal_rows(-U if self.region.inner else U)])
 
     def refine(self, rng: np.random.Generator) -> None:
         """Add free runs where the base sampler wastes draws, or has none."""
@@ -49,12 +50,12 @@ class Component:
             self.add_rows(self._rays(Z).corners())
             return
         for _ in range(_MAX_ROUNDS):
-            mass, Z = self.mass, self._pilot(rng)
-            wasted = Z[self.region.proves(self._rough_rows(Z))]
+            mass, Z = self.base.mass, self._pilot(rng)
+            wasted = Z[self.region.proves(self.coordinates.rows(Z))]
             if len(wasted) <= _MAX_WASTE * len(Z):
                 break
             self.add_rows(self._rays(wasted[:_NEW_ROWS]).corners())
-            if self.mass > _LEAST_PROGRESS * mass:
+            if self.base.mass > _LEAST_PROGRESS * mass:
                 break
 
     def search(
@@ -87,7 +88,7 @@ class Component:
         To `thin` an envelope is to keep its draws with the chance 1 / height, which
         leaves the inputs' own density. The others have no weight, and are left out.
         """
-        share = share if self.mass > 0 else 0.0
+        share = share if self.base.mass > 0 else 0.0
         n_base = rng.binomial(n, share)
         Z = self.tilts.sample(n - n_base, rng)
         heights = self.base.height(Z)
@@ -103,7 +104,7 @@ class Component:
             Z, heights = np.vstack([Z, more[kept]]), np.append(heights, own[kept])
         heights = np.minimum(heights, 1.0) if thin else heights
         with np.errstate(all="ignore"):
-            gain = share * heights / (self.mass or 1.0)
+            gain = share * heights / (self.base.mass or 1.0)
             gain += (1 - share) * self.tilts.height(Z)
             return Z, np.minimum(1 / gain, _HEAVIEST)
 
@@ -118,31 +119,24 @@ class Component:
 
     def thinned_mass(self, rng: np.random.Generator) -> float:
         """An estimate, on the high side, of what thinning leaves of the envelope."""
-        if not self.mass:
+        if not self.base.mass:
             return 0.0
         kept, _ = self.draw(_CHUNK, 1.0, True, rng)
-        return self.mass * (len(kept) + _SPARE_COUNT) / _CHUNK
+        return self.base.mass * (len(kept) + _SPARE_COUNT) / _CHUNK
 
-    def _know(self, knowledge: RegionKnowledge) -> None:
-        self.knowledge = knowledge
-        self.base: OpenEnvelope | FailingBoxes
-        if self.region.inner:
-            self.base = FailingBoxes(knowledge)
-        else:
-            self.base = OpenEnvelope(knowledge)
-        self.mass = self.base.mass
+    def _know(self, rows: Floats) -> None:
+        self.knowledge = RegionKnowledge(self.space, self.region, rows)
+        sampler = FailingBoxes if self.region.inner else OpenEnvelope
+        self.base: OpenEnvelope | FailingBoxes = sampler(self.knowledge)
 
     def _pilot(self, rng: np.random.Generator) -> Floats:
-        if not self.mass:
+        if not self.base.mass:
             return self.tilts.sample(_PILOT, rng)
         Z = rng.permutation(self.base.sample(_PILOT, rng))
         return Z[self.base.height(Z) > 0]
 
     def _rays(self, Z: Floats) -> BoundaryRays:
         return BoundaryRays(self.knowledge, self.coordinates, Z)
-
-    def _rough_rows(self, Z: Floats) -> Floats:
-        return self.coordinates.inputs(self.space.to_law(Z))
 
     def _rows(self, Z: Floats, rng: np.random.Generator) -> Floats:
         X = self.space.rows(Z, rng)

@@ -38,6 +38,10 @@ class Coordinates:
                 X[:, j] = np.interp(W[:, k], self._w[k], self._x[k])
         return X
 
+    def rows(self, Z: Floats) -> Floats:
+        """The same, from the scores of the proof."""
+        return self.inputs(self.space.to_law(Z))
+
     def locate(self, X: Floats) -> Floats:
         """The w of each row. For an atom, the likeliest of those that lead to it."""
         W = self._varying(X)

@@ -19,8 +19,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import logsumexp
 
-from skprae._deep_prae.dominating.estimates import upper_bound
-from skprae._deep_prae.dominating.proposal import Proposal, Sample
+from skprae._deep_prae.dominating.sample import Sample
 from skprae._proof.sample_mean import (
     clopper_pearson,
     mean_lower_bound,
@@ -88,7 +87,7 @@ class RandomRows:
         X: Floats,
         failed: Bools,
         n_wrong: int,
-        outer: tuple[Proposal, Sample] | None,
+        outer: Sample | None,
         alpha: float,
         rng: np.random.Generator,
     ) -> tuple[float, float]:
@@ -108,10 +107,9 @@ class RandomRows:
         lower, upper, alpha = 0.0, 1.0, alpha / max(len(caps), 1)
         level = (1 - _DRAWS_SHARE) * alpha
         if outer is not None:
-            proposal, draws = outer
-            drawn = self._ratios(draws.X)
+            drawn = self._ratios(outer.X)
             # Where the ratio is unknown, rows count for nothing and draws in full.
-            drawn[(drawn == 0) | ~draws.faithful] = np.inf
+            drawn[(drawn == 0) | ~outer.faithful] = np.inf
         for cap in caps:
             capped = np.minimum(values[n_pilot:], cap)
             if n_wrong:
@@ -122,8 +120,8 @@ class RandomRows:
                 most = mean_upper_bound(capped, min(cap, scale), cap, level)
             lower = max(lower, float(least))
             if outer is not None:
-                excess = (1 - cap / np.maximum(drawn, cap)) * ~draws.decided
-                rest = upper_bound(proposal, draws, excess, _DRAWS_SHARE * alpha)
+                excess = (1 - cap / np.maximum(drawn, cap)) * ~outer.decided
+                rest = outer.upper_bound(excess, _DRAWS_SHARE * alpha)
                 upper = min(upper, float(most) + rest)
         return min(lower, 1.0), upper
 

@@ -4,13 +4,10 @@ One of the steering's surrogates learns the runs, and the cross-entropy method m
 the mass that it calls failing.
 """
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 from scipy.special import ndtr
-from sklearn.cluster import KMeans
-from sklearn.exceptions import ConvergenceWarning
 
 from skprae._deep_prae.dominating.coordinates import FARTHEST, Coordinates
 from skprae._deep_prae.dominating.knowledge import space_of
@@ -18,6 +15,7 @@ from skprae._deep_prae.dominating.regions import Region
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
 from skprae._steering.classifier import Classifier
+from skprae._steering.proposal import fit_proposal
 from skprae._steering.regression import Regression
 from skprae._steering.units import Units
 from skprae._typing import Bools, Floats
@@ -29,7 +27,7 @@ _MAX_INPUTS = 100  # The surrogates' cost is cubic in them.
 _N_FITTED = 320  # The most runs that a regression learns from.
 _N_FITS = 3
 _CLASSIFIER_STEPS, _LEAST_KNOT = 25, 5.0
-_MAX_ROUNDS, _ROUND, _N_ELITE, _N_MODES = 30, 2000, 200, 8
+_MAX_ROUNDS, _ROUND, _N_ELITE = 30, 2000, 200
 _N_DRAWS = 10_000
 _NORMAL_SPREAD = 1.483  # A standard deviation over the median size.
 
@@ -47,8 +45,7 @@ def guess_probability(
     space = space_of(region, inputs)
     if space.d > _MAX_INPUTS:
         return np.nan
-    coordinates = Coordinates(space)
-    Z = space.from_law(coordinates.locate(X))
+    Z = space.from_law(Coordinates(space).locate(X))
     surrogate: Surrogate
     regression, noise = _regress(space, Z, margins, rng), 0.0
     if regression.fitted:
@@ -59,7 +56,7 @@ def guess_probability(
         surrogate = _classify(space, Z, failed, rng)
     else:
         return np.nan
-    tilts = _tilts_to_failure(surrogate, coordinates, rng)
+    tilts = _tilts_to_failure(surrogate, space, rng)
     draws = tilts.sample(_N_DRAWS, rng)
     beyond = surrogate(draws)
     chances = ndtr(beyond / noise) if noise else beyond > 0
@@ -111,10 +108,9 @@ def _classify(
 
 
 def _tilts_to_failure(
-    surrogate: Surrogate, coordinates: Coordinates, rng: np.random.Generator
+    surrogate: Surrogate, space: Space, rng: np.random.Generator
 ) -> Tilts:
     """Tilts to the clusters of the worst draws, again and again until those fail."""
-    space = coordinates.space
     tilts, reached = Tilts(space, np.zeros((1, space.d)), np.zeros(1)), -np.inf
     for _ in range(_MAX_ROUNDS):
         Z = tilts.sample(_ROUND, rng)
@@ -123,15 +119,6 @@ def _tilts_to_failure(
         if not level > reached or np.abs(Z).max() > FARTHEST:
             break
         elite, reached = Z[beyond >= level], level
-        with warnings.catch_warnings():  # A discrete law may have fewer points.
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            modes = KMeans(_N_MODES, n_init=1, random_state=0).fit_predict(elite)
-        modes = np.unique(modes, return_inverse=True)[1]
-        W, heights = space.to_law(elite), tilts.height(elite).clip(1e-300, 1e300)
-        means = [
-            np.average(W[own], axis=0, weights=heights[own].min() / heights[own])
-            for own in (modes == k for k in range(modes.max() + 1))
-        ]
-        shares = np.log(np.bincount(modes) / len(modes))
-        tilts = Tilts(space, coordinates.rates(np.array(means))[0], shares)
+        heights = tilts.height(elite).clip(1e-300, 1e300)
+        tilts = fit_proposal(space, elite, heights.min() / heights, rng)
     return tilts

@@ -6,7 +6,6 @@ others come from the tilts at the dominating points.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -14,7 +13,8 @@ from scipy import stats
 from skprae._deep_prae.dominating.completeness import complete
 from skprae._deep_prae.dominating.component import Component
 from skprae._deep_prae.dominating.regions import Region
-from skprae._typing import Bools, Floats, Ints
+from skprae._deep_prae.dominating.sample import Sample
+from skprae._typing import Floats
 from skprae.distributions._inputs import Inputs, read_distribution
 from skprae.distributions._laws import GaussianMixtureLaw
 
@@ -22,25 +22,6 @@ _BASE_SHARE = 1 / 3
 _THINNED_SHARE = _BASE_SHARE / 2  # Aimed at, so that draws seldom outnumber `n`.
 _MAX_THINNED = 500_000  # About a second's work.
 _SPARE = 1e-3  # Of draws, for components that miss the set: all inputs stay possible.
-
-
-class Sample(NamedTuple):
-    """Independent rows, weighted so that averages over them are unbiased."""
-
-    weights: Floats
-    X: Floats
-    inside: Bools  # Whether the row is in the set.
-    decided: Bools  # Whether the set proves the label of the draw.
-    faithful: Bools  # Whether the row stands for the draw, as in all but unsure tails.
-    slots: Ints  # The place of each among all draws, of which thinning left out some.
-    total: int
-    ceiling: float  # On the weights of the draws that an outer set leaves undecided.
-
-    def values(self, counts: Bools | Floats) -> Floats:
-        """For each of all draws, its weight times how much it counts."""
-        values = np.zeros(self.total)
-        values[self.slots] = counts * self.weights
-        return values
 
 
 class Proposal:
@@ -94,29 +75,18 @@ class Proposal:
             else:
                 part.add_rows(rows[k])
 
-    @property
-    def mass(self) -> float:
-        """That of the envelope of an outer set, which is at least the set's."""
-        return float(self._priors @ [part.mass for part in self.components])
-
-    @property
-    def sure_upper(self) -> float:
-        """A sure bound on the mass that an outer set leaves undecided."""
-        bounds = [part.base.sure_upper for part in self.components]
-        return float(self._priors @ bounds)
-
     def draw(self, n: int, rng: np.random.Generator, thin: bool = False) -> Sample:
         """`n` draws. With `thin`, a heavy envelope gets more, and about `n` remain."""
-        n_base = _BASE_SHARE * n
-        if thin and self.mass:
+        masses = [part.base.mass for part in self.components]
+        mass, n_base = float(self._priors @ masses), _BASE_SHARE * n
+        if thin and mass:
             left = self._priors @ [part.thinned_mass(rng) for part in self.components]
-            wanted = min(_THINNED_SHARE * n * self.mass / float(left), _MAX_THINNED)
+            wanted = min(_THINNED_SHARE * n * mass / float(left), _MAX_THINNED)
             thin, n_base = wanted > n_base, max(wanted, n_base)
         total = round(n_base + (1 - _BASE_SHARE) * n)
         share = n_base / total
 
         # Picking components by their envelopes keeps the weights under the ceiling.
-        masses = [part.mass for part in self.components]
         chances = self._priors * (self._scales if self.region.inner else masses)
         chances = chances / (chances.sum() or 1.0) + _SPARE * self._priors
         chances /= chances.sum()
@@ -131,9 +101,12 @@ class Proposal:
         order = rng.permutation(len(fields[0]))
         # Sorted, so that running only the first rows depends on earlier draws alone.
         slots = np.sort(rng.choice(total, len(order), replace=False))
-        ceiling = self.mass * (1 + _SPARE) / share
         weights, X, inside, decided, faithful = (field[order] for field in fields)
-        return Sample(weights, X, inside, decided, faithful, slots, total, ceiling)
+        ceiling = mass * (1 + _SPARE) / share
+        sure = float(self._priors @ [part.base.sure_upper for part in self.components])
+        return Sample(
+            weights, X, inside, decided, faithful, slots, total, ceiling, mass, sure
+        )
 
 
 def _components(inputs: Inputs) -> tuple[Floats, list[Inputs]]:
