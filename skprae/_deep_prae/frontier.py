@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skprae._proof.constraints import Kind, orient, source_features
+from skprae._proof.constraints import Kind, columns_with, orient, unorient
 from skprae._proof.dominance import DominanceIndex, maximal_rows
 from skprae._typing import Bools, Floats, Ints
 
@@ -39,28 +39,13 @@ def find_frontier(
     if quorum > len(rows):
         return Frontier(rows, X[:0], rows[:0])
     U = sign * orient(X[rows], kinds)
-    free = np.array([kind == 0 for kind in kinds])[source_features(kinds)]
-    groups = _close_groups(U, free, quorum)
+    groups = _close_groups(U, columns_with(kinds, 0), quorum)
     points = unorient(sign * U[groups].min(axis=1), kinds)
     # The count decides. It drops a group that differs in an input with no order.
     corners = sign * orient(points, kinds)
     kept = np.flatnonzero(DominanceIndex(U).covers(corners, quorum))
     kept = kept[maximal_rows(corners[kept])]
     return Frontier(rows, points[kept], rows[groups[kept, 0]])
-
-
-def unorient(U: Floats, kinds: Sequence[Kind], center: Floats | float = 0.0) -> Floats:
-    """The inverse of `orient`. An "abs" input comes back above its centre."""
-    first = np.unique(source_features(kinds), return_index=True)[1]
-    X, centers = U[:, first], np.broadcast_to(center, len(kinds))
-    for j, kind in enumerate(kinds):
-        if kind == "outward":
-            X[:, j] -= U[:, first[j] + 1]
-        if kind in ("abs", "outward"):
-            X[:, j] += centers[j]
-        elif kind == -1:
-            X[:, j] *= -1
-    return X
 
 
 def _close_groups(U: Floats, free: Bools, size: int) -> Ints:

@@ -70,6 +70,11 @@ class Staircase:
         """For each row, whether no safe run is at or above it."""
         return ~self._index.covers(points)
 
+    def movable(self, points: Floats) -> Bools:
+        """All coordinates but those that a pair pins to 0."""
+        paired = np.isin(np.arange(len(self.lo)), self.pairs)
+        return ~(paired & (points == 0))
+
     def spread(self) -> Floats:
         """A unit of length for each column: about the spread of the runs."""
         span = np.where(self.hi > self.lo, self.hi - self.lo, 1.0)

@@ -1,7 +1,6 @@
 """What the two classifiers share: labels, constraints, conflicts and sides."""
 
 from abc import ABCMeta, abstractmethod
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -14,9 +13,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from skprae._deep_prae.frontier import find_frontier
 from skprae._estimators.best_guess import BestGuess
-from skprae._estimators.conflicts import Conflict, describe_mixture, describe_pair
+from skprae._estimators.conflicts import describe_mixture, describe_pair
+from skprae._estimators.parameters import check_option, is_count, require
 from skprae._estimators.signs import read_signs
-from skprae._estimators.tables import read_rows, read_runs
+from skprae._estimators.tables import read_classes, read_failed, read_rows, read_runs
 from skprae._float_errors import own_float_errors
 from skprae._legacy.pickles import completed
 from skprae._proof.constraints import Kind, orient
@@ -28,36 +28,6 @@ from skprae.exceptions import MonotonicityWarning
 
 Case = tuple[Bools, Bools]  # Safe rows, and failed rows that must not lie below them.
 _NO_PAIRS = np.empty((0, 2), dtype=np.intp)
-
-
-def check_option(name: str, value: Any, options: tuple[str, ...]) -> None:
-    """Refuse a value that is not one of the options."""
-    if not isinstance(value, str) or value not in options:
-        raise ValueError(f"{name} must be one of {options}. Got {value!r}.")
-
-
-def is_count(value: Any, least: int) -> bool:
-    """Whether the value is an integer of at least `least`."""
-    whole = isinstance(value, Integral) and not isinstance(value, bool)
-    return whole and value >= least
-
-
-def read_classes(labels: ArrayLike) -> NDArray[Any]:
-    """The safe label and the failing label."""
-    classes = np.unique(labels)
-    if len(classes) > 2:
-        raise ValueError(
-            "Only binary classification is supported: a run is safe or it fails. "
-            f"Got {len(classes)} classes."
-        )
-    if len(classes) == 2:
-        return classes
-    if classes.tolist() not in ([0], [1]):
-        raise ValueError(
-            f"y holds one class, {classes.tolist()}, which could be safe or failing. "
-            "Use 0 or False for safe runs, and 1 or True for failed runs."
-        )
-    return np.array([0, 1]).astype(classes.dtype)
 
 
 def probabilities(log_odds: Floats) -> Floats:
@@ -86,12 +56,24 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
     conflicts_: NDArray[np.intp]
 
     @abstractmethod
-    def _fit(self, X: ArrayLike, y: ArrayLike, near: Bools | None = None) -> Self:
-        """`fit`, perhaps under a tolerance, within which the `near` rows lie."""
+    def _learn(self, safe_runs: Floats, failed_runs: Floats) -> None:
+        """Build the sets, given the frontiers and the extreme runs behind them."""
 
     @abstractmethod
     def _contains(self, rows: Floats, side: str) -> Bools:
         """Whether each row is in the set of that side."""
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Learn the sets from runs. A network is trained and calibrated for `side`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Inputs of the runs.
+        y : array-like of shape (n_samples,)
+            Their labels. The larger label fails.
+        """
+        return self._fit(X, y)
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
         """Label as failing the rows in the set that `side` names.
@@ -124,14 +106,21 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
         """
         return self._predict(X, "inner")
 
-    def _predict(self, X: ArrayLike, side: str) -> NDArray[Any]:
-        with own_float_errors():
-            rows = self._read_rows(X)
-            best = side == "best"
-            inside = self._log_odds(rows) > 0 if best else self._contains(rows, side)
-        return self.classes_[inside.astype(np.intp)]
+    @own_float_errors()
+    def _fit(self, X: ArrayLike, y: ArrayLike, near: Bools | None = None) -> Self:
+        """`fit`, perhaps under a tolerance, within which the `near` rows lie."""
+        self._forget()
+        self._check_parameters()
+        self._learn(*self._add_runs(X, y, near=near))
+        return self
 
     @own_float_errors()
+    def _predict(self, X: ArrayLike, side: str) -> NDArray[Any]:
+        rows = self._read_rows(X)
+        best = side == "best"
+        inside = self._log_odds(rows) > 0 if best else self._contains(rows, side)
+        return self.classes_[inside.astype(np.intp)]
+
     def _log_odds(self, rows: Floats) -> Floats:
         """Of failure, as the side "best" has them."""
         if self._guess is None:
@@ -147,11 +136,8 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
     def _check_parameters(self) -> None:
         check_option("side", self.side, ("outer", "inner", "best"))
         check_option("on_conflict", self.on_conflict, ("warn", "raise"))
-        if not is_count(self.max_mislabelled, 0):
-            raise ValueError(
-                "max_mislabelled must be a number of rows: an integer of at least 0. "
-                f"Got {self.max_mislabelled!r}."
-            )
+        wrong, wanted = self.max_mislabelled, "a number of rows: an integer from 0 up"
+        require("max_mislabelled", wrong, is_count(wrong, 0), wanted)
 
     def _forget(self) -> None:
         """Drop fitted state, so that a refit that fails leaves no stale certificate."""
@@ -220,13 +206,11 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
             known, n_seen = read_classes(labels if classes is None else classes), 0
         else:
             known, n_seen = self.classes_, self.n_samples_seen_
-        given = np.unique(labels).tolist()
-        given += [] if classes is None else np.unique(classes).tolist()
-        if unknown := [label for label in given if label not in known.tolist()]:
-            raise ValueError(f"Labels {unknown} are not among the classes {known}.")
+        if classes is not None:
+            read_failed(classes, known)  # They must be those of the first batch.
         runs = {
             "X": rows,
-            "failed": labels == known[1],
+            "failed": read_failed(labels, known),
             "number": n_seen + np.arange(len(rows)),
         }
         if not first:
@@ -262,12 +246,13 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
         suspects, mixed = fewest_to_blame(pairs, sure), _NO_PAIRS
         if len(suspects) > allowed:
             for pair in examples[examples.max(axis=1) >= n_seen][:1]:
-                self._report(describe_pair(pair, suspects, classes.tolist()[1]))
+                cause = describe_pair(pair, suspects, classes.tolist()[1])
+                self._report(cause, "Runs in a conflict decide nothing")
         elif not n_seen or self.certified_:
             mixed = numbers[self._find_mixture_conflicts(runs["X"], cases, kinds)]
             suspects = fewest_to_blame(pairs, np.append(sure, mixed[:, 1]))
             if len(suspects) > allowed:
-                self._report(describe_mixture(mixed, suspects))
+                self._report(describe_mixture(mixed, suspects), "Convexity is not used")
         return examples, mixed, suspects
 
     def _find_mixture_conflicts(
@@ -276,13 +261,10 @@ class BaseCertifiedClassifier(ClassifierMixin, BaseEstimator, metaclass=ABCMeta)
         """Pairs of rows (safe, failed) that speak against a claim beyond the order."""
         return _NO_PAIRS
 
-    def _report(self, conflict: Conflict) -> None:
+    def _report(self, cause: str, effect: str) -> None:
         if self.on_conflict == "raise":
-            raise ValueError(conflict.cause)
-        warn(
-            f"{conflict.cause} {conflict.effect}, and certified_ is False.",
-            MonotonicityWarning,
-        )
+            raise ValueError(cause)
+        warn(f"{cause} {effect}, and certified_ is False.", MonotonicityWarning)
 
     @property
     def _safe_points(self) -> Floats:

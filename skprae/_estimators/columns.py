@@ -12,13 +12,13 @@ from skprae._proof.constraints import Kind
 from skprae._typing import Floats
 from skprae._warn import warn
 from skprae.distributions._inputs import Inputs
-from skprae.distributions._marginal import MAX_SCORE, Marginal
-from skprae.distributions._tilt import tilted_covariance
+from skprae.distributions._marginal import MAX_SCORE
 
 # Explored tables come this near the centre, even where failure is 30 deviations out.
 _FAR_FROM_DEFAULT = 8.0
 _ROUNDING = 1e-6  # Scalers reach their targets to this, in float32 too.
 _LEAST_DISTINCT = 5  # Fewer values can be a design in coded units.
+_AT_AN_END = 3.0  # Standard deviations that the end of a support counts as.
 _OFF_CENTER = 0.1  # Standard deviations. A fitted mean misses 0 by less.
 
 
@@ -101,21 +101,12 @@ def _far_away(X: Floats, inputs: Inputs, given: bool) -> str | None:
 
 def _scores(X: Floats, inputs: Inputs) -> Floats:
     """About how many standard deviations each value lies from its centre."""
-    if inputs.marginals is not None:
-        pairs = zip(inputs.marginals, X.T, strict=True)
-        return np.column_stack([_score(marginal, x) for marginal, x in pairs])
-    assert inputs.law is not None
-    zero = np.zeros(inputs.n_features)
-    mean = np.asarray(inputs.law.tilted_mean(zero), dtype=np.float64)
-    variance = np.diag(tilted_covariance(inputs.law, zero, mean))
-    return (X - mean) / np.sqrt(np.maximum(variance, 1e-200))
-
-
-def _score(marginal: Marginal, x: Floats) -> Floats:
-    lo, hi = np.sort(marginal.score_interval(x), axis=0)
-    scores = np.clip(0.0, lo, hi).clip(-MAX_SCORE, MAX_SCORE)
-    # The end of a bounded input is a natural place for a run, though its score is huge.
-    return np.where(np.isin(x, marginal.support), scores.clip(-3, 3), scores)
+    scores = inputs.deviations(X)
+    for j, marginal in enumerate(inputs.marginals or ()):
+        # The end of a bounded input is a natural place for a run, for all its score.
+        most = np.where(np.isin(X[:, j], marginal.support), _AT_AN_END, MAX_SCORE)
+        scores[:, j] = scores[:, j].clip(-most, most)
+    return scores
 
 
 def _label(inputs: Inputs, j: int) -> str:

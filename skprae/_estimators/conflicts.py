@@ -1,6 +1,6 @@
 """Conflicts between labels and claims, in words that name the rows to look at."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,32 +11,25 @@ from skprae.exceptions import MonotonicityWarning
 _MAX_NAMED = 10
 
 
-class Conflict(NamedTuple):
-    cause: str
-    effect: str
-
-
-def describe_pair(pair: Ints, suspects: Ints, failing_label: Any) -> Conflict:
+def describe_pair(pair: Ints, suspects: Ints, failing_label: Any) -> str:
     """A safe row that lies at or above a failed one."""
     safe, failed = pair
-    return Conflict(
+    return (
         f"The labels contradict monotonic_cst: row {safe} is safe and row {failed} "
         f"failed, though row {safe} is at least as far towards failure in every "
         f"feature. The larger label, {failing_label!r}, is the one that fails. "
-        f"{_explanation(suspects)}",
-        "Runs in a conflict decide nothing",
+        f"{_explanation(suspects)}"
     )
 
 
-def describe_mixture(pairs: Ints, suspects: Ints) -> Conflict:
+def describe_mixture(pairs: Ints, suspects: Ints) -> str:
     """A failed row that lies at or below an average of safe ones."""
     failed = pairs[0, 1]
     safe = np.unique(pairs[pairs[:, 1] == failed, 0]).tolist()
-    return Conflict(
+    return (
         f"The labels contradict convex, or monotonic_cst: row {failed} failed, though "
         f"a weighted average of the safe rows {safe} is at least as far towards "
-        f"failure. {_explanation(suspects)}",
-        "Convexity is not used",
+        f"failure. {_explanation(suspects)}"
     )
 
 

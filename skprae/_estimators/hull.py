@@ -6,12 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skprae._deep_prae.frontier import find_frontier, thin
-from skprae._estimators.base import (
-    BaseCertifiedClassifier,
-    Case,
-    is_count,
-    probabilities,
-)
+from skprae._estimators.base import BaseCertifiedClassifier, Case, probabilities
+from skprae._estimators.parameters import check_count
 from skprae._float_errors import own_float_errors
 from skprae._proof.claim import Claim, Scale, read_convex
 from skprae._proof.constraints import Kind, orient
@@ -133,18 +129,7 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         self.convex = convex
         self.max_mislabelled = max_mislabelled
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Find both frontiers.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Inputs of the runs.
-        y : array-like of shape (n_samples,)
-            Their labels. The larger label fails.
-        """
-        return self._fit(X, y)
-
+    @own_float_errors()
     def partial_fit(
         self, X: ArrayLike, y: ArrayLike, classes: ArrayLike | None = None
     ) -> Self:
@@ -164,9 +149,10 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
             are not 0 and 1, or False and True.
         """
         self._check_parameters()
-        with own_float_errors():
-            return self._finish(*self._add_runs(X, y, classes))
+        self._learn(*self._add_runs(X, y, classes))
+        return self
 
+    @own_float_errors()
     def decision_function(self, X: ArrayLike) -> Floats:
         """Score rows as safe, undecided or failing.
 
@@ -186,10 +172,9 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         if self.side == "best":
             return self._log_odds(rows)
         scores = np.full(len(rows), 0.5 if self.side == "outer" else -0.5)
-        with own_float_errors():
-            outer = self._contains(rows, "outer")
-            scores[~outer] = -1.0
-            scores[np.flatnonzero(outer)[self._contains(rows[outer], "inner")]] = 1.0
+        outer = self._contains(rows, "outer")
+        scores[~outer] = -1.0
+        scores[np.flatnonzero(outer)[self._contains(rows[outer], "inner")]] = 1.0
         return scores
 
     def predict_proba(self, X: ArrayLike) -> Floats:
@@ -215,12 +200,6 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
             return probabilities(self.decision_function(X))
         failing = (self.decision_function(X) + 1) / 2
         return np.column_stack([1 - failing, failing])
-
-    def _fit(self, X: ArrayLike, y: ArrayLike, near: Bools | None = None) -> Self:
-        self._forget()
-        self._check_parameters()
-        with own_float_errors():
-            return self._finish(*self._add_runs(X, y, near=near))
 
     def _corners(self, side: str) -> tuple[Floats, int]:
         """Oriented points, and how many must lie above a point to decide it.
@@ -282,7 +261,7 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         names = getattr(self, "feature_names_in_", None)
         return read_convex(self.convex, self.n_features_in_, names)
 
-    def _finish(self, safe_runs: Floats, failed_runs: Floats) -> Self:
+    def _learn(self, safe_runs: Floats, failed_runs: Floats) -> None:
         self._scales = self._read_scales() if self.certified_ else None
         self._voters = None
         if self._quorum > 1 and self.max_frontier is None:
@@ -292,15 +271,11 @@ class MonotoneHullClassifier(BaseCertifiedClassifier):
         failed = thin(-self._failure_points, self.max_frontier)
         self.safe_frontier_ = self.safe_frontier_[safe]
         self.failure_frontier_ = self.failure_frontier_[failed]
-        return self
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        if self.max_frontier is not None and not is_count(self.max_frontier, 1):
-            raise ValueError(
-                "max_frontier must be None or an integer of at least 1. "
-                f"Got {self.max_frontier!r}."
-            )
+        if self.max_frontier is not None:
+            check_count("max_frontier", self.max_frontier)
 
 
 def _convex_hull(

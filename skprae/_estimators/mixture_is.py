@@ -15,15 +15,14 @@ from skprae._deep_prae.dominating.proposal import Proposal
 from skprae._deep_prae.dominating.regions import Region
 from skprae._deep_prae.dominating.sample import Sample
 from skprae._estimators.advice import refuse_permutation_importance, warn_if_wide
-from skprae._estimators.base import check_option, is_count
 from skprae._estimators.columns import check_centers, check_columns, warn_of_lost_names
 from skprae._estimators.conflicts import agree_with_sets
 from skprae._estimators.fresh_runs import draws_to_run, weigh_runs
+from skprae._estimators.parameters import check_count, check_option, require
 from skprae._estimators.relu import CertifiedReLUClassifier
-from skprae._estimators.tables import read_margins, read_rows, read_runs
+from skprae._estimators.tables import read_failed, read_margins, read_runs
 from skprae._estimators.unwrap import (
     check_certifiable,
-    check_tolerable,
     classifier_of,
     default_centers,
     fit_sides,
@@ -36,7 +35,7 @@ from skprae._outcomes.criterion import Criterion, read_one_limit
 from skprae._outcomes.function import failures_of
 from skprae._outcomes.tables import as_rows
 from skprae._random import as_generator, generator_apart_from
-from skprae._typing import Bools, Floats
+from skprae._typing import Floats
 from skprae.distributions._inputs import Inputs
 
 # Beside counting, sampling gets this share of the error rate. More draws cost nothing.
@@ -175,10 +174,8 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         estimator = (
             CertifiedReLUClassifier() if self.estimator is None else self.estimator
         )
-        check_certifiable(estimator)
         self._check_parameters()
-        if self.tolerance:
-            check_tolerable(estimator)
+        check_certifiable(estimator, self.tolerance)
         rng = as_generator(self.random_state)
         self._remember_distribution()
         rows, labels, margins = self._read_runs(self._numeric(X), y)
@@ -197,12 +194,12 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         self.outer_estimator_, self.inner_estimator_ = fitted
         classifier = classifier_of(fitted[0])
         self.classes_, n_wrong = classifier.classes_, classifier._quorum - 1
-        self._discrete = [j for j, m in enumerate(inputs.marginals or ()) if m.discrete]
+        self._discrete = np.flatnonzero(inputs.atomic).tolist()
         outer = Proposal(self._region("outer"), inputs)
         inner = Proposal(self._region("inner"), inputs)
         check_centers(outer.region.view.kinds, default_centers(fitted[0]), inputs)
         sides = outer.region.contains(rows), inner.region.contains(rows)
-        failed = self._failed(labels)
+        failed = read_failed(labels, self.classes_)  # A frozen one has its own.
         self.certified_ = classifier.certified_ and agree_with_sets(
             rows, failed, *sides, n_wrong
         )
@@ -258,8 +255,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         ndarray of shape (n_samples,)
             Labels from `classes_`.
         """
-        check_is_fitted(self)
-        rows = read_rows(self, self._numeric(X), reset=False)
+        rows = self._read_rows(X)
         inside = self._region("outer").contains(rows)
         return self.classes_[inside.astype(np.intp)]
 
@@ -277,8 +273,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         ndarray of shape (n_samples,)
             -1 outside the outer set, 1 in the inner set, and 0.5 between them.
         """
-        check_is_fitted(self)
-        rows = read_rows(self, self._numeric(X), reset=False)
+        rows = self._read_rows(X)
         scores = np.where(self._region("inner").contains(rows), 1.0, 0.5)
         return np.where(self._region("outer").contains(rows), scores, -1.0)
 
@@ -310,7 +305,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         check_is_fitted(self)
         refuse_permutation_importance()
         if X is not None:
-            read_rows(self, self._numeric(X), reset=False)
+            self._read_rows(X)
         return float(-np.log(self.upper_bound_))
 
     @own_float_errors()
@@ -450,7 +445,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
 
     def _draw(self, n_samples: int, random_state: Any, thin: bool) -> Sample:
         check_is_fitted(self)
-        _check_count("n_samples", n_samples)
+        check_count("n_samples", n_samples)
         rng = as_generator(self._seed if random_state is None else random_state)
         return self._proposal().draw(n_samples, rng, thin)
 
@@ -465,28 +460,16 @@ class DominatingPointMixtureIS(BaseWithDistribution):
             self._cache = proposal
         return self._cache
 
-    def _failed(self, labels: NDArray[Any]) -> Bools:
-        """A frozen classifier may know other labels than those of these runs."""
-        if unknown := set(np.unique(labels).tolist()) - set(self.classes_.tolist()):
-            raise ValueError(
-                f"Labels {unknown} are not among the classes {self.classes_}."
-            )
-        return labels == self.classes_[1]
-
     def _check_parameters(self) -> None:
-        _check_count("n_samples", self.n_samples)
-        _check_count("max_points", self.max_points)
+        check_count("n_samples", self.n_samples)
+        check_count("max_points", self.max_points)
         read_tolerance(self.tolerance, self._criterion())
         check_option("weights", self.weights, ("mass", "equal"))
-        if isinstance(self.sampled_from, str) and self.sampled_from != "distribution":
-            raise ValueError(
-                "sampled_from must be None, 'distribution' or a distribution. "
-                f"Got {self.sampled_from!r}."
-            )
-        if not (isinstance(self.confidence, Real) and 0 < self.confidence < 1):
-            raise ValueError(
-                f"confidence must be above 0 and below 1. Got {self.confidence!r}."
-            )
+        if isinstance(source := self.sampled_from, str):
+            wanted = "None, 'distribution' or a distribution"
+            require("sampled_from", source, source == "distribution", wanted)
+        is_chance = isinstance(self.confidence, Real) and 0 < self.confidence < 1
+        require("confidence", self.confidence, is_chance, "above 0 and below 1")
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "upper_bound_")
@@ -496,8 +479,3 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         tags.target_tags.required = True
         tags.classifier_tags = ClassifierTags(multi_class=False)
         return tags
-
-
-def _check_count(name: str, value: Any) -> None:
-    if not is_count(value, 1):
-        raise ValueError(f"{name} must be a positive integer. Got {value!r}.")

@@ -130,15 +130,13 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
             )
         inputs.check_rows(rows)
         names = getattr(self, "feature_names_in_", inputs.names)
-        self._kinds = read_signs(
-            self.monotonic_cst, rows.shape[1], names, inputs.named_constants
-        )
-        self._varying = np.flatnonzero([m.constant is None for m in inputs.marginals])
+        constants = inputs.named_constants
+        self._kinds = read_signs(self.monotonic_cst, rows.shape[1], names, constants)
+        self._varying = np.flatnonzero(~inputs.constant)
         if not len(self._varying):
             raise ValueError("Every input is a constant, so there are no scores.")
         self._correlation = self._check_columns(inputs)
-        medians = np.array([marginal.median for marginal in inputs.marginals])
-        self.center_ = read_center(self.center, medians, names)
+        self.center_ = read_center(self.center, inputs.typical, names)
         given, named = self.distribution is not None, hasattr(self, "feature_names_in_")
         check_columns(rows, inputs, given=given, named=named)
         return self
@@ -146,7 +144,7 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
     @property
     def output_distribution_(self) -> Any:
         """The joint distribution of the scores."""
-        check_is_fitted(self, "center_")
+        check_is_fitted(self)
         return stats.multivariate_normal(cov=self._correlation)
 
     @own_float_errors()
@@ -163,8 +161,7 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
         ndarray of shape (n_samples, n_features_out)
             Scores.
         """
-        check_is_fitted(self, "center_")
-        rows = read_rows(self, self._numeric(X), reset=False)
+        rows = self._read_rows(X)
         rows = self._inputs().check_rows(rows)
         for j, sign, column in self._columns():
             if column is not None:
@@ -189,8 +186,7 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
             Inputs.
         """
         scores = read_transformed(X, self.get_feature_names_out())
-        medians = [marginal.median for marginal in self._inputs().marginals or ()]
-        rows = np.tile(medians, (len(scores), 1))
+        rows = np.tile(self._inputs().typical, (len(scores), 1))
         for (j, sign, column), z in zip(self._columns(), scores.T, strict=True):
             rows[:, j] = sign * z if column is None else column.from_scores(sign * z)
         return rows
@@ -200,7 +196,7 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
 
         `input_features` is as in :meth:`MonotoneOrienter.get_feature_names_out`.
         """
-        check_is_fitted(self, "center_")
+        check_is_fitted(self)
         if input_features is None:
             input_features = self._inputs().names
         names = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
@@ -266,3 +262,6 @@ class NormalScoreTransformer(TransformerMixin, BaseWithDistribution):
                 )
         signs = np.array([-1 if self._kinds[j] == -1 else 1 for j in self._varying])
         return correlation * np.outer(signs, signs)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "center_")

@@ -7,11 +7,10 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted
 
-from skprae._deep_prae.frontier import unorient
 from skprae._estimators.signs import read_signs
 from skprae._estimators.tables import read_rows, read_table
 from skprae._proof.assumptions import read_center
-from skprae._proof.constraints import orient
+from skprae._proof.constraints import orient, unorient
 from skprae._typing import Floats
 
 _SUFFIXES: dict[Any, list[str]] = {"outward": ["_above", "_below"], 0: ["_up", "_down"]}

@@ -15,20 +15,14 @@ from skprae._deep_prae.calibration.calibrate import calibrate
 from skprae._deep_prae.calibration.region import NetworkRegion
 from skprae._deep_prae.calibration.threshold import (
     METHODS,
-    Limits,
     Threshold,
-    prove_threshold,
 )
 from skprae._deep_prae.network.relu_network import ReLUNetwork
 from skprae._deep_prae.staircase import Staircase
-from skprae._estimators.base import (
-    BaseCertifiedClassifier,
-    check_option,
-    is_count,
-    probabilities,
-)
+from skprae._estimators.base import BaseCertifiedClassifier, probabilities
+from skprae._estimators.parameters import check_option, is_count, require
 from skprae._float_errors import own_float_errors
-from skprae._proof.constraints import orient, source_features
+from skprae._proof.constraints import columns_with, orient, source_features
 from skprae._random import as_generator
 from skprae._typing import Bools, Floats
 from skprae._warn import warn
@@ -51,7 +45,6 @@ class _Side(NamedTuple):
 _SIDES = {"outer": _Side(1, 6.0, 6.0, 20.0), "inner": _Side(-1, -1.0, -6.0, 4.0)}
 # "auto" steps grow with the frontier: in proportion, then as its root, then not at all.
 _STEPS_PER_RUN, _STEPS_PER_ROOT, _MAX_STEPS = 10, 50, 2000
-_QUICK_SEARCH = Limits(work=Limits().work / 200, solves=0)  # It is run every epoch.
 
 
 class CertifiedReLUClassifier(BaseCertifiedClassifier):
@@ -177,18 +170,6 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         self.random_state = random_state
         self.max_mislabelled = max_mislabelled
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Train and calibrate the network of `side`.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Inputs of the runs.
-        y : array-like of shape (n_samples,)
-            Their labels. The larger label fails.
-        """
-        return self._fit(X, y)
-
     def calibrate_outer(
         self,
         X: ArrayLike | None = None,
@@ -226,6 +207,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         """
         return self._update("inner", X, y, method)
 
+    @own_float_errors()
     def decision_function(self, X: ArrayLike) -> Floats:
         """The network's output less its threshold: positive just in the set of `side`.
 
@@ -244,8 +226,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         if self.side == "best":
             return self._log_odds(rows)
         U, sign = orient(rows, self._kinds), _SIDES[self.side].sign
-        with own_float_errors():
-            return sign * self._region(self.side).margin(sign * U)
+        return sign * self._region(self.side).margin(sign * U)
 
     def predict_proba(self, X: ArrayLike) -> Floats:
         """The logistic function of `decision_function`.
@@ -275,17 +256,12 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         side = "outer" if self.side == "best" else self.side
         return as_history(self._histories.get(side, []))
 
-    def _fit(self, X: ArrayLike, y: ArrayLike, near: Bools | None = None) -> Self:
-        self._forget()
-        self._check_parameters()
-        self._seed = int(as_generator(self.random_state).integers(2**63))
+    def _learn(self, safe_runs: Floats, failed_runs: Floats) -> None:
         self._regions: dict[str, dict[str, Any]] = {}
         self._histories: dict[str, list[dict[str, Any]]] = {}
-        with own_float_errors():
-            self._add_runs(X, y, near=near)
-            for side in _SIDES if self.side == "best" else [self.side]:
-                self._calibrate(side, None, "auto")
-        return self
+        self._seed = int(as_generator(self.random_state).integers(2**63))
+        for side in _SIDES if self.side == "best" else [self.side]:
+            self._calibrate(side, None, "auto")
 
     def _contains(self, rows: Floats, side: str) -> Bools:
         U = _SIDES[side].sign * orient(rows, self._kinds)
@@ -299,6 +275,7 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
             )
         return NetworkRegion.from_dict(self._regions[side])
 
+    @own_float_errors()
     def _update(
         self, side: str, X: ArrayLike | None, y: ArrayLike | None, method: str
     ) -> Self:
@@ -309,14 +286,13 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
             raise ValueError("Give both X and y, or neither.")
         old = {name: self._region(name) for name in self._regions}
         sides = [side]
-        with own_float_errors():
-            if X is not None:
-                self._add_runs(X, y)
-                if not self.certified_:
-                    # A conflict takes runs out of the hull, which voids earlier proofs.
-                    self._regions, sides = {}, sorted({side, *old})
-            for name in sides:
-                self._calibrate(name, old.get(name), method)
+        if X is not None:
+            self._add_runs(X, y)
+            if not self.certified_:
+                # A conflict takes runs out of the hull, which voids earlier proofs.
+                self._regions, sides = {}, sorted({side, *old})
+        for name in sides:
+            self._calibrate(name, old.get(name), method)
         return self
 
     def _calibrate(self, side: str, old: NetworkRegion | None, method: str) -> None:
@@ -334,7 +310,9 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         region, proof = calibrate(network, staircase, old, METHODS[method], limit)
         seconds = time.monotonic() - start
         n_units = sum(map(len, network.biases[:-1])) if self.module is None else 0
-        region, loss = add_anchors(region, self._rays(staircase, side), n_units**2)
+        growth = _SIDES[side].diagonal_growth
+        rays = DiagonalRays(staircase, self._kinds, growth, self._rng(side))
+        region, loss = add_anchors(region, rays, n_units**2)
         self._store(side, region, proof, seconds)
 
         if method == "mip" and proof.status != "optimal":
@@ -380,15 +358,8 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
             safe, failed = -failed, -safe
         if not len(safe):
             return None
-        outward = [j for j, kind in enumerate(self._kinds) if kind == "outward"]
-        paired = np.flatnonzero(np.isin(source_features(self._kinds), outward))
+        paired = np.flatnonzero(columns_with(self._kinds, "outward"))
         return Staircase.around(safe, failed, paired.reshape(-1, 2))
-
-    def _rays(self, staircase: Staircase, side: str) -> DiagonalRays:
-        features = source_features(self._kinds)
-        fixed = np.array([kind == 0 for kind in self._kinds])[features]
-        growth = _SIDES[side].diagonal_growth
-        return DiagonalRays(staircase, features, fixed, growth, self._rng(side))
 
     def _rng(self, side: str) -> np.random.Generator:
         return np.random.default_rng([self._seed, side == "inner"])
@@ -397,14 +368,11 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         # torch takes seconds to import, and nothing else needs it.
         from skprae._deep_prae.training.batches import BatchSampler
         from skprae._deep_prae.training.perceptron import Perceptron
-        from skprae._deep_prae.training.trainer import Module, Options, train
+        from skprae._deep_prae.training.trainer import Module, train
         from skprae._deep_prae.training.user_module import UserModule
 
-        def counterexamples(network: ReLUNetwork) -> Floats:
-            return prove_threshold(network, staircase, limits=_QUICK_SEARCH).witnesses
-
         rng, growth = self._rng(side), _SIDES[side].training_growth
-        sampler = BatchSampler(staircase, growth, counterexamples, rng)
+        sampler = BatchSampler(staircase, growth, rng)
         module: Module
         if self.module is None:
             sizes = self._sizes()
@@ -412,8 +380,9 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         else:
             module = UserModule(self.module, self._kinds, _SIDES[side].sign, rng)
         n_steps = self._count_steps(len(staircase.safe))
-        options = Options(n_steps, float(self.lr), self.optimizer, self.callbacks)
-        network, epochs = train(module, sampler, options)
+        network, epochs = train(
+            module, sampler, n_steps, float(self.lr), self.optimizer, self.callbacks
+        )
         self._histories = self._histories | {side: epochs}
         return network
 
@@ -426,34 +395,25 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
     def _sizes(self) -> list[int]:
         given = self.hidden_layer_sizes
         sizes = list(given) if np.iterable(given) else [given]
-        if not sizes or not all(is_count(size, 1) for size in sizes):
-            raise ValueError(
-                f"hidden_layer_sizes must be positive integers. Got {given!r}."
-            )
+        are_counts = bool(sizes) and all(is_count(size, 1) for size in sizes)
+        require("hidden_layer_sizes", given, are_counts, "positive integers")
         return sizes
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
         self._sizes()
-        if not isinstance(self.monotone, bool | np.bool_):
-            raise ValueError(f"monotone must be True or False. Got {self.monotone!r}.")
+        is_flag = isinstance(self.monotone, bool | np.bool_)
+        require("monotone", self.monotone, is_flag, "True or False")
         steps, limit = self.n_steps, self.time_limit
-        if not (is_count(steps, 0) or (isinstance(steps, str) and steps == "auto")):
-            raise ValueError(
-                f"n_steps must be 'auto' or an integer of at least 0. Got {steps!r}."
-            )
-        if not (isinstance(self.lr, Real) and 0 < float(self.lr) < np.inf):
-            raise ValueError(f"lr must be a finite number above 0. Got {self.lr!r}.")
-        if self.optimizer is not None and not callable(self.optimizer):
-            raise ValueError(
-                "optimizer must be a torch optimizer class, such as torch.optim.SGD. "
-                f"Got {self.optimizer!r}."
-            )
-        if not isinstance(self.callbacks, list | tuple | None):
-            raise ValueError(
-                f"callbacks must be a list of skorch callbacks. Got {self.callbacks!r}."
-            )
-        if limit is not None and not (isinstance(limit, Real) and float(limit) >= 0):
-            raise ValueError(
-                f"time_limit must be None or at least 0 seconds. Got {limit!r}."
-            )
+        are_steps = is_count(steps, 0) or (isinstance(steps, str) and steps == "auto")
+        require("n_steps", steps, are_steps, "'auto' or an integer of at least 0")
+        is_rate = isinstance(self.lr, Real) and 0 < float(self.lr) < np.inf
+        require("lr", self.lr, is_rate, "a finite number above 0")
+        if self.optimizer is not None:
+            wanted = "a torch optimizer class, such as torch.optim.SGD"
+            require("optimizer", self.optimizer, callable(self.optimizer), wanted)
+        is_list = isinstance(self.callbacks, list | tuple | None)
+        require("callbacks", self.callbacks, is_list, "a list of skorch callbacks")
+        if limit is not None:
+            is_time = isinstance(limit, Real) and float(limit) >= 0
+            require("time_limit", limit, is_time, "None or at least 0 seconds")

@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils.multiclass import check_classification_targets, type_of_target
 from sklearn.utils.validation import validate_data
 
 from skprae._outcomes.criterion import Criterion
-from skprae._typing import Floats
+from skprae._typing import Bools, Floats
 from skprae._warn import warn
 from skprae.distributions._tables import as_pandas
 
@@ -52,6 +53,31 @@ def read_runs(
         )
     check_classification_targets(labels)
     return rows, labels
+
+
+def read_classes(labels: ArrayLike) -> NDArray[Any]:
+    """The safe label and the failing label."""
+    classes = np.unique(labels)
+    if len(classes) > 2:
+        raise ValueError(
+            "Only binary classification is supported: a run is safe or it fails. "
+            f"Got {len(classes)} classes."
+        )
+    if len(classes) == 2:
+        return classes
+    if classes.tolist() not in ([0], [1]):
+        raise ValueError(
+            f"y holds one class, {classes.tolist()}, which could be safe or failing. "
+            "Use 0 or False for safe runs, and 1 or True for failed runs."
+        )
+    return np.array([0, 1]).astype(classes.dtype)
+
+
+def read_failed(labels: ArrayLike, classes: NDArray[Any]) -> Bools:
+    """Which labels are the failing one, of classes that may come from other runs."""
+    if unknown := [x for x in np.unique(labels).tolist() if x not in classes.tolist()]:
+        raise ValueError(f"Labels {unknown} are not among the classes {classes}.")
+    return np.asarray(labels) == classes[1]
 
 
 def read_margins(

@@ -49,7 +49,7 @@ def classifier_of(estimator: Any) -> Any:
     return flatten(estimator)[-1][0]
 
 
-def check_certifiable(estimator: Any) -> None:
+def check_certifiable(estimator: Any, tolerance: float) -> None:
     """Refuse, before any fitting, an estimator whose sets we cannot bound."""
     *steps, (last, frozen) = flatten(estimator) or [(estimator, False)]
     if not isinstance(last, (MonotoneHullClassifier, CertifiedReLUClassifier)):
@@ -59,6 +59,11 @@ def check_certifiable(estimator: Any) -> None:
         )
     if frozen:
         check_is_fitted(last)
+    if frozen and tolerance:
+        raise ValueError(
+            "A frozen classifier trusts every run that it was fitted to, so it cannot "
+            "be used with a tolerance. Give it unfrozen."
+        )
     for step, step_is_frozen in steps:
         if type(step).__name__.endswith("Imputer"):
             raise ValueError(
@@ -77,15 +82,6 @@ def check_certifiable(estimator: Any) -> None:
                 f"The classifier is frozen but the step {step!r} would be fitted "
                 "again, which moves its sets. Freeze the whole Pipeline."
             )
-
-
-def check_tolerable(estimator: Any) -> None:
-    """Refuse, before any fitting, an estimator that cannot keep to a tolerance."""
-    if flatten(estimator)[-1][1]:
-        raise ValueError(
-            "A frozen classifier trusts every run that it was fitted to, so it cannot "
-            "be used with a tolerance. Give it unfrozen."
-        )
 
 
 def fit_sides(

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
 
-from skprae._estimators.tables import read_table
+from skprae._estimators.tables import read_rows, read_table
 from skprae._legacy.pickles import completed
+from skprae._typing import Floats
 from skprae.distributions._inputs import Inputs, read_distribution
 from skprae.distributions._laws import Gaussian
 from skprae.distributions._marginal import Marginal
@@ -56,6 +58,11 @@ class BaseWithDistribution(BaseEstimator):
             return X
         inputs = read_distribution(self._distribution).in_order(list(X.columns))
         return pd.DataFrame(inputs.check_rows(X), index=X.index, columns=X.columns)
+
+    def _read_rows(self, X: Any) -> Floats:
+        """Rows for a fitted estimator."""
+        check_is_fitted(self)
+        return read_rows(self, self._numeric(X), reset=False)
 
     def _read_inputs(self) -> Inputs:
         """The fitted distribution, with its inputs in the order of the features."""

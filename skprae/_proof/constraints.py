@@ -6,7 +6,7 @@ from typing import Any, Literal, cast
 
 import numpy as np
 
-from skprae._typing import Floats, Ints
+from skprae._typing import Bools, Floats, Ints
 
 Kind = Literal[1, -1, 0, "abs", "outward", "inward", "negligible"]
 WORDS = ("abs", "outward", "inward", "negligible")
@@ -99,6 +99,11 @@ def source_features(kinds: Sequence[Kind]) -> Ints:
     return np.repeat(np.arange(len(kinds)), [widths.get(kind, 1) for kind in kinds])
 
 
+def columns_with(kinds: Sequence[Kind], *wanted: Kind) -> Bools:
+    """For each column that `orient` puts out, whether its entry is one of these."""
+    return np.array([kind in wanted for kind in kinds])[source_features(kinds)]
+
+
 def orient(
     X: Floats, kinds: Sequence[Kind], center: Floats | float = 0.0, exact: bool = False
 ) -> Floats:
@@ -127,3 +132,17 @@ def orient(
             out[:, at] = column
             at += 1
     return out
+
+
+def unorient(U: Floats, kinds: Sequence[Kind], center: Floats | float = 0.0) -> Floats:
+    """The inverse of `orient`. An "abs" input comes back above its centre."""
+    first = np.unique(source_features(kinds), return_index=True)[1]
+    X, centers = U[:, first], np.broadcast_to(center, len(kinds))
+    for j, kind in enumerate(kinds):
+        if kind == "outward":
+            X[:, j] -= U[:, first[j] + 1]
+        if kind in ("abs", "outward"):
+            X[:, j] += centers[j]
+        elif kind == -1:
+            X[:, j] *= -1
+    return X

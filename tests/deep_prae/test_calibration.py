@@ -26,7 +26,8 @@ def prove_without_halving(network, staircase, limits=None):
     prune = threshold._Search.prune
 
     def skip(search, halve):
-        return "work_limit" if halve else prune(search, halve)
+        fails = halve and not search.increasing
+        return "work_limit" if fails else prune(search, halve)
 
     with mock.patch.object(threshold._Search, "prune", skip):
         return prove_threshold(network, staircase, limits=limits or Limits(solves=1000))
@@ -174,6 +175,7 @@ def test_kappa_holds_when_a_limit_cuts_the_search_short(increasing):
 def test_cbc_alone_holds_when_cut_short(solves):
     rng = np.random.default_rng(1)
     network = random_network(rng, 3, 6, increasing=True)
+    network.biases[0][:] += 1  # Not flat at its lowest, or one solve would settle it.
     staircase = random_staircase(rng, 3, 12)
     proof = prove_threshold(network, staircase, limits=Limits(0, solves))
     assert (proof.status, proof.n_solves) == ("work_limit", solves)

@@ -10,12 +10,14 @@ network's. Runs are added greedily, by the mass that they win back.
 
 import heapq
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from skprae._deep_prae.calibration.region import NetworkRegion
 from skprae._deep_prae.staircase import Staircase
+from skprae._proof.constraints import Kind, columns_with, source_features
 from skprae._typing import Bools, Floats, Ints
 
 _RAYS_PER_RUN, _LEAST_RAYS, _MAX_RAYS = 8, 256, 2**14
@@ -33,26 +35,24 @@ Anchored = tuple[NetworkRegion, float]
 class DiagonalRays:
     """Rays that go down by one spread in each column for each unit of depth.
 
-    `features` gives the input that each column comes from, and `fixed` marks columns
-    along which nothing is assumed. The density grows by ``exp(growth)`` a unit.
+    The density grows by ``exp(growth)`` a unit.
     """
 
     def __init__(
         self,
         staircase: Staircase,
-        features: Ints,
-        fixed: Bools,
+        kinds: Sequence[Kind],
         growth: float,
         rng: np.random.Generator,
     ) -> None:
         self.runs, self._growth = staircase.safe, growth
+        features, fixed = source_features(kinds), columns_with(kinds, 0)
         n_rays = np.clip(_RAYS_PER_RUN * len(self.runs), _LEAST_RAYS, _MAX_RAYS)
         donors = rng.integers(len(self.runs), size=(n_rays, features.max() + 1))
         # Columns that cannot move stay together, or no run might match them all.
         donors[:, features[fixed]] = donors[:, features[fixed][:1]]
         self._starts = np.take_along_axis(self.runs, donors[:, features], axis=0)
-        paired = np.isin(np.arange(len(features)), staircase.pairs)
-        moving = ~fixed & ~(paired & (self._starts == 0))
+        moving = ~fixed & staircase.movable(self._starts)
         self._origin, self._unit = staircase.hi, staircase.spread()
         self._steps = moving * self._unit
         self._scaled_starts = np.ascontiguousarray(self._scale(self._starts).T)

@@ -169,11 +169,8 @@ def _warn_not_counted(reason: str) -> None:
 
 
 def _check_comparable(inputs: Inputs, source: Inputs) -> None:
-    atoms = []
     for name, law in [("distribution", inputs), ("sampled_from", source)]:
-        discrete = [marginal.discrete for marginal in law.marginals or ()]
-        atoms.append(discrete or [False] * law.n_features)
-        tied_atoms = law.correlation is not None and any(discrete)
+        tied_atoms = law.correlation is not None and law.atomic.any()
         known = law.marginals or isinstance(law.law, GaussianMixtureLaw)
         if tied_atoms or not known or any(map(_lacks_density, law.marginals or ())):
             raise ValueError(
@@ -182,7 +179,7 @@ def _check_comparable(inputs: Inputs, source: Inputs) -> None:
                 "their own, a GaussianCopula of continuous ones, a multivariate_normal "
                 "or a GaussianMixture."
             )
-    if atoms[0] != atoms[1] or inputs.categories != source.categories:
+    if (inputs.atomic != source.atomic).any() or inputs.categories != source.categories:
         raise ValueError(
             "distribution and sampled_from must have the same discrete inputs, with "
             "the same categories in the same order."

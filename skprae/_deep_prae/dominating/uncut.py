@@ -14,7 +14,7 @@ from skprae._deep_prae.dominating.search import Cut
 from skprae._deep_prae.network.bounds import bound_boxes, unit_ranges
 from skprae._deep_prae.network.formulation import Programme, formulate
 from skprae._deep_prae.network.relu_network import ReLUNetwork
-from skprae._proof.constraints import source_features
+from skprae._proof.constraints import columns_with
 from skprae._proof.dominance import maximal_rows
 from skprae._typing import Floats
 
@@ -36,16 +36,14 @@ class LinearRegion:
         rows, constants, self.columns = region.view.branches()
         self.slopes, self.offsets = rows @ matrix, rows @ offset + constants
         self.corners = region.corners[:, self.columns]
-        source = source_features(region.view.kinds)[self.columns]
-        outward = [region.view.kinds[j] == "outward" for j in source]
+        outward = columns_with(region.view.kinds, "outward")[self.columns]
         overlap = _OVERLAP * np.linalg.norm(self.slopes, axis=1)
         self.corners += overlap * (outward & (self.corners == 0))
         self.network = None if region.network is None else self._lift(region.network)
 
     def _lift(self, region: NetworkRegion) -> ReLUNetwork:
         """``network(max(u, lo)) - kappa``, with a first layer that takes the max."""
-        kinds = self.region.view.kinds
-        distance = [kinds[j] in ("abs", "outward") for j in source_features(kinds)]
+        distance = columns_with(self.region.view.kinds, "abs", "outward")
         floor = np.where(distance, region.lo.clip(min=0), region.lo)
         rest = region.network.after(np.eye(len(floor))[self.columns], floor)
         biases = [self.offsets - floor[self.columns], *rest.biases]

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skprae._deep_prae.calibration.threshold import Limits, prove_threshold
 from skprae._deep_prae.network.relu_network import ReLUNetwork
 from skprae._deep_prae.staircase import BoxQueue, Staircase, lowest
-from skprae._typing import Bools, Floats
+from skprae._typing import Floats
 
 Score = Callable[[Floats], Floats]
 
@@ -26,6 +27,8 @@ _SLOPE_STEP = 0.3  # In units of depth.
 _MAX_LOG_MASS, _LEAST_SLOPE = 3.0, 0.2
 _RISE_POWER = 4  # Keeps most points drawn above a corner close to it.
 _N_SCANS, _RESOLUTION = 8, 1 / 64  # Of the search along a ray.
+# For the low points of a network that is not monotone. It is run every epoch.
+_QUICK_SEARCH = Limits(work=Limits().work / 200, solves=0)
 
 
 class DownRays(NamedTuple):
@@ -57,22 +60,15 @@ class BatchSampler:
     corners stand in for them, as they do in calibration.
 
     The density is taken to change by ``exp(growth)`` for each unit of depth.
-    `counterexamples` finds low outer points of a network that is not monotone.
     """
 
     def __init__(
-        self,
-        staircase: Staircase,
-        growth: float,
-        counterexamples: Callable[[ReLUNetwork], Floats],
-        rng: np.random.Generator,
+        self, staircase: Staircase, growth: float, rng: np.random.Generator
     ) -> None:
-        self.staircase, self.rng = staircase, rng
-        self._growth, self._counterexamples = growth, counterexamples
+        self.staircase, self._growth, self.rng = staircase, growth, rng
         self.runs = np.clip(staircase.safe, staircase.lo, staircase.hi)
         self.unit = staircase.spread()
         d = len(self.unit)
-        self._paired = np.isin(np.arange(d), staircase.pairs)
         self._open = BoxQueue(d)
         self._open.push(staircase.whole(), np.zeros(1))
         self._corners = np.empty((0, d))
@@ -93,7 +89,8 @@ class BatchSampler:
             queue.push(parts, network(parts.lower))
         self._increasing = network.is_increasing()
         if not self._increasing:
-            corners.append(self._counterexamples(network))
+            found = prove_threshold(network, self.staircase, limits=_QUICK_SEARCH)
+            corners.append(found.witnesses)
         self._corners = np.vstack(corners)
         self._all = np.vstack([self._corners, queue.peek().lower, self.staircase.hi])
 
@@ -128,19 +125,17 @@ class BatchSampler:
         if not self._increasing:
             # The minimum may also be anywhere above a corner.
             others = np.vstack([others, outer[::2]])
-            rise = self.rng.random(others.shape) ** _RISE_POWER * self._movable(others)
+            rise = self.rng.random(others.shape) ** _RISE_POWER
+            rise *= self.staircase.movable(others)
             others = others + rise * (self.staircase.hi - others)
         return np.vstack([outer, others])
-
-    def _movable(self, points: Floats) -> Bools:
-        """All coordinates but those that a pair pins to 0."""
-        return ~(self._paired & (points == 0))
 
     def _draw_rays(self, rng: np.random.Generator) -> DownRays:
         runs = self.runs[rng.integers(len(self.runs), size=_N_RAYS)]
         shares = np.sqrt(rng.exponential(size=runs.shape))
         shares /= shares.max(axis=1, keepdims=True)
-        return DownRays(runs, (runs - self.staircase.lo) * shares * self._movable(runs))
+        shares *= self.staircase.movable(runs)
+        return DownRays(runs, (runs - self.staircase.lo) * shares)
 
     def _lengths(self, rays: DownRays) -> Floats:
         return np.linalg.norm(rays.steps / self.unit, axis=1) + 1e-12

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
@@ -33,15 +33,6 @@ _WARM_UP, _RECYCLE_UNTIL = 0.05, 0.65  # Shares of the steps.
 # A light pull towards this rise keeps the weights at a size that suits the step size.
 _RISE, _RISE_PENALTY = 0.6, 0.07
 _BETAS = (0.9, 0.99)  # A short memory, since the batches follow the network.
-
-
-class Options(NamedTuple):
-    """What the user chose."""
-
-    n_steps: int
-    lr: float
-    optimizer: Any
-    callbacks: Any
 
 
 class _DepthLoss(nn.Module):
@@ -151,19 +142,24 @@ class _Net(NeuralNet):
 
 
 def train(
-    module: Module, sampler: BatchSampler, options: Options
+    module: Module,
+    sampler: BatchSampler,
+    n_steps: int,
+    lr: float,
+    optimizer: Any,
+    callbacks: Any,
 ) -> tuple[ReLUNetwork, Epochs]:
     """Train the module in place, and return it as arrays, with its history."""
-    callbacks = [_copy_callback(entry) for entry in options.callbacks or []]
-    if not options.n_steps or not any(p.requires_grad for p in module.parameters()):
+    callbacks = [_copy_callback(entry) for entry in callbacks or []]
+    if not n_steps or not any(p.requires_grad for p in module.parameters()):
         return module.lower(), []
-    schedule = _Schedule(sampler, options.n_steps)
+    schedule = _Schedule(sampler, n_steps)
     net = _Net(
         module,
         criterion=_DepthLoss,
-        optimizer=options.optimizer or partial(torch.optim.Adam, betas=_BETAS),
-        lr=options.lr,
-        max_epochs=math.ceil(options.n_steps / schedule.epoch_steps),
+        optimizer=optimizer or partial(torch.optim.Adam, betas=_BETAS),
+        lr=lr,
+        max_epochs=math.ceil(n_steps / schedule.epoch_steps),
         train_split=predefined_split(schedule),
         callbacks=callbacks,
         callbacks__print_log=None,

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from skprae._deep_prae.network.relu_network import ReLUNetwork
 from skprae._deep_prae.training.lowering import lower_module, to_score
-from skprae._proof.constraints import Kind, source_features
+from skprae._proof.constraints import Kind, source_features, unorient
 from skprae._typing import Floats
 
 
@@ -32,12 +32,8 @@ class UserModule(nn.Module):
             raise ValueError(f"module must be a torch.nn.Module. Got {module!r}.")
         self.inner = copy.deepcopy(module).to("cpu", torch.float64)
         self.sign, self.n_features = sign, len(kinds)
-        shares = {"outward": [1, -1], "abs": [1], 0: [1, 0], 1: [1], -1: [-1]}
-        sources = source_features(kinds)
-        self.matrix = np.zeros((len(sources), len(kinds)))
-        self.matrix[np.arange(len(sources)), sources] = sign * np.concatenate(
-            [shares[kind] for kind in kinds]
-        )
+        n_columns = len(source_features(kinds))
+        self.matrix = sign * unorient(np.eye(n_columns), kinds)
         self.lower()  # Refuse what cannot be certified before any training.
 
     def train(self, mode: bool = True) -> Self:
