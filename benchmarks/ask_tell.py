@@ -1,7 +1,7 @@
 """A day's work on a saved study, against reading its file and its distribution.
 
-The study is a convex sum of 8 inputs, whose last batch is open. Loading, telling and
-saving need no search. Asking for a new batch replays it.
+The study is a sum of 8 inputs, declared convex or not declared at all, whose last batch
+is open. Loading, telling and saving need no search. Asking for a new batch replays it.
 
     python benchmarks/ask_tell.py
 """
@@ -17,8 +17,9 @@ from skprae import Study
 from skprae.distributions._inputs import read_distribution
 
 INPUTS = [stats.norm()] * 8
-SETTINGS = {"monotonic_cst": [1] * 8, "convex": True, "fails_above": 11, "budget": 400}
-CALLS = [100, 300]
+SETTINGS = {"fails_above": 11, "budget": 400, "random_state": 0}
+CLAIMS = {"convex": {"monotonic_cst": [1] * 8, "convex": True}, "auto": {}}
+CALLS = 300
 
 
 def seconds(work, repeats=5):
@@ -46,18 +47,16 @@ def measure(path):
 
 
 if __name__ == "__main__":
-    print("calls  read, ms  load + tell + save, as a ratio  and ask, as a ratio")
-    study = Study(INPUTS, random_state=0, **SETTINGS)
-    with tempfile.TemporaryDirectory() as folder:
-        path, n_told = Path(folder, "study.json"), 0
-        for calls in CALLS:
-            while n_told < calls and not study.done:
-                rows = study.ask()
-                study.tell(rows, rows.sum(axis=1))
-                n_told += len(rows)
-            study.ask()
-            study.save(path)
+    print(
+        "claims  calls  read, ms  load + tell + save, as a ratio  and ask, as a ratio"
+    )
+    for name, claims in CLAIMS.items():
+        study, n_told = Study(INPUTS, **SETTINGS, **claims), 0
+        while n_told + len(rows := study.ask()) < CALLS and not study.done:
+            study.tell(rows, rows.sum(axis=1))
+            n_told += len(rows)
+        with tempfile.TemporaryDirectory() as folder:
+            study.save(path := Path(folder, "study.json"))
             read, tell, ask = measure(path)
-            print(
-                f"{n_told:5} {1e3 * read:9.1f} {tell / read:31.1f} {ask / read:20.0f}"
-            )
+        ratios = f"{tell / read:31.1f} {ask / read:20.0f}"
+        print(f"{name:7} {n_told:5} {1e3 * read:9.1f} {ratios}")
