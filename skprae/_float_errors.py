@@ -33,7 +33,7 @@ class FloatErrors(NamedTuple):
 
 @contextmanager
 def own_float_errors() -> Iterator[None]:
-    """NumPy's defaults, for an entry point. As a decorator it adds a stack level."""
+    """NumPy's defaults, for an entry point."""
     with _remembering(FloatErrors.of_user()), np.errstate(all="warn", under="ignore"):
         yield
 

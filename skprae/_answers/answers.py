@@ -1,6 +1,5 @@
 """Checking a table of outcomes in full, before any of it enters the record."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -15,6 +14,7 @@ from skprae._journal.reruns import crashes_are_final
 from skprae._outcomes.criterion import has_outcome
 from skprae._outcomes.tables import BOUND_ADVICE, crash_error
 from skprae._outcomes.values import NO_OUTCOME, read_values
+from skprae._warn import warn
 from skprae.distributions._inputs import Inputs
 
 _SINGLE_PRECISION = 1e-6  # An outcome told again may have passed through a file.
@@ -67,11 +67,11 @@ def tell_answers(
             row = record.X[run]
             raise crash_error(row, setup.names, setup.categories, reason, advice)
         elif told[run] and crashes_are_final(record):
-            warnings.warn(_NO_RETRY.format(run), UserWarning, stacklevel=3)
+            warn(_NO_RETRY.format(run))
         else:
             answers[run] = value
     if X is not None:
-        n_rounded = warn_if_rounded(record, inputs, found, X[filled], stacklevel=3)
+        n_rounded = warn_if_rounded(record, inputs, found, X[filled])
         record.progress.n_rounded += n_rounded
     record.tell(Run(run, value, NO_OUTCOME) for run, value in answers.items())
 

@@ -4,8 +4,6 @@ An outcome counts for the row that was asked. Whether the simulator got rounded 
 or only the file did, cannot be seen from a table. So this warns, and keeps the run.
 """
 
-import warnings
-
 import numpy as np
 from scipy.special import ndtr
 
@@ -14,6 +12,7 @@ from skprae._outcomes.tables import column_names
 from skprae._proof.axes import RateAxis
 from skprae._questions import question_of
 from skprae._typing import Floats, Ints
+from skprae._warn import warn
 from skprae.distributions._inputs import Inputs
 
 # The share by which rounding may change the tail probabilities of a row, in all.
@@ -24,9 +23,7 @@ _HARMLESS_STEP = 1e-3
 _LAST_BITS = 1e-15
 
 
-def warn_if_rounded(
-    record: Record, inputs: Inputs, ids: Ints, values: Floats, stacklevel: int
-) -> int:
+def warn_if_rounded(record: Record, inputs: Inputs, ids: Ints, values: Floats) -> int:
     """Returns how many new rows were. `values` came back for `ids`, NaN if left out."""
     new = ~record.told()[ids] | np.isin(ids, list(record.errors))
     ids, values = ids[new], values[new]
@@ -45,16 +42,14 @@ def warn_if_rounded(
     worst = np.argmax(changes.sum(axis=1))
     culprit = np.argmax(changes[worst])
     name = column_names(record.setup.names, asked.shape[1])[culprit]
-    warnings.warn(
+    warn(
         f"{n_harmful} of these rows came back rounded by enough to move the bounds: id "
         f"{ids[worst]} has {name}={values[worst, culprit]}, but "
         f"{asked[worst, culprit]} was asked. Each outcome counts for the row that was "
         "asked, so the bounds do not hold if the rounded values were run. In that case "
         "start a new study with the values that were run as X=, and give an input that "
         "can only be set in steps as a discrete distribution. If only the table was "
-        "rounded, all is well: tell the ids alone, or keep more digits.",
-        UserWarning,
-        stacklevel=stacklevel + 1,
+        "rounded, all is well: tell the ids alone, or keep more digits."
     )
     return n_harmful
 

@@ -1,6 +1,5 @@
 """The runs set against the claims on every limit, and the warning that may follow."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +12,7 @@ from skprae._outcomes.quantile import Quantile
 from skprae._proof.contradictions import Contradiction
 from skprae._proof.space import Space
 from skprae._typing import Floats
+from skprae._warn import warn
 from skprae.exceptions import MonotonicityWarning
 
 
@@ -81,16 +81,16 @@ class Audit:
         beyond = f", by more than tolerance={claim.tolerance:g}"
         return declared + (beyond if claim.tolerance else "")
 
-    def warn(self, restart: str, stacklevel: int) -> None:
+    def warn(self, restart: str) -> None:
         """Of a contradiction or a doubt. `restart` says how to keep runs."""
         account = [f"    {label}: {text}" for label, text in self.lines()]
         if self.contradictions:
             head = f"Runs contradict {self.refuted()}: no bound that rests on it holds."
             text = "\n".join([head, *account, restart])
-            warnings.warn(text, MonotonicityWarning, stacklevel + 1)
+            warn(text, MonotonicityWarning)
         elif self.in_doubt:
             head = (
                 "In doubt: outcomes go against the assumptions. No run has refuted "
                 "them, but bounds that rest on them may be wrong."
             )
-            warnings.warn("\n".join([head, *account]), UserWarning, stacklevel + 1)
+            warn("\n".join([head, *account]))

@@ -1,6 +1,5 @@
 """Reading the settings that start a study, before any call is spent."""
 
-import warnings
 from numbers import Integral
 from typing import Any
 
@@ -22,6 +21,7 @@ from skprae._random import as_generator
 from skprae._steering import MAX_BUDGET
 from skprae._typing import Floats
 from skprae._version import __version__
+from skprae._warn import warn
 from skprae.distributions._inputs import Inputs, read_distribution
 
 
@@ -58,14 +58,12 @@ def new_study(settings: Settings) -> Engine:
     return Engine(inputs, record)
 
 
-def warn_of_idle_labels(setup: Setup, stacklevel: int) -> None:
+def warn_of_idle_labels(setup: Setup) -> None:
     labelled = ~np.isnan(setup.earlier_failed) & ~has_outcome(setup.earlier_outcomes)
     if labelled.any() and any(claim.tolerance for claim in setup.claims):
-        warnings.warn(
+        warn(
             "y holds pass/fail labels, which prove nothing under a tolerance. Give the "
-            "real outcomes, such as y=result.outcomes.",
-            UserWarning,
-            stacklevel=stacklevel + 1,
+            "real outcomes, such as y=result.outcomes."
         )
 
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from skprae._entry_points.loop import finished_study, how_to_restate
+from skprae._entry_points.loop import run_study
 from skprae._entry_points.settings import Settings
 from skprae._results.conclusion import conclude
 from skprae._results.result import Result
@@ -211,6 +211,4 @@ def certify(
         progress=progress,
         random_state=random_state,
     )
-    with finished_study(simulator, settings) as study:
-        y = "result.outcomes" if study.record.setup.criterion.is_real else "result.y"
-        return conclude(study, how_to_restate(checkpoint, "result.X", y))
+    return run_study(simulator, settings, conclude)

@@ -5,11 +5,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from skprae._entry_points.family import read_curve
-from skprae._entry_points.loop import finished_study, how_to_restate
+from skprae._entry_points.loop import run_study
 from skprae._entry_points.settings import Settings
-from skprae._results.conclusion import conclude
 from skprae._results.curve import CurveResult
-from skprae._results.curve_conclusion import curve_of
+from skprae._results.curve_conclusion import conclude_curve
 
 
 def certify_curve(
@@ -128,7 +127,4 @@ def certify_curve(
         progress=progress,
         random_state=random_state,
     )
-    with finished_study(simulator, settings) as study:
-        y = "curve.outcomes" if study.record.setup.criterion.is_real else "curve.y"
-        result = conclude(study, how_to_restate(checkpoint, "curve.X", y))
-        return curve_of(study, result)
+    return run_study(simulator, settings, conclude_curve, prefix="curve.")

@@ -5,11 +5,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from skprae._entry_points.family import read_design
-from skprae._entry_points.loop import finished_study, how_to_restate
+from skprae._entry_points.loop import run_study
 from skprae._entry_points.settings import Settings
-from skprae._results.conclusion import conclude
 from skprae._results.curve import DesignResult
-from skprae._results.curve_conclusion import design_of
+from skprae._results.curve_conclusion import conclude_design
 
 
 def certify_design(
@@ -125,7 +124,4 @@ def certify_design(
         progress=progress,
         random_state=random_state,
     )
-    with finished_study(simulator, settings) as study:
-        y = "design.outcomes" if study.record.setup.criterion.is_real else "design.y"
-        result = conclude(study, how_to_restate(checkpoint, "design.X", y))
-        return design_of(study, result)
+    return run_study(simulator, settings, conclude_design, prefix="design.")

@@ -1,6 +1,5 @@
 """From a fitted model to guaranteed bounds, with nothing assumed."""
 
-import warnings
 from collections.abc import Mapping
 from contextlib import closing
 from typing import Any
@@ -19,6 +18,7 @@ from skprae._outcomes.criterion import Criterion, read_criterion
 from skprae._questions import question_of
 from skprae._results.model_conclusion import conclude_model
 from skprae._results.result import Result
+from skprae._warn import warn
 from skprae.distributions._inputs import read_distribution
 
 _LEAST_BUDGET = 10_000
@@ -120,14 +120,12 @@ def certify_model(
         assessment.run()
         result = conclude_model(assessment, options, budget, seed)
     if assessment.unread and predictor.is_estimator:
-        warnings.warn(
+        warn(
             f"Nothing is proved of the model: {assessment.unread}. The bounds rest on "
-            "counting alone. They hold, and may be wide.",
-            UserWarning,
-            stacklevel=2,
+            "counting alone. They hold, and may be wide."
         )
     if predictor.doubt:
-        warnings.warn(predictor.doubt, UserWarning, stacklevel=2)
+        warn(predictor.doubt)
     return result
 
 

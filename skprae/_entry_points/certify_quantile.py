@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from skprae._entry_points.loop import finished_study, how_to_restate
+from skprae._entry_points.loop import run_study
 from skprae._entry_points.settings import Settings
 from skprae._outcomes.criterion import read_number
 from skprae._results.conclusion import conclude
@@ -132,6 +132,4 @@ def certify_quantile(
         progress=progress,
         random_state=random_state,
     )
-    with finished_study(simulator, settings) as study:
-        restart = how_to_restate(checkpoint, "result.X", "result.outcomes")
-        return conclude(study, restart)
+    return run_study(simulator, settings, conclude)

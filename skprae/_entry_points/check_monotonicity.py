@@ -128,7 +128,7 @@ def check_monotonicity(
             trials = _probe(journal, runner, space, budget, rng)
             audit = audit_of(journal, space, trials)
             y = "report.outcomes" if criterion.is_real else "report.y"
-            audit.warn(f"Every run is kept: certify takes X=report.X, y={y}.", 2)
+            audit.warn(f"Every run is kept: certify takes X=report.X, y={y}.")
             return report_of(journal, space, audit, trials, declared)
         except BaseException as error:
             journal.attach_to(error)

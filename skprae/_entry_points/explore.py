@@ -4,8 +4,9 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from skprae._entry_points.loop import finished_study, how_to_restate
+from skprae._entry_points.loop import run_study
 from skprae._entry_points.settings import Settings
+from skprae._questions.engine import Engine
 from skprae._results.conclusion import check_runs
 
 
@@ -90,9 +91,12 @@ def explore(
         random_state=random_state,
         explore_only=True,
     )
-    with finished_study(simulator, settings) as study:
-        record = study.record
-        y = "outcomes (see return_outcomes)" if record.setup.criterion.is_real else "y"
-        restart = how_to_restate(checkpoint, "X", y)
-        check_runs(record, study.space, restart, stacklevel=2)
-        return record.shown() if return_outcomes else record.shown()[:2]
+    runs = run_study(simulator, settings, _checked_runs, prefix="")
+    return runs if return_outcomes else runs[:2]
+
+
+def _checked_runs(engine: Engine, restart: str) -> tuple[Any, Any, Any]:
+    if engine.record.setup.criterion.is_real:
+        restart += " return_outcomes=True gives the outcomes."
+    check_runs(engine.record, engine.space, restart)
+    return engine.record.shown()

@@ -1,9 +1,9 @@
 """Taking a study to its end: ask, simulate and keep, batch after batch."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack, closing
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 from skprae._audit.far_out import advice_on_crashes
 from skprae._entry_points.arguments import new_study, warn_of_idle_labels
@@ -15,25 +15,30 @@ from skprae._float_errors import own_float_errors
 from skprae._journal.checkpoint import Checkpoint
 from skprae._journal.journal import Run
 from skprae._journal.reruns import crashes_are_final, may_be_random
+from skprae._journal.setup import Setup
 from skprae._outcomes.criterion import has_outcome
 from skprae._questions.engine import Engine
 from skprae.exceptions import CheckpointError, SimulatorError
 
-_USER_LEVEL = 4  # Of the stack: this generator, contextlib, the entry point, the user.
+T = TypeVar("T")
 
 
-@contextmanager
-def finished_study(
-    simulator: Callable[..., Any], settings: Settings
-) -> Iterator[Engine]:
-    """Run the study that `settings` describe, or its stored form, to the end.
+@own_float_errors()
+def run_study(
+    simulator: Callable[..., Any],
+    settings: Settings,
+    conclude: Callable[[Engine, str], T],
+    prefix: str = "result.",
+) -> T:
+    """Run the study that `settings` describe, or its stored form, and `conclude` it.
 
-    Any error, here or in the body of the ``with`` block, carries the finished runs.
+    That gets the advice for a contradiction, in which the runs' names have `prefix`.
+    Any error, also one of `conclude`, carries the finished runs.
     """
-    with own_float_errors(), ExitStack() as stack:
+    with ExitStack() as stack:
         engine, file = new_study(settings), None
         setup = engine.record.setup
-        warn_of_idle_labels(setup, _USER_LEVEL)
+        warn_of_idle_labels(setup)
         runner = Runner(
             simulator,
             engine.space.inputs,
@@ -53,7 +58,7 @@ def finished_study(
             engine = resume(file, engine, settings)
         try:
             _run(engine, runner, file, settings.progress)
-            yield engine
+            return conclude(engine, _how_to_restate(setup, file, prefix))
         except BaseException as error:
             engine.record.attach_to(error)
             if isinstance(error, SimulatorError):
@@ -70,16 +75,16 @@ def _advise_on_range(error: SimulatorError, engine: Engine) -> None:
         error.add_note(f"The simulator crashed {advice}.")
 
 
-def how_to_restate(checkpoint: Any, X: str, y: str) -> str:
-    """For the warning at a contradiction. `X` and `y` are where the user finds runs."""
-    if checkpoint is not None:
+def _how_to_restate(setup: Setup, file: Checkpoint | None, prefix: str) -> str:
+    if file is not None:
         return (
             "Every run is kept: repeat the call with the new assumptions and the same "
             "checkpoint."
         )
+    y = "outcomes" if setup.criterion.is_real else "y"
     return (
         "Every run is kept: pass them as X= and y= with the new assumptions, as in "
-        f"X={X}, y={y}."
+        f"X={prefix}X, y={prefix}{y}."
     )
 
 

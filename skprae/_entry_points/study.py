@@ -67,6 +67,7 @@ class Study:
     True
     """
 
+    @own_float_errors()
     def __init__(
         self,
         distribution: Any,
@@ -114,10 +115,9 @@ class Study:
             random_state=random_state,
         )
         self._on_error = on_error
-        with own_float_errors():
-            self._engine = new_study(settings)
-            warn_of_idle_labels(self._engine.record.setup, stacklevel=2)
-            self._engine.advance()
+        self._engine = new_study(settings)
+        warn_of_idle_labels(self._engine.record.setup)
+        self._engine.advance()
 
     def __repr__(self) -> str:
         record = self._engine.record
@@ -244,6 +244,7 @@ class Study:
         """
         self._engine.extend(read_budget(budget))
 
+    @own_float_errors()
     def restate(
         self,
         *,
@@ -269,30 +270,28 @@ class Study:
             they lie outside it: tell them as crashed if they cannot be run.
         """
         engine, setup = self._engine, self._engine.record.setup
-        old = setup.assumptions()
+        inputs, old = engine.space.inputs, setup.assumptions()
         if is_auto(monotonic_cst):
             old |= {"convex": False, "tolerance": 0}
-        with own_float_errors():
-            claims = read_claims(
-                engine.space.inputs,
-                setup.criterion,
-                old["monotonic_cst"] if monotonic_cst is None else monotonic_cst,
-                old["convex"] if convex is None else convex,
-                old["tolerance"] if tolerance is None else tolerance,
-            )
-            if monotonic_cst is None:  # The stored list has an entry for everything.
-                pairs = zip(claims, setup.claims, strict=True)
-                claims = tuple(new.leaving_out(old.left_out) for new, old in pairs)
-            engine.restate(
-                claims,
-                setup.center if center is None else center,
-                setup.on_conflict if on_conflict is None else on_conflict,
-                setup.within
-                if within is None
-                else read_within(within, engine.space.inputs.laws),
-            )
-        warn_of_idle_labels(engine.record.setup, stacklevel=2)
+        claims = read_claims(
+            inputs,
+            setup.criterion,
+            old["monotonic_cst"] if monotonic_cst is None else monotonic_cst,
+            old["convex"] if convex is None else convex,
+            old["tolerance"] if tolerance is None else tolerance,
+        )
+        if monotonic_cst is None:  # The stored list has an entry for everything.
+            pairs = zip(claims, setup.claims, strict=True)
+            claims = tuple(new.leaving_out(old.left_out) for new, old in pairs)
+        engine.restate(
+            claims,
+            setup.center if center is None else center,
+            setup.on_conflict if on_conflict is None else on_conflict,
+            setup.within if within is None else read_within(within, inputs.laws),
+        )
+        warn_of_idle_labels(engine.record.setup)
 
+    @own_float_errors()
     def result(self) -> Result:
         """The result so far.
 
@@ -304,10 +303,9 @@ class Study:
         Result
             Its `stop_reason` is None until the study is done.
         """
-        with own_float_errors():
-            self._engine.advance()
-            self._engine.note_estimates()
-            return conclude(self._engine, _HOW_TO_RESTATE)
+        self._engine.advance()
+        self._engine.note_estimates()
+        return conclude(self._engine, _HOW_TO_RESTATE)
 
     @own_float_errors()
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:

@@ -56,11 +56,6 @@ def as_numbers(rows: Any, categories: Categories) -> Floats:
     return cells.astype(np.float64)
 
 
-def by_criterion(declared: Any) -> dict[str, Any]:
-    """An assumption of a result as a dict. The name "" stands for all criteria."""
-    return declared if isinstance(declared, dict) else {"": declared}
-
-
 def as_outcomes(values: Floats, names: Sequence[str] | None) -> Any:
     """A DataFrame if the outcomes have names."""
     return values if names is None else pd.DataFrame(values, columns=list(names))

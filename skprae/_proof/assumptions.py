@@ -91,11 +91,3 @@ def read_center(center: Any, default: Floats, names: Sequence[str] | None) -> Fl
             f"input name. Got {center!r}."
         )
     return values.copy()
-
-
-def constants(inputs: Inputs) -> Bools:
-    return inputs.constant
-
-
-def atomic(inputs: Inputs) -> Bools:
-    return inputs.atomic

@@ -6,7 +6,6 @@ from skprae._audit.doubt import Doubt
 from skprae._journal.record import Progress, Record
 from skprae._journal.setup import Setup
 from skprae._outcomes.criterion import Criterion
-from skprae._proof.assumptions import atomic, constants
 from skprae._proof.pboxes import best_and_worst
 from skprae._proof.space import Space
 from skprae._questions.probability import ProbabilityQuestion
@@ -115,7 +114,7 @@ class DesignQuestion(CurveQuestion):
         family = space.inputs.family
         assert family is not None and family.law_at is not None
         law = family.law_at(value).in_order(list(space.inputs.names or ()))
-        if np.any(atomic(law) & ~constants(law) & ~space.assumptions.discrete):
+        if np.any(law.atomic & ~law.constant & ~space.assumptions.discrete):
             raise ValueError(
                 f"An input is discrete at the value {value!r}, and not at the others. "
                 "It must be of one kind over the whole range."

@@ -1,6 +1,5 @@
 """From a record to what the user gets: a result, and warnings."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
@@ -21,28 +20,29 @@ from skprae._results.conditional import conditional_of, note_on_modes
 from skprae._results.frames import Frames, likeliest_failures
 from skprae._results.result import Result
 from skprae._version import environment
+from skprae._warn import warn
 from skprae.distributions._details import details
 
 
-def check_runs(record: Record, space: Space, restart: str, stacklevel: int) -> Audit:
+def check_runs(record: Record, space: Space, restart: str) -> Audit:
     """Warn of what the runs put in doubt. `restart` says how to keep them."""
     criterion = record.setup.criterion
     if doubt := criterion.doubt(record.runs()[2]):
-        warnings.warn(doubt, UserWarning, stacklevel=stacklevel + 1)
+        warn(doubt)
     audit = Audit(space, criterion, *record.evidence())
-    audit.warn(restart, stacklevel + 1)
+    audit.warn(restart)
     return audit
 
 
 def conclude(engine: Engine, restart: str) -> Result:
-    """The result so far. Warns on behalf of its caller's caller."""
+    """The result so far."""
     question, space = engine.question, engine.space
     record = question.labelled(engine.record, space)
     setup, progress, criterion = record.setup, record.progress, record.setup.criterion
     if question.can_continue and setup.on_conflict == "stop":
         restart += " With on_conflict='continue', a study goes on without assumptions."
     audited = question.audited_in(record, space)
-    audit = check_runs(record, audited, restart, stacklevel=3)
+    audit = check_runs(record, audited, restart)
     certified = not audit.contradictions and not progress.refuted
     in_doubt = certified and audit.in_doubt
     # Until the search has seen a contradiction, its numbers rest on what is refuted.

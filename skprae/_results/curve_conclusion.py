@@ -8,8 +8,8 @@ import numpy as np
 
 from skprae._proof.space import Space
 from skprae._questions.engine import Engine
+from skprae._results.conclusion import conclude
 from skprae._results.curve import CurveResult, DesignResult, table_of
-from skprae._results.result import Result
 from skprae._steering.several.point import Point
 from skprae.distributions._details import details
 from skprae.distributions._inputs import Inputs
@@ -18,31 +18,32 @@ _COLUMNS = ["lower", "estimate", "upper", "hull_lower", "hull_upper", "n_calls"]
 _OF_BOXES = ["best_estimate", "worst_estimate"]
 
 
-def curve_of(engine: Engine, result: Result) -> CurveResult:
+def conclude_curve(engine: Engine, restart: str) -> CurveResult:
     inputs, points = engine.space.inputs, engine.record.progress.points
     assert inputs.family is not None
     values = inputs.family.values
-    return CurveResult(**_fields(engine, result, values, inputs.laws, points))
+    return CurveResult(**_fields(engine, restart, values, inputs.laws, points))
 
 
-def design_of(engine: Engine, result: Result) -> DesignResult:
+def conclude_design(engine: Engine, restart: str) -> DesignResult:
     inputs = engine.space.inputs
     assert inputs.family is not None and inputs.family.law_at is not None
     first, *_, last = map(float, inputs.family.values)
     points = sorted(engine.record.progress.points, reverse=last < first)
     values, names = [point.value for point in points], list(inputs.names or ())
     laws = [inputs.family.law_at(value).in_order(names) for value in values]
-    fields = _fields(engine, result, values, laws, points)
+    fields = _fields(engine, restart, values, laws, points)
     return DesignResult(**fields, between=(first, last))
 
 
 def _fields(
     engine: Engine,
-    result: Result,
+    restart: str,
     values: Sequence[Any],
     laws: list[Inputs],
     points: list[Point],
 ) -> dict[str, Any]:
+    result = conclude(engine, restart)
     if not (result.certified and points):
         points = [Point.unbounded()] * len(values)
     has_boxes = any(point.has_box for point in points)

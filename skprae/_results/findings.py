@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
@@ -10,7 +11,7 @@ from skprae._journal.options import Options
 from skprae._legacy.formats import was_in_doubt
 from skprae._outcomes.criterion import Criterion, Threshold
 from skprae._outcomes.quantile import read_question
-from skprae._outcomes.tables import Categories
+from skprae._outcomes.tables import Categories, as_numbers
 from skprae._results.conditional import Conditional
 from skprae._typing import Floats
 
@@ -100,6 +101,13 @@ def verdict_of(result: Findings, lower: float, upper: float, target: float) -> s
 def criterion_behind(result: Findings) -> Criterion:
     limits, tail = (result.fails_above, result.fails_below), result.tail or "upper"
     return read_question(*limits, result.probability, tail)
+
+
+def evidence_behind(result: Findings) -> tuple[Floats, Floats, Floats]:
+    """Its rows, and each limit's labels and margins."""
+    criterion, outcomes = criterion_behind(result), np.asarray(result.outcomes, float)
+    failed = criterion.failures_or_labels(outcomes, np.asarray(result.y, float))
+    return as_numbers(result.X, result.categories), failed, criterion.margins(outcomes)
 
 
 def assumes_nothing(result: Findings) -> bool:

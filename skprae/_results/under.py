@@ -7,14 +7,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from skprae._audit.audit import Audit
-from skprae._outcomes.tables import as_numbers
 from skprae._proof.proof import Proof
 from skprae._proof.runs import Runs
 from skprae._proof.space import Space
 from skprae._questions.several import BOX_NOTES
 from skprae._random import generator_apart_from
 from skprae._results.assumptions import assumptions_behind
-from skprae._results.findings import Findings, criterion_behind
+from skprae._results.findings import Findings, criterion_behind, evidence_behind
 from skprae._results.frames import Frames, likeliest_failures
 from skprae._steering import Bounds
 from skprae._steering.emulator import Emulator, law_like
@@ -39,7 +38,7 @@ def under(result: R, distribution: Any, bounds: bool) -> R:
     inputs = _read_like(result, distribution)
     space = Space(inputs, assumptions_behind(result, [inputs]))
     check_searchable(space)
-    X, failed, margins = _evidence(result)
+    X, failed, margins = evidence_behind(result)
     # The stream differs with the law, and from every stream that placed these runs.
     rng = generator_apart_from(np.append(X, inputs.fingerprint()), result.seed)
     estimate, proposal = np.nan, None
@@ -93,12 +92,6 @@ def _read_like(result: Findings, distribution: Any) -> Inputs:
     return inputs
 
 
-def _evidence(result: Findings) -> tuple[Floats, Floats, Floats]:
-    criterion, outcomes = criterion_behind(result), np.asarray(result.outcomes, float)
-    failed = criterion.failures_or_labels(outcomes, np.asarray(result.y, float))
-    return as_numbers(result.X, result.categories), failed, criterion.margins(outcomes)
-
-
 def _runs_vary_enough(space: Space, X: Floats) -> bool:
     """A surrogate knows nothing of other values of an input that was held fixed."""
     return bool((space.assumptions.fixed | (np.ptp(X, axis=0) > 0)).all())
@@ -106,7 +99,7 @@ def _runs_vary_enough(space: Space, X: Floats) -> bool:
 
 def _emulator(result: Findings) -> Emulator:
     if result not in _EMULATORS:
-        evidence = _evidence(result)
+        evidence = evidence_behind(result)
         law = law_like(evidence[0], result.center)
         assumptions = assumptions_behind(result, [law])
         _EMULATORS[result] = Emulator(law, assumptions, *evidence)
@@ -117,7 +110,7 @@ def _audited(result: R, space: Space) -> R:
     """Which reversals are near enough to the threshold to count depends on the law."""
     if result.in_doubt:
         return result
-    audit = Audit(space, criterion_behind(result), *_evidence(result))
+    audit = Audit(space, criterion_behind(result), *evidence_behind(result))
     if not audit.in_doubt:
         return result
     notes = tuple(dict.fromkeys([*audit.notes(), *result.notes]))

@@ -1,6 +1,5 @@
 """The runs of a baseline, and what it reports."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
@@ -14,12 +13,12 @@ from skprae._journal.journal import Journal
 from skprae._journal.options import read_count
 from skprae._outcomes.criterion import read_one_limit
 from skprae._typing import Bools, Floats
+from skprae._warn import warn
 from skprae.baselines._latent import n_latent, to_inputs
 from skprae.distributions._inputs import read_distribution
 from skprae.exceptions import SimulatorError
 
 MAX_CALL = 10_000  # Rows in one call of the simulator.
-_USER_LEVEL = 4  # Of the stack: the report, the baseline, its decorator, the user.
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -130,14 +129,13 @@ class Runs:
     ) -> UncertifiedEstimate:
         X, y, outcomes = self.journal.shown()
         if doubt := self.criterion.doubt(outcomes):
-            warnings.warn(doubt, UserWarning, stacklevel=_USER_LEVEL)
+            warn(doubt)
         if not converged:
-            warnings.warn(
+            warn(
                 f"After {len(X):,} calls, {method} had not reached failure, so its "
                 "estimate may be far too low. Raise budget or lower batch_size, and "
                 "check that the outcome is not flat away from failure.",
                 ConvergenceWarning,
-                stacklevel=_USER_LEVEL,
             )
         return UncertifiedEstimate(
             estimate=float(estimate),

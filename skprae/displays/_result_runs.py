@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from skprae._outcomes.tables import as_numbers
 from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED, Knowledge, Labels, combine
 from skprae._proof.runs import Runs
 from skprae._results.assumptions import assumptions_behind
-from skprae._results.findings import criterion_behind
+from skprae._results.findings import criterion_behind, evidence_behind
 from skprae._results.result import Result
 from skprae._typing import Bools, Floats, Ints
 
@@ -15,11 +14,8 @@ class ResultRuns:
     def __init__(self, result: Result) -> None:
         self._result = result
         self._criterion = criterion_behind(result)
-        self.X = as_numbers(result.X, result.categories)
+        self.X, self._failures, self._margins = evidence_behind(result)
         self.failed = np.asarray(result.y, dtype=np.float64)
-        outcomes = np.asarray(result.outcomes, dtype=np.float64)
-        self._failures = self._criterion.failures_or_labels(outcomes, self.failed)
-        self._margins = self._criterion.margins(outcomes)
         if result.probability is not None:
             self._failures = self.failed[:, None]
             self._margins = _least_margins(self._margins, self._failures)

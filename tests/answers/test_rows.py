@@ -83,10 +83,10 @@ def test_rounding_is_judged_for_a_joint_distribution():
     study = start(MultivariateLaplace(2), batch_size=6)
     record, inputs = study._engine.record, study._engine.space.inputs
     ids = record.open_ids()
-    assert warn_if_rounded(record, inputs, ids, record.X.round(4), 1) == 0
+    assert warn_if_rounded(record, inputs, ids, record.X.round(4)) == 0
     with pytest.warns(UserWarning, match="has x1="):
         assert warn_if_rounded(
-            record, inputs, ids, record.X + np.array([0, 0.1]), 1
+            record, inputs, ids, record.X + np.array([0, 0.1])
         ) == len(ids)
 
 
@@ -95,7 +95,7 @@ def test_rounding_is_judged_against_a_quantiles_probability_not_its_value():
     record, inputs = study._engine.record, study._engine.space.inputs
     record.X[0] = 1 - 1e-5
     with pytest.warns(UserWarning, match="came back rounded"):
-        assert warn_if_rounded(record, inputs, np.array([0]), record.X[:1] - 5e-6, 1)
+        assert warn_if_rounded(record, inputs, np.array([0]), record.X[:1] - 5e-6)
 
 
 def test_value_far_from_the_asked_one_is_refused_with_its_causes():
