@@ -68,24 +68,13 @@ class BoxSampler:
 
     def sample_each(self, counts: Ints, rng: np.random.Generator) -> Floats:
         """So many draws from each box."""
-        tails = rng.random((counts.sum(), self._sides.shape[1]))
-        _to_tails(tails, counts, self._below, self._above, self._sides)
-        return np.copysign(ndtri(np.abs(tails)), tails)
-
-
-@kernel
-def _to_tails(
-    u: Floats, counts: Ints, below: Floats, above: Floats, sides: Floats
-) -> None:
-    """Turn uniforms into the nearer tail probability, negative on the lower side."""
-    i = 0
-    for box in range(len(counts)):
-        for _ in range(counts[box]):
-            for j in range(u.shape[1]):
-                lower = below[box, j] + u[i, j] * sides[box, j]
-                upper = above[box, j] + (1 - u[i, j]) * sides[box, j]
-                u[i, j] = -max(lower, _TINY) if lower < upper else max(upper, _TINY)
-            i += 1
+        box = np.repeat(np.arange(len(counts)), counts)
+        sides = self._sides[box]
+        shares = rng.random(sides.shape)
+        below = self._below[box] + shares * sides
+        above = self._above[box] + (1 - shares) * sides
+        nearer_tail = np.minimum(below, above).clip(min=_TINY)
+        return np.copysign(ndtri(nearer_tail), below - above)
 
 
 def cover(

@@ -1,6 +1,6 @@
 """Every accepted form of ``distribution``, read into one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
@@ -71,9 +71,7 @@ class Inputs:
     @property
     def constant(self) -> Bools:
         """Whether each input has only one value."""
-        if self.marginals is None:
-            return np.zeros(self.n_features, bool)
-        return np.array([marginal.constant is not None for marginal in self.marginals])
+        return self._has(lambda marginal: marginal.constant is not None)
 
     @property
     def named_constants(self) -> list[str]:
@@ -82,9 +80,7 @@ class Inputs:
     @property
     def atomic(self) -> Bools:
         """Whether each input is discrete, or a constant."""
-        if self.marginals is None:
-            return np.zeros(self.n_features, bool)
-        return np.array([marginal.discrete for marginal in self.marginals])
+        return self._has(lambda marginal: marginal.discrete)
 
     @property
     def correlated(self) -> Bools:
@@ -106,9 +102,13 @@ class Inputs:
         """Whether each input takes only whole numbers. A category does not."""
         if self.family is not None:
             return tuple(map(all, zip(*(x.integers for x in self.laws), strict=True)))
+        return tuple(self._has(lambda marginal: marginal.integer).tolist())
+
+    def _has(self, quality: Callable[[Marginal], bool]) -> Bools:
+        """False for each input of a law that has no marginals."""
         if self.marginals is None:
-            return (False,) * self.n_features
-        return tuple(marginal.integer for marginal in self.marginals)
+            return np.zeros(self.n_features, bool)
+        return np.array([quality(marginal) for marginal in self.marginals])
 
     @property
     def categories(self) -> tuple[tuple[str, ...] | None, ...]:
