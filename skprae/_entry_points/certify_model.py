@@ -13,7 +13,7 @@ from skprae._float_errors import own_float_errors
 from skprae._journal.options import Options, read_count, read_options
 from skprae._models.assessment import Assessment
 from skprae._models.predictor import Predictor
-from skprae._models.schedule import Goal
+from skprae._models.schedule import CountGoal
 from skprae._outcomes.criterion import Criterion, read_criterion
 from skprae._questions import question_of
 from skprae._results.model_conclusion import conclude_model
@@ -105,7 +105,7 @@ def certify_model(
     True
     """
     options = read_options(Options(confidence=confidence, rtol=rtol, target=target))
-    goal = Goal(options["confidence"], options["rtol"], options["target"])
+    goal = CountGoal(options["confidence"], options["rtol"], options["target"])
     budget = read_count(budget, "budget", _LEAST_BUDGET)
     check_n_jobs(n_jobs)
     criterion = read_criterion(fails_above, fails_below)

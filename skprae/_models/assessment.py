@@ -15,8 +15,8 @@ from skprae._models.reading import Reading, Unreadable
 from skprae._models.replay import replay_enclosure, replay_reading
 from skprae._models.rows import RowMap
 from skprae._models.schedule import (
+    CountGoal,
     Forecast,
-    Goal,
     forecast_bets,
     forecast_plain,
     is_plain_better,
@@ -29,6 +29,7 @@ from skprae._proof.knowledge import UNDECIDED
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
 from skprae._steering import Bounds
+from skprae._steering.estimates import undone_shares
 from skprae._typing import Bools, Floats
 
 _STEP_DRAWS, _STEP_DRAWS_PER_INPUT = 2000, 60  # Of one step of the search for tilts.
@@ -58,7 +59,7 @@ class Assessment:
     def __init__(
         self,
         predictor: Predictor,
-        goal: Goal,
+        goal: CountGoal,
         budget: int,
         n_jobs: int | None,
         rng: np.random.Generator,
@@ -116,7 +117,7 @@ class Assessment:
                 [failures, Failures(counted, np.full(n, sure / n))]
             )
         Z = explaining.typical_failures(failures, n, self._rng)
-        undone = explaining.importances(self.space, self._fails, Z, self._rng)
+        undone = undone_shares(self.space, self._fails, Z, self._rng)
         likely = explaining.likely_failures(self.space, self._fails, Z, self._tilts)
         criterion = self.predictor.criterion
         shares = np.full(len(criterion.limits), np.nan)

@@ -48,7 +48,7 @@ def plain_count(
     for n, share in zip(looks, shares, strict=True):
         tally = drawer.draw(labeller, n - n_drawn)
         counts, n_drawn = counts + tally.sums, n
-        least, most = counts
+        least, most = map(int, counts)
         rate = share * (1 - confidence) / 2
         lower = max(lower, clopper_pearson(least, n, rate)[LOWER])
         upper = min(upper, clopper_pearson(most, n, rate)[UPPER])

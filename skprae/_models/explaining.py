@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skprae._models.enclosure import WholeSpace
 from skprae._models.failures import Failures
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
@@ -19,21 +18,6 @@ def typical_failures(failures: Failures, n: int, rng: np.random.Generator) -> Fl
     if not failures.mass:
         return failures.Z[:0]
     return rng.choice(failures.Z, n, p=failures.masses / failures.mass)
-
-
-def importances(
-    space: Space, fails: Callable[[Floats], Bools], Z: Floats, rng: np.random.Generator
-) -> Floats:
-    """By input, the share of the failures `Z` that redrawing it alone undoes."""
-    if not len(Z):
-        return np.full(space.inputs.n_features, np.nan)
-    fresh = WholeSpace(space).sample(len(Z), rng)
-    undone = np.zeros(space.inputs.n_features)
-    for k, column in enumerate(space.columns):
-        swapped = Z.copy()
-        swapped[:, k] = fresh[:, k]
-        undone[column] = 1 - fails(swapped).mean()
-    return undone
 
 
 def likely_failures(

@@ -23,7 +23,7 @@ _LEAST_DRAWS = 2000
 _MAX_HEIGHT = 1e280
 
 
-class Goal(NamedTuple):
+class CountGoal(NamedTuple):
     confidence: float
     rtol: float | None
     target: float | None
@@ -66,7 +66,7 @@ class Forecast(NamedTuple):
 
 
 def forecast_bets(
-    goal: Goal,
+    goal: CountGoal,
     enclosure: Enclosure,
     tilts: Tilts | None,
     failures: Failures,
@@ -124,7 +124,7 @@ def _candidate_bets(
     return bets, (x - np.log1p(x)) @ (masses * intensity)
 
 
-def forecast_plain(goal: Goal, p: float, n_left: float) -> Forecast:
+def forecast_plain(goal: CountGoal, p: float, n_left: float) -> Forecast:
     """The same for a plain count of the whole space."""
     sizes = np.geomspace(min(_LEAST_DRAWS, n_left), n_left, _N_SIZES)
     p = min(p, 1.0)

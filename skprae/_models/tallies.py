@@ -18,7 +18,7 @@ from skprae._outcomes.tables import show_row
 from skprae._proof.axes import RESOLUTION
 from skprae._proof.confidence_sequence import LOWER, UPPER
 from skprae._proof.draws import PoissonProcess
-from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED, Labels, ProvedBoxes
+from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED, Labels
 from skprae._proof.tilts import Tilts
 from skprae._typing import Bools, Floats
 
@@ -76,9 +76,6 @@ class Labeller:
         space = space.unscored()
         return Labeller(self.predictor, RowMap(space), WholeSpace(space))
 
-    def boxes(self) -> list[ProvedBoxes]:
-        return []
-
 
 class Round(NamedTuple):
     """The mean numbers of draws, and the bets for the lower and the upper bound."""
@@ -125,7 +122,7 @@ def bet_on_part(
     n_envelope, n_tilted = plan.n_envelope / n_parts, plan.n_tilted / n_parts
     space = labeller.rows.space
     tilts = plan.tilts.over(space) if plan.tilts and n_tilted else None
-    process = _Process(labeller, labeller.enclosure, n_envelope, tilts, n_tilted)
+    process = _Process(labeller.label, labeller.enclosure, n_envelope, tilts, n_tilted)
     sums, found = np.zeros(2), Failures.none(space.d)
     for Z, intensity, undecided in process.chunks(rng):
         weights = 1 / (n_parts * intensity)

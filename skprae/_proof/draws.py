@@ -1,13 +1,12 @@
 """Poisson draws from all that may fail. They cost no simulator calls."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from skprae._proof.envelope import Envelope
-from skprae._proof.knowledge import SAFE, UNDECIDED
-from skprae._proof.scored import ScoredKnowledge
+from skprae._proof.knowledge import SAFE, UNDECIDED, Labels
 from skprae._proof.tilts import Tilts
 from skprae._typing import Bools, Floats
 
@@ -32,7 +31,7 @@ class PoissonProcess:
 
     def __init__(
         self,
-        knowledge: ScoredKnowledge,
+        label: Callable[[Floats], Labels],
         envelope: Envelope,
         n_envelope: float,
         proposal: Tilts | None = None,
@@ -40,7 +39,7 @@ class PoissonProcess:
     ) -> None:
         if not (0 < n_envelope < np.inf and 0 <= n_proposal < np.inf):
             raise ValueError("The numbers of draws must be positive and finite.")
-        self._knowledge, self._envelope, self._proposal = knowledge, envelope, proposal
+        self._label, self._envelope, self._proposal = label, envelope, proposal
         self._n_envelope = n_envelope
         self._n_proposal = 0.0 if proposal is None else n_proposal
         self.floor = n_envelope / envelope.mass
@@ -69,7 +68,7 @@ class PoissonProcess:
             if self._proposal is not None:
                 n = rng.poisson(self._n_proposal / n_parts)
                 Z = np.vstack([Z, self._proposal.sample(n, rng)])
-            labels = self._knowledge.label(Z)
+            labels = self._label(Z)
             undecided, kept = labels == UNDECIDED, labels != SAFE
             kept[first_proposed:] &= self._keeps_proposed(undecided[first_proposed:])
             Z, undecided = Z[kept], undecided[kept]

@@ -71,7 +71,7 @@ class Proof:
         self, n_envelope: float, proposal: Tilts | None, n_proposal: float
     ) -> PoissonProcess:
         return PoissonProcess(
-            self.knowledge, self.envelope, n_envelope, proposal, n_proposal
+            self.knowledge.label, self.envelope, n_envelope, proposal, n_proposal
         )
 
     def draw_round(

@@ -1,13 +1,16 @@
 """What the draws and surrogates suggest beside the bounds. None has a guarantee."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from skprae._proof.envelope import BoxEnvelope
 from skprae._proof.proof import Proof
+from skprae._proof.space import Space
 from skprae._steering.goal import MAX_BUDGET, Bounds
 from skprae._steering.pilot import Pilot
 from skprae._steering.surrogates import Surrogates
-from skprae._typing import Floats
+from skprae._typing import Bools, Floats
 
 _DEVIATIONS_TO_BOUND = 3  # Roughly, from the draws' estimate to the lower bound.
 _LEAST_FIT_ERROR = 0.01  # Relative, of the surrogate's estimate.
@@ -59,12 +62,19 @@ def importances(proof: Proof, surrogates: Surrogates, pilot: Pilot) -> Floats:
     rng = np.random.default_rng(0)  # Asking must not change the later requests.
     Z = _expected_failures(proof, surrogates, pilot, rng)
     Z = Z[: max(_MAX_NUMBERS // space.d**2, _LEAST_FAILURES)]
+    return undone_shares(space, lambda Z: surrogates.logit(Z) > 0, Z, rng)
+
+
+def undone_shares(
+    space: Space, fails: Callable[[Floats], Bools], Z: Floats, rng: np.random.Generator
+) -> Floats:
+    """By input, the share of the failures `Z` that redrawing it alone undoes."""
     if not len(Z):
         return np.full(space.inputs.n_features, np.nan)
     fresh = space.from_law(space.law.sample_tilted(np.zeros(space.d), len(Z), rng))
     undone = np.zeros(space.inputs.n_features)
     for column, swap in zip(space.columns, np.eye(space.d, dtype=bool), strict=True):
-        undone[column] = np.mean(surrogates.logit(np.where(swap, fresh, Z)) <= 0)
+        undone[column] = np.mean(~fails(np.where(swap, fresh, Z)))
     return undone
 
 

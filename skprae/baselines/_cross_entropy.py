@@ -1,22 +1,18 @@
 """Importance sampling from a Gaussian mixture that climbs towards failure."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import stats
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 from sklearn.cluster import kmeans_plusplus
 
 from skprae._float_errors import own_float_errors
 from skprae._journal.options import read_count
 from skprae._random import as_generator
 from skprae._typing import Floats
-from skprae.baselines._runs import (
-    Ladder,
-    UncertifiedEstimate,
-    relative_error,
-)
+from skprae.baselines._runs import Ladder, UncertifiedEstimate, relative_error
+from skprae.distributions._laws import GaussianMixtureLaw
 
 _EM_STEPS = 10
 
@@ -96,12 +92,12 @@ def cross_entropy(
     batch_size, n_elite = runs.sizes(batch_size, elite_fraction)
     n_components = read_count(n_components, "n_components")
     rng, d = as_generator(random_state), runs.n_latent
-    nominal = proposal = _Mixture(np.ones(1), np.zeros((1, d)), np.eye(d)[None])
+    nominal = proposal = GaussianMixtureLaw([1.0], [np.zeros(d)], [np.eye(d)])
     arrived = False
     while runs.n_left:
         # Never leave less than a batch for the estimate.
         last = arrived or runs.n_left < 2 * batch_size
-        U = proposal.sample(runs.n_left if last else batch_size, rng)
+        U = _sample(proposal, runs.n_left if last else batch_size, rng)
         margin = runs.margins(U)
         log_ratio = nominal.logpdf(U) - proposal.logpdf(U)
         arrived = arrived or int(np.sum(margin > 0)) >= n_elite
@@ -118,39 +114,28 @@ def cross_entropy(
     return runs.report(method, terms.mean(), relative_error(terms), arrived)
 
 
-class _Mixture(NamedTuple):
-    weights: Floats
-    means: Floats
-    covs: Floats
-
-    def log_terms(self, U: Floats) -> Floats:
-        """Log of weight times density, of shape (n_components, n_samples)."""
-        parts = zip(self.means, self.covs, strict=True)
-        logs = [stats.multivariate_normal.logpdf(U, mean, cov) for mean, cov in parts]
-        return np.log(self.weights)[:, None] + np.reshape(logs, (-1, len(U)))
-
-    def logpdf(self, U: Floats) -> Floats:
-        return logsumexp(self.log_terms(U), axis=0)
-
-    def sample(self, n_samples: int, rng: np.random.Generator) -> Floats:
-        counts = rng.multinomial(n_samples, self.weights)
-        parts = zip(self.means, self.covs, counts, strict=True)
-        draws = [rng.multivariate_normal(*part, method="cholesky") for part in parts]
-        return rng.permutation(np.concatenate(draws))
+def _sample(mixture: GaussianMixtureLaw, n: int, rng: np.random.Generator) -> Floats:
+    parts = zip(mixture.components, rng.multinomial(n, mixture.weights), strict=True)
+    zero = np.zeros(mixture.n_features)
+    return rng.permutation(np.vstack([x.sample_tilted(zero, k, rng) for x, k in parts]))
 
 
-def _fit(U: Floats, weights: Floats, k: int, rng: np.random.Generator) -> _Mixture:
+def _fit(
+    U: Floats, weights: Floats, k: int, rng: np.random.Generator
+) -> GaussianMixtureLaw:
     """Weighted EM. scikit-learn's GaussianMixture takes no weights."""
     k, d = min(k, len(U)), U.shape[1]
     means, _ = kmeans_plusplus(U, k, random_state=int(rng.integers(2**32)))
-    mixture = _Mixture(np.full(k, 1 / k), means, np.tile(np.eye(d), (k, 1, 1)))
+    mixture = GaussianMixtureLaw(
+        np.full(k, 1 / k), means, np.tile(np.eye(d), (k, 1, 1))
+    )
     for _ in range(_EM_STEPS if k > 1 else 1):
-        shares = softmax(mixture.log_terms(U), axis=0) * weights
+        shares = softmax(mixture.weighted_logpdfs(U), axis=0) * weights
         shares = shares[shares.sum(axis=1) > 1e-12]
         totals = shares.sum(axis=1)
         shares /= totals[:, None]
         covs = np.array([_covariance(U, share) for share in shares])
-        mixture = _Mixture(totals / totals.sum(), shares @ U, covs)
+        mixture = GaussianMixtureLaw(totals / totals.sum(), shares @ U, covs)
     return mixture
 
 

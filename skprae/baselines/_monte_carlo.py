@@ -8,7 +8,12 @@ import numpy as np
 from skprae._float_errors import own_float_errors
 from skprae._random import as_generator
 from skprae.baselines._latent import n_latent, to_inputs
-from skprae.baselines._runs import MAX_CALL, Runs, UncertifiedEstimate, relative_error
+from skprae.baselines._runs import (
+    MAX_CALL,
+    BaselineRuns,
+    UncertifiedEstimate,
+    relative_error,
+)
 
 
 @own_float_errors()
@@ -53,7 +58,7 @@ def monte_carlo(
     >>> 0.5 < result.estimate / flood.probability < 1.5
     True
     """
-    runs = Runs(
+    runs = BaselineRuns(
         simulator, distribution, budget, fails_above, fails_below, vectorized, timeout
     )
     inputs, rng = runs.inputs, as_generator(random_state)

@@ -81,7 +81,7 @@ def relative_error(terms: Floats) -> float:
     return float(np.std(terms / terms.mean(), ddof=1) / np.sqrt(len(terms)))
 
 
-class Runs:
+class BaselineRuns:
     """A simulator under a budget, and all that it has answered."""
 
     def __init__(
@@ -149,7 +149,7 @@ class Runs:
         )
 
 
-class Ladder(Runs):
+class Ladder(BaselineRuns):
     """Runs for a method that climbs a real outcome, in independent normal scores."""
 
     def __init__(self, *arguments: Any) -> None:

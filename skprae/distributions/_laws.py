@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular
 from scipy.special import softmax
 
 from skprae._typing import Floats
@@ -49,6 +50,15 @@ class Gaussian:
     def __repr__(self) -> str:
         return f"Gaussian in {self.n_features} dimensions"
 
+    def whiten(self, X: Floats) -> Floats:
+        """The standard normal points that these rows are the images of."""
+        centred = (X - self.mean).T
+        return solve_triangular(self.factor, centred, lower=True, check_finite=False).T
+
+    def logpdf(self, X: Floats) -> Floats:
+        log_volume = np.log(np.sqrt(2 * np.pi) * np.diag(self.factor)).sum()
+        return -(self.whiten(X) ** 2).sum(axis=1) / 2 - log_volume
+
     def cgf(self, s: Floats) -> float:
         return float(s @ self.mean + s @ self.cov @ s / 2)
 
@@ -79,6 +89,14 @@ class GaussianMixtureLaw:
 
     def __repr__(self) -> str:
         return f"mixture of {len(self.weights)} Gaussians"
+
+    def weighted_logpdfs(self, X: Floats) -> Floats:
+        """Of weight times density, with a row for each component."""
+        logs = [part.logpdf(X) for part in self.components]
+        return np.log(self.weights)[:, None] + logs
+
+    def logpdf(self, X: Floats) -> Floats:
+        return np.logaddexp.reduce(self.weighted_logpdfs(X))
 
     def _log_terms(self, s: Floats) -> Floats:
         return np.log(self.weights) + [part.cgf(s) for part in self.components]

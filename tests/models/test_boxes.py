@@ -9,7 +9,7 @@ from scipy import integrate, optimize, special, stats
 
 from skprae._models.affine import Affine
 from skprae._models.boxes import splitter
-from skprae._models.boxes.frame import Component
+from skprae._models.boxes.frame import WeightedNormal
 from skprae._models.boxes.measure import Correlated
 from skprae._models.boxes.partition import boxes_of
 from skprae._models.boxes.prover import box_prover
@@ -46,7 +46,7 @@ def check_mass(bound, V, n, mass):
 )
 @pytest.mark.slow
 def test_one_side_is_a_truncated_normal(a, b):
-    bound, V = draw([Component(1.0, np.zeros(1), np.eye(1))], [a], [b], 500)
+    bound, V = draw([WeightedNormal(1.0, np.zeros(1), np.eye(1))], [a], [b], 500)
     mass = (
         special.ndtr(-a) - special.ndtr(-b) if a > 0 else np.diff(special.ndtr([a, b]))
     )
@@ -74,7 +74,7 @@ def test_equal_correlations_against_quadrature(rho, lo, hi):
     )
     mass = integrate.trapezoid(stats.norm.pdf(t) * sides.prod(axis=0), t)
     cov = rho + (1 - rho) * np.eye(4)
-    bound, V = draw([Component(1.0, np.zeros(4), cov)], lo, hi, 20_000)
+    bound, V = draw([WeightedNormal(1.0, np.zeros(4), cov)], lo, hi, 20_000)
     check_mass(bound, V, 20_000, mass)
     assert bound < 3 * mass
     assert ((np.array(lo) - 1e-9 <= V) & (np.array(hi) + 1e-9 >= V)).all()
@@ -83,7 +83,7 @@ def test_equal_correlations_against_quadrature(rho, lo, hi):
 def test_draws_from_a_mixture_are_those_of_rejection():
     rng = np.random.default_rng(1)
     factors, means = rng.normal(size=(2, 3, 3)), rng.normal(size=(2, 3))
-    parts = list(map(Component, [0.25, 0.75], means, factors @ factors.mT))
+    parts = list(map(WeightedNormal, [0.25, 0.75], means, factors @ factors.mT))
     lo, hi = [0, -INF, -INF], [2, 0.5, INF]
     plain = np.vstack(
         [rng.multivariate_normal(m, c, int(400_000 * w)) for w, m, c in parts]

@@ -21,7 +21,7 @@ _MAX_CONDITION = 1e5  # Of a change of coordinates, which multiplies rounding er
 _BEYOND_ALL_SCORES = 40
 
 
-class Component(NamedTuple):
+class WeightedNormal(NamedTuple):
     weight: float
     mean: Floats
     cov: Floats
@@ -70,8 +70,10 @@ class LinearFrame:
         if not (scale > 0).all() or np.linalg.cond(unitless) > _MAX_CONDITION:
             raise Unreadable("the inputs of its trees are nearly collinear")
         self._inverse = np.linalg.inv(self._matrix)
-        self.components: list[Component] | None = [
-            Component(w, (m - mean) @ self._matrix, self._matrix.T @ c @ self._matrix)
+        self.components: list[WeightedNormal] | None = [
+            WeightedNormal(
+                w, (m - mean) @ self._matrix, self._matrix.T @ c @ self._matrix
+            )
             for w, m, c in parts
         ]
 
@@ -126,13 +128,13 @@ def frame_of_features(space: Space, front: Affine) -> Frame:
     )
 
 
-def _components(space: Space) -> list[Component]:
+def _components(space: Space) -> list[WeightedNormal]:
     if (mixture := mixture_of(space)) is None:
         raise Unreadable(f"boxes cannot be weighed under a {type(space.law).__name__}")
-    return [Component(weight, part.mean, part.cov) for weight, part in mixture]
+    return [WeightedNormal(weight, part.mean, part.cov) for weight, part in mixture]
 
 
-def _moments(parts: list[Component]) -> tuple[Floats, Floats]:
+def _moments(parts: list[WeightedNormal]) -> tuple[Floats, Floats]:
     mean = np.sum([w * m for w, m, _ in parts], axis=0)
     covs = [w * (c + np.outer(m - mean, m - mean)) for w, m, c in parts]
     return mean, np.sum(covs, axis=0)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skprae._models.boxes import minimax
-from skprae._models.boxes.frame import Component
+from skprae._models.boxes.frame import WeightedNormal
 from skprae._models.reading import Unreadable
 from skprae._proof.cover import Boxes, BoxSampler
 from skprae._typing import Floats
@@ -35,7 +35,7 @@ class Correlated:
 
     exact = False
 
-    def __init__(self, components: list[Component]) -> None:
+    def __init__(self, components: list[WeightedNormal]) -> None:
         for _, _, cov in components:
             scale = np.sqrt(np.diag(cov))
             least = np.linalg.eigvalsh(cov / np.outer(scale, scale))[0]

@@ -1,7 +1,6 @@
 """Bells for each clause of the rule and each component of the distribution."""
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.special import log_softmax, logsumexp
 
 from skprae._models.affine import Affine
@@ -16,7 +15,6 @@ from skprae._models.rows import RowMap
 from skprae._proof.knowledge import SAFE, UNDECIDED, Labels
 from skprae._proof.space import Space
 from skprae._typing import Floats
-from skprae.distributions._laws import Gaussian
 
 _MAX_UNITS = 1200  # That can change sign. Newton's matrix has three rows for each.
 _MAX_WIDTH = 4000  # Inputs and all units.
@@ -97,10 +95,9 @@ class Bells(Enclosure):
     def __init__(
         self, space: Space, mixture: Mixture, bells: list[tuple[int, Bell]]
     ) -> None:
-        self.space, self._bells = space, bells
-        self._log_weights = np.log([weight for weight, _ in mixture])
-        self._laws = laws = [law for _, law in mixture]
-        logs = np.array([self._log_weights[k] + bell.log_mass for k, bell in bells])
+        self.space, self._mixture, self._bells = space, mixture, bells
+        weights, laws = zip(*mixture, strict=True)
+        logs = np.array([np.log(weights[k]) + bell.log_mass for k, bell in bells])
         self._shares = np.exp(logs - logsumexp(logs))
         self.mass = self.outer = float(np.exp(min(logsumexp(logs), 0.0)))
         self.cost = space.d * (WORK_PER_NORMAL + _WORK_PER_PRODUCT * space.d)
@@ -121,12 +118,9 @@ class Bells(Enclosure):
 
     def height(self, Z: Floats) -> Floats:
         points = self.space.to_law(Z)
-        whitened = [_whiten(law, points) for law in self._laws]
-        log_densities = [
-            -np.log(np.diag(law.factor)).sum() - (U**2).sum(axis=1) / 2
-            for law, U in zip(self._laws, whitened, strict=True)
-        ]
-        shares = log_softmax(self._log_weights[:, None] + log_densities, axis=0)
+        whitened = [law.whiten(points) for _, law in self._mixture]
+        densities = [np.log(w) + law.logpdf(points) for w, law in self._mixture]
+        shares = log_softmax(densities, axis=0)
         logs = [shares[k] + bell.log_height(whitened[k]) for k, bell in self._bells]
         with np.errstate(over="ignore"):  # An infinite height is a weight of 0.
             return np.exp(logs).sum(axis=0)
@@ -145,7 +139,3 @@ class Bells(Enclosure):
             proved = self.label(middle) == SAFE
             safe[proved], other[~proved] = middle[proved], middle[~proved]
         return RowMap(self.space)(safe), np.full(len(safe), SAFE, np.int8)
-
-
-def _whiten(law: Gaussian, points: Floats) -> Floats:
-    return solve_triangular(law.factor, (points - law.mean).T, lower=True).T
