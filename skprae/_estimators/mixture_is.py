@@ -382,7 +382,7 @@ class DominatingPointMixtureIS(BaseWithDistribution):
         outer, run = self._proposal(), draws_to_run(draws, size)
         X = draws.X[run]
         table = as_rows(X, self._names, outer.inputs.categories)
-        y = failures_of(simulator, table, criterion, stacklevel=3)
+        y = failures_of(simulator, table, criterion)
         certified = self.certified_ and agree_with_sets(
             X, y, draws.inside[run], self._region("inner").contains(X)
         )

@@ -15,7 +15,7 @@ from skprae._typing import Floats
 from skprae.distributions._inputs import Inputs, read_distribution
 from skprae.distributions._laws import Gaussian
 from skprae.distributions._marginal import Marginal
-from skprae.distributions._portable import portable
+from skprae.distributions._pickling import portable
 
 _DISTRIBUTIONS = {"distribution", "sampled_from"}  # The parameters that may hold one.
 

@@ -21,7 +21,7 @@ from skprae._outcomes.output import OutputReader
 from skprae._outcomes.tables import Categories, as_rows
 from skprae._outcomes.values import NO_OUTCOME, OtherNamesError
 from skprae._typing import Floats
-from skprae.distributions._portable import _dumps as intact_pickle
+from skprae.distributions._pickling import intact_pickle
 
 _unpacked = threading.local()
 

@@ -16,7 +16,7 @@ from skprae._found.ledger import Ledger, OutOfCallsError
 from skprae._found.slopes import Slopes, are_likely
 from skprae._journal.record import Found
 from skprae._outcomes.criterion import Criterion
-from skprae._proof.restarts import ErrorShares
+from skprae._proof.error_rates import CountShares
 from skprae._proof.space import Space
 from skprae._random import generator_apart_from
 from skprae._steering import RESUMABLE, Bounds, Goal, Search
@@ -54,7 +54,7 @@ class AutoSearch:
         self._goal, self._granted, self._n_calls = goal, goal.budget, 0
         planned = replace(goal, budget=self._calls(*_PLANNED))
         self._free = Search(space, *evidence, planned)
-        self._finder, self._shares = Finder(ledger), ErrorShares(goal.confidence)
+        self._finder, self._shares = Finder(ledger), CountShares(goal.confidence)
         self._count: Search | None = None
         self._claims: Claims = ()
         self._batches, self._rows = self._all_batches(), ledger.runs.X[:0]

@@ -1,7 +1,6 @@
 """A user's simulator, checked and made a function of one argument."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -12,6 +11,7 @@ from skprae._float_errors import FloatErrors
 from skprae._outcomes.criterion import Criterion
 from skprae._outcomes.output import OUTPUT, OutputReader
 from skprae._typing import Bools
+from skprae._warn import warn
 
 
 def read_simulator(function: Any, names: Sequence[str] | None) -> Callable[[Any], Any]:
@@ -58,7 +58,7 @@ class _OpenTURNSFunction:
         return self._function(np.atleast_2d(X).astype(np.float64))
 
 
-def failures_of(simulator: Any, X: Any, criterion: Criterion, stacklevel: int) -> Bools:
+def failures_of(simulator: Any, X: Any, criterion: Criterion) -> Bools:
     """Whether each row fails, from one vectorised call in which none may crash.
 
     `X` is an array, or a DataFrame with the default index. The simulator gets a copy.
@@ -84,5 +84,5 @@ def failures_of(simulator: Any, X: Any, criterion: Criterion, stacklevel: int) -
             f"{np.asarray(X)[i]}."
         )
     if doubt := criterion.doubt(values):
-        warnings.warn(doubt, UserWarning, stacklevel=stacklevel + 1)
+        warn(doubt)
     return failed == 1

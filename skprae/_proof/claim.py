@@ -7,11 +7,9 @@ from typing import Any, Literal
 import numpy as np
 
 from skprae._proof.constraints import Kind, one_for_each_feature
-from skprae._proof.within import lies_within
 from skprae._typing import Bools, Floats
 
 Scale = Literal[True, "log"]
-_SYMMETRY = 1e-10  # Relative: two quantiles of a symmetric law may differ by rounding.
 
 
 @dataclass(frozen=True)
@@ -67,39 +65,6 @@ class Claim:
         if self.tolerance:
             return np.abs(margin) > self.tolerance
         return ~np.isnan(failed)
-
-
-@dataclass(frozen=True, eq=False)
-class Assumptions:
-    """A claim for each criterion, and all else that gives runs their meaning.
-
-    `center` is what "abs" and "outward" measure from. Runs say nothing of other
-    values of a `fixed` input, whatever its entry. A `discrete` input with no order
-    may be a code, and is never averaged. Claims speak only of points `within` a range:
-    a row of least values and one of greatest, or None for all of space.
-    """
-
-    claims: tuple[Claim, ...]
-    center: Floats
-    fixed: Bools
-    discrete: Bools
-    within: Floats | None = None
-
-    def covers(self, X: Floats) -> Bools:
-        """Whether each row is within the range."""
-        return lies_within(X, self.within)
-
-    @property
-    def ends(self) -> Floats:
-        whole = np.outer([-np.inf, np.inf], np.ones(len(self.center)))
-        return whole if self.within is None else self.within
-
-    @property
-    def mirrored(self) -> Bools:
-        """For each input, whether the range holds the mirror image of its points."""
-        below, above = np.abs(self.ends - self.center)
-        around = (self.ends[0] < self.center) & (self.center < self.ends[1])
-        return around & np.isclose(below, above, rtol=_SYMMETRY, atol=0)
 
 
 def read_convex(

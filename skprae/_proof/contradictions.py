@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skprae._proof.claim import Assumptions, Claim
+from skprae._proof.assumptions import Assumptions
+from skprae._proof.claim import Claim
 from skprae._proof.constraints import orient
 from skprae._proof.convexity import convex_hull
 from skprae._proof.reversals import find_reversals

@@ -13,7 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from skprae._mixture_weights import lightest_mixtures
-from skprae._proof.claim import Assumptions, Claim
+from skprae._proof.assumptions import Assumptions
+from skprae._proof.claim import Claim
 from skprae._proof.constraints import Kind, orient, source_features
 from skprae._proof.knowledge import (
     FAILED,

@@ -8,8 +8,8 @@ from collections import defaultdict
 
 import numpy as np
 
+from skprae._proof.assumptions import Assumptions
 from skprae._proof.axes import RESOLUTION
-from skprae._proof.claim import Assumptions
 from skprae._proof.cover import BoxSampler
 from skprae._proof.within import Inside
 from skprae._typing import Bools, Floats, Ints

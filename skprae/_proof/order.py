@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from skprae._proof.claim import Assumptions, Claim
+from skprae._proof.assumptions import Assumptions
+from skprae._proof.claim import Claim
 from skprae._proof.knowledge import ProvedBoxes
 from skprae._proof.space import Space
 from skprae._typing import Bools, Floats

@@ -5,11 +5,13 @@ at each draw, and the other inputs stay as they are. If higher is worse, it fail
 wherever another law of the box does.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from skprae._proof.claim import Assumptions, Claim
+from skprae._proof.assumptions import Assumptions
+from skprae._proof.claim import Claim
+from skprae._proof.confidence_sequence import LOWER, UPPER
 from skprae._typing import Floats
 from skprae.distributions._inputs import Inputs
 
@@ -47,3 +49,18 @@ def labels_for_a_box(
     columns = zip(claims, failed.T, margins.T, strict=True)
     decisive = [claim.decisive(labels, margin) for claim, labels, margin in columns]
     return np.where(np.column_stack(decisive), failed, np.nan)
+
+
+def joint_bounds(proofs: Iterable[tuple[int | None, float, float]]) -> Floats:
+    """The best lower and upper bound at one value, from each proof's side and bounds.
+
+    The side is None for the distribution itself. The best law of a p-box gives only
+    a lower bound, and the worst only an upper one.
+    """
+    best = np.array([0.0, 1.0])
+    for side, lower, upper in proofs:
+        if side != UPPER:
+            best[LOWER] = max(best[LOWER], lower)
+        if side != LOWER:
+            best[UPPER] = min(best[UPPER], upper)
+    return np.sort(best)  # They cross only if one has missed.

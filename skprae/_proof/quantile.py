@@ -138,7 +138,7 @@ class QuantileProof:
         return np.concatenate(path)
 
 
-def find_reversal(space: Space, X: Floats, outcomes: Floats) -> float | None:
+def refuting_threshold(space: Space, X: Floats, outcomes: Floats) -> float | None:
     """A threshold at which an ordered pair of runs refutes the claim, if there is one.
 
     That is a pair whose outcomes go the wrong way by more than the tolerance.

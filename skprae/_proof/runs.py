@@ -5,7 +5,7 @@ All is in the user's units, so proofs for several distributions can share one `R
 
 import numpy as np
 
-from skprae._proof.claim import Assumptions
+from skprae._proof.assumptions import Assumptions
 from skprae._proof.contradictions import find_contradictions
 from skprae._proof.convexity import ConvexKnowledge, convex_hull
 from skprae._proof.knowledge import FAILED, UNDECIDED, Knowledge, ProvedBoxes

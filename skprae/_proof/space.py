@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from skprae._proof.assumptions import assumptions_for
+from skprae._proof.assumptions import Assumptions, assumptions_for
 from skprae._proof.axes import RESOLUTION, Axis, FoldedAxis, MarginalAxis, RateAxis
-from skprae._proof.claim import Assumptions, Claim
+from skprae._proof.claim import Claim
 from skprae._proof.cover import Boxes
 from skprae._proof.negligible import NegligibleInputs, needs_no_score
 from skprae._proof.within import Inside, lies_within

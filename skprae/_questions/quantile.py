@@ -11,7 +11,7 @@ from skprae._outcomes.criterion import are_labels
 from skprae._outcomes.quantile import Quantile
 from skprae._proof.event import Event
 from skprae._proof.plateaus import plateau_width
-from skprae._proof.quantile import find_reversal
+from skprae._proof.quantile import refuting_threshold
 from skprae._proof.space import Space
 from skprae._questions.question import Evidence, Question
 from skprae._steering import UNBOUNDED, Bounds, Goal, QuantileSearch
@@ -96,7 +96,7 @@ class QuantileQuestion(Question):
         """Its runs fail beyond the estimate, or where that refutes the claims."""
         progress, sign = record.progress, self._quantile.sign
         X, _, margins = record.evidence()
-        reversal = find_reversal(space, X, margins[:, 0])
+        reversal = refuting_threshold(space, X, margins[:, 0])
         estimate = sign * (progress.bounds or UNBOUNDED).estimate
         choices = [progress.refuted_at, reversal, estimate, _OUT_OF_REACH]
         threshold = next(c for c in choices if c is not None and not np.isnan(c))

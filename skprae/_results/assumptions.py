@@ -8,8 +8,8 @@ import numpy as np
 from skprae._journal.assumptions import by_limit, is_auto
 from skprae._journal.within import from_ranges
 from skprae._outcomes.tables import as_numbers
-from skprae._proof.assumptions import assumptions_for
-from skprae._proof.claim import Assumptions, Claim, read_convex
+from skprae._proof.assumptions import Assumptions, assumptions_for
+from skprae._proof.claim import Claim, read_convex
 from skprae._results.findings import Findings, criterion_behind
 from skprae._typing import Floats
 from skprae.distributions._inputs import Inputs

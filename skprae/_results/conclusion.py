@@ -13,7 +13,8 @@ from skprae._journal.record import Record
 from skprae._journal.schema import values_of
 from skprae._outcomes.tables import column_names
 from skprae._outcomes.values import NO_OUTCOME
-from skprae._proof.claim import Assumptions, Claim
+from skprae._proof.assumptions import Assumptions
+from skprae._proof.claim import Claim
 from skprae._proof.space import Space
 from skprae._questions.engine import Engine
 from skprae._results.conditional import conditional_of, note_on_modes

@@ -71,7 +71,7 @@ class CurveResult(Saveable):
         return curve_report.as_html(self)
 
     def _page(self, notes: str) -> str:
-        from skprae.displays._curve_page import curve_page  # They import results.
+        from skprae.displays._reports import curve_page  # They import results.
 
         return str(curve_page(self, notes))
 

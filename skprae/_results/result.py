@@ -216,7 +216,7 @@ class Result(Findings, Saveable):
         return frame
 
     def _page(self, notes: str) -> str:
-        from skprae.displays._result_page import result_page  # They import results.
+        from skprae.displays._reports import result_page  # They import results.
 
         return str(result_page(self, notes))
 

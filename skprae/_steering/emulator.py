@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from skprae._proof.claim import Assumptions
+from skprae._proof.assumptions import Assumptions
 from skprae._proof.proof import Proof
 from skprae._proof.runs import Runs
 from skprae._proof.space import Space

@@ -14,7 +14,7 @@ from skprae._outcomes.quantile import Quantile
 from skprae._proof.confidence_sequence import LOWER, SIGNS, UPPER
 from skprae._proof.event import Event
 from skprae._proof.order import Order
-from skprae._proof.quantile import QuantileProof, find_reversal
+from skprae._proof.quantile import QuantileProof, refuting_threshold
 from skprae._proof.space import Space
 from skprae._steering.campaign import Batches, Campaign
 from skprae._steering.goal import Bounds, Goal
@@ -74,7 +74,7 @@ class QuantileSearch(Campaign):
         self._track_record = TrackRecord()
         self._n_tests = 0
         self._search: Search | None = None
-        self._refute_at(find_reversal(space, self._X, self._told))
+        self._refute_at(refuting_threshold(space, self._X, self._told))
 
     @property
     def _told(self) -> Floats:
@@ -115,7 +115,7 @@ class QuantileSearch(Campaign):
         self._take_stock()
 
     def _take_in(self, first: int) -> None:
-        self._refute_at(find_reversal(self._space, self._X, self._told))
+        self._refute_at(refuting_threshold(self._space, self._X, self._told))
         if self._search is not None and not self.refuted:
             self._search.observe(*self._labelled(first))
             self._read(self._search)

@@ -12,7 +12,7 @@ from skprae.distributions._laws import cholesky
 from skprae.distributions._marginal import Marginal
 from skprae.distributions._pbox import PBox
 from skprae.distributions._pbox_marginals import BoxMarginal
-from skprae.distributions._portable import portable
+from skprae.distributions._pickling import portable
 from skprae.distributions._tables import as_pandas
 
 Names = tuple[str, ...] | None

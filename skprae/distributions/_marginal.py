@@ -14,7 +14,7 @@ from skprae.distributions._masses.atoms import LatticeAtoms, ListedAtoms, read_a
 from skprae.distributions._masses.both_tails import NearerTail, Tails
 from skprae.distributions._masses.one_tail import NEGLIGIBLE
 from skprae.distributions._openturns import is_openturns, read_openturns_marginal
-from skprae.distributions._portable import portable
+from skprae.distributions._pickling import portable
 from skprae.distributions._scipy import Univariate
 from skprae.distributions._vonmises import VonMises
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from typing import Any, Self
 
 from skprae._float_errors import own_float_errors
+from skprae.distributions._pickling import portable
 from skprae.distributions._pivots import plausible_laws
-from skprae.distributions._portable import portable
 
 
 class PBox:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from skprae._typing import Floats
-from skprae.distributions._portable import repaired
+from skprae.distributions._pickling import repaired
 from skprae.distributions._standard import Standard
 
 _NEW_NAMES = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}

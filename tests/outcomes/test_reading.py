@@ -68,7 +68,7 @@ def test_other_libraries_tables_are_read_by_name():
 def test_the_same_index_can_mean_either_order(simulator):
     X = pd.DataFrame({"load": [5.0, 5.0], "grade": [1.0, 0.0]})
     assert list(simulator(X).index.get_level_values(-1)) == [1, 0]
-    assert_array_equal(failures_of(simulator, X, Criterion(), 1), [False, True])
+    assert_array_equal(failures_of(simulator, X, Criterion()), [False, True])
 
 
 def test_an_order_that_a_second_run_does_not_show_is_refused():
@@ -78,14 +78,13 @@ def test_an_order_that_a_second_run_does_not_show_is_refused():
             lambda X: pd.Series(X[:, 0]).sort_values() + next(noise),
             np.array([[1.0], [0.0]]),
             ABOVE_3,
-            1,
         )
 
 
 @pytest.mark.parametrize("criterion", [Criterion(1.0), Criterion(None, 0.0)])
 def test_labels_that_can_never_fail_are_doubted(criterion):
     with pytest.warns(UserWarning, match="can never fail"):
-        failures_of(lambda X: X[:, 0], np.array([[0.0], [1.0]]), criterion, 1)
+        failures_of(lambda X: X[:, 0], np.array([[0.0], [1.0]]), criterion)
     assert not criterion.doubt(np.array([0.0, 0.5, 1.0]))
     assert not Criterion(0.5).doubt(np.array([0.0, 1.0]))
 
@@ -94,4 +93,4 @@ def test_the_simulator_keeps_the_users_floating_point_setting():
     with np.errstate(all="raise"), own_float_errors():
         assert np.exp(-1e4) == 0
         with pytest.raises(FloatingPointError):
-            failures_of(lambda X: np.exp(X[:, 0]), np.array([[-1e4]]), ABOVE_3, 1)
+            failures_of(lambda X: np.exp(X[:, 0]), np.array([[-1e4]]), ABOVE_3)

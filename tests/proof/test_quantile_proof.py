@@ -8,7 +8,7 @@ from skprae._proof.claim import Claim
 from skprae._proof.confidence_sequence import LOWER, UPPER
 from skprae._proof.labelling import Plan
 from skprae._proof.proof import Proof
-from skprae._proof.quantile import QuantileProof, find_reversal
+from skprae._proof.quantile import QuantileProof, refuting_threshold
 from skprae._proof.runs import Runs
 from skprae._proof.space import Space
 from skprae.distributions._inputs import read_distribution
@@ -101,4 +101,4 @@ def test_sure_bounds_need_no_draws():
 def test_a_reversal_refutes_the_claim_at_some_threshold(tolerance, outcomes, threshold):
     space = Space(INPUTS, [Claim((1,), None, tolerance)], None)
     X = np.arange(3.0)[:, None]
-    assert find_reversal(space, X, np.array(outcomes, float)) == threshold
+    assert refuting_threshold(space, X, np.array(outcomes, float)) == threshold

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from skprae import DesignResult, certify_design
-from skprae._proof.several import ACCEPT, LOOK, REJECT, Shares
+from skprae._proof.error_rates import ACCEPT, LOOK, REJECT, DesignShares
 from skprae.displays import CurveDisplay
 from skprae.distributions import PBox
 from skprae.exceptions import MonotonicityWarning
@@ -114,7 +114,7 @@ def test_under_a_box_the_design_serves_the_worst_law_and_rejects_by_the_best():
 
 
 def test_the_shares_of_any_number_of_proofs_stay_within_the_error_rate():
-    shares = Shares(0.9)
+    shares = DesignShares(0.9)
     spent = [1 - shares.spend(purpose) for purpose in [LOOK, ACCEPT, REJECT] * 1000]
     assert 0.099 < sum(spent) < 0.1
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from skprae._proof.confidence_sequence import LOWER, UPPER
-from skprae._proof.several import confidence_of_each
+from skprae._proof.error_rates import confidence_of_each
 from skprae._steering.campaign import Batches
 from skprae._steering.goal import Goal
 from skprae._steering.several.member import Law, Laws, Member

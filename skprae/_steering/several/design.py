@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from skprae._proof.confidence_sequence import LOWER, UPPER
-from skprae._proof.several import ACCEPT, LOOK, REJECT, Shares
+from skprae._proof.error_rates import ACCEPT, LOOK, REJECT, DesignShares
 from skprae._steering.campaign import Batches
 from skprae._steering.goal import Goal
 from skprae._steering.several.member import Laws, Member
@@ -63,7 +63,7 @@ class DesignSearch(SharedSearch):
         super().__init__(X, failed, margins, goal)
         assert goal.target is not None
         self._laws_at, self._between, self._target = laws_at, between, goal.target
-        self._shares = Shares(goal.confidence)
+        self._shares = DesignShares(goal.confidence)
         self._last: _Test | None = None
 
     def _take_stock(self) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from skprae._audit.constants import across_values
 from skprae._proof.confidence_sequence import LOWER, UPPER
 from skprae._proof.contradictions import find_contradictions
-from skprae._proof.several import joint_bounds
+from skprae._proof.pboxes import joint_bounds
 from skprae._steering.campaign import Batches, Campaign
 from skprae._steering.goal import Bounds, Goal
 from skprae._steering.several.member import Law, Member

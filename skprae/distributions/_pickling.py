@@ -26,7 +26,7 @@ class _Pickler(Pickler):
         return super().reducer_override(obj)
 
 
-def _dumps(value: Any) -> bytes:
+def intact_pickle(value: Any) -> bytes:
     file = io.BytesIO()
     _Pickler(file, protocol=4).dump(value)
     return file.getvalue()
@@ -34,7 +34,7 @@ def _dumps(value: Any) -> bytes:
 
 def repaired(value: Any) -> Any:
     """A copy in which every normal has the parameters that it prints."""
-    return pickle.loads(_dumps(value))
+    return pickle.loads(intact_pickle(value))
 
 
 class _StandIn:
@@ -44,7 +44,7 @@ class _StandIn:
         self.value = value
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return pickle.loads, (_dumps(self.value),)
+        return pickle.loads, (intact_pickle(self.value),)
 
 
 def portable(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""A result as a report for an assessor."""
+"""A result, a curve or a design as a report for an assessor."""
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprae._results import report
+from skprae._results import curve_report, report
+from skprae._results.curve import CurveResult
 from skprae._results.result import Result
 from skprae.displays._bounds import BoundsDisplay
+from skprae.displays._curve import CurveDisplay
 from skprae.displays._importance import ImportanceDisplay
 from skprae.displays._page import Page
 from skprae.displays._region import RegionDisplay
@@ -23,6 +25,11 @@ _KINDS_OF_NUMBER = (
     "Sure bounds always hold. Both are for the distribution and the assumptions "
     "below. An estimate has no guarantee."
 )
+_MEANING_OF_A_CURVE = (
+    "All confidence bounds in the table hold together in the stated share of studies, "
+    "for the distributions and the assumptions below. Nothing is said of other values. "
+    "An estimate has no guarantee."
+)
 
 
 def result_page(result: Result, notes: str) -> Page:
@@ -30,19 +37,40 @@ def result_page(result: Result, notes: str) -> Page:
     page = Page(title)
     page.table(lines)
     page.paragraph(_KINDS_OF_NUMBER)
-    add_notes(page, notes)
-    add_assumptions(page, result)
+    _add_notes(page, notes)
+    _add_assumptions(page, result)
     _add_plots(page, result)
     _add_failures(page, result)
     if result.model is None:  # A crash ends certify_model.
-        add_crashes(page, result)
+        _add_crashes(page, result)
     page.heading("The distribution in full")
-    add_distribution(page, result.distribution_details, result.feature_names)
-    add_provenance(page, result)
+    _add_distribution(page, result.distribution_details, result.feature_names)
+    _add_provenance(page, result)
     return page
 
 
-def add_notes(page: Page, notes: str) -> None:
+def curve_page(curve: CurveResult, notes: str) -> Page:
+    overall, rows = curve.overall, curve_report.rows(curve)
+    page = Page(curve_report.title(curve))
+    page.table(rows.itertuples(index=False), list(rows))
+    page.table(curve_report.lines(curve))
+    page.paragraph(_MEANING_OF_A_CURVE)
+    _add_notes(page, notes)
+    page.figure(
+        lambda ax: CurveDisplay.from_result(curve, ax=ax),
+        "The bounds by value. Shading between the bars only guides the eye.",
+    )
+    _add_assumptions(page, overall)
+    _add_crashes(page, overall)
+    page.heading("The distributions in full")
+    for value, details in zip(rows["Value"], curve.distribution_details, strict=True):
+        page.heading(f"At {value}", level=3)
+        _add_distribution(page, details, overall.feature_names)
+    _add_provenance(page, overall)
+    return page
+
+
+def _add_notes(page: Page, notes: str) -> None:
     if not isinstance(notes, str):
         raise TypeError(f"notes must be text. Got {type(notes).__name__}.")
     if notes:
@@ -50,7 +78,7 @@ def add_notes(page: Page, notes: str) -> None:
         page.paragraph(notes)
 
 
-def add_assumptions(page: Page, result: Result) -> None:
+def _add_assumptions(page: Page, result: Result) -> None:
     page.heading("Inputs and assumptions")
     page.table(_failure_rule(result))
     header, rows = report.by_input(result)
@@ -123,7 +151,7 @@ def _add_failures(page: Page, result: Result) -> None:
         page.paragraph("No run failed.")
 
 
-def add_crashes(page: Page, result: Result) -> None:
+def _add_crashes(page: Page, result: Result) -> None:
     page.heading("Crashes")
     crashes = list(result.errors.items())
     page.paragraph(f"{len(crashes):,} of {len(result.y):,} runs crashed.")
@@ -135,7 +163,7 @@ def add_crashes(page: Page, result: Result) -> None:
         page.paragraph("The rest are in the saved result.")
 
 
-def add_distribution(page: Page, details: Any, names: tuple[str, ...]) -> None:
+def _add_distribution(page: Page, details: Any, names: tuple[str, ...]) -> None:
     if details is None:
         page.paragraph("The release that saved this result kept only the table above.")
         return
@@ -159,7 +187,7 @@ def add_distribution(page: Page, details: Any, names: tuple[str, ...]) -> None:
     )
 
 
-def add_provenance(page: Page, result: Result) -> None:
+def _add_provenance(page: Page, result: Result) -> None:
     page.heading("Versions and seed")
     versions = {"skprae": result.version, **(result.environment or {})}
     page.table([*versions.items(), ("Seed (random_state)", result.seed)])

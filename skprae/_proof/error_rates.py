@@ -1,20 +1,17 @@
-"""Several proofs over shared runs: their error rates, and the bounds that count.
+"""How the error rate is shared among the proofs of a curve, a design or found claims.
 
 A run that was placed for one proof is, to the others, an earlier run that was chosen
 from the past. So each proof holds by itself, and their chances of a miss add up.
 """
 
 from collections import Counter
-from collections.abc import Iterable
 
-import numpy as np
-
-from skprae._proof.confidence_sequence import LOWER, UPPER
-from skprae._typing import Floats
+from skprae._proof.proof import Proof
 
 # Why a design opens a proof, and that purpose's share of the error rate.
 ACCEPT, REJECT, LOOK = "accept", "reject", "look"
 _PURPOSES = {ACCEPT: 0.75, REJECT: 0.15, LOOK: 0.1}
+_FIRST_SHARE = 0.75  # Of a count. Each later one takes as much of what is left.
 
 
 def confidence_of_each(confidence: float, n_values: int) -> float:
@@ -22,7 +19,7 @@ def confidence_of_each(confidence: float, n_values: int) -> float:
     return 1 - (1 - confidence) / n_values
 
 
-class Shares:
+class DesignShares:
     """For the proofs of a design, whose number is not known beforehand.
 
     The k-th proof of a purpose gets 1 / (k (k + 1)) of that purpose's share. These sum
@@ -40,16 +37,23 @@ class Shares:
         return 1 - self._error_rate * _PURPOSES[purpose] / (k * (k + 1))
 
 
-def joint_bounds(proofs: Iterable[tuple[int | None, float, float]]) -> Floats:
-    """The best lower and upper bound at one value, from each proof's side and bounds.
+class CountShares:
+    """For the counts that are made, one after another, under found claims.
 
-    The side is None for the distribution itself. The best law of a p-box gives only
-    a lower bound, and the worst only an upper one.
+    True claims are never contradicted. So of the counts that take one share, only the
+    last can be under true claims, if every other way to drop a count moves on to the
+    next share. The shares are fixed beforehand, and sum to 1.
     """
-    best = np.array([0.0, 1.0])
-    for side, lower, upper in proofs:
-        if side != UPPER:
-            best[LOWER] = max(best[LOWER], lower)
-        if side != LOWER:
-            best[UPPER] = min(best[UPPER], upper)
-    return np.sort(best)  # They cross only if one has missed.
+
+    def __init__(self, confidence: float) -> None:
+        self._left = 1 - confidence
+
+    @property
+    def confidence(self) -> float:
+        """For the next count."""
+        return 1 - _FIRST_SHARE * self._left
+
+    def drop(self, proof: Proof) -> None:
+        """A proof that drew no round gave only sure bounds, which took no chance."""
+        if proof.picked.sequence.n_rounds and not proof.runs.contradicted:
+            self._left *= 1 - _FIRST_SHARE
