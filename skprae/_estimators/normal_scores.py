@@ -9,9 +9,8 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skprae._estimators.columns import check_columns
-from skprae._estimators.orienter import read_transformed
 from skprae._estimators.signs import read_signs
-from skprae._estimators.tables import read_rows
+from skprae._estimators.tables import read_rows, read_transformed
 from skprae._estimators.with_distribution import BaseWithDistribution
 from skprae._float_errors import own_float_errors
 from skprae._legacy.scores import as_released

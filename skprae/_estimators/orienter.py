@@ -5,28 +5,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils.validation import check_array, check_is_fitted
+from sklearn.utils.validation import check_is_fitted
 
 from skprae._estimators.signs import read_signs
-from skprae._estimators.tables import read_rows, read_table
+from skprae._estimators.tables import read_rows, read_transformed
 from skprae._proof.assumptions import read_center
 from skprae._proof.constraints import orient, unorient
 from skprae._typing import Floats
 
 _SUFFIXES: dict[Any, list[str]] = {"outward": ["_above", "_below"], 0: ["_up", "_down"]}
-
-
-def read_transformed(X: Any, names: NDArray[Any]) -> Floats:
-    """Rows for an inverse transform, with named columns put in order."""
-    X = read_table(X)
-    if set(getattr(X, "columns", ())) == set(names):
-        X = X[list(names)]
-    rows = check_array(X, dtype=np.float64)
-    if rows.shape[1] != len(names):
-        raise ValueError(
-            f"X has {rows.shape[1]} columns, but the transformer puts out {len(names)}."
-        )
-    return rows
 
 
 class MonotoneOrienter(TransformerMixin, BaseEstimator):

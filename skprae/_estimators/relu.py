@@ -32,17 +32,15 @@ class _Side(NamedTuple):
     """How the sides differ. The inner is the outer side of the mirrored runs."""
 
     sign: int
-    # The change in log density for each spread of depth, along the rays of training
-    # and along the diagonal. A rare failure's density rises fast towards safety, and
-    # falls beyond the boundary.
-    training_growth: float
-    diagonal_growth: float
+    # The change in log density for each spread of depth along the diagonal. A rare
+    # failure's density rises fast towards safety, and falls beyond the boundary.
+    growth: float
     # The estimated loss against the hull at which to warn. The estimate tends to run
     # high for a poor outer set, and low for a poor inner set.
     useless_loss: float
 
 
-_SIDES = {"outer": _Side(1, 6.0, 6.0, 20.0), "inner": _Side(-1, -1.0, -6.0, 4.0)}
+_SIDES = {"outer": _Side(1, 6.0, 20.0), "inner": _Side(-1, -6.0, 4.0)}
 # "auto" steps grow with the frontier: in proportion, then as its root, then not at all.
 _STEPS_PER_RUN, _STEPS_PER_ROOT, _MAX_STEPS = 10, 50, 2000
 
@@ -310,8 +308,8 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         region, proof = calibrate(network, staircase, old, METHODS[method], limit)
         seconds = time.monotonic() - start
         n_units = sum(map(len, network.biases[:-1])) if self.module is None else 0
-        growth = _SIDES[side].diagonal_growth
-        rays = DiagonalRays(staircase, self._kinds, growth, self._rng(side))
+        growth, rng = _SIDES[side].growth, self._rng(side)
+        rays = DiagonalRays(staircase, self._kinds, growth, rng)
         region, loss = add_anchors(region, rays, n_units**2)
         self._store(side, region, proof, seconds)
 
@@ -371,8 +369,8 @@ class CertifiedReLUClassifier(BaseCertifiedClassifier):
         from skprae._deep_prae.training.trainer import Module, train
         from skprae._deep_prae.training.user_module import UserModule
 
-        rng, growth = self._rng(side), _SIDES[side].training_growth
-        sampler = BatchSampler(staircase, growth, rng)
+        rng = self._rng(side)
+        sampler = BatchSampler(staircase, rng)
         module: Module
         if self.module is None:
             sizes = self._sizes()

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils.multiclass import check_classification_targets, type_of_target
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_array, validate_data
 
 from skprae._outcomes.criterion import Criterion
 from skprae._typing import Bools, Floats
@@ -37,6 +37,19 @@ def read_rows(estimator: BaseEstimator, X: Any, *, reset: bool) -> Floats:
     _check_finite(rows)
     if reset:
         _warn_if_imputed(rows)
+    return rows
+
+
+def read_transformed(X: Any, names: NDArray[Any]) -> Floats:
+    """Rows for an inverse transform, with named columns put in order."""
+    X = read_table(X)
+    if set(getattr(X, "columns", ())) == set(names):
+        X = X[list(names)]
+    rows = check_array(X, dtype=np.float64)
+    if rows.shape[1] != len(names):
+        raise ValueError(
+            f"X has {rows.shape[1]} columns, but the transformer puts out {len(names)}."
+        )
     return rows
 
 

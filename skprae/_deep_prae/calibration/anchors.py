@@ -56,8 +56,7 @@ class DiagonalRays:
         self._origin, self._unit = staircase.hi, staircase.spread()
         self._steps = moving * self._unit
         self._scaled_starts = np.ascontiguousarray(self._scale(self._starts).T)
-        slowness = np.where(moving, 1, np.inf).T.astype(np.float32, order="C")
-        self._slowness = None if moving.all() else slowness
+        self._slowness = np.where(moving, 1, np.inf).T.astype(np.float32, order="C")
         self.hull_exits = np.full(n_rays, np.inf, dtype=np.float32)
         for run in range(len(self.runs)):
             np.minimum(self.hull_exits, self.exits_below(run), out=self.hull_exits)
@@ -66,8 +65,6 @@ class DiagonalRays:
     def exits_below(self, run: int) -> Floats:
         """The depth at which each ray gets below this run."""
         excess = self._scaled_starts - self._scale(self.runs[run])[:, None]
-        if self._slowness is None:
-            return excess.max(axis=0)
         with np.errstate(invalid="ignore"):  # A tie gives NaN, which fmax skips.
             return np.fmax.reduce(excess * self._slowness, initial=-np.inf)
 
@@ -89,8 +86,7 @@ class DiagonalRays:
         self._starts, self._steps = self._starts[rays], self._steps[rays]
         self.hull_exits = self.hull_exits[rays]
         self._scaled_starts = self._scaled_starts.compress(rays, axis=1)
-        if self._slowness is not None:
-            self._slowness = self._slowness.compress(rays, axis=1)
+        self._slowness = self._slowness.compress(rays, axis=1)
 
     def _scale(self, points: Floats) -> Floats:
         return ((points - self._origin) / self._unit).astype(np.float32)

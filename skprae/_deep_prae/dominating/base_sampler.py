@@ -34,6 +34,7 @@ class OpenEnvelope:
         self._envelope = min(filter(None, offers), key=lambda offer: offer.mass)
         self.mass, self.sample = self._envelope.mass, self._envelope.sample
         self.sure_upper = self._envelope.outer
+        # Beside a simplex, each step towards a free run would cost a linear programme.
         self.needs_boxes = not isinstance(self._envelope, SimplexEnvelope)
 
     def height(self, Z: Floats) -> Floats:

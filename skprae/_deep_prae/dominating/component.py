@@ -42,12 +42,8 @@ class Component:
         self._know(X[maximal_rows(-U if self.region.inner else U)])
 
     def refine(self, rng: np.random.Generator) -> None:
-        """Add free runs where the base sampler wastes draws, or has none."""
-        if self.region.convex is not None and not self.base.needs_boxes:
-            return  # Each step along a ray would cost a linear programme.
-        if self.region.inner:
-            Z = self.tilts.sample(_NEW_ROWS, rng)
-            self.add_rows(self._rays(Z).corners())
+        """Add free runs where an envelope of boxes wastes draws."""
+        if not self.base.needs_boxes:
             return
         for _ in range(_MAX_ROUNDS):
             mass, Z = self.base.mass, self._pilot(rng)

@@ -21,10 +21,8 @@ Score = Callable[[Floats], Floats]
 
 _COVER_FLOATS = 2**22  # Coordinates of the lower corners of the cover: 32 MB.
 _BOXES_PER_RUN = 200  # Enough to list every corner in up to five dimensions.
-_N_SHORTLIST, _N_LOWEST, _N_RAYS = 8192, 256, 256
+_N_SHORTLIST, _N_LOWEST, N_RAYS = 8192, 256, 256
 _SLOPE_STEP = 0.3  # In units of depth.
-# These two keep a few odd rays from taking over a batch.
-_MAX_LOG_MASS, _LEAST_SLOPE = 3.0, 0.2
 _RISE_POWER = 4  # Keeps most points drawn above a corner close to it.
 _N_SCANS, _RESOLUTION = 8, 1 / 64  # Of the search along a ray.
 # For the low points of a network that is not monotone. It is run every epoch.
@@ -45,10 +43,9 @@ class DownRays(NamedTuple):
 class Batch(NamedTuple):
     """The points of one gradient step."""
 
-    edge: Floats  # Where rays leave the region.
-    above: Floats  # The same points moved back along their rays, to measure the slope.
-    outer: Floats
-    weights: Floats  # The depth gained when an edge point rises, at the typical slope.
+    # Where N_RAYS rays leave the region; the same points moved back along their rays,
+    # to measure the slope; and then outer points.
+    points: Floats
     depth: float  # The mean depth of the edge below the runs.
 
 
@@ -58,14 +55,10 @@ class BatchSampler:
     In a few dimensions every corner of the staircase is found. In many there are too
     many, so a cover of boxes is refined where the network is lowest, and its lower
     corners stand in for them, as they do in calibration.
-
-    The density is taken to change by ``exp(growth)`` for each unit of depth.
     """
 
-    def __init__(
-        self, staircase: Staircase, growth: float, rng: np.random.Generator
-    ) -> None:
-        self.staircase, self._growth, self.rng = staircase, growth, rng
+    def __init__(self, staircase: Staircase, rng: np.random.Generator) -> None:
+        self.staircase, self.rng = staircase, rng
         self.runs = np.clip(staircase.safe, staircase.lo, staircase.hi)
         self.unit = staircase.spread()
         d = len(self.unit)
@@ -105,13 +98,7 @@ class BatchSampler:
         t = self._exits(score, score(outer).min(), rays)
         edge, length = rays.at(t), self._lengths(rays)
         step = _SLOPE_STEP * rays.steps / length[:, None]
-        slopes = score(edge + step / 4) - score(edge - step / 4)
-        slopes /= max(np.abs(slopes).mean(), 1e-12)
-        depth = t * length
-        log_mass = self._growth * (depth - np.median(depth))
-        mass = np.exp(np.clip(log_mass, -_MAX_LOG_MASS, _MAX_LOG_MASS))
-        weights = mass / mass.sum() / np.maximum(slopes, _LEAST_SLOPE)
-        return Batch(edge, edge + step, outer, weights, float(depth.mean()))
+        return Batch(np.vstack([edge, edge + step, outer]), float(np.mean(t * length)))
 
     def held_out_depth(self, score: Score) -> float:
         """The region's mean depth below the runs, on rays that no batch holds."""
@@ -131,7 +118,7 @@ class BatchSampler:
         return np.vstack([outer, others])
 
     def _draw_rays(self, rng: np.random.Generator) -> DownRays:
-        runs = self.runs[rng.integers(len(self.runs), size=_N_RAYS)]
+        runs = self.runs[rng.integers(len(self.runs), size=N_RAYS)]
         shares = np.sqrt(rng.exponential(size=runs.shape))
         shares /= shares.max(axis=1, keepdims=True)
         shares *= self.staircase.movable(runs)
@@ -142,10 +129,10 @@ class BatchSampler:
 
     def _exits(self, score: Score, kappa: float, rays: DownRays) -> Floats:
         """How far along each ray, from 0 to 1, the network last reaches kappa."""
-        near, width = np.zeros(_N_RAYS), 1.0
+        near, width = np.zeros(N_RAYS), 1.0
         if not self._increasing:
             # The region may have islands, which bisection alone would step over.
-            width, offsets = 1 / _N_SCANS, self.rng.random(_N_RAYS)
+            width, offsets = 1 / _N_SCANS, self.rng.random(N_RAYS)
             for scan in range(_N_SCANS - 1):
                 t = (scan + offsets) * width
                 near = np.where(score(rays.at(t)) >= kappa, t, near)

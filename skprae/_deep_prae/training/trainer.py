@@ -18,7 +18,7 @@ from skorch.history import History
 from torch import Tensor, nn
 
 from skprae._deep_prae.network.relu_network import ReLUNetwork
-from skprae._deep_prae.training.batches import BatchSampler
+from skprae._deep_prae.training.batches import N_RAYS, BatchSampler
 from skprae._deep_prae.training.perceptron import Perceptron
 from skprae._deep_prae.training.user_module import UserModule
 
@@ -29,7 +29,7 @@ _SOFTNESS = (3.0, 0.002)  # Of the minimum, at the first step and the last.
 _N_EPOCHS, _LEAST_BATCHES = 15, 10  # The cover is refined once an epoch.
 _BATCH_STEPS, _SHORTLIST_STEPS = 3, 60  # Making a batch costs more than a step.
 _COVER_PACE = 1.3  # The cover is full before the end, so the last steps can settle.
-_WARM_UP, _RECYCLE_UNTIL = 0.05, 0.65  # Shares of the steps.
+_WARM_UP = 0.05  # Of the steps.
 # A light pull towards this rise keeps the weights at a size that suits the step size.
 _RISE, _RISE_PENALTY = 0.6, 0.07
 _BETAS = (0.9, 0.99)  # A short memory, since the batches follow the network.
@@ -38,17 +38,15 @@ _BETAS = (0.9, 0.99)  # A short memory, since the batches follow the network.
 class _DepthLoss(nn.Module):
     """The region's depth below the safe runs, to first order in the weights."""
 
-    def forward(
-        self, scores: Tensor, weights: Tensor, depth: float, softness: float
-    ) -> Tensor:
-        n = len(weights)
+    def forward(self, scores: Tensor, depth: float, softness: float) -> Tensor:
+        n = N_RAYS
         # Scaling the network leaves its region alone, so it must not change the loss.
         # Otherwise training flattens the network to hide the corners that it misses.
         rise = (scores[n : 2 * n] - scores[:n]).abs().mean() + 1e-9
         edge, _, outer = (scores / rise).tensor_split([n, 2 * n])
         kappa = -softness * torch.logsumexp(-outer / softness, dim=0)
         penalty = _RISE_PENALTY * torch.log(rise / _RISE) ** 2
-        return weights @ (edge - kappa) + penalty + depth
+        return edge.mean() - kappa + penalty + depth
 
 
 @dataclass
@@ -83,6 +81,7 @@ class _Loader:
         _check_finite(module)
         sampler.refine(module.lower(), min(1.0, _COVER_PACE * steps.stop / n_steps))
         anneal = not _uses(self.net.callbacks, LRScheduler)
+        settings = self.net.optimizer_.param_groups[0]
         for in_epoch, step in enumerate(steps):
             progress = step / n_steps
             if in_epoch % _SHORTLIST_STEPS == 0:
@@ -90,20 +89,13 @@ class _Loader:
             if in_epoch % _BATCH_STEPS == 0:
                 _check_finite(module)
                 batch = sampler.draw(module.scorer())
-                points = module.encode(
-                    np.vstack([batch.edge, batch.above, batch.outer])
-                )
-                weights = torch.from_numpy(batch.weights).to(points.dtype)
-            if in_epoch == 0 and 0 < progress < _RECYCLE_UNTIL:
-                module.recycle(points, self.net.optimizer_.state, sampler.rng)
+                points = module.encode(batch.points)
             if anneal:
                 warm_up = min(1.0, (step + 1) / (_WARM_UP * n_steps))
                 decay = (1 + math.cos(math.pi * progress)) / 2
-                self.net.optimizer_.param_groups[0]["lr"] = (
-                    self.net.lr * warm_up * decay
-                )
+                settings["lr"] = self.net.lr * warm_up * decay
             softness = _SOFTNESS[0] ** (1 - progress) * _SOFTNESS[1] ** progress
-            yield points, (weights, batch.depth, softness)
+            yield points, (batch.depth, softness)
             module.constrain()
         _check_finite(module)
 

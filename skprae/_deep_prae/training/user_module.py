@@ -50,9 +50,6 @@ class UserModule(nn.Module):
     def constrain(self) -> None:
         """A user's weights are free."""
 
-    def recycle(self, *args: Any) -> None:
-        """A user's units stay where they are."""
-
     def lower(self) -> ReLUNetwork:
         """The same function of oriented points, as arrays."""
         network = lower_module(self.inner, self.n_features)
