@@ -13,7 +13,7 @@ from skprae._journal.record import Progress, Record
 from skprae._journal.setup import Setup
 from skprae._journal.within import read_within
 from skprae._outcomes.criterion import Criterion, has_outcome
-from skprae._outcomes.quantile import read_question
+from skprae._outcomes.quantile import read_any_criterion
 from skprae._outcomes.values import read_values
 from skprae._questions import question_of
 from skprae._questions.engine import Engine
@@ -28,7 +28,7 @@ from skprae.distributions._inputs import Inputs, read_distribution
 def new_study(settings: Settings) -> Engine:
     """A study with no calls yet."""
     inputs = read_distribution(settings.distribution, boxes=True)
-    criterion = read_question(
+    criterion = read_any_criterion(
         settings.fails_above, settings.fails_below, settings.probability, settings.tail
     )
     claims = read_claims(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skprae._entry_points.arguments import read_seed
-from skprae._execution.progress import ProgressBar
+from skprae._execution.progress_bar import ProgressBar
 from skprae._execution.runner import check_n_jobs
 from skprae._float_errors import own_float_errors
 from skprae._journal.options import Options, read_count, read_options

@@ -196,7 +196,11 @@ def _probe(
 
 
 def _audit_probes(
-    n: int, journal: Journal, space: Space, rarity: float, rng: np.random.Generator
+    n: int,
+    journal: Journal,
+    space: Space,
+    rarity: float,
+    rng: np.random.Generator,
 ) -> Floats:
     """The probes of `certify`, whose surrogates have now seen the learner's runs."""
     runs = Runs(space.assumptions)

@@ -9,7 +9,7 @@ from skprae._audit.far_out import advice_on_crashes
 from skprae._entry_points.arguments import new_study, warn_of_idle_labels
 from skprae._entry_points.resume import resume
 from skprae._entry_points.settings import Settings
-from skprae._execution.progress import ProgressBar
+from skprae._execution.progress_bar import ProgressBar
 from skprae._execution.runner import Runner
 from skprae._float_errors import own_float_errors
 from skprae._journal.checkpoint import Checkpoint

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skprae._outcomes.criterion import Criterion, as_columns, has_outcome
-from skprae._outcomes.quantile import read_question
+from skprae._outcomes.quantile import read_any_criterion
 from skprae._outcomes.tables import Categories, as_labels, as_outcomes, as_rows
 from skprae._typing import Bools, Floats, Ints
 from skprae.distributions._inputs import Inputs
@@ -31,7 +31,7 @@ class Header:
 
     names: tuple[str, ...] | None
     categories: Categories = ()
-    criterion: Annotated[Criterion, lambda plain: read_question(**plain)]
+    criterion: Annotated[Criterion, lambda plain: read_any_criterion(**plain)]
 
 
 @dataclass(eq=False, kw_only=True)

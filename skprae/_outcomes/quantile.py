@@ -53,7 +53,7 @@ class Quantile(Criterion):
         return ""
 
 
-def read_question(
+def read_any_criterion(
     fails_above: Any,
     fails_below: Any,
     probability: Any = None,

@@ -16,5 +16,5 @@ def question_of(criterion: Criterion, inputs: Inputs | None = None) -> Question:
     if inputs is None or not (inputs.family or inputs.boxes):
         return ProbabilityQuestion(criterion)
     if inputs.family and inputs.family.law_at:
-        return DesignQuestion(criterion, inputs)
-    return CurveQuestion(criterion, inputs)
+        return DesignQuestion(criterion)
+    return CurveQuestion(criterion)

@@ -59,7 +59,7 @@ class Question(ABC):
         """The space that tells the audit which runs are likely."""
         return space
 
-    def notes(self, record: Record) -> list[tuple[str, str]]:
+    def notes(self, record: Record, space: Space) -> list[tuple[str, str]]:
         """Labelled remarks on its bounds, for the report."""
         return []
 

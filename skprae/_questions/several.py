@@ -5,7 +5,6 @@ import numpy as np
 from skprae._audit.doubt import Doubt
 from skprae._journal.record import Progress, Record
 from skprae._journal.setup import Setup
-from skprae._outcomes.criterion import Criterion
 from skprae._proof.pboxes import best_and_worst
 from skprae._proof.space import Space
 from skprae._questions.probability import ProbabilityQuestion
@@ -29,10 +28,6 @@ class CurveQuestion(ProbabilityQuestion):
 
     can_continue = False
 
-    def __init__(self, criterion: Criterion, inputs: Inputs) -> None:
-        super().__init__(criterion)
-        self._inputs = inputs
-
     def check(self, setup: Setup, space: Space) -> None:
         if setup.explore_only:
             raise ValueError("explore needs one law, and takes no PBox.")
@@ -41,7 +36,7 @@ class CurveQuestion(ProbabilityQuestion):
                 "on_conflict='continue' does not go with a PBox: without the signs, "
                 "no law in it is the worst. Declare a tolerance instead."
             )
-        if (error_rate := self._inputs.error_rate) >= setup.confidence:
+        if (error_rate := space.inputs.error_rate) >= setup.confidence:
             raise ValueError(
                 f"The p-boxes from data may miss with a chance of {error_rate:.3g} in "
                 f"all, which leaves nothing of confidence={setup.confidence:g}."
@@ -66,11 +61,11 @@ class CurveQuestion(ProbabilityQuestion):
                     return own
         return space
 
-    def notes(self, record: Record) -> list[tuple[str, str]]:
+    def notes(self, record: Record, space: Space) -> list[tuple[str, str]]:
         lines, points = [], record.progress.points
-        if self._inputs.family is None and points:
+        if space.inputs.family is None and points:
             lines.append((_EXTREMES, self._extremes(points[0])))
-        if of_data := self._inputs.error_rate:
+        if of_data := space.inputs.error_rate:
             of_draws = 1 - record.setup.confidence
             text = (
                 f"{100 * of_draws:.6g}% from our draws and {100 * of_data:.6g}% from "

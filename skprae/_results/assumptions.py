@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ def claims_behind(result: Findings) -> dict[str, Claim]:
     n_features = len(result.feature_names)
     if is_auto(result.monotonic_cst):
         return {"": Claim.nothing(n_features)}
-    declared = [result.monotonic_cst, result.convex, result.tolerance]
+    declared: list[Any] = [result.monotonic_cst, result.convex, result.tolerance]
     claims = {}
     for name in next((one for one in declared if isinstance(one, dict)), [""]):
         own = (one[name] if isinstance(one, dict) else one for one in declared)

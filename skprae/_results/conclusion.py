@@ -65,6 +65,7 @@ def conclude(engine: Engine, restart: str) -> Result:
     asked = asdict(criterion)
     asked.pop("threshold", None)  # A quantile's is ours, not the user's.
     errors = _errors(record)
+    on_bounds = question.notes(record, space) if certified else []
     # A p-box from data may miss the true law, and then the bounds may miss too.
     net: dict[str, Any] = {"confidence": setup.confidence - space.inputs.error_rate}
     return Result(
@@ -80,7 +81,7 @@ def conclude(engine: Engine, restart: str) -> Result:
         errors=errors,
         stop_reason=progress.stop_reason,
         forecast=progress.forecast if certified and not in_doubt else None,
-        notes=(*_notes(record, space, audit), *question.notes(record) * certified),
+        notes=(*_notes(record, space, audit), *on_bounds),
         feature_names=names,
         undeclared=_undeclared(setup.claims, names),
         discrete=_discrete(space.assumptions, names),

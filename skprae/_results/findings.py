@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from skprae._journal.options import Options
 from skprae._legacy.formats import was_in_doubt
 from skprae._outcomes.criterion import Criterion, Threshold
-from skprae._outcomes.quantile import read_question
+from skprae._outcomes.quantile import read_any_criterion
 from skprae._outcomes.tables import Categories, as_numbers
 from skprae._results.conditional import Conditional
 from skprae._typing import Floats
@@ -100,7 +100,7 @@ def verdict_of(result: Findings, lower: float, upper: float, target: float) -> s
 
 def criterion_behind(result: Findings) -> Criterion:
     limits, tail = (result.fails_above, result.fails_below), result.tail or "upper"
-    return read_question(*limits, result.probability, tail)
+    return read_any_criterion(*limits, result.probability, tail)
 
 
 def evidence_behind(result: Findings) -> tuple[Floats, Floats, Floats]:

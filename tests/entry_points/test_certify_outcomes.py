@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 from skprae import certify, explore
-from skprae._execution import progress
+from skprae._execution import progress_bar
 from skprae.exceptions import MonotonicityWarning, SimulatorError
 
 NORMALS = [stats.norm(), stats.norm()]
@@ -271,8 +271,8 @@ def test_bar_shows_bounds_in_a_terminal_only(monkeypatch, terminal, wanted):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(progress, "_DELAY_SECONDS", 0)
-    monkeypatch.setattr(progress, "_REDRAW_SECONDS", 0)
+    monkeypatch.setattr(progress_bar, "_DELAY_SECONDS", 0)
+    monkeypatch.setattr(progress_bar, "_REDRAW_SECONDS", 0)
     run(fails, progress=wanted)
     assert ("p in " in stream.getvalue()) == bool(stream.getvalue())
     assert bool(stream.getvalue()) == (terminal and wanted)

@@ -337,7 +337,14 @@ def test_equal_dicts_in_another_order_are_the_same_study(tmp_path):
     second.save(path)
 
 
-@pytest.mark.parametrize("question", [{"fails_above": 3}, {"probability": 0.01}])
+@pytest.mark.parametrize(
+    "question",
+    [
+        {"fails_above": 3},
+        {"fails_above": 3, "monotonic_cst": "auto"},
+        {"probability": 0.01},
+    ],
+)
 def test_only_a_new_batch_needs_a_search(question, tmp_path, monkeypatch):
     path, searches, open_search = tmp_path / "study.json", [], Engine._new_search
 

@@ -13,7 +13,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.mixture import GaussianMixture
 
 from skprae import Result, certify_model, displays
-from skprae._execution import progress
+from skprae._execution import progress_bar
 from skprae.distributions import PBox
 
 TABLE = pd.DataFrame(
@@ -164,8 +164,8 @@ def test_the_bar_shows_draws_and_bounds(monkeypatch):
             return True
 
     monkeypatch.setattr(sys, "stderr", Terminal())
-    monkeypatch.setattr(progress, "_DELAY_SECONDS", 0)
-    monkeypatch.setattr(progress, "_REDRAW_SECONDS", 0)
+    monkeypatch.setattr(progress_bar, "_DELAY_SECONDS", 0)
+    monkeypatch.setattr(progress_bar, "_REDRAW_SECONDS", 0)
     certify_model(REGRESSOR, NOISE, fails_above=9, progress=False)
     assert not sys.stderr.getvalue()
     certify_model(REGRESSOR, NOISE, fails_above=9)
