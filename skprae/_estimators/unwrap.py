@@ -24,6 +24,7 @@ from skprae._estimators.hull import MonotoneHullClassifier
 from skprae._estimators.orienter import MonotoneOrienter
 from skprae._estimators.relu import CertifiedReLUClassifier
 from skprae._estimators.tables import NEVER_IMPUTE
+from skprae._models.readers.pipelines import center_and_scale
 from skprae._proof.claim import read_convex
 from skprae._proof.constraints import source_features
 from skprae._typing import Bools, Floats
@@ -219,11 +220,7 @@ def _read_step(step: Any) -> Floats:
         return _affine(d, c=step._kinds)
     if isinstance(step, MinMaxScaler):
         return _affine(d, c=step.scale_, e=step.min_)
-    center = getattr(step, "center_", None)
-    if isinstance(step, StandardScaler) and step.with_mean:
-        center = step.mean_
-    scale = 1.0 if step.scale_ is None else step.scale_
-    return _affine(d, 0.0 if center is None else center, scale)
+    return _affine(d, *center_and_scale(step))
 
 
 def _affine(d: int, a: Any = 0.0, b: Any = 1.0, c: Any = 1.0, e: Any = 0.0) -> Floats:

@@ -17,7 +17,6 @@ y min(w, c) / c, and the true count of heads is within k of ours.
 
 import numpy as np
 from scipy import stats
-from scipy.special import logsumexp
 
 from skprae._deep_prae.dominating.sample import Sample
 from skprae._proof.sample_mean import (
@@ -194,8 +193,7 @@ def _lacks_density(marginal: Marginal) -> bool:
 
 def _log_density(inputs: Inputs, X: Floats) -> Floats:
     if isinstance(inputs.law, GaussianMixtureLaw):
-        terms = [_log_normal(part, X) for part in inputs.law.components]
-        return logsumexp(terms, axis=0, b=inputs.law.weights[:, None])
+        return inputs.law.logpdf(X)
     assert inputs.marginals is not None
     pairs = list(zip(inputs.marginals, X.T, strict=True))
     total = np.zeros(len(X))
@@ -209,10 +207,5 @@ def _log_density(inputs: Inputs, X: Floats) -> Floats:
     if inputs.correlation is not None:
         Z = np.column_stack([marginal.scores(x) for marginal, x in pairs])
         copula = Gaussian(np.zeros(inputs.n_features), inputs.correlation)
-        total += _log_normal(copula, Z) - stats.norm.logpdf(Z).sum(axis=1)
+        total += copula.logpdf(Z) - stats.norm.logpdf(Z).sum(axis=1)
     return total
-
-
-def _log_normal(law: Gaussian, X: Floats) -> Floats:
-    whitened = np.linalg.solve(law.factor, (X - law.mean).T)
-    return stats.norm.logpdf(whitened).sum(axis=0) - np.log(np.diag(law.factor)).sum()

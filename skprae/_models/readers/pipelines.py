@@ -59,20 +59,20 @@ def read_front(steps: list[Any], n_features: int, eps: float) -> Affine:
 Maps = list[tuple[Any, Any]]
 
 
-def _shift_and_divide(n: int, center: Any, scale: Any) -> Maps:
-    return [(np.eye(n), -np.asarray(center, float)), (np.eye(n) / scale, 0.0)]
+def center_and_scale(scaler: Any) -> tuple[Any, Any]:
+    """What a StandardScaler, RobustScaler or MaxAbsScaler subtracts and divides by."""
+    if isinstance(scaler, preprocessing.StandardScaler):
+        center = scaler.mean_ if scaler.with_mean else 0.0
+        return center, scaler.scale_ if scaler.with_std else 1.0
+    if isinstance(scaler, preprocessing.RobustScaler):
+        center = scaler.center_ if scaler.with_centering else 0.0
+        return center, scaler.scale_ if scaler.with_scaling else 1.0
+    return 0.0, scaler.scale_
 
 
-def _standard(step: Any) -> Maps:
-    center = step.mean_ if step.with_mean else 0.0
-    scale = step.scale_ if step.with_std else 1.0
-    return _shift_and_divide(step.n_features_in_, center, scale)
-
-
-def _robust(step: Any) -> Maps:
-    center = step.center_ if step.with_centering else 0.0
-    scale = step.scale_ if step.with_scaling else 1.0
-    return _shift_and_divide(step.n_features_in_, center, scale)
+def _shift_and_divide(step: Any) -> Maps:
+    eye, (center, scale) = np.eye(step.n_features_in_), center_and_scale(step)
+    return [(eye, -np.asarray(center, float)), (eye / scale, 0.0)]
 
 
 def _principal(step: Any) -> Maps:
@@ -87,12 +87,10 @@ def _principal(step: Any) -> Maps:
 
 
 _STEPS: dict[type, Callable[[Any], Maps]] = {
-    preprocessing.StandardScaler: _standard,
-    preprocessing.RobustScaler: _robust,
+    preprocessing.StandardScaler: _shift_and_divide,
+    preprocessing.RobustScaler: _shift_and_divide,
     preprocessing.MinMaxScaler: lambda step: [(np.diag(step.scale_), step.min_)],
-    preprocessing.MaxAbsScaler: lambda step: _shift_and_divide(
-        step.n_features_in_, 0.0, step.scale_
-    ),
+    preprocessing.MaxAbsScaler: _shift_and_divide,
     PCA: _principal,
     IncrementalPCA: _principal,
     TruncatedSVD: lambda step: [(step.components_.T, 0.0)],
