@@ -22,7 +22,7 @@ from skprae._models.schedule import (
     is_plain_better,
 )
 from skprae._models.tallies import Drawer, Labeller, Round
-from skprae._models.tilting import TiltSearch, fit_tilts
+from skprae._models.tilting import TiltSearch
 from skprae._proof.claim import Claim
 from skprae._proof.confidence_sequence import SIGNS, ConfidenceSequence
 from skprae._proof.knowledge import UNDECIDED
@@ -30,6 +30,7 @@ from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
 from skprae._steering import Bounds
 from skprae._steering.estimates import undone_shares
+from skprae._steering.proposal import fit_tempered
 from skprae._typing import Bools, Floats
 
 _STEP_DRAWS, _STEP_DRAWS_PER_INPUT = 2000, 60  # Of one step of the search for tilts.
@@ -182,7 +183,7 @@ class Assessment:
         Z, masses = self._failures
         Z, masses = Z[masses > 0][::2], masses[masses > 0][::2]
         if refit and len(Z) >= (1 if self._tilts is None else 2 * self.space.d):
-            self._tilts = fit_tilts(self.space, Z, np.log(masses), self._rng)
+            self._tilts = fit_tempered(self.space, Z, np.log(masses), self._rng)
 
     def _forecast(self, sequence: ConfidenceSequence | None = None) -> Forecast:
         unseen = failures = self._failures

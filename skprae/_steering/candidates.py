@@ -3,11 +3,10 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.special import softmax
 
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
-from skprae._steering.proposal import fit_proposal
+from skprae._steering.proposal import fit_tempered
 from skprae._typing import Floats, Ints
 from skprae.distributions import TiltableDistribution
 
@@ -17,7 +16,6 @@ _PLAIN_SHARE = 0.1  # Of the wide draws: those of the inputs' own law.
 _DRAWS_FOR_COVARIANCE = 20  # For each input.
 _MAX_SCALINGS, _RATE_TOLERANCE = 12, 0.3
 _LEAST_EFFECTIVE, _EFFECTIVE_PER_INPUT = 150, 3
-_POWERS = 0.7 ** np.arange(25)
 
 
 class Candidates:
@@ -47,12 +45,9 @@ class Candidates:
         kept = np.isfinite(log_weights)
         if not kept.any():
             return
-        wanted = max(_LEAST_EFFECTIVE, _EFFECTIVE_PER_INPUT * self._space.d)
-        for power in _POWERS:
-            weights = softmax(power * log_weights[kept])
-            if weights @ weights * wanted < 1:
-                break
-        self.proposal = fit_proposal(self._space, Z[kept], weights, self._rng)
+        space, sample = self._space, (Z[kept], log_weights[kept])
+        enough = max(_LEAST_EFFECTIVE, _EFFECTIVE_PER_INPUT * space.d)
+        self.proposal = fit_tempered(space, *sample, self._rng, enough)
 
     @cached_property
     def _wide(self) -> Tilts:

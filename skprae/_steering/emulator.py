@@ -8,7 +8,7 @@ from skprae._proof.proof import Proof
 from skprae._proof.runs import Runs
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
-from skprae._steering.proposal import fit_proposal
+from skprae._steering.proposal import climb, fit_proposal
 from skprae._steering.surrogates import Surrogates
 from skprae._steering.units import Units
 from skprae._typing import Floats
@@ -17,8 +17,8 @@ from skprae.distributions._inputs import Inputs, read_distribution
 # The runs are learnt in stages, since each model is judged on runs it has not seen.
 _N_STAGES, _FIRST_STAGE = 12, 0.08
 _RUNS_SPREAD = 2.5  # Of a search's runs, in standard deviations of its inputs.
-_N_PER_LEVEL, _N_FINAL, _MAX_LEVELS = 4000, 14_000, 40
-_ELITE, _N_REFITS = 0.1, 2  # The refits are those at the boundary itself.
+_N_PER_LEVEL, _N_FINAL = 4000, 14_000
+_N_CLIMBS = 2  # The second refits the proposal at the boundary itself.
 _N_STARTS, _FARTHEST_START = 100, 8.0  # Failed runs; and in scores.
 
 
@@ -67,22 +67,17 @@ class Emulator:
 
     def estimate(self, space: Space, rng: np.random.Generator) -> tuple[float, Tilts]:
         """The mass that it expects to fail, by cross-entropy, and a proposal for it."""
-        units, n_refits = Units(space), 0
+        units = Units(space)
+
+        def margin(Z: Floats) -> Floats:
+            return self(units(Z))
+
         # A start from the centre would find only the way to fail that leads at first.
         starts = self._failures[space.likeliest(self._failures)[:_N_STARTS]]
         Z = np.clip(space.intervals(starts), -_FARTHEST_START, _FARTHEST_START).mean(0)
         proposal = fit_proposal(space, Z, np.ones(len(Z)), rng)
-        for _ in range(_MAX_LEVELS):
-            Z = proposal.sample(_N_PER_LEVEL, rng)
-            distances, heights = self(units(Z)), proposal.height(Z)
-            level = min(np.quantile(distances, 1 - _ELITE), 0.0)
-            elite = distances >= level
-            weights = heights[elite].min() / heights[elite]
-            proposal = fit_proposal(space, Z[elite], weights, rng)
-            n_refits += level == 0
-            too_far = np.abs(Z).max() > np.abs(space.limits).max() / 2
-            if n_refits == _N_REFITS or too_far:
-                break
+        for _ in range(_N_CLIMBS):
+            proposal = climb(space, margin, proposal, _N_PER_LEVEL, rng) or proposal
         Z = proposal.sample(_N_FINAL, rng)
-        weights = (self(units(Z)) > 0) * proposal.mass / proposal.height(Z)
+        weights = (margin(Z) > 0) * proposal.mass / proposal.height(Z)
         return float(weights.mean()), proposal

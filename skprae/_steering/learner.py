@@ -115,7 +115,7 @@ class Learner:
     def _nearest_run_crashed(self, Z: Floats) -> Bools:
         ran = self._surrogates.Z
         failed = self._surrogates.runs.failed[: len(ran)]
-        crashed = np.isnan(failed[-_MAX_NEIGHBOURS:]).all(axis=1)
+        crashed = np.asarray(np.isnan(failed[-_MAX_NEIGHBOURS:]).all(axis=1))
         if not crashed.any():
             return np.zeros(len(Z), bool)
-        return np.asarray(crashed[cdist(Z, ran[-_MAX_NEIGHBOURS:]).argmin(axis=1)])
+        return crashed[cdist(Z, ran[-_MAX_NEIGHBOURS:]).argmin(axis=1)]

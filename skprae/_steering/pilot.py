@@ -7,7 +7,7 @@ import numpy as np
 from skprae._proof.draws import Draws, PoissonProcess
 from skprae._proof.proof import Proof
 from skprae._proof.tilts import Tilts
-from skprae._steering.proposal import fit_to_failures
+from skprae._steering.proposal import fit_to_failures, no_tilt
 from skprae._steering.surrogates import Surrogates
 from skprae._steering.track_record import TrackRecord, logit_strata
 from skprae._typing import Floats
@@ -120,8 +120,7 @@ def _enlarged(
     """Points, intensities and logits, with further draws that need no labels."""
     # The process drops proposed draws that are known to fail, unless it needs them.
     used = draws.undecided | (process.sure == 0)
-    space = surrogates.space
-    source = proposal or Tilts(space, np.zeros((1, space.d)), np.zeros(1))
+    source = proposal or no_tilt(surrogates.space)
     more = source.sample(n_more, rng)
     Z = np.vstack([draws.Z[used], more])
     at_more = process.intensity(more, np.ones(n_more, bool))

@@ -1,7 +1,7 @@
 """Fitting an importance sampling proposal to likely failures, by cross-entropy."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.cluster.vq import kmeans2
@@ -20,6 +20,57 @@ _LEAST_EFFECTIVE = 20  # Weights are capped, so that one draw cannot take every 
 _LEAST_ELITE, _ELITE_PER_INPUT = 50, 4
 _LEAST_LOGIT = -3.0  # Draws below it get no weight.
 _EVEN_SHARE = 0.3  # Of the proposal: what the criteria share whatever their masses.
+_ELITE, _MAX_LEVELS = 0.1, 30  # Of a climb.
+_EFFECTIVE_SHARE = 0.2  # Of the points that tilts are fitted to, after tempering.
+
+
+def no_tilt(space: Space) -> Tilts:
+    """The inputs' own law."""
+    return Tilts(space, np.zeros((1, space.d)), np.zeros(1))
+
+
+def climb(
+    space: Space,
+    margin: Callable[[Floats], Floats],
+    tilts: Tilts,
+    n: int,
+    rng: np.random.Generator,
+    has_room: Callable[[], bool] = lambda: True,
+) -> Tilts | None:
+    """From `tilts` to where `margin` is above 0, in steps of `n` draws. None if not."""
+    reached = -np.inf
+    for _ in range(_MAX_LEVELS):
+        Z = tilts.sample(n, rng)
+        margins = margin(Z)
+        level = min(np.quantile(margins, 1 - _ELITE, method="lower"), 0.0)
+        elite = Z[margins > level]
+        if not len(elite) or level <= reached:
+            break
+        tilts, reached = refit(space, elite, tilts, rng), level
+        if level == 0 or not has_room():
+            break
+    return tilts if (margins > 0).any() else None
+
+
+def refit(space: Space, Z: Floats, source: Tilts, rng: np.random.Generator) -> Tilts:
+    """To some of the draws from `source`."""
+    log_weights = -np.log(np.clip(source.height(Z), 1e-300, 1e300))
+    return fit_tempered(space, Z, log_weights, rng)
+
+
+def fit_tempered(
+    space: Space,
+    Z: Floats,
+    log_weights: Floats,
+    rng: np.random.Generator,
+    enough: float = np.inf,
+) -> Tilts:
+    """Uneven weights are flattened until a share of the points count, or `enough`."""
+    weights = np.exp(np.maximum(log_weights - log_weights.max(), -600))
+    wanted = min(_EFFECTIVE_SHARE * len(Z), enough)
+    while weights.sum() ** 2 < wanted * (weights @ weights):
+        weights **= 0.8
+    return fit_proposal(space, Z, weights, rng)
 
 
 def fit_to_failures(

@@ -9,13 +9,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr
 
-from skprae._deep_prae.dominating.coordinates import FARTHEST, Coordinates
+from skprae._deep_prae.dominating.coordinates import Coordinates
 from skprae._deep_prae.dominating.knowledge import space_of
 from skprae._deep_prae.dominating.regions import Region
 from skprae._proof.space import Space
-from skprae._proof.tilts import Tilts
 from skprae._steering.classifier import Classifier
-from skprae._steering.proposal import fit_proposal
+from skprae._steering.proposal import climb, no_tilt
 from skprae._steering.regression import Regression
 from skprae._steering.units import Units
 from skprae._typing import Bools, Floats
@@ -27,8 +26,7 @@ _MAX_INPUTS = 100  # The surrogates' cost is cubic in them.
 _N_FITTED = 320  # The most runs that a regression learns from.
 _N_FITS = 3
 _CLASSIFIER_STEPS, _LEAST_KNOT = 25, 5.0
-_MAX_ROUNDS, _ROUND, _N_ELITE = 30, 2000, 200
-_N_DRAWS = 10_000
+_N_PER_LEVEL, _N_DRAWS = 2000, 10_000
 _NORMAL_SPREAD = 1.483  # A standard deviation over the median size.
 
 
@@ -56,7 +54,7 @@ def guess_probability(
         surrogate = _classify(space, Z, failed, rng)
     else:
         return np.nan
-    tilts = _tilts_to_failure(surrogate, space, rng)
+    tilts = climb(space, surrogate, no_tilt(space), _N_PER_LEVEL, rng) or no_tilt(space)
     draws = tilts.sample(_N_DRAWS, rng)
     beyond = surrogate(draws)
     chances = ndtr(beyond / noise) if noise else beyond > 0
@@ -105,20 +103,3 @@ def _classify(
     no_margins = np.full(len(Z), np.nan)
     classifier.fit(Z * signs, failed.astype(float), no_margins, _CLASSIFIER_STEPS)
     return lambda draws: classifier(draws * signs)
-
-
-def _tilts_to_failure(
-    surrogate: Surrogate, space: Space, rng: np.random.Generator
-) -> Tilts:
-    """Tilts to the clusters of the worst draws, again and again until those fail."""
-    tilts, reached = Tilts(space, np.zeros((1, space.d)), np.zeros(1)), -np.inf
-    for _ in range(_MAX_ROUNDS):
-        Z = tilts.sample(_ROUND, rng)
-        beyond = surrogate(Z)
-        level = min(float(np.sort(beyond)[-_N_ELITE]), 0.0)
-        if not level > reached or np.abs(Z).max() > FARTHEST:
-            break
-        elite, reached = Z[beyond >= level], level
-        heights = tilts.height(elite).clip(1e-300, 1e300)
-        tilts = fit_proposal(space, elite, heights.min() / heights, rng)
-    return tilts
