@@ -32,7 +32,6 @@ _ROUNDING = 1e-13  # Relative: more than a logarithm and a sum of 200 terms can 
 _MISMATCH = 1e-11  # Relative: what an exact match may be off by.
 _OVERSHOOT = 1e-8  # Of a column's spread: asked of the solver, to clear the rounding.
 _LEAST_WEIGHT = 1e-13  # Smaller ones are the rounding of the solver.
-_FIRST_TRY = 256  # Vertices. Most points need no more, and the cost grows with them.
 _MAX_CONES = 2  # Each costs a linear programme, and a third seldom adds much.
 _CHUNK = 2**21  # Numbers held at a time.
 
@@ -121,7 +120,7 @@ class ConvexHull:
         """Each row that is proved safe, with the safe runs and weights that do it."""
         U = self._columns(X)
         for rows, runs, polytope in self._by_category(X, U):
-            inside, vertices, weights = polytope.mixtures_above(U[rows], screen=True)
+            inside, vertices, weights = polytope.mixtures_above(U[rows])
             for i in np.flatnonzero(inside):
                 used = weights[i] > 0
                 yield int(rows[i]), runs[vertices[i, used]], weights[i, used]
@@ -184,31 +183,22 @@ class Polytope:
     def label(self, worst: Floats, best: Floats, max_cones: int | None) -> Labels:
         """Safe if `worst` is, and failing if `best` is."""
         labels = np.full(len(worst), UNDECIDED, np.int8)
-        if self._coarse is not None:
-            labels = self._coarse.label(worst, best, max_cones)
-        rest = np.flatnonzero(labels == UNDECIDED)
-        inside = self.mixtures_above(worst[rest])[0]
-        labels[rest[inside]] = SAFE
-        rest = rest[~inside]
+        inside = self.mixtures_above(worst)[0]
+        labels[inside] = SAFE
+        rest = np.flatnonzero(~inside)
         labels[rest[self._in_a_cone(best[rest], max_cones)]] = FAILED
         return labels
 
-    def mixtures_above(
-        self, U: Floats, screen: bool = False
-    ) -> tuple[Bools, Ints, Floats]:
-        """Whether a mixture is at or above each row, and its vertices and weights.
-
-        To `screen` the vertices first pays where most rows lie outside the hull.
-        """
+    def mixtures_above(self, U: Floats) -> tuple[Bools, Ints, Floats]:
+        """Whether a mixture is at or above each row, and its vertices and weights."""
         anchor = np.abs((self._vertices - self._mean) / self._spread).sum(1).argmin()
         origin = self._vertices[anchor]
         # At a column's top no mixture can overshoot, and none needs to.
         has_room = ~self._exact & (self._vertices.max(axis=0) > U)
         points = (self._vertices - origin) / self._spread
         targets = (U - origin) / self._spread + _OVERSHOOT * has_room
-        limit, used = 1 + _MISMATCH, np.arange(len(points))
-        if screen:
-            used = needed_points(points, targets, self._exact, limit)
+        limit = 1 + _MISMATCH
+        used = needed_points(points, targets, self._exact, limit)
         found = lightest_mixtures(points[used], targets, self._exact, limit)
         vertices = np.column_stack([used[found.points], np.full(len(U), anchor)])
         weights = np.column_stack([found.weights, 1 - found.weights.sum(axis=1)])
@@ -280,13 +270,6 @@ class Polytope:
         normals = lightest_mixtures(*around, self._exact).normal
         lengths = np.linalg.norm(normals, axis=1, keepdims=True)
         return tips, normals / np.where(lengths > 0, lengths, 1.0)
-
-    @cached_property
-    def _coarse(self) -> "Polytope | None":
-        if len(self._vertices) <= 2 * _FIRST_TRY:
-            return None
-        stride = len(self._vertices) // _FIRST_TRY
-        return Polytope(self._vertices[::stride], self._tips[::stride], self._exact)
 
     @cached_property
     def _mean(self) -> Floats:

@@ -98,10 +98,6 @@ class Tail:
         mass, by_formula = np.empty(len(t)), t < self._confirmed_until
         if quick and "ppf" not in self._law.written and self._density_is_whole:
             by_formula[:] = False  # Such a formula tends to be slow.
-        elif self._density_is_whole and len(t) and by_formula.all():
-            mass = self._formulas[0].mass(t)
-            if mass.min() >= 0 and mass.max() <= 1:  # The usual case, in few steps.
-                return mass
         if by_formula.any():
             mass[by_formula] = self._formulas[0].mass(t[by_formula])
             by_formula &= ~np.isnan(mass)
