@@ -10,6 +10,7 @@ from skprae._audit.diagnosis import Diagnosis
 from skprae._outcomes.criterion import Criterion
 from skprae._outcomes.quantile import Quantile
 from skprae._proof.contradictions import Contradiction
+from skprae._proof.runs import Evidence
 from skprae._proof.space import Space
 from skprae._typing import Floats
 from skprae._warn import warn
@@ -17,7 +18,7 @@ from skprae.exceptions import MonotonicityWarning
 
 
 class Audit:
-    """A `Diagnosis` for each claim of `space`, from a column for each limit.
+    """A `Diagnosis` for each claim of `space`.
 
     `midpoints` has those that were run for each limit, if any were.
     """
@@ -26,17 +27,14 @@ class Audit:
         self,
         space: Space,
         criterion: Criterion,
-        X: Floats,
-        failures: Floats,
-        margins: Floats,
+        evidence: Evidence,
         midpoints: Sequence[Midpoints | None] = (),
     ) -> None:
-        self._criterion, self._n_features = criterion, X.shape[1]
+        self._criterion, self._n_features = criterion, evidence.X.shape[1]
         self.diagnoses = []
         for k, claim in enumerate(space.claims):
             own = midpoints[k] if midpoints else None
-            diagnosis = Diagnosis(space, claim, criterion, k, X, failures, margins, own)
-            self.diagnoses.append(diagnosis)
+            self.diagnoses.append(Diagnosis(space, claim, criterion, k, evidence, own))
 
     @property
     def contradictions(self) -> list[Contradiction]:

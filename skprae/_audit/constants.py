@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from skprae._proof.runs import Evidence
 from skprae._proof.space import Space
 from skprae._typing import Floats
 
 
-def across_values(
-    space: Space, X: Floats, failed: Floats, margins: Floats, rng: np.random.Generator
-) -> Floats:
+def across_values(space: Space, evidence: Evidence, rng: np.random.Generator) -> Floats:
     """Runs near the threshold, with another run's constants that should confirm them.
 
     For each limit, a safe run gets better constants and a failed one worse.
     """
+    X, failed, margins = evidence
     columns = np.flatnonzero(space.inputs.constant & ~space.assumptions.fixed)
     settings, rows = np.unique(X[:, columns], axis=0), [X[:0]]
     for claim, labels, margin in zip(space.claims, failed.T, margins.T, strict=True):

@@ -20,6 +20,7 @@ from skprae._proof.axes import FARTHEST
 from skprae._proof.claim import Claim
 from skprae._proof.constraints import Kind
 from skprae._proof.contradictions import Contradiction, find_contradictions
+from skprae._proof.runs import Evidence
 from skprae._proof.space import Space
 from skprae._typing import Bools, Floats, Ints
 
@@ -40,7 +41,7 @@ _TAIL = 1.5  # Zero this far from the median was hardly meant to be reached.
 
 @dataclass(eq=False)
 class Diagnosis:
-    """Of the `claim` on the limit `k` of a `criterion`, given a column for each limit.
+    """Of the `claim` on the limit `k` of a `criterion`.
 
     `limit` is None for pass/fail outcomes. If the user's signs point away from it, it
     `is_turned`. `midpoints` are those that were run to test the claim.
@@ -50,13 +51,12 @@ class Diagnosis:
     claim: Claim
     criterion: Criterion
     k: int
-    X: Floats
-    failures: Floats
-    margins: Floats
+    evidence: Evidence
     midpoints: Midpoints | None = None
 
     def __post_init__(self) -> None:
-        self.failed, self.margin = self.failures[:, self.k], self.margins[:, self.k]
+        self.X, failures, margins = self.evidence
+        self.failed, self.margin = failures[:, self.k], margins[:, self.k]
         self.limit = self.criterion.limits[self.k] if self.criterion.is_real else None
         self.is_turned = self.criterion.is_lower_of_two(self.k)
         self.is_real = not np.isnan(self.margin).all()

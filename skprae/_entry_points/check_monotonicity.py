@@ -153,7 +153,7 @@ def _probe(
 
     def explore(space: Space, calls: int) -> Search:
         goal = Goal(calls, int(rng.integers(2**53)), explore_only=True)
-        search = Search(space, *journal.evidence(), goal)
+        search = Search(space, journal.evidence(), goal)
         while len(X := search.propose()):
             ids = run(X)
             search.observe(journal.failures[ids], journal.margins[ids])

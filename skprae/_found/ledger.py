@@ -59,8 +59,8 @@ class Ledger:
     ) -> Diagnosis:
         """Of the limit `k`, given the claim on its outcome."""
         own = claim.opposite() if self.criterion.is_lower_of_two(k) else claim
-        runs = self.runs.X, self.runs.failed, self.runs.margins
-        return Diagnosis(self._judged, own, self.criterion, k, *runs, midpoints)
+        evidence = self.runs.evidence
+        return Diagnosis(self._judged, own, self.criterion, k, evidence, midpoints)
 
     def usual_distances(self) -> Floats:
         """From the threshold, for each limit."""

@@ -17,6 +17,7 @@ from skprae._found.slopes import Slopes, are_likely
 from skprae._journal.record import Found
 from skprae._outcomes.criterion import Criterion
 from skprae._proof.error_rates import CountShares
+from skprae._proof.runs import Evidence
 from skprae._proof.space import Space
 from skprae._random import generator_apart_from
 from skprae._steering import RESUMABLE, Bounds, Goal, Search
@@ -41,19 +42,15 @@ class AutoSearch:
     refuted = False
 
     def __init__(
-        self,
-        space: Space,
-        evidence: tuple[Floats, Floats, Floats],
-        goal: Goal,
-        criterion: Criterion,
+        self, space: Space, evidence: Evidence, goal: Goal, criterion: Criterion
     ) -> None:
         # One more number keeps this stream apart from that of the first search.
-        rng = generator_apart_from(np.append(evidence[0], 0.0), goal.seed)
+        rng = generator_apart_from(np.append(evidence.X, 0.0), goal.seed)
         self._ledger = ledger = Ledger(space, criterion, rng)
         ledger.runs.add(*evidence)
         self._goal, self._granted, self._n_calls = goal, goal.budget, 0
         planned = replace(goal, budget=self._calls(*_PLANNED))
-        self._free = Search(space, *evidence, planned)
+        self._free = Search(space, evidence, planned)
         self._finder, self._shares = Finder(ledger), CountShares(goal.confidence)
         self._count: Search | None = None
         self._claims: Claims = ()
@@ -147,7 +144,7 @@ class AutoSearch:
         runs = self._ledger.runs
         search.extend(search.n_calls + n)
         while True:
-            search.catch_up(runs.X, runs.failed, runs.margins)
+            search.catch_up(runs.evidence)
             if not len(rows := search.propose()):
                 return
             first = len(runs)
@@ -199,7 +196,7 @@ class AutoSearch:
     def _open_count(self) -> Batches[bool]:
         """False if no claims fit. After a surprise, it only learns more."""
         ledger, runs, free = self._ledger, self._ledger.runs, self._free
-        free.catch_up(runs.X, runs.failed, runs.margins)
+        free.catch_up(runs.evidence)
         free.surrogates.learn()
         slopes = [Slopes(one) for one in free.surrogates.boundaries]
         first = len(runs)
@@ -221,9 +218,7 @@ class AutoSearch:
             confidence=self._shares.confidence,
             on_conflict="stop",
         )
-        self._count = Search(
-            ledger.space_under(claims), runs.X, runs.failed, runs.margins, goal
-        )
+        self._count = Search(ledger.space_under(claims), runs.evidence, goal)
         self._claims = claims
         return True
 

@@ -10,6 +10,7 @@ import pandas as pd
 from skprae._outcomes.criterion import Criterion, as_columns, has_outcome
 from skprae._outcomes.quantile import read_any_criterion
 from skprae._outcomes.tables import Categories, as_labels, as_outcomes, as_rows
+from skprae._proof.runs import Evidence
 from skprae._typing import Bools, Floats, Ints
 from skprae.distributions._inputs import Inputs
 
@@ -115,12 +116,12 @@ class Journal:
         real = values if criterion.is_real else criterion.blank(len(ids))
         return self.X[ids], criterion.failed(values), real
 
-    def evidence(self, until: int | None = None) -> tuple[Floats, Floats, Floats]:
-        """The same runs for the proof: rows, and each limit's labels and margins."""
+    def evidence(self, until: int | None = None) -> Evidence:
+        """The same runs as the proof takes them."""
         X, failed, outcomes = self.runs(until)
         criterion = self.setup.criterion
         failures = criterion.failures_or_labels(outcomes, failed)
-        return X, failures, criterion.margins(outcomes)
+        return Evidence(X, failures, criterion.margins(outcomes))
 
     def shown(self) -> tuple[Any, Any, Any]:
         """The same runs as users get them: ``X``, ``y`` and ``outcomes``."""

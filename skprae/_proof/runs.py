@@ -3,6 +3,8 @@
 All is in the user's units, so proofs for several distributions can share one `Runs`.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from skprae._proof.assumptions import Assumptions
@@ -15,11 +17,24 @@ from skprae._typing import Bools, Floats
 _RECHECK_GROWTH = 1.05  # Of the runs, before old failures meet the new mixtures.
 
 
-class Runs:
-    """Every run. ``failed`` and ``margins`` have a column a criterion.
+class Evidence(NamedTuple):
+    """Rows, with a column of `failed` and one of `margins` for each criterion.
 
-    ``failed`` is 1, 0, or NaN where the simulator crashed. A margin is the real
-    outcome less its threshold, signed so that failures are above 0, or else NaN.
+    `failed` is 1, 0, or NaN where the simulator crashed. A margin is the real outcome
+    less its threshold, signed so that failures are above 0, or else NaN.
+    """
+
+    X: Floats
+    failed: Floats
+    margins: Floats
+
+    def take(self, rows: Any) -> "Evidence":
+        return Evidence(self.X[rows], self.failed[rows], self.margins[rows])
+
+
+class Runs:
+    """Every run, in the arrays of `Evidence`, and what the runs prove.
+
     The boxes of later `knowledge` begin with those of the earlier.
     """
 
@@ -41,6 +56,10 @@ class Runs:
     def __len__(self) -> int:
         return len(self.X)
 
+    @property
+    def evidence(self) -> Evidence:
+        return Evidence(self.X, self.failed, self.margins)
+
     def add(self, X: Floats, failed: Floats, margins: Floats) -> None:
         first = len(self)
         self.X = np.vstack([self.X, X])
@@ -59,8 +78,7 @@ class Runs:
         """Look for a contradiction. Failures before `first` meet no mixtures."""
         if first == 0:
             self._n_checked = len(self)
-        runs = self.X, self.failed, self.margins
-        if find_contradictions(self.assumptions, *runs, first):
+        if find_contradictions(self.assumptions, *self.evidence, first):
             self.contradicted = True
 
     def add_implied(self, criterion: int, X: Floats) -> None:

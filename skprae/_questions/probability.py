@@ -8,8 +8,9 @@ import numpy as np
 from skprae._found.search import AutoSearch
 from skprae._journal.record import Progress
 from skprae._outcomes.criterion import Criterion, are_labels
+from skprae._proof.runs import Evidence
 from skprae._proof.space import Space
-from skprae._questions.question import Evidence, Question
+from skprae._questions.question import Question
 from skprae._steering import Bounds, Goal, Search
 from skprae._typing import Floats
 
@@ -56,7 +57,7 @@ class ProbabilityQuestion(Question):
     def open(self, space: Space, evidence: Evidence, goal: Goal) -> Any:
         if all(claim.is_nothing for claim in space.claims) and not goal.explore_only:
             return AutoSearch(space, evidence, goal, self._criterion)
-        return Search(space, *evidence, goal)
+        return Search(space, evidence, goal)
 
     def note(self, search: Any, progress: Progress) -> None:
         if isinstance(search, AutoSearch):

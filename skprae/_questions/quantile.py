@@ -12,8 +12,9 @@ from skprae._outcomes.quantile import Quantile
 from skprae._proof.event import Event
 from skprae._proof.plateaus import plateau_width
 from skprae._proof.quantile import refuting_threshold
+from skprae._proof.runs import Evidence
 from skprae._proof.space import Space
-from skprae._questions.question import Evidence, Question
+from skprae._questions.question import Question
 from skprae._steering import UNBOUNDED, Bounds, Goal, QuantileSearch
 from skprae._typing import Floats
 
@@ -86,8 +87,7 @@ class QuantileQuestion(Question):
         return self._quantile.failed(values), values
 
     def open(self, space: Space, evidence: Evidence, goal: Goal) -> QuantileSearch:
-        X, _, margins = evidence
-        return QuantileSearch(space, X, margins, goal, self._quantile)
+        return QuantileSearch(space, evidence, goal, self._quantile)
 
     def note(self, search: QuantileSearch, progress: Progress) -> None:
         progress.refuted_at = search.refuted_at

@@ -5,12 +5,10 @@ from typing import Any
 
 from skprae._journal.record import Progress, Record
 from skprae._journal.setup import Setup
+from skprae._proof.runs import Evidence
 from skprae._proof.space import Space
 from skprae._steering import Bounds, Goal
 from skprae._typing import Floats
-
-# Rows, and each limit's labels and margins.
-Evidence = tuple[Floats, Floats, Floats]
 
 
 class Question(ABC):

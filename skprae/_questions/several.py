@@ -6,9 +6,9 @@ from skprae._audit.doubt import Doubt
 from skprae._journal.record import Progress, Record
 from skprae._journal.setup import Setup
 from skprae._proof.pboxes import best_and_worst
+from skprae._proof.runs import Evidence
 from skprae._proof.space import Space
 from skprae._questions.probability import ProbabilityQuestion
-from skprae._questions.question import Evidence
 from skprae._steering import Goal
 from skprae._steering.several.curve import CurveSearch
 from skprae._steering.several.design import DesignSearch
@@ -46,7 +46,7 @@ class CurveQuestion(ProbabilityQuestion):
 
     def open(self, space: Space, evidence: Evidence, goal: Goal) -> SharedSearch:
         places = range(len(space.inputs.laws))
-        return CurveSearch([self._laws(space, k) for k in places], *evidence, goal)
+        return CurveSearch([self._laws(space, k) for k in places], evidence, goal)
 
     def note(self, search: SharedSearch, progress: Progress) -> None:
         progress.points = search.points()
@@ -103,7 +103,7 @@ class DesignQuestion(CurveQuestion):
         assert space.inputs.family is not None
         values = space.inputs.family.values
         between = float(values[0]), float(values[-1])
-        return DesignSearch(lambda x: self._laws(space, x), between, *evidence, goal)
+        return DesignSearch(lambda x: self._laws(space, x), between, evidence, goal)
 
     def _law(self, space: Space, value: float) -> Inputs:
         family = space.inputs.family

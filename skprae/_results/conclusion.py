@@ -30,7 +30,7 @@ def check_runs(record: Record, space: Space, restart: str) -> Audit:
     criterion = record.setup.criterion
     if doubt := criterion.doubt(record.runs()[2]):
         warn(doubt)
-    audit = Audit(space, criterion, *record.evidence())
+    audit = Audit(space, criterion, record.evidence())
     audit.warn(restart)
     return audit
 

@@ -39,7 +39,7 @@ def conditional_of(record: Record, space: Space) -> Conditional | None:
         return None
     claimed = narrowed(space, found.within)
     claimed = claimed.with_claims(by_limit(found.claims, setup.criterion))
-    audit = Audit(claimed, setup.criterion, *record.evidence())
+    audit = Audit(claimed, setup.criterion, record.evidence())
     if audit.contradictions or audit.in_doubt:
         return None
     claims = as_arguments(found.claims, setup.criterion)

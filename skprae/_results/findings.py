@@ -12,6 +12,7 @@ from skprae._legacy.formats import was_in_doubt
 from skprae._outcomes.criterion import Criterion, Threshold
 from skprae._outcomes.quantile import read_any_criterion
 from skprae._outcomes.tables import Categories, as_numbers
+from skprae._proof.runs import Evidence
 from skprae._results.conditional import Conditional
 from skprae._typing import Floats
 
@@ -103,11 +104,11 @@ def criterion_behind(result: Findings) -> Criterion:
     return read_any_criterion(*limits, result.probability, tail)
 
 
-def evidence_behind(result: Findings) -> tuple[Floats, Floats, Floats]:
-    """Its rows, and each limit's labels and margins."""
+def evidence_behind(result: Findings) -> Evidence:
     criterion, outcomes = criterion_behind(result), np.asarray(result.outcomes, float)
     failed = criterion.failures_or_labels(outcomes, np.asarray(result.y, float))
-    return as_numbers(result.X, result.categories), failed, criterion.margins(outcomes)
+    X = as_numbers(result.X, result.categories)
+    return Evidence(X, failed, criterion.margins(outcomes))
 
 
 def assumes_nothing(result: Findings) -> bool:

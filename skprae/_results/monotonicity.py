@@ -93,7 +93,7 @@ def audit_of(journal: Journal, space: Space, trials: Trials) -> Audit:
         if one.claim.convex == space.claims[k].convex
     }
     midpoints = [declared.get(k) for k in range(len(space.claims))]
-    return Audit(space, journal.setup.criterion, *journal.evidence(), midpoints)
+    return Audit(space, journal.setup.criterion, journal.evidence(), midpoints)
 
 
 def report_of(

@@ -100,9 +100,9 @@ def _runs_vary_enough(space: Space, X: Floats) -> bool:
 def _emulator(result: Findings) -> Emulator:
     if result not in _EMULATORS:
         evidence = evidence_behind(result)
-        law = law_like(evidence[0], result.center)
+        law = law_like(evidence.X, result.center)
         assumptions = assumptions_behind(result, [law])
-        _EMULATORS[result] = Emulator(law, assumptions, *evidence)
+        _EMULATORS[result] = Emulator(law, assumptions, evidence)
     return _EMULATORS[result]
 
 
@@ -110,7 +110,7 @@ def _audited(result: R, space: Space) -> R:
     """Which reversals are near enough to the threshold to count depends on the law."""
     if result.in_doubt:
         return result
-    audit = Audit(space, criterion_behind(result), *evidence_behind(result))
+    audit = Audit(space, criterion_behind(result), evidence_behind(result))
     if not audit.in_doubt:
         return result
     notes = tuple(dict.fromkeys([*audit.notes(), *result.notes]))

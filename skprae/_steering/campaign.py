@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from skprae._proof.runs import Evidence
 from skprae._random import generator_apart_from
 from skprae._steering.goal import Goal
 from skprae._typing import Floats
@@ -19,11 +20,11 @@ Batches = Generator[Floats, None, T]
 class Campaign(ABC):
     """Is driven as a `Search` is. It plans no batch until the budget allows one."""
 
-    def __init__(self, X: Floats, failed: Floats, margins: Floats, goal: Goal) -> None:
-        self._X, self._failed, self._margins, self._goal = X, failed, margins, goal
-        self._rng = generator_apart_from(X, goal.seed)
+    def __init__(self, evidence: Evidence, goal: Goal) -> None:
+        self._evidence, self._goal = evidence, goal
+        self._rng = generator_apart_from(self._X, goal.seed)
         self._n_calls = 0
-        self._batches, self._rows = self._all_batches(), X[:0]
+        self._batches, self._rows = self._all_batches(), self._X[:0]
         self.stop_reason: str | None = None
         self.refuted = False
 
@@ -58,9 +59,8 @@ class Campaign(ABC):
     def observe(self, failed: Floats, margins: Floats) -> None:
         """Take the outcomes of the rows last proposed."""
         first = len(self._X)
-        self._X = np.vstack([self._X, self._rows])
-        self._failed = np.vstack([self._failed, failed])
-        self._margins = np.vstack([self._margins, margins])
+        pairs = zip(self._evidence, (self._rows, failed, margins), strict=True)
+        self._evidence = Evidence(*map(np.vstack, pairs))
         self._n_calls += len(self._rows)
         self._rows = self._rows[:0]
         self._take_in(first)
@@ -76,6 +76,10 @@ class Campaign(ABC):
     def forecast(self) -> int | None:
         """It depends on searches that have yet to be planned."""
         return None
+
+    @property
+    def _X(self) -> Floats:
+        return self._evidence.X
 
     @property
     def _left(self) -> int:

@@ -5,7 +5,7 @@ from scipy import stats
 
 from skprae._proof.assumptions import Assumptions
 from skprae._proof.proof import Proof
-from skprae._proof.runs import Runs
+from skprae._proof.runs import Evidence, Runs
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
 from skprae._steering.proposal import climb, fit_proposal
@@ -38,23 +38,19 @@ def law_like(X: Floats, center: Floats) -> Inputs:
 
 
 class Emulator:
-    """`law` only gives the surrogates their scores. The rest is as `Runs` takes it."""
+    """`law` only gives the surrogates their scores."""
 
     def __init__(
-        self,
-        law: Inputs,
-        assumptions: Assumptions,
-        X: Floats,
-        failed: Floats,
-        margins: Floats,
+        self, law: Inputs, assumptions: Assumptions, evidence: Evidence
     ) -> None:
         self._space, rng = Space(law, assumptions), np.random.default_rng(0)
+        X, failed, _ = evidence
         self._failures = X[(failed == 1).any(axis=1)]
         self._units, runs = Units(self._space), Runs(assumptions)
         self._surrogates = Surrogates(Proof(self._space, runs, 0.5, rng), rng)
         for share in np.geomspace(_FIRST_STAGE, 1, _N_STAGES):
             rows = slice(len(runs), int(np.ceil(share * len(X))))
-            runs.add(X[rows], failed[rows], margins[rows])
+            runs.add(*evidence.take(rows))
             self._surrogates.learn()
 
     def __call__(self, X: Floats) -> Floats:

@@ -15,6 +15,7 @@ from skprae._proof.confidence_sequence import LOWER, SIGNS, UPPER
 from skprae._proof.event import Event
 from skprae._proof.order import Order
 from skprae._proof.quantile import QuantileProof, refuting_threshold
+from skprae._proof.runs import Evidence
 from skprae._proof.space import Space
 from skprae._steering.campaign import Batches, Campaign
 from skprae._steering.goal import Bounds, Goal
@@ -58,10 +59,10 @@ class QuantileSearch(Campaign):
     """
 
     def __init__(
-        self, space: Space, X: Floats, margins: Floats, goal: Goal, quantile: Quantile
+        self, space: Space, evidence: Evidence, goal: Goal, quantile: Quantile
     ) -> None:
         check_searchable(space)
-        super().__init__(X, np.full_like(margins, np.nan), margins, goal)
+        super().__init__(evidence, goal)
         self._space = space
         self._probability, self._sign = quantile.probability, quantile.sign
         self._proof = QuantileProof(self._probability, goal.confidence)
@@ -78,7 +79,7 @@ class QuantileSearch(Campaign):
 
     @property
     def _told(self) -> Floats:
-        return self._margins[:, 0]
+        return self._evidence.margins[:, 0]
 
     @property
     def _outcomes(self) -> Floats:
@@ -281,7 +282,8 @@ class QuantileSearch(Campaign):
         self._event, self._zero = event, self._zero_margin(event)
         self._is_test = goal.side is not None
         shared = self._track_record if self._is_test else None
-        self._search = Search(self._space, self._X, *self._labelled(0), goal, shared)
+        evidence = Evidence(self._X, *self._labelled(0))
+        self._search = Search(self._space, evidence, goal, shared)
         return self._search
 
     def _labelled(self, first: int) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ import numpy as np
 from skprae._audit.schedule import Schedule
 from skprae._proof.claim import Claim
 from skprae._proof.proof import Proof
-from skprae._proof.runs import Runs
+from skprae._proof.runs import Evidence, Runs
 from skprae._proof.space import Space
 from skprae._random import generator_apart_from
 from skprae._steering import estimates
@@ -36,41 +36,33 @@ _MAX_RARITY = 0.05
 class Search:
     """Chooses runs and bounds p. The same seed and answers give the same requests.
 
-    ``X``, ``failed`` and ``margins`` are earlier runs, as `Runs` takes them. Searches
-    of one study may hand on a `track_record`, and share a list of runs. Then `seen`
-    has the places in that list of the earlier runs and of all that it has taken since.
+    `evidence` has the earlier runs. Searches of one study may hand on a `track_record`,
+    and share a list of runs. `seen` then has the places in it of those that it knows.
     """
 
     def __init__(
         self,
         space: Space,
-        X: Floats,
-        failed: Floats,
-        margins: Floats,
+        evidence: Evidence,
         goal: Goal,
         track_record: TrackRecord | None = None,
     ) -> None:
         check_searchable(space)
         self._goal, self._granted = goal, goal.budget
-        self._rng = generator_apart_from(X, goal.seed)
-        self.n_calls, self.seen = 0, set(range(len(X)))
+        self._rng = generator_apart_from(evidence.X, goal.seed)
+        self.n_calls, self.seen = 0, set(range(len(evidence.X)))
         self.stop_reason: str | None = None
         self.refuted = False
-        self._start(space, X, failed, margins, track_record or TrackRecord())
+        self._start(space, evidence, track_record or TrackRecord())
         self._meet_contradiction()
 
     def _start(
-        self,
-        space: Space,
-        X: Floats,
-        failed: Floats,
-        margins: Floats,
-        track_record: TrackRecord,
+        self, space: Space, evidence: Evidence, track_record: TrackRecord
     ) -> None:
         goal, rng = self._goal, self._rng
         self.proof = Proof(space, Runs(space.assumptions), goal.confidence, rng)
-        self.proof.runs.add(X, failed, margins)
-        self.proof.enclose(EFFORT_PER_RUN * len(X) // 2)
+        self.proof.runs.add(*evidence)
+        self.proof.enclose(EFFORT_PER_RUN * len(evidence.X) // 2)
         self.surrogates = Surrogates(self.proof, rng)
         kind = strategy_for(self.surrogates.boundaries)
         self.strategy = kind(self.proof, self.surrogates, track_record, goal, rng)
@@ -95,7 +87,7 @@ class Search:
             space, runs = self.proof.space, self.proof.runs
             claims = [Claim.nothing(space.inputs.n_features)] * len(space.claims)
             unclaimed = space.with_claims(claims)
-            self._start(unclaimed, runs.X, runs.failed, runs.margins, TrackRecord())
+            self._start(unclaimed, runs.evidence, TrackRecord())
 
     def propose(self) -> Floats:
         """The next rows to run; none when the search has stopped."""
@@ -128,17 +120,17 @@ class Search:
         elif not self._opened:
             self.proof.enclose(0)
 
-    def catch_up(self, X: Floats, failed: Floats, margins: Floats) -> None:
+    def catch_up(self, shared: Evidence) -> None:
         """Take the runs of a shared list that it has not seen. They cost it no calls.
 
         It takes none while rows wait, since the next numbers are reserved for those.
         """
-        new = [run for run in range(len(X)) if run not in self.seen]
+        new = [run for run in range(len(shared.X)) if run not in self.seen]
         if not new or len(self._queue.rows):
             return
         self.seen.update(new)
-        self._queue.note(X[new])
-        self.proof.runs.add(X[new], failed[new], margins[new])
+        self._queue.note(shared.X[new])
+        self.proof.runs.add(*shared.take(new))
         self._meet_contradiction()
         if not self.proof.runs.contradicted:
             self.strategy.settle()

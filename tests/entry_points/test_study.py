@@ -256,8 +256,8 @@ def test_search_that_ctrl_c_left_halfway_is_rebuilt(expected, monkeypatch):
 
 
 def test_open_rows_outlive_a_change_of_search(study, monkeypatch):
-    def search(space, X, failed, margins, goal):
-        return Search(space, X, failed, margins, replace(goal, seed=goal.seed + 1))
+    def search(space, evidence, goal):
+        return Search(space, evidence, replace(goal, seed=goal.seed + 1))
 
     monkeypatch.setattr(probability, "Search", search)
     rows = study.ask()

@@ -72,8 +72,8 @@ def path(tmp_path):
 def other_search(monkeypatch):
     """Call it to become a release whose search asks other questions."""
 
-    def search(space, X, failed, margins, goal):
-        return Search(space, X, failed, margins, replace(goal, seed=goal.seed + 1))
+    def search(space, evidence, goal):
+        return Search(space, evidence, replace(goal, seed=goal.seed + 1))
 
     return lambda: monkeypatch.setattr(probability, "Search", search)
 

@@ -17,7 +17,7 @@ from skprae._proof.constraints import orient, read_constraints
 from skprae._proof.knowledge import FAILED, SAFE, UNDECIDED
 from skprae._proof.labelling import STAKE, Plan, safe_rates
 from skprae._proof.proof import Proof
-from skprae._proof.runs import Runs
+from skprae._proof.runs import Evidence, Runs
 from skprae._proof.space import Space
 from skprae._steering import Goal, Search
 from skprae._steering.boundary import Boundary
@@ -242,7 +242,7 @@ def test_earlier_runs_change_the_draws_of_the_same_seed():
     space = Space(read_distribution([stats.norm()] * 2), [Claim((1, 1))])
     outcomes = np.zeros((1, 1)), np.full((1, 1), np.nan)
     first, again, other = (
-        Search(space, np.full((1, 2), x), *outcomes, Goal(budget=30, seed=0))._rng
+        Search(space, Evidence(np.full((1, 2), x), *outcomes), Goal(30, seed=0))._rng
         for x in (-3.0, -3.0, -3.1)
     )
     assert first.random() == again.random() != other.random()

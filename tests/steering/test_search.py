@@ -6,6 +6,7 @@ from scipy import stats
 
 import skprae
 from skprae._proof.claim import Claim
+from skprae._proof.runs import Evidence
 from skprae._proof.space import Space
 from skprae._steering import Goal, Search
 from skprae._steering.strategies import base
@@ -29,7 +30,9 @@ def search_of_sum(d, level, budget, n_runs=0):
     rng = np.random.default_rng(0)
     X = rng.standard_normal((n_runs, d)) + rng.uniform(0, 0.4, (n_runs, 1))
     margins = total(X)[:, None] - level
-    return Search(space, X, 1.0 * (margins > 0), margins, Goal(budget, seed=0))
+    return Search(
+        space, Evidence(X, 1.0 * (margins > 0), margins), Goal(budget, seed=0)
+    )
 
 
 def answer(search, X, level):

@@ -6,11 +6,11 @@ import numpy as np
 
 from skprae._proof.confidence_sequence import LOWER, UPPER
 from skprae._proof.error_rates import confidence_of_each
+from skprae._proof.runs import Evidence
 from skprae._steering.campaign import Batches
 from skprae._steering.goal import Goal
 from skprae._steering.several.member import Law, Laws, Member
 from skprae._steering.several.shared import SharedSearch
-from skprae._typing import Floats
 
 _EVEN_PART = 0.8  # Of an equal share of the calls that count: each member gets it.
 _MOST_SHARES = 2.5  # A value whose bounds stay wide must not take all calls.
@@ -21,15 +21,8 @@ _TINY = 1e-300
 class CurveSearch(SharedSearch):
     """One member for each value, or two for a p-box. The widest goes next."""
 
-    def __init__(
-        self,
-        values: Sequence[Laws],
-        X: Floats,
-        failed: Floats,
-        margins: Floats,
-        goal: Goal,
-    ) -> None:
-        super().__init__(X, failed, margins, goal)
+    def __init__(self, values: Sequence[Laws], evidence: Evidence, goal: Goal) -> None:
+        super().__init__(evidence, goal)
         self._confidence = confidence_of_each(goal.confidence, len(values))
         laws = [law for pair in values for law in pair.distinct()]
         self._members = [self._member(law, len(laws)) for law in laws]

@@ -13,12 +13,12 @@ from scipy.special import ndtri
 
 from skprae._proof.confidence_sequence import LOWER, UPPER
 from skprae._proof.error_rates import ACCEPT, LOOK, REJECT, DesignShares
+from skprae._proof.runs import Evidence
 from skprae._steering.campaign import Batches
 from skprae._steering.goal import Goal
 from skprae._steering.several.member import Laws, Member
 from skprae._steering.several.projection import Projection
 from skprae._steering.several.shared import SharedSearch
-from skprae._typing import Floats
 
 N_GRID = 5  # Values from end to end, which are looked at in turn.
 _LOOK_SHARE, _LEAST_LOOK = 0.015, 8  # Of the budget; in calls.
@@ -55,12 +55,10 @@ class DesignSearch(SharedSearch):
         self,
         laws_at: Callable[[float], Laws],
         between: tuple[float, float],
-        X: Floats,
-        failed: Floats,
-        margins: Floats,
+        evidence: Evidence,
         goal: Goal,
     ) -> None:
-        super().__init__(X, failed, margins, goal)
+        super().__init__(evidence, goal)
         assert goal.target is not None
         self._laws_at, self._between, self._target = laws_at, between, goal.target
         self._shares = DesignShares(goal.confidence)

@@ -7,6 +7,7 @@ import numpy as np
 
 from skprae._proof.confidence_sequence import LOWER, UPPER
 from skprae._proof.pboxes import labels_for_a_box
+from skprae._proof.runs import Evidence
 from skprae._proof.space import Space
 from skprae._steering.boundary import Boundary
 from skprae._steering.goal import Goal
@@ -52,18 +53,14 @@ class Member(Search):
     """
 
     def __init__(
-        self,
-        law: Law,
-        X: Floats,
-        failed: Floats,
-        margins: Floats,
-        goal: Goal,
-        track_record: TrackRecord,
+        self, law: Law, evidence: Evidence, goal: Goal, track_record: TrackRecord
     ) -> None:
         self.law = law
         self.n_runs_at_stock = self.n_counting = 0
-        labels = self._labels(failed, margins)
-        super().__init__(law.space, X, labels, margins, goal, track_record)
+        labels = self._labels(evidence.failed, evidence.margins)
+        super().__init__(
+            law.space, evidence._replace(failed=labels), goal, track_record
+        )
 
     @property
     def is_finished(self) -> bool:
@@ -88,8 +85,9 @@ class Member(Search):
         self.n_counting += len(failed) * self.is_counting
         super().observe(self._labels(failed, margins), margins)
 
-    def catch_up(self, X: Floats, failed: Floats, margins: Floats) -> None:
-        super().catch_up(X, self._labels(failed, margins), margins)
+    def catch_up(self, shared: Evidence) -> None:
+        labels = self._labels(shared.failed, shared.margins)
+        super().catch_up(shared._replace(failed=labels))
 
     def take_stock(self) -> None:
         """Bring the bounds and the estimate up to date with the runs it has seen."""

@@ -9,6 +9,7 @@ from skprae._audit.constants import across_values
 from skprae._proof.confidence_sequence import LOWER, UPPER
 from skprae._proof.contradictions import find_contradictions
 from skprae._proof.pboxes import joint_bounds
+from skprae._proof.runs import Evidence
 from skprae._steering.campaign import Batches, Campaign
 from skprae._steering.goal import Bounds, Goal
 from skprae._steering.several.member import Law, Member
@@ -23,11 +24,11 @@ _AUDIT_SHARE = 0.04  # The least that a search spends on probes, rounded down.
 class SharedSearch(Campaign):
     """Its `bounds` span all values, and `points` has each one's."""
 
-    def __init__(self, X: Floats, failed: Floats, margins: Floats, goal: Goal) -> None:
-        super().__init__(X, failed, margins, goal)
+    def __init__(self, evidence: Evidence, goal: Goal) -> None:
+        super().__init__(evidence, goal)
         self._track_record = TrackRecord()
         self._members: list[Member] = []
-        self._n_earlier = len(X)
+        self._n_earlier = len(evidence.X)
         self._askers: list[tuple[Member, int]] = []  # Of the last batch; their rows.
 
     @abstractmethod
@@ -40,7 +41,8 @@ class SharedSearch(Campaign):
         for member, n_rows in askers:
             own = list(range(first, first := first + n_rows))
             member.seen.update(own)
-            member.observe(self._failed[own], self._margins[own])
+            _, failed, margins = self._evidence.take(own)
+            member.observe(failed, margins)
             self.refuted |= member.refuted
 
     def _take_stock(self) -> None:
@@ -96,9 +98,8 @@ class SharedSearch(Campaign):
 
     def _probe_constants(self) -> Batches[None]:
         """Earlier runs are left out, since they may lie where none may be made."""
-        own = slice(self._n_earlier, None)
-        runs = self._X[own], self._failed[own], self._margins[own]
-        rows = across_values(self._members[0].law.space, *runs, self._rng)
+        own = self._evidence.take(slice(self._n_earlier, None))
+        rows = across_values(self._members[0].law.space, own, self._rng)
         if len(rows) and not self.refuted:
             yield rows[: self._left]
 
@@ -132,8 +133,7 @@ class SharedSearch(Campaign):
     def _new_member(self, law: Law, calls: int, **settings: Any) -> Member:
         """With a stream of its own, and all runs so far as earlier ones."""
         goal = self._goal_for(calls, **{"shared_budget": self._goal.budget} | settings)
-        runs = self._X, self._failed, self._margins
-        member = Member(law, *runs, goal, self._track_record)
+        member = Member(law, self._evidence, goal, self._track_record)
         self.refuted |= member.refuted
         return member
 
@@ -158,7 +158,7 @@ class SharedSearch(Campaign):
 
     def _catch_up(self, member: Member) -> None:
         if not self.refuted:
-            member.catch_up(self._X, self._failed, self._margins)
+            member.catch_up(self._evidence)
             self.refuted |= member.refuted
 
     def _update(self, member: Member) -> None:
@@ -170,5 +170,5 @@ class SharedSearch(Campaign):
         _, space, side = self._members[0].law if asker is None else asker.law
         hidden = side is not None and any(claim.tolerance for claim in space.claims)
         if asker is None or hidden:
-            runs = self._X, self._failed, self._margins
-            self.refuted |= bool(find_contradictions(space.assumptions, *runs, first))
+            found = find_contradictions(space.assumptions, *self._evidence, first)
+            self.refuted |= bool(found)
