@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skprae._answers.rounding import warn_if_rounded
-from skprae._answers.rows import align, identify, read_rows
+from skprae._answers.rows import align, identify, read_told_rows
 from skprae._journal.journal import Run
 from skprae._journal.record import Record
 from skprae._journal.reruns import crashes_are_final
@@ -37,7 +37,7 @@ def tell_answers(
     single = _is_single(outcomes, criterion.names)
     if single and criterion.names:
         outcomes = [dict(outcomes) if hasattr(outcomes, "keys") else outcomes]
-    ids, X = read_rows(rows, setup, inputs.n_features, single)
+    ids, X = read_told_rows(rows, setup, inputs.n_features, single)
     columns = np.column_stack([part for part in (ids, X) if part is not None])
     values, boolean = read_values(
         align(rows, outcomes), len(columns), "outcomes", names=criterion.names

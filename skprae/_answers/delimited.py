@@ -71,7 +71,7 @@ class Table:
         return moved and all(found.values())
 
 
-def read_table(
+def read_delimited(
     file: Path,
     names: Sequence[str],
     words: Sequence[str],

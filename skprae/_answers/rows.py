@@ -26,7 +26,7 @@ def id_name(names: Sequence[str] | None) -> str:
     return free_name("id", names)
 
 
-def read_rows(
+def read_told_rows(
     rows: Any, header: Header, n_features: int, single: bool
 ) -> tuple[Floats | None, Floats | None]:
     """The ids and the inputs in `rows`, as far as it has them. Blank cells are NaN.

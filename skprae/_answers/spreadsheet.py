@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from skprae._answers import cells
-from skprae._answers.delimited import SEPARATORS, SPACES, Line, Table, read_table
+from skprae._answers.delimited import SEPARATORS, SPACES, Line, Table, read_delimited
 from skprae._answers.rows import category_code, id_name
 from skprae._journal.record import Record
 from skprae._outcomes.tables import column_names
@@ -44,7 +44,7 @@ def read_sheet(
     listed = dict(zip(inputs, categories, strict=False))
     words = [word for names in categories for word in names or ()]
     names = list(dict.fromkeys([*keys, *wanted]))
-    table = read_table(Path(path).expanduser(), names, words, lacking)
+    table = read_delimited(Path(path).expanduser(), names, words, lacking)
     keys = [name for name in keys if name in table.places]
     sheet = _Sheet(table, keys, wanted, listed)
     needed = [label] if label in keys else keys

@@ -6,8 +6,8 @@ from skprae._audit.diagnosis import Diagnosis
 from skprae._audit.far_out import show_range
 from skprae._outcomes.tables import column_names, show_apart
 from skprae._proof.contradictions import Contradiction
+from skprae._typing import Lines
 
-Lines = list[tuple[str, str]]
 _N_SHOWN = 3  # Inputs in the account of a move, and runs in that of a mixture.
 _ROUNDING = 1e-13  # Of an input that has been through its score and back.
 

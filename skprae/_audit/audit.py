@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skprae._audit.account import Account, Lines
+from skprae._audit.account import Account
 from skprae._audit.convexity import Midpoints
 from skprae._audit.diagnosis import Diagnosis
 from skprae._outcomes.criterion import Criterion
@@ -12,7 +12,7 @@ from skprae._outcomes.quantile import Quantile
 from skprae._proof.contradictions import Contradiction
 from skprae._proof.runs import Evidence
 from skprae._proof.space import Space
-from skprae._typing import Floats
+from skprae._typing import Floats, Lines
 from skprae._warn import warn
 from skprae.exceptions import MonotonicityWarning
 

@@ -25,7 +25,7 @@ from skprae._proof.space import Space
 from skprae._random import as_generator
 from skprae._results.monotonicity import MonotonicityReport, Trials, audit_of, report_of
 from skprae._steering import Goal, Search
-from skprae._steering.surrogates import Surrogates
+from skprae._steering.surrogates.boundaries import Surrogates
 from skprae._typing import Floats, Ints
 from skprae.distributions._inputs import read_distribution
 

@@ -11,7 +11,7 @@ from skprae._journal.setup import Setup
 from skprae._legacy.formats import upgrade_study
 from skprae._proof.claim import Claim
 from skprae._steering import Bounds
-from skprae._steering.several.point import Point
+from skprae._steering.several.point import CurvePoint
 from skprae._typing import Floats
 
 HISTORY_COLUMNS = ("n_calls", *Bounds._fields)
@@ -78,7 +78,7 @@ class Progress:
     refuted_at: float | None = None
     stop_reason: str | None = None
     n_rounded: int = 0
-    points: list[Point] = field(default_factory=list)
+    points: list[CurvePoint] = field(default_factory=list)
     found: Found | None = None
     opposed: tuple[int, ...] = ()
 

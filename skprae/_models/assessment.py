@@ -21,7 +21,7 @@ from skprae._models.schedule import (
     forecast_plain,
     is_plain_better,
 )
-from skprae._models.tallies import Drawer, Labeller, Round
+from skprae._models.tallies import Drawer, Oracle, Round
 from skprae._models.tilting import TiltSearch
 from skprae._proof.claim import Claim
 from skprae._proof.confidence_sequence import SIGNS, ConfidenceSequence
@@ -29,8 +29,8 @@ from skprae._proof.knowledge import UNDECIDED
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
 from skprae._steering import Bounds
+from skprae._steering.counting.proposal import fit_tempered
 from skprae._steering.estimates import undone_shares
-from skprae._steering.proposal import fit_tempered
 from skprae._typing import Bools, Floats
 
 _STEP_DRAWS, _STEP_DRAWS_PER_INPUT = 2000, 60  # Of one step of the search for tilts.
@@ -149,8 +149,8 @@ class Assessment:
         self._spend(len(Z))
         replay_reading(self._reading, self.predictor, self.rows(Z))
 
-    def _labeller(self) -> Labeller:
-        return Labeller(self.predictor, self.rows, self.enclosure)
+    def _oracle(self) -> Oracle:
+        return Oracle(self.predictor, self.rows, self.enclosure)
 
     def _aim(self) -> None:
         def has_room() -> bool:
@@ -169,7 +169,7 @@ class Assessment:
         if self.enclosure.mass > _LEAST_MASS:
             n = _PROBE_STEPS * self._step
             plan = Round(n, n if self._tilts else 0.0, self._tilts, np.zeros(2))
-            self._learn(self._drawer.draw(self._labeller(), plan).failures, plan)
+            self._learn(self._drawer.draw(self._oracle(), plan).failures, plan)
 
     def _learn(self, new: Failures, plan: Round, refit: bool = True) -> None:
         """Pool the failures, and aim at one half of them. The other half plans."""
@@ -250,7 +250,7 @@ class Assessment:
             looks.append(2 * looks[-1])
         looks = [*looks, n_most] if 1.2 * looks[-1] < n_most else [*looks[:-1], n_most]
         confidence = self.goal.confidence
-        steps = plain_count(self._labeller(), self._drawer, confidence, looks)
+        steps = plain_count(self._oracle(), self._drawer, confidence, looks)
         sizes = np.diff(looks, prepend=0).tolist()
         for size, (lower, upper, failures) in zip(sizes, steps, strict=True):
             self._learn(failures, Round(size, 0.0, None, np.zeros(2)), refit=False)
@@ -259,7 +259,7 @@ class Assessment:
                 return
 
     def _count_by_bets(self) -> None:
-        labeller, sequence = self._labeller(), ConfidenceSequence(self.goal.confidence)
+        oracle, sequence = self._oracle(), ConfidenceSequence(self.goal.confidence)
         start = self.n_draws
         while not self._is_done() and (
             self._n_left >= _LAST_DRAWS or self.n_draws == start
@@ -270,7 +270,7 @@ class Assessment:
                 wanted *= 2
             size = min(wanted, _GROWTH * self.n_draws, max(self._n_left, _LAST_DRAWS))
             plan = forecast.first(size)
-            self._learn(betting_round(labeller, self._drawer, sequence, plan), plan)
+            self._learn(betting_round(oracle, self._drawer, sequence, plan), plan)
             self._note(*sequence.interval())
 
     def _is_done(self) -> bool:

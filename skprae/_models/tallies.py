@@ -39,7 +39,7 @@ class Disagreement(Unreadable):
 
 
 @dataclass
-class Labeller:
+class Oracle:
     """The real model's labels. What `enclosure` has proved or counted is left out."""
 
     predictor: Predictor
@@ -65,7 +65,7 @@ class Labeller:
             (self.enclosure.label(z + np.vstack([steps, -steps])) != SAFE).any()
         )
 
-    def unscored(self) -> "Labeller":
+    def unscored(self) -> "Oracle":
         """For draws of a joint law as they come, where nothing is proved.
 
         The way to scores and back could move an atom, or mass crowded at an end.
@@ -74,7 +74,7 @@ class Labeller:
         if space.inputs.marginals or not isinstance(self.enclosure, WholeSpace):
             return self
         space = space.unscored()
-        return Labeller(self.predictor, RowMap(space), WholeSpace(space))
+        return Oracle(self.predictor, RowMap(space), WholeSpace(space))
 
 
 class Round(NamedTuple):
@@ -108,7 +108,7 @@ class Tally(NamedTuple):
 
 class _Process(PoissonProcess):
     def _keeps_proposed(self, undecided: Bools) -> Bools:
-        """All, since the labeller has left out what `sure` counts."""
+        """All, since the oracle has left out what `sure` counts."""
         return np.ones(len(undecided), bool)
 
 
@@ -116,13 +116,13 @@ Part = Callable[[], Tally]
 
 
 def bet_on_part(
-    labeller: Labeller, plan: Round, n_parts: int, rng: np.random.Generator
+    oracle: Oracle, plan: Round, n_parts: int, rng: np.random.Generator
 ) -> Tally:
     """The log factors of the bets, from one of the round's independent parts."""
     n_envelope, n_tilted = plan.n_envelope / n_parts, plan.n_tilted / n_parts
-    space = labeller.rows.space
+    space = oracle.rows.space
     tilts = plan.tilts.over(space) if plan.tilts and n_tilted else None
-    process = _Process(labeller.label, labeller.enclosure, n_envelope, tilts, n_tilted)
+    process = _Process(oracle.label, oracle.enclosure, n_envelope, tilts, n_tilted)
     sums, found = np.zeros(2), Failures.none(space.d)
     for Z, intensity, undecided in process.chunks(rng):
         weights = 1 / (n_parts * intensity)
@@ -134,15 +134,15 @@ def bet_on_part(
 
 
 def count_part(
-    labeller: Labeller, n_draws: int, n_parts: int, rng: np.random.Generator, k: int
+    oracle: Oracle, n_draws: int, n_parts: int, rng: np.random.Generator, k: int
 ) -> Tally:
     """The numbers of failures, in the part `k` of exactly `n_draws`."""
-    d = labeller.rows.space.d
+    d = oracle.rows.space.d
     n_left, step = (n_draws + k) // n_parts, max(_NUMBERS_PER_CHUNK // d, 8192)
     sums, found = np.zeros(2), Failures.none(d)
     for start in range(0, n_left, step):
-        Z = labeller.enclosure.sample(min(step, n_left - start), rng)
-        labels = labeller.label(Z)
+        Z = oracle.enclosure.sample(min(step, n_left - start), rng)
+        labels = oracle.label(Z)
         failing = Z[labels == FAILED]
         sums[LOWER] += len(failing)
         sums[UPPER] += np.count_nonzero(labels != SAFE)
@@ -159,23 +159,23 @@ class Drawer:
     n_jobs: int | None
     on_draws: Callable[[float], None]
 
-    def draw(self, labeller: Labeller, plan: Round | int) -> Tally:
+    def draw(self, oracle: Oracle, plan: Round | int) -> Tally:
         """The bets of a round, or a plain count of so many draws."""
         n_draws = plan.n_draws if isinstance(plan, Round) else plan
-        unscored, n_parts = labeller.unscored(), 1 + int(n_draws // _DRAWS_PER_PART)
+        unscored, n_parts = oracle.unscored(), 1 + int(n_draws // _DRAWS_PER_PART)
         parts: list[Part] = []
         for k, rng in enumerate(self.rng.spawn(n_parts)):
             if isinstance(plan, Round):
                 parts.append(partial(bet_on_part, unscored, plan, n_parts, rng))
             else:
                 parts.append(partial(count_part, unscored, plan, n_parts, rng, k))
-        sums, found = np.zeros(2), Failures.none(labeller.rows.space.d)
+        sums, found = np.zeros(2), Failures.none(oracle.rows.space.d)
         for tally in self._tallies(parts):
             sums += tally.sums
             found = Failures.joined([found, tally.failures]).thinned(self.rng)
             self.on_draws(n_draws / n_parts)
-        if unscored is not labeller:
-            found = found._replace(Z=labeller.rows.space.from_law(found.Z))
+        if unscored is not oracle:
+            found = found._replace(Z=oracle.rows.space.from_law(found.Z))
         return Tally(sums, found)
 
     def _tallies(self, parts: list[Part]) -> Iterator[Tally]:

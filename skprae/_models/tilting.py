@@ -6,7 +6,7 @@ import numpy as np
 
 from skprae._proof.space import Space
 from skprae._proof.tilts import Tilts
-from skprae._steering.proposal import climb, fit_tempered, no_tilt, refit
+from skprae._steering.counting.proposal import climb, fit_tempered, no_tilt, refit
 from skprae._typing import Bools, Floats
 
 _MAX_WAYS = 4

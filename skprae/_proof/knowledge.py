@@ -22,7 +22,7 @@ def combine(labels: Labels) -> Labels:
     return combined
 
 
-class Coordinates(Protocol):
+class LinearScale(Protocol):
     """A scale on which straight lines are drawn."""
 
     def scaled(self, X: Floats) -> Floats: ...
@@ -50,7 +50,7 @@ class Knowledge:
         """For each input, whether `label` may be given boxes that are wide in it."""
         return np.ones(self.boxes.lo.shape[1], bool)
 
-    def safe_between(self, X: Floats) -> Coordinates | None:
+    def safe_between(self, X: Floats) -> LinearScale | None:
         """The scale on which every average of these rows is safe, if that is proved."""
         return None
 

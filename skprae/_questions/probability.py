@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skprae._found.search import AutoSearch
+from skprae._found_claims.search import AutoSearch
 from skprae._journal.record import Progress
 from skprae._outcomes.criterion import Criterion, are_labels
 from skprae._proof.runs import Evidence

@@ -13,7 +13,7 @@ from skprae._steering import Goal
 from skprae._steering.several.curve import CurveSearch
 from skprae._steering.several.design import DesignSearch
 from skprae._steering.several.member import Laws
-from skprae._steering.several.point import Point
+from skprae._steering.several.point import CurvePoint
 from skprae._steering.several.shared import SharedSearch
 from skprae.distributions._inputs import Inputs
 
@@ -76,7 +76,7 @@ class CurveQuestion(ProbabilityQuestion):
             lines.append((_MISS, text))
         return lines
 
-    def _extremes(self, point: Point) -> str:
+    def _extremes(self, point: CurvePoint) -> str:
         ends = map(self.show_estimate, [point.best_estimate, point.worst_estimate])
         return "{} and {}; no number of runs narrows that".format(*ends)
 

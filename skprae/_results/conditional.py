@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skprae._audit.audit import Audit
-from skprae._found.ledger import narrowed
+from skprae._found_claims.ledger import narrowed
 from skprae._journal.assumptions import as_arguments, by_limit
 from skprae._journal.record import Record
 from skprae._outcomes.tables import column_names

@@ -10,7 +10,7 @@ from skprae._proof.space import Space
 from skprae._questions.engine import Engine
 from skprae._results.conclusion import conclude
 from skprae._results.curve import CurveResult, DesignResult, table_of
-from skprae._steering.several.point import Point
+from skprae._steering.several.point import CurvePoint
 from skprae.distributions._details import details
 from skprae.distributions._inputs import Inputs
 
@@ -41,11 +41,11 @@ def _fields(
     restart: str,
     values: Sequence[Any],
     laws: list[Inputs],
-    points: list[Point],
+    points: list[CurvePoint],
 ) -> dict[str, Any]:
     result = conclude(engine, restart)
     if not (result.certified and points):
-        points = [Point.unbounded()] * len(values)
+        points = [CurvePoint.unbounded()] * len(values)
     has_boxes = any(point.has_box for point in points)
     columns = {
         name: np.array([getattr(point, name) for point in points], dtype=float)

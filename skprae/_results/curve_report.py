@@ -8,13 +8,8 @@ import pandas as pd
 from skprae._questions import question_of
 from skprae._results import report
 from skprae._results.findings import criterion_behind
-from skprae._results.layout import (
-    Lines,
-    html_layout,
-    html_table,
-    show_value,
-    text_layout,
-)
+from skprae._results.layout import html_layout, html_table, show_value, text_layout
+from skprae._typing import Lines
 
 if TYPE_CHECKING:
     from skprae._results.curve import CurveResult

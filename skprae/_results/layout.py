@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
-Lines = list[tuple[str, str]]  # Each is a label and a text.
+from skprae._typing import Lines
 
 
 def show_value(value: float | str, digits: int = 5) -> str:

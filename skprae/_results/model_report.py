@@ -2,7 +2,8 @@
 
 from skprae._questions import Question
 from skprae._results.findings import Findings
-from skprae._results.layout import Lines, show_value
+from skprae._results.layout import show_value
+from skprae._typing import Lines
 
 _N_SHOWN = 4  # Inputs, in a line of text.
 _STOPS = {

@@ -13,14 +13,9 @@ from skprae._results.advice import advice
 from skprae._results.assumptions import claims_behind
 from skprae._results.conditional_report import conditional_lines
 from skprae._results.findings import Findings, assumes_nothing, criterion_behind
-from skprae._results.layout import (
-    Lines,
-    html_layout,
-    html_table,
-    show_value,
-    text_layout,
-)
+from skprae._results.layout import html_layout, html_table, show_value, text_layout
 from skprae._results.model_report import model_lines
+from skprae._typing import Lines
 
 _N_RANGES = 4  # The most that are spelt out.
 _STOPS = {

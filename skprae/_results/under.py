@@ -16,9 +16,9 @@ from skprae._results.assumptions import assumptions_behind
 from skprae._results.findings import Findings, criterion_behind, evidence_behind
 from skprae._results.frames import Frames, likeliest_failures
 from skprae._steering import Bounds
-from skprae._steering.emulator import Emulator, law_like
-from skprae._steering.free_round import count_without_runs
+from skprae._steering.counting.free_round import count_without_runs
 from skprae._steering.limits import check_searchable
+from skprae._steering.surrogates.emulator import Emulator, law_like
 from skprae._typing import Floats
 from skprae.distributions._details import details
 from skprae.distributions._inputs import Inputs, read_distribution

@@ -1,7 +1,7 @@
 """Where the calls go. All of it may be wrong, which costs width and never coverage."""
 
 from skprae._steering.goal import MAX_BUDGET, RESUMABLE, Bounds, Goal
-from skprae._steering.quantile import UNBOUNDED, QuantileSearch
+from skprae._steering.quantile.search import UNBOUNDED, QuantileSearch
 from skprae._steering.search import Search
 
 __all__ = [

@@ -7,9 +7,9 @@ import numpy as np
 from skprae._proof.envelope import BoxEnvelope
 from skprae._proof.proof import Proof
 from skprae._proof.space import Space
+from skprae._steering.counting.pilot import Pilot
 from skprae._steering.goal import MAX_BUDGET, Bounds
-from skprae._steering.pilot import Pilot
-from skprae._steering.surrogates import Surrogates
+from skprae._steering.surrogates.boundaries import Surrogates
 from skprae._typing import Bools, Floats
 
 _DEVIATIONS_TO_BOUND = 3  # Roughly, from the draws' estimate to the lower bound.

@@ -12,14 +12,14 @@ from skprae._proof.runs import Evidence, Runs
 from skprae._proof.space import Space
 from skprae._random import generator_apart_from
 from skprae._steering import estimates
+from skprae._steering.counting.pilot import NEGLIGIBLE
+from skprae._steering.counting.track_record import TrackRecord
 from skprae._steering.goal import RESUMABLE, Bounds, Goal
 from skprae._steering.limits import check_searchable
-from skprae._steering.pilot import NEGLIGIBLE
 from skprae._steering.requests import Requests, RowQueue
 from skprae._steering.strategies import strategy_for
 from skprae._steering.strategies.base import EFFORT_PER_RUN, LEAST_EFFORT
-from skprae._steering.surrogates import Surrogates
-from skprae._steering.track_record import TrackRecord
+from skprae._steering.surrogates.boundaries import Surrogates
 from skprae._typing import Floats, Ints
 
 _MAX_IDLE = 20  # Batches in a row with nothing new to run.

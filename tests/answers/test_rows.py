@@ -11,7 +11,7 @@ from scipy import stats
 
 from skprae import Study
 from skprae._answers.rounding import warn_if_rounded
-from skprae._answers.rows import identify, read_rows
+from skprae._answers.rows import identify, read_told_rows
 from skprae._journal.journal import Header, Journal
 from skprae._outcomes.criterion import Criterion
 from skprae.distributions import MultivariateLaplace
@@ -156,10 +156,10 @@ def test_categories_are_read_by_name(categories, cells, codes):
     table = pd.DataFrame({"soil": cells})
     header = Header(names=("soil",), categories=[categories], criterion=Criterion())
     for rows in [table, table.to_numpy()]:
-        _, values = read_rows(rows, header, 1, False)
+        _, values = read_told_rows(rows, header, 1, False)
         assert_array_equal(values[:, 0], codes)
     with pytest.raises(ValueError, match="'peat' for 'soil', whose categories"):
-        read_rows({"soil": ["peat"]}, header, 1, False)
+        read_told_rows({"soil": ["peat"]}, header, 1, False)
 
 
 def test_noisy_runs_of_equal_rows_need_their_ids():

@@ -17,7 +17,7 @@ from skprae._models.boxes.prover import box_prover
 from skprae._models.predictor import Predictor
 from skprae._models.readers.model import read_model
 from skprae._models.rows import RowMap
-from skprae._models.tallies import Disagreement, Labeller
+from skprae._models.tallies import Disagreement, Oracle
 from skprae._outcomes.criterion import read_criterion
 from skprae._proof.claim import Claim
 from skprae._proof.knowledge import SAFE
@@ -102,14 +102,14 @@ def test_a_draw_that_rounding_takes_across_a_split_refutes_nothing():
     predictor = Predictor(model, inputs, read_criterion(0.5, None))
     space = Space(inputs, [Claim.nothing(1)])
     enclosure = box_prover(read_model(predictor), space).refine(1e7)
-    labeller = Labeller(predictor, RowMap(space), enclosure)
+    oracle = Oracle(predictor, RowMap(space), enclosure)
     split = np.log(1.5 + 2.0**-24)
     Z = split + np.linspace(-1e-9, 1e-9, 20_001)[:, None]
     proved_safe = enclosure.label(Z) == SAFE
-    failed = predictor.evaluate(labeller.rows(Z))[0]
+    failed = predictor.evaluate(oracle.rows(Z))[0]
     assert (failed & proved_safe).any()
-    assert (labeller.label(Z) == SAFE).all()
+    assert (oracle.label(Z) == SAFE).all()
 
     model.tree_.threshold[0] = 1.5001
     with pytest.raises(Disagreement):
-        labeller.label(Z + 1e-6)
+        oracle.label(Z + 1e-6)

@@ -20,8 +20,8 @@ from skprae._proof.proof import Proof
 from skprae._proof.runs import Evidence, Runs
 from skprae._proof.space import Space
 from skprae._steering import Goal, Search
-from skprae._steering.boundary import Boundary
-from skprae._steering.proposal import fit_proposal
+from skprae._steering.counting.proposal import fit_proposal
+from skprae._steering.surrogates.boundary import Boundary
 from skprae.distributions._inputs import read_distribution
 from tests.miss_rates import assert_rarely_misses
 

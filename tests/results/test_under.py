@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from skprae import Result, certify, certify_quantile
-from skprae._steering import free_round
+from skprae._steering.counting import free_round
 from skprae.distributions import GaussianCopula, PBox
 from tests.miss_rates import assert_rarely_misses
 

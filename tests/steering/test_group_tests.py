@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 
-from skprae._steering.classifier import Classifier, _jacobian, _values
-from skprae._steering.group_tests import Moves, group_tests
+from skprae._steering.placing.group_tests import Moves, group_tests
+from skprae._steering.surrogates.classifier import Classifier, _jacobian, _values
 
 D = 3
 

@@ -8,8 +8,8 @@ from scipy.optimize import check_grad
 from skprae import certify
 from skprae._proof.claim import Claim
 from skprae._proof.space import Space
-from skprae._steering.candidates import Candidates
-from skprae._steering.gaussian_process import GaussianProcess
+from skprae._steering.placing.candidates import Candidates
+from skprae._steering.surrogates.gaussian_process import GaussianProcess
 from skprae.distributions import GaussianCopula
 from skprae.distributions._inputs import read_distribution
 from skprae.exceptions import MonotonicityWarning

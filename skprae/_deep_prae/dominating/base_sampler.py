@@ -13,7 +13,7 @@ from skprae._proof.envelope import Envelope, build_envelope
 from skprae._proof.proof import Proof
 from skprae._proof.runs import Runs
 from skprae._proof.simplex import SimplexEnvelope, simplex_envelope
-from skprae._steering.simplex_search import find_simplices
+from skprae._steering.counting.simplex_search import find_simplices
 from skprae._typing import Floats
 
 _EFFORT, _MAX_FAILING_BOXES = 200_000, 1000  # Limits on work, which only cost width.

@@ -6,7 +6,7 @@ from scipy.special import log_softmax
 from skprae._deep_prae.dominating.base_sampler import FailingBoxes, OpenEnvelope
 from skprae._deep_prae.dominating.boundary import BoundaryRays
 from skprae._deep_prae.dominating.coordinates import Coordinates
-from skprae._deep_prae.dominating.knowledge import RegionKnowledge, space_of
+from skprae._deep_prae.dominating.knowledge import RegionKnowledge, claimed_space
 from skprae._deep_prae.dominating.regions import Region
 from skprae._deep_prae.dominating.search import Point, dominating_points
 from skprae._proof.dominance import maximal_rows
@@ -30,7 +30,7 @@ class Component:
 
     def __init__(self, region: Region, inputs: Inputs) -> None:
         self.region = region
-        self.space = space_of(region, inputs)
+        self.space = claimed_space(region, inputs)
         self.coordinates = Coordinates(self.space)
         self._know(np.empty((0, inputs.n_features)))
         self.set_tilts(np.zeros((1, inputs.n_features)), np.zeros(1))

@@ -10,13 +10,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from skprae._deep_prae.dominating.coordinates import Coordinates
-from skprae._deep_prae.dominating.knowledge import space_of
+from skprae._deep_prae.dominating.knowledge import claimed_space
 from skprae._deep_prae.dominating.regions import Region
 from skprae._proof.space import Space
-from skprae._steering.classifier import Classifier
-from skprae._steering.proposal import climb, no_tilt
-from skprae._steering.regression import Regression
-from skprae._steering.units import Units
+from skprae._steering.counting.proposal import climb, no_tilt
+from skprae._steering.surrogates.classifier import Classifier
+from skprae._steering.surrogates.regression import Regression
+from skprae._steering.surrogates.units import Units
 from skprae._typing import Bools, Floats
 from skprae.distributions._inputs import Inputs
 
@@ -40,7 +40,7 @@ def guess_probability(
     rng: np.random.Generator,
 ) -> float:
     """NaN if there is nothing to learn. `region` lends its signs and symmetries."""
-    space = space_of(region, inputs)
+    space = claimed_space(region, inputs)
     if space.d > _MAX_INPUTS:
         return np.nan
     Z = space.from_law(Coordinates(space).locate(X))

@@ -22,7 +22,7 @@ _DETOURS = (1e-4, 1e-2, 0.1, 1.0)
 _MIRROR_ROUNDING = 1e-12
 
 
-def space_of(region: Region, inputs: Inputs) -> Space:
+def claimed_space(region: Region, inputs: Inputs) -> Space:
     """The classifier's claim, on the inputs."""
     view, convex = region.view, region.convex
     slope, offset = view.line()

@@ -7,7 +7,7 @@ import numpy as np
 from skprae._deep_prae.network.relu_network import ReLUNetwork
 from skprae._typing import Floats
 
-Ranges = list[tuple[Floats, Floats]]
+UnitRanges = list[tuple[Floats, Floats]]
 
 
 class BoxBounds(NamedTuple):
@@ -19,7 +19,7 @@ class BoxBounds(NamedTuple):
     most_slope: Floats
 
 
-def unit_ranges(network: ReLUNetwork, lower: Floats, upper: Floats) -> Ranges:
+def unit_ranges(network: ReLUNetwork, lower: Floats, upper: Floats) -> UnitRanges:
     """For each hidden layer, bounds of shape (n, width) on its units before ReLU.
 
     Each unit is carried as ``center + t @ tilt +- error`` for t in [-1, 1]^d, which

@@ -52,7 +52,7 @@ class Correlated:
         n, room = len(boxes.lo), minimax.Workspace.of(self._d)
         plans = np.zeros((len(self._components), n, self._d + 1))
         for (_, mean, cov), part in zip(self._components, plans, strict=True):
-            minimax.bound_boxes(*boxes, mean, cov, part, room)
+            minimax.bound_masses(*boxes, mean, cov, part, room)
         masses = self._weights @ np.exp(plans[:, :, -1])
         return masses, plans.transpose(1, 0, 2).reshape(n, self.n_notes)
 

@@ -48,7 +48,7 @@ class Workspace(NamedTuple):
 
 
 @kernel
-def bound_boxes(
+def bound_masses(
     lo: Floats, hi: Floats, mean: Floats, cov: Floats, plans: Floats, w: Workspace
 ) -> None:
     """Write each box's tilt, mu, and last its log bound, to a row of zeros."""

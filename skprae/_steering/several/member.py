@@ -9,12 +9,12 @@ from skprae._proof.confidence_sequence import LOWER, UPPER
 from skprae._proof.pboxes import labels_for_a_box
 from skprae._proof.runs import Evidence
 from skprae._proof.space import Space
-from skprae._steering.boundary import Boundary
+from skprae._steering.counting.track_record import TrackRecord
 from skprae._steering.goal import Goal
 from skprae._steering.requests import Requests
 from skprae._steering.search import Search
 from skprae._steering.strategies.base import LEAST_EFFORT
-from skprae._steering.track_record import TrackRecord
+from skprae._steering.surrogates.boundary import Boundary
 from skprae._typing import Floats, Ints
 
 _LEAST_BATCHES, _LEAST_WIDTH = 8, 4  # Of a member's calls; rows in each.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Point(NamedTuple):
+class CurvePoint(NamedTuple):
     """What is known at one value. Only with a p-box do the two estimates differ."""
 
     value: float
@@ -19,7 +19,7 @@ class Point(NamedTuple):
     has_box: bool
 
     @classmethod
-    def unbounded(cls) -> "Point":
+    def unbounded(cls) -> "CurvePoint":
         return cls(np.nan, 0.0, 1.0, 0.0, 1.0, np.nan, np.nan, 0, False)
 
     @property

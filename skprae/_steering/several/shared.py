@@ -11,10 +11,10 @@ from skprae._proof.contradictions import find_contradictions
 from skprae._proof.pboxes import joint_bounds
 from skprae._proof.runs import Evidence
 from skprae._steering.campaign import Batches, Campaign
+from skprae._steering.counting.track_record import TrackRecord
 from skprae._steering.goal import Bounds, Goal
 from skprae._steering.several.member import Law, Member
-from skprae._steering.several.point import Point
-from skprae._steering.track_record import TrackRecord
+from skprae._steering.several.point import CurvePoint
 from skprae._typing import Floats
 
 _CHECKS_AT = (0.3, 0.75)  # Of the budget.
@@ -49,7 +49,7 @@ class SharedSearch(Campaign):
         for member in self._members:
             self._update(member)
 
-    def points(self) -> list[Point]:
+    def points(self) -> list[CurvePoint]:
         """For each value that has a member, in the order of their first ones."""
         values = dict.fromkeys(member.law.value for member in self._members)
         return [] if self.refuted else [self._point(value) for value in values]
@@ -57,8 +57,8 @@ class SharedSearch(Campaign):
     def bounds(self) -> Bounds:
         if not (points := self.points()):
             return Bounds(0.0, 1.0, np.nan, 0.0, 1.0)
-        lowest = Point(*np.min(points, axis=0))
-        highest = Point(*np.max(points, axis=0))
+        lowest = CurvePoint(*np.min(points, axis=0))
+        highest = CurvePoint(*np.max(points, axis=0))
         estimate = points[0].estimate if len(points) == 1 else np.nan
         sure = lowest.hull_lower, highest.hull_upper
         return Bounds(lowest.lower, highest.upper, estimate, *sure)
@@ -70,7 +70,7 @@ class SharedSearch(Campaign):
     def shares(self) -> Floats | None:
         return self._members[0].shares() if len(self.points()) == 1 else None
 
-    def _point(self, value: float) -> Point:
+    def _point(self, value: float) -> CurvePoint:
         members = [one for one in self._members if one.law.value == value]
         found = [(one.law.side, one.bounds()) for one in members]
         lower, upper = joint_bounds((side, x.lower, x.upper) for side, x in found)
@@ -80,7 +80,7 @@ class SharedSearch(Campaign):
         best, worst = (estimates.get(side, both) for side in (LOWER, UPPER))
         n_calls = sum(one.n_calls for one in members)
         numbers = map(float, [value, lower, upper, *sure, best, worst])
-        return Point._make([*numbers, n_calls, None not in estimates])
+        return CurvePoint._make([*numbers, n_calls, None not in estimates])
 
     def _all_batches(self) -> Batches[None]:
         """The plan, and the part of the audit that its members leave undone."""

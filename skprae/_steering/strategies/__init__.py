@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from skprae._steering.boundary import Boundary
 from skprae._steering.strategies.base import Strategy
 from skprae._steering.strategies.convex import Convex
 from skprae._steering.strategies.monotone import Monotone, NearlyMonotone
 from skprae._steering.strategies.unclaimed import Unclaimed
+from skprae._steering.surrogates.boundary import Boundary
 
 
 def strategy_for(boundaries: Sequence[Boundary]) -> type[Strategy]:

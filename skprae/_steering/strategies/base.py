@@ -8,18 +8,18 @@ import numpy as np
 from skprae._proof.axes import FARTHEST
 from skprae._proof.confidence_sequence import UPPER
 from skprae._proof.proof import Proof
-from skprae._steering.boundary import Boundary
+from skprae._steering.counting.labeller import Labeller
+from skprae._steering.counting.own_run_plan import OwnRunPlanner
+from skprae._steering.counting.pilot import NEGLIGIBLE, Pilot, draw_pilot
+from skprae._steering.counting.plan import Aim, Planner
+from skprae._steering.counting.rounds import Rounds
+from skprae._steering.counting.track_record import TrackRecord
 from skprae._steering.goal import Goal
-from skprae._steering.labeller import Labeller
-from skprae._steering.line_search import find_boundary
-from skprae._steering.own_run_plan import OwnRunPlanner
-from skprae._steering.pilot import NEGLIGIBLE, Pilot, draw_pilot
-from skprae._steering.placement import GroupPlacement, Placement
-from skprae._steering.plan import Aim, Planner
+from skprae._steering.placing.line_search import find_boundary
+from skprae._steering.placing.placement import GroupPlacement, Placement
 from skprae._steering.requests import Requests
-from skprae._steering.rounds import Rounds
-from skprae._steering.surrogates import Surrogates
-from skprae._steering.track_record import TrackRecord
+from skprae._steering.surrogates.boundaries import Surrogates
+from skprae._steering.surrogates.boundary import Boundary
 from skprae._typing import Floats, Ints
 
 EFFORT_PER_RUN, LEAST_EFFORT = 100, 2000  # In free draws.

@@ -4,13 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from skprae._steering.boundary import Boundary
-from skprae._steering.corner_placement import CornerPlacement
-from skprae._steering.pilot import NEGLIGIBLE
-from skprae._steering.placement import Placement
-from skprae._steering.simplex_search import SimplexSearch
+from skprae._steering.counting.pilot import NEGLIGIBLE
+from skprae._steering.counting.simplex_search import SimplexSearch
+from skprae._steering.placing.corner_placement import CornerPlacement
+from skprae._steering.placing.placement import Placement
 from skprae._steering.strategies.base import FULL_DRAWS_UP_TO
 from skprae._steering.strategies.monotone import Monotone
+from skprae._steering.surrogates.boundary import Boundary
 
 # Free draws for each call: the least and most from the envelope, and those proposed.
 _LEAST_DRAWS, _MAX_DRAWS, _PROPOSED = 62.5, 700, 150

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from skprae._proof.draws import Draws
-from skprae._steering.learner import Learner
-from skprae._steering.own_run_plan import OwnRunPlanner
-from skprae._steering.pilot import Pilot, draw_pilot
-from skprae._steering.plan import Aim
+from skprae._steering.counting.own_run_plan import OwnRunPlanner
+from skprae._steering.counting.pilot import Pilot, draw_pilot
+from skprae._steering.counting.plan import Aim
+from skprae._steering.placing.learner import Learner
 from skprae._steering.requests import Requests
 from skprae._steering.strategies.base import Strategy
 from skprae._typing import Floats, Ints

@@ -1,0 +1,1 @@
+"""Where to make the next runs: to learn the boundary, to label draws, or to audit."""

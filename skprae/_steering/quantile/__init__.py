@@ -1,0 +1,1 @@
+"""The search for a quantile, as a series of searches at thresholds."""

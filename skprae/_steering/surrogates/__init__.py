@@ -1,0 +1,1 @@
+"""Guesses at where each criterion starts to fail, learnt from the runs."""
