@@ -28,7 +28,9 @@ _LENGTH_RANGE = np.array([-4, 4])
 _OFFSET_VARIANCE = 10.0
 _JITTER = 1e-12  # Of the diagonal.
 _TUNING_STEPS, _TUNING_TOLERANCE = 25, 1e-4
-_CHUNK = 200_000  # Kernel entries held at a time.
+_CHUNK = (
+    40_000  # Kernel entries held at a time. More would leave the processor's cache.
+)
 
 
 class GaussianProcess:

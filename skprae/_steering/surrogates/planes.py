@@ -11,7 +11,7 @@ _MAX_PLANES, _MAX_PARAMETERS = 10, 160
 _SOFTNESSES = np.geomspace(0.2, 1e-3, 6)  # Outcomes are scaled to about 1.
 _LEAST_NOISE = 1e-4
 _FAR_NOISE = 0.01  # Times the squared outcome: runs far from the threshold count less.
-_STEPS = 6
+_STEPS, _LEAST_GAIN = 6, 0.1  # At one softness; in nats, to take another.
 _DOF = 3  # Of Student's law for the errors, so that a missed kink spoils little.
 _WRONG_SIGN = 1e4  # The prior's precision against a slope that denies a declared sign.
 _SPARSE = 0.4  # Slopes of two planes that differ by less are drawn together.
@@ -112,7 +112,9 @@ class Planes:
             )
             scale = np.hypot(noise, _FAR_NOISE * self._y**2)
             for _ in range(_STEPS):
-                planes, factor, loss = self._step(planes, softness, scale)
+                planes, factor, loss, gain = self._step(planes, softness, scale)
+                if gain < _LEAST_GAIN:
+                    break
             prior = self._prior(planes)
             occam = np.log(factor.diagonal()).sum() - np.linalg.slogdet(prior)[1] / 2
             misfit = loss + np.log(scale).sum() + occam
@@ -121,7 +123,9 @@ class Planes:
 
     def _step(
         self, planes: Floats, softness: float, scale: Floats
-    ) -> tuple[Floats, Floats, float]:
+    ) -> tuple[Floats, Floats, float, float]:
+        """The new planes, the Hessian's factor, the loss, and by how much it fell."""
+
         def loss(trial: Floats) -> float:
             errors = (_soft_maximum(self._A, trial, softness)[0] - self._y) / scale
             misfit = (_DOF + 1) / 2 * np.log1p(errors**2 / _DOF).sum()
@@ -141,8 +145,8 @@ class Planes:
         for length in (1.0, 0.3, 0.05):
             trial = planes - length * step.reshape(planes.shape)
             if (after := loss(trial)) < before:
-                return trial, factor, after
-        return planes, factor, before
+                return trial, factor, after, before - after
+        return planes, factor, before, 0.0
 
 
 def _with_ones(F: Floats) -> Floats:
