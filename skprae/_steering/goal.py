@@ -27,8 +27,9 @@ class Goal:
     wanted: int | None = None  # The only bound that will be reported.
 
     @property
-    def audits(self) -> bool:
-        return not self.explore_only
+    def is_alone(self) -> bool:
+        """Whether its earlier runs are the user's, which may lie anywhere."""
+        return self.side is None and self.shared_budget is None
 
 
 class Bounds(NamedTuple):

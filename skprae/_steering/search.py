@@ -66,7 +66,7 @@ class Search:
         self.surrogates = Surrogates(self.proof, rng)
         kind = strategy_for(self.surrogates.boundaries)
         self.strategy = kind(self.proof, self.surrogates, track_record, goal, rng)
-        audits = goal.audits and self.strategy.audited
+        audits = self.strategy.audited and not goal.explore_only
         self._audit = Schedule(
             models=self.surrogates.boundaries,
             rarity=self.rarity,
@@ -258,7 +258,7 @@ class Search:
         """More runs for a short batch, which would take as long as a full one."""
         goal, least = self._goal, min(width // 2, _LEAST_BATCH)
         # Steps and shared searches are many and short, and others need what they save.
-        if goal.side is not None or goal.shared_budget is not None:
+        if not goal.is_alone:
             return self._audit.ahead(least - len(Z))
         size, left = goal.batch_size or 1, goal.budget - self.n_calls
         wanted = left if left <= size else max(least, int(_LEAST_FILL * size))

@@ -40,9 +40,8 @@ class Convex(Monotone):
         if self.pilot.open_safe_masses.sum() < self.pilot.probability:
             return False  # The hull is close, and rounds go on growing it.
         # Earlier runs are seldom far corners, unless a search like this placed them.
-        is_alone = self._goal.side is None and self._goal.shared_budget is None
         corners = min(self.exploring_share * budget, _CORNERS_PER_INPUT * self._space.d)
-        if is_alone and n_calls < corners:
+        if self._goal.is_alone and n_calls < corners:
             return True
         return super()._keeps_exploring(n_calls, budget, halved)
 
