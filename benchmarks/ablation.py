@@ -1,196 +1,268 @@
 """What each heuristic of the steering is worth, in the width of the bounds.
 
-A heuristic is switched off by patching it. The table has the change in log-width,
-log(upper / lower), without it: above 0 the heuristic helps. It also has the factor on
-the sure upper bound, and the change in own time.
+A heuristic is switched off by patching it. Each problem is run twice under one seed:
+with a random half of the chosen heuristics off, and then with the other half. Every
+pair informs every row of the table, and least squares gives each heuristic's effect,
+averaged over the states of the others. Choose one heuristic to see it by itself.
 
-By default each problem is run with everything on, and then with each heuristic off in
-turn, under one seed. With --halves it is run twice, with a random half off and then the
-other half. Every run then informs every row, so errors fall three times as fast, but
-effects are averages over the other switches. Least squares reads both designs.
+Pairs are added to a file, so a run can be stopped, or shared between processes.
 
-    python benchmarks/ablation.py [--halves] [--seeds 10] [--settings convex]
+    python benchmarks/ablation.py --settings convex --switches planes leaps --seeds 0 20
 """
 
 import argparse
+import json
 import time
+import warnings
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
 from unittest import mock
 
 import families
 import numpy as np
 import pandas as pd
+from not_monotone import PROBLEMS
+from scipy import stats
+from scipy.special import ndtr, ndtri
+from switches import SWITCHES
 
 import skprae
 from skprae import problems
-from skprae._steering import (
-    classifier,
-    corner_placement,
-    far_corners,
-    group_tests,
-    line_search,
-    placement,
-    proposal,
-    regression,
-    simplex_search,
-)
-from skprae._steering.strategies import convex, monotone
 
-NARROWEST = 0.01  # Added to log-widths: a gain between such narrow bounds is no gain.
-# The shown problems, the random ones, and the options of certify.
+ROOT = Path(__file__).parents[1]
+# Limits on the log-width: no gain between narrower bounds counts, nor between wider.
+NARROWEST, WIDEST = 0.05, 5.0
+
+
+def with_claims(problem, seed, real=True, convex=False, **options):
+    result = skprae.certify(
+        problem.margin if real else problem.simulator,
+        problem.distribution,
+        monotonic_cst=problem.monotonic_cst,
+        fails_above=0 if real else None,
+        convex=convex and problem.convex,
+        tolerance=problem.tolerance,
+        progress=False,
+        random_state=seed,
+        **options,
+    )
+    return result.lower, result.upper
+
+
+def without_claims(problem, seed):
+    """The upper bound cannot be small here, so p stands in for it."""
+    result = skprae.certify(
+        problem.margin,
+        problem.distribution,
+        monotonic_cst=[0] * len(problem.monotonic_cst),
+        fails_above=0,
+        budget=150,
+        progress=False,
+        random_state=seed,
+    )
+    return min(result.lower, problem.probability), problem.probability
+
+
+def of_a_quantile(problem, seed):
+    """The probabilities beyond its two bounds."""
+    result = skprae.certify_quantile(
+        problem.margin,
+        problem.distribution,
+        probability=problem.probability,
+        monotonic_cst=problem.monotonic_cst,
+        budget=300,
+        progress=False,
+        random_state=seed,
+    )
+    return ndtr(ndtri(problem.probability) - np.array([result.upper, result.lower]))
+
+
+def of_a_curve(problem, seed):
+    """The widest of three pairs of bounds."""
+    curve = skprae.certify_curve(values=[-0.5, 0, 0.5], **shifting(problem, seed))
+    table = curve.table
+    return table.iloc[(table["lower"] / table["upper"]).argmin()][["lower", "upper"]]
+
+
+def of_a_design(problem, seed):
+    """The probability at the design, and the target."""
+    target = problem.probability
+    options = shifting(problem, seed)
+    design = skprae.certify_design(between=(1, -2), target=target, **options)
+    shift = -np.inf if design.value is None else design.value
+    return min(ndtr(ndtri(target) + shift), target), target
+
+
+def shifting(plane, seed):
+    """Options for a value that moves the inputs' means, so far towards failure."""
+    d = len(plane.distribution)
+    slopes = plane.margin(np.eye(d)) - plane.margin(np.zeros((1, d)))
+    return {
+        "simulator": plane.margin,
+        "distribution_at": lambda value: list(map(stats.norm, value * slopes)),
+        "monotonic_cst": plane.monotonic_cst,
+        "fails_above": 0,
+        "budget": 250,
+        "progress": False,
+        "random_state": seed,
+    }
+
+
+class Setting(NamedTuple):
+    """A seed runs one of the `shown` problems, in turn, and one that it `draw`s."""
+
+    bound: Callable
+    shown: list[Callable]
+    draw: Callable
+
+
+def random_plane(rng, most=4):
+    """In 2 to `most` inputs. Its outcome has a standard deviation of 1."""
+    d, p = rng.integers(2, most + 1), 10 ** rng.uniform(-5, -2)
+    return families.CONVEX["plane"](rng, d, p)
+
+
+def random_modes(rng):
+    n_modes, width = rng.integers(2, 4, size=2)
+    return families.many_modes(n_modes, width, rng.uniform(2.5, 4))
+
+
+def random_skewed(rng):
+    return families.random_convex_problem(rng, rng.choice(["gammas", "logs"]))
+
+
+def even_plane():
+    return families.weighted_sum(np.full(3, 3**-0.5), 1e-4)
+
+
 SETTINGS = {
-    "convex": (
+    "convex": Setting(
+        partial(with_claims, convex=True, budget=200),
         [problems.portal, problems.walk, problems.truss],
-        [families.random_convex_problem],
-        {"budget": 200, "fails_above": 0},
+        families.random_convex_problem,
     ),
-    "pass/fail": (
-        [problems.walk, problems.ball, problems.flood],
-        [families.random_problem] * 2,
-        {"budget": 500},
+    "pass/fail": Setting(
+        partial(with_claims, real=False, budget=500),
+        [problems.walk, problems.flood, problems.cantilever, problems.two_modes],
+        families.random_problem,
     ),
-    "real": (
-        [problems.portal],
-        [families.random_problem],
-        {"budget": 120, "fails_above": 0, "batch_size": 8},
+    "several modes": Setting(
+        partial(with_claims, real=False, budget=500), [problems.two_modes], random_modes
     ),
+    "skewed inputs": Setting(
+        partial(with_claims, budget=200),
+        [problems.flood, problems.truss],
+        random_skewed,
+    ),
+    "real": Setting(
+        partial(with_claims, budget=150, batch_size=8),
+        [problems.cantilever, problems.oscillator, problems.flood, problems.two_modes],
+        families.random_problem,
+    ),
+    "tolerance": Setting(
+        partial(with_claims, budget=300),
+        [problems.rippled],
+        families.random_nearly_monotone_problem,
+    ),
+    "no claims": Setting(
+        without_claims,
+        [partial(PROBLEMS.get, name) for name in PROBLEMS],
+        families.random_problem,
+    ),
+    "quantile": Setting(of_a_quantile, [even_plane], random_plane),
+    "curve": Setting(of_a_curve, [even_plane], random_plane),
+    "design": Setting(of_a_design, [even_plane], partial(random_plane, most=6)),
 }
-_prior_precision = classifier.Classifier._prior_precision
-_restart_dead_units = classifier.Classifier._restart_dead_units
 
 
-def prior_without_steps(self):
-    precision = _prior_precision(self)
-    heights = 2 + classifier._N_TERMS * np.arange(self._d)
-    precision[heights, heights] = 1e9
-    return precision
-
-
-def start_units_once(self, Z, agreement):
-    if not hasattr(self, "started"):
-        _restart_dead_units(self, Z, agreement)
-    self.started = True
-
-
-def keep_caution(self, runs):
-    self._expected = runs[:0]
-
-
-def no_corrections(self):
-    return self._boundary.Z[:0]
-
-
-def rough_gain(self, corner, leads, covers_seed, points, excess, worth, seed):
-    shares = (far_corners._TYPICAL_WEIGHT * leads).clip(0, 1)
-    return shares @ worth + covers_seed * worth[seed]
-
-
-def in_place(self, Z, room):
-    return Z
-
-
-def nothing(*args):
-    return None
-
-
-CONVEX, LABELS, REAL = ([setting] for setting in SETTINGS)
-# The settings in which each acts, then what to patch and with what.
-SWITCHES = {
-    "planes": (CONVEX + REAL, regression, "_RUNS_PER_INPUT", np.inf),
-    "warps": (CONVEX + REAL, regression, "_WARPS", (0.0,)),
-    "safe simplex": (CONVEX, simplex_search.SimplexSearch, "improve", nothing),
-    "implied boxes": (CONVEX, convex, "_MAX_IMPLIED", 0),
-    "leaps": (CONVEX, far_corners, "_N_LEAPS", 0),
-    "corrections": (CONVEX, far_corners.FarCorners, "_corrections", no_corrections),
-    "exact gains": (CONVEX, far_corners.FarCorners, "_gain", rough_gain),
-    "lowered tests": (CONVEX, corner_placement.CornerPlacement, "_lowered", in_place),
-    "adaptive caution": (CONVEX + LABELS, placement.Placement, "adapt", keep_caution),
-    "rays": (LABELS, placement, "to_boundary", lambda starts, *args: starts),
-    "hidden layer": (LABELS, classifier, "_DEAD_UNIT", -1),
-    "steps": (LABELS, classifier.Classifier, "_prior_precision", prior_without_steps),
-    "restarts": (
-        LABELS,
-        classifier.Classifier,
-        "_restart_dead_units",
-        start_units_once,
-    ),
-    "taking mass": (LABELS, group_tests, "_take_mass", nothing),
-    "longer exploring": (LABELS, monotone, "_EXPLORING_WHILE_FAST", 0),
-    "clusters": (LABELS, proposal, "_MAX_CLUSTERS", 1),
-    "soft labels": (REAL, classifier, "_MIN_MARGINS", np.inf),
-    "filled batches": (REAL, line_search, "_MOST_IN_ALL", 0),
-}
+def problem_of(setting, seed, is_random):
+    """Made afresh for each run, since a noisy one has a random stream."""
+    _, shown, draw = SETTINGS[setting]
+    return (
+        draw(np.random.default_rng(seed)) if is_random else shown[seed % len(shown)]()
+    )
 
 
 def run(setting, problem, seed, names):
-    options = dict(SETTINGS[setting][2])
-    if setting == "convex":
-        options["convex"] = problem.convex
+    """The log-width and the CPU seconds, with these heuristics off."""
     start = time.process_time()
     with ExitStack() as stack:
         for name in names:
             stack.enter_context(mock.patch.object(*SWITCHES[name][1:]))
-        result = skprae.certify(
-            problem.margin if "fails_above" in options else problem.simulator,
-            problem.distribution,
-            monotonic_cst=problem.monotonic_cst,
-            progress=False,
-            random_state=seed,
-            **options,
-        )
-    width = np.log(result.upper / max(result.lower, 1e-300))
-    seconds = time.process_time() - start
-    return np.log([width + NARROWEST, result.hull_upper, seconds])
+        lower, upper = SETTINGS[setting].bound(problem, seed)
+    log_width = np.log(upper) - np.log(max(lower, 1e-300))
+    return float(log_width), time.process_time() - start
 
 
-def cases(setting, seed):
-    """Problems, each with a key that its repeats share."""
-    shown, drawn, _ = SETTINGS[setting]
-    rng = np.random.default_rng(seed)
-    yield from ((make.__name__, make()) for make in shown)
-    yield from ((f"random {seed} {k}", draw(rng)) for k, draw in enumerate(drawn))
+def measure_pair(setting, seed, is_random, names):
+    sides = np.random.default_rng([seed, is_random]).integers(2, size=len(names))
+    halves = [np.array(names)[sides == side].tolist() for side in (0, 1)]
+    runs = []
+    for off in halves:
+        problem = problem_of(setting, seed, is_random)
+        runs.append(run(setting, problem, seed, off))
+    key = {"setting": setting, "seed": seed, "problem": problem.name}
+    return key | {"off": halves, "runs": runs}
 
 
-def measure(setting, n_seeds, halves):
-    names = np.array([name for name in SWITCHES if setting in SWITCHES[name][0]])
-    rng, designs, keys, values = np.random.default_rng(0), [], [], []
-    for seed in range(n_seeds):
-        for key, problem in cases(setting, seed):
-            half = rng.random(len(names)) < 0.5
-            in_turn = np.eye(len(names) + 1, len(names), -1, bool)
-            for off in [half, ~half] if halves else in_turn:
-                designs.append(off)
-                keys.append(key)
-                values.append(run(setting, problem, seed, names[off]))
-    return effects(names, np.array(designs), keys, np.array(values))
-
-
-def effects(names, designs, keys, values):
-    """Least squares, with a level for each problem."""
-    A = np.hstack([designs, pd.get_dummies(keys)]).astype(float)
-    fit, _, rank, _ = np.linalg.lstsq(A, values)
-    variance = ((values - A @ fit)[:, 0] ** 2).sum() / max(len(A) - rank, 1)
-    errors = np.sqrt(variance * np.linalg.pinv(A.T @ A).diagonal())
-    width, sure, seconds = np.exp(fit[: len(names)]).T
+def effects(pairs):
+    """In percent, with errors that allow each pair a variance of its own."""
+    signs = [dict.fromkeys(a, 1) | dict.fromkeys(b, -1) for a, b in pairs["off"]]
+    design = pd.DataFrame(signs).fillna(0)
+    runs = np.array(pairs["runs"].tolist())
+    runs[..., 0] = np.minimum(runs[..., 0], WIDEST) + NARROWEST
+    changes = np.log(runs[:, 0] / runs[:, 1])
+    weights = np.linalg.pinv(design.to_numpy(float))
+    fit = weights @ changes
+    residuals = (changes - design.to_numpy() @ fit)[:, 0]
+    inflation = len(design) / max(len(design) - design.shape[1], 1)
     table = {
-        "log-width, %": 100 * (width - 1),
-        "standard error": 100 * errors[: len(names)],
-        "sure upper, times": sure,
-        "time, %": 100 * (seconds - 1),
+        "width": 100 * np.expm1(fit[:, 0]),
+        "error": 100 * np.sqrt(inflation * weights**2 @ residuals**2),
+        "time": 100 * np.expm1(fit[:, 1]),
+        "pairs": design.abs().sum().to_numpy(int),
     }
-    return pd.DataFrame(table, names)
+    return pd.DataFrame(table, design.columns).sort_values("width", ascending=False)
+
+
+def page(pairs):
+    """The table that doc/method.rst includes."""
+    header = 'Switched off, Setting, "Log-width, %", "Own time, %", Pairs'
+    lines = [".. csv-table::", f"   :header: {header}", ""]
+    for setting, own in pairs.groupby("setting", sort=False):
+        for name, width, error, seconds, n in effects(own).itertuples():
+            if name in SWITCHES and setting in SWITCHES[name][0]:
+                cells = name, setting, f"{width:+.0f} ± {error:.0f}", f"{seconds:+.0f}"
+                lines.append(f"   {', '.join(cells)}, {n}")
+    return "\n".join([*lines, ""])
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--halves", action="store_true")
-    parser.add_argument("--settings", nargs="+", choices=SETTINGS, default=SETTINGS)
+    add = parser.add_argument
+    add("--settings", nargs="*", choices=SETTINGS, default=SETTINGS)
+    add("--switches", nargs="+", choices=SWITCHES, default=SWITCHES)
+    add("--seeds", nargs=2, type=int, default=[0, 100], metavar=("FIRST", "END"))
+    add("--pairs", type=Path, default=ROOT / "build/ablation.jsonl", help="their file")
+    add("--page", type=Path, help="for the table, as doc/results/ablation.rst")
     args = parser.parse_args()
+    warnings.simplefilter("ignore", UserWarning)
+    args.pairs.parent.mkdir(exist_ok=True)
     for setting in args.settings:
-        run(setting, problems.portal(), 0, [])  # Compile before timing.
-        table = measure(setting, args.seeds, args.halves)
-        print(setting, table.round(1), sep="\n", flush=True)
+        run(setting, problem_of(setting, 0, True), 0, [])  # Compile before timing.
+        names = [name for name in args.switches if setting in SWITCHES[name][0]]
+        for seed in range(*args.seeds) if names else []:
+            for is_random in (False, True):
+                pair = measure_pair(setting, seed, is_random, names)
+                with args.pairs.open("a") as file:
+                    print(json.dumps(pair), file=file)
+    table = page(pd.read_json(args.pairs, lines=True))
+    print(table)
+    if args.page:
+        args.page.write_text(table)
 
 
 if __name__ == "__main__":

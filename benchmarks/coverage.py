@@ -21,7 +21,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import skprae
-from skprae._steering.boundary import Boundary
+from skprae._steering.surrogates.boundary import Boundary
 
 # How to draw a problem, its largest budget, and whether its outcomes are real.
 FAMILIES = {

@@ -89,3 +89,11 @@ def test_two_symmetric_limits_share_the_failures():
     result = certify_sum(16, fails_above=4, fails_below=-4, tolerance=0.5, budget=100)
     assert result.criteria["share"].to_numpy() == pytest.approx(0.5, abs=0.15)
     assert result.estimate == pytest.approx(2 * Q(4), rel=0.3)
+
+
+def test_a_table_of_plain_draws_does_not_widen_the_bounds():
+    """Hardly any of them lie near the boundary. The log-width once doubled."""
+    X = np.random.default_rng(0).standard_normal((5000, 5))
+    alone = certify_sum(5, fails_above=4, budget=300)
+    after = certify_sum(5, fails_above=4, budget=300, X=X, y=total(X))
+    assert np.log(after.upper / after.lower) < 1.35 * np.log(alone.upper / alone.lower)

@@ -12,13 +12,9 @@ from skprae._steering.surrogates.units import Units
 from skprae._typing import Floats
 
 _LEVELS = 32
-_WORK = 4000  # Trials times the square of the dimension, for each envelope.
-_MAX_TRIALS, _PATIENCE = 40, 10  # The last is in trials that gain next to nothing.
-_LEAST_GAIN = 0.97  # Of the mass.
-_LIGHT_ENOUGH = 30  # Times the mass at stake.
+_BASES = (0.0, 0.25, 0.5)  # Along the diagonal, as shares of the way to the boundary.
 _WORTH_ITS_COST = 0.5  # Its draws take longer than those from boxes.
 _INSIDE = 1 - 1e-6  # Of the way to the hull's face.
-_ROUNDS = 5
 _HEIGHT = 2.0  # A guess at the diagonal's score at the boundary. It only sets a start.
 
 
@@ -29,85 +25,65 @@ def find_simplices(proof: Proof) -> list[Simplex]:
         for criterion in range(len(space.claims)):
             boundary = Boundary(proof, criterion, Units(space), rng)
             boundary.begin(_HEIGHT)
-            search = SimplexSearch(boundary, rng)
-            found.append([search.improve(0.0) for _ in range(_ROUNDS)][-1])
+            found.append(find_simplex(boundary))
     return [simplex for simplex in found if simplex is not None]
 
 
-class SimplexSearch:
-    """Climbs at random in the scores of the base. The tips follow from the base."""
+def find_simplex(boundary: Boundary, rival: float = np.inf) -> Simplex | None:
+    """None if no simplex is well lighter than a `rival` envelope's mass."""
+    space, order = boundary.space, boundary.order
+    model = HullModel(boundary, space.typical)
+    categories = proved_hull(boundary).categories[space.columns]
+    if len(model.vertices) <= space.d or categories.any():
+        return None
+    diagonal = boundary.height * order.sign * ~(order.outward | order.free)
+    trials = (_trial(boundary, model, boundary.pivot + t * diagonal) for t in _BASES)
+    mass, simplex = min(trials, key=lambda trial: trial[0])
+    return simplex if mass < _WORTH_ITS_COST * rival else None
 
-    def __init__(self, boundary: Boundary, rng: np.random.Generator) -> None:
-        self._boundary, self._rng = boundary, rng
-        self._base: Floats | None = None
 
-    def improve(self, mass_at_stake: float, rival: float = np.inf) -> Simplex | None:
-        """None if no simplex is well lighter than a `rival` envelope's mass."""
-        boundary, d = self._boundary, self._boundary.space.d
-        model = HullModel(boundary, boundary.space.typical)
-        categories = proved_hull(boundary).categories[boundary.space.columns]
-        if len(model.vertices) <= d or categories.any():
-            return None
-        way = boundary.order.sign * ~(boundary.order.outward | boundary.order.free)
-        starts = [
-            boundary.pivot + way * height for height in (0.0, boundary.height / 2)
-        ]
-        best: tuple[float, Simplex | None, Floats] = (np.inf, None, starts[0])
-        for base in starts if self._base is None else [self._base, starts[0]]:
-            best = min(best, (*self._trial(model, base), base), key=lambda t: t[0])
-        idle = 0
-        for _ in range(min(_WORK // d**2, _MAX_TRIALS)):
-            if best[0] < _LIGHT_ENOUGH * mass_at_stake or idle == _PATIENCE:
-                break
-            before, base = best[0], best[2] + self._step(way)
-            best = min(best, (*self._trial(model, base), base), key=lambda t: t[0])
-            idle = 0 if best[0] < _LEAST_GAIN * before else idle + 1
-        self._base = best[2]
-        return best[1] if best[0] < _WORTH_ITS_COST * rival else None
+def _trial(
+    boundary: Boundary, model: HullModel, scores: Floats
+) -> tuple[float, Simplex | None]:
+    """The mass outside the largest simplex on this base, and that simplex."""
+    space = boundary.space
+    order, scale = boundary.order, proved_hull(boundary).coordinates
+    base = boundary.units(scores[None])[0]
+    origin = model.place(base[None])
+    if not (model.accepts(base[None])[0] and model.gauges(origin)[0][0] < _INSIDE):
+        return np.inf, None
+    two_sided, tips, tails = order.outward | order.free, [], 0.0
+    for way in (-1, 1):
+        used = two_sided | (order.sign == way)
+        start = scale.scaled(base)
+        shift = np.zeros(len(base))
+        shift[space.columns[used]] = way * _room(
+            boundary, model, base, origin, way, used
+        )
+        shares = np.linspace(0, 1, _LEVELS + 1)[:, None]
+        walk = np.nan_to_num(scale.unscaled(start + shares * shift))
+        tips.append(np.where(shift != 0, walk[-1], base))
+        tails = tails + used * ndtr(-way * boundary.units.scores(walk))
+    return _mass_outside(np.minimum(tails, 1.0)), Simplex(base, *tips)
 
-    def _step(self, way: Floats) -> Floats:
-        """Move all inputs together, or one or two against the rest."""
-        rng, d = self._rng, len(way)
-        step = way * rng.normal(0, 0.15)
-        for j in rng.integers(d, size=rng.integers(3)):
-            step[j] += rng.normal(0, 0.7)
-        return step
 
-    def _trial(self, model: HullModel, scores: Floats) -> tuple[float, Simplex | None]:
-        """The mass outside the largest simplex on this base, and that simplex."""
-        boundary, space = self._boundary, self._boundary.space
-        order, scale = boundary.order, proved_hull(boundary).coordinates
-        base = boundary.units(scores[None])[0]
-        origin = model.place(base[None])
-        if not (model.accepts(base[None])[0] and model.gauges(origin)[0][0] < _INSIDE):
-            return np.inf, None
-        two_sided, tips, tails = order.outward | order.free, [], 0.0
-        for way in (-1, 1):
-            used = two_sided | (order.sign == way)
-            start = scale.scaled(base)
-            shift = np.zeros(len(base))
-            shift[space.columns[used]] = way * self._room(
-                model, base, origin, way, used
-            )
-            shares = np.linspace(0, 1, _LEVELS + 1)[:, None]
-            walk = np.nan_to_num(scale.unscaled(start + shares * shift))
-            tips.append(np.where(shift != 0, walk[-1], base))
-            tails = tails + used * ndtr(-way * boundary.units.scores(walk))
-        return _mass_outside(np.minimum(tails, 1.0)), Simplex(base, *tips)
-
-    def _room(
-        self, model: HullModel, base: Floats, origin: Floats, way: int, used: np.ndarray
-    ) -> Floats:
-        """How far each used input can move alone from the base, on the convex scale."""
-        boundary = self._boundary
-        scale, columns = proved_hull(boundary).coordinates, boundary.space.columns[used]
-        ends = boundary.units(np.outer([0.0, 3.0 * way], np.ones(len(used))))
-        probe = np.abs(np.diff(scale.scaled(ends), axis=0))[0]
-        probe = np.where(probe > 0, probe, 1.0)
-        moved = scale.scaled(base) + way * np.diag(probe)[columns]
-        steps = np.nan_to_num(model.place(scale.unscaled(moved)) - origin)
-        found = lightest_mixtures(model.vertices - origin, steps, model.exact)
-        return _INSIDE * probe[columns] / np.maximum(found.total, 1e-3)
+def _room(
+    boundary: Boundary,
+    model: HullModel,
+    base: Floats,
+    origin: Floats,
+    way: int,
+    used: np.ndarray,
+) -> Floats:
+    """How far each used input can move alone from the base, on the convex scale."""
+    scale, columns = proved_hull(boundary).coordinates, boundary.space.columns[used]
+    ends = boundary.units(np.outer([0.0, 3.0 * way], np.ones(len(used))))
+    probe = np.abs(np.diff(scale.scaled(ends), axis=0))[0]
+    probe = np.where(probe > 0, probe, 1.0)
+    moved = scale.scaled(base) + way * np.diag(probe)[columns]
+    steps = np.nan_to_num(model.place(scale.unscaled(moved)) - origin)
+    found = lightest_mixtures(model.vertices - origin, steps, model.exact)
+    return _INSIDE * probe[columns] / np.maximum(found.total, 1e-3)
 
 
 def _mass_outside(tails: Floats) -> float:

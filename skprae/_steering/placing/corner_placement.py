@@ -1,4 +1,4 @@
-"""Where to run for a convex criterion: far corners, and the tips of cones."""
+"""Where to run for a convex criterion: far corners, or else the draws themselves."""
 
 import numpy as np
 
@@ -7,13 +7,12 @@ from skprae._steering.counting.pilot import Pilot
 from skprae._steering.placing.far_corners import FarCorners
 from skprae._steering.placing.hull_model import HullModel
 from skprae._steering.placing.placement import Placement, side_of
-from skprae._typing import Bools, Floats, Ints
+from skprae._typing import Floats, Ints
 
 _MAX_DEVIATIONS = 1.5
 _BEYOND_REACH = 1.5  # In scores: a corner has to lie beyond the draws that it spans.
 _AFTER_A_CRASH = 0.85  # Of the corners' reach.
-_N_PILOT_DRAWS = 150  # They stand for the draws of later rounds.
-_PILOT_WORTH = 0.3  # Against 1 for the first waiting draw.
+_N_PILOT_DRAWS = 150  # While exploring, they stand for the draws of later rounds.
 _BOLD_TRIES = 2  # Corners for one draw, before it is simply covered.
 _RUNS_BEFORE_CORNERS = 10  # Beyond one for each input, which a plane needs.
 
@@ -46,34 +45,18 @@ class CornerPlacement(Placement):
     ) -> tuple[Ints, Floats]:
         boundary, expected = self.boundary, side_of(distances)
         room = np.abs(distances) - self._caution[expected] * boundary.deviation(Z)
-        room -= boundary.band(by_classifier=not boundary.regresses)
-        groupable = (room > 0) & (tries <= _BOLD_TRIES)
-        for_corners: Bools = groupable & (expected == SAFE)
+        room -= boundary.band
+        for_corners = (room > 0) & (tries <= _BOLD_TRIES) & (expected == SAFE)
 
         # Corners serve many draws, so the others get more than their share of a batch.
         front = np.flatnonzero(np.cumsum(np.where(for_corners, 0.5, 1.0)) <= n)
         singles = front[~for_corners[front]]
-        lowered = self._lowered(Z[singles], (room * groupable * (tries == 0))[singles])
         rows = np.flatnonzero(for_corners)
         if len(singles) == n or not len(rows):
-            return singles, lowered
-        later = self._open_safe_draws(pilot)[: max(_N_PILOT_DRAWS - len(rows), 0)]
-        worth = np.append(1 / (1 + rows / (4 * n)), np.full(len(later), _PILOT_WORTH))
-        draws, n_left = np.vstack([Z[rows], later]), n - len(singles)
-        starts, corners = self._corners(pilot, draws, tries[rows], worth, n_left)
-        return np.append(singles, rows[starts]), np.vstack([lowered, corners])
-
-    def _lowered(self, Z: Floats, room: Floats) -> Floats:
-        """Failing draws, moved towards the boundary, where a cone is wider."""
-        boundary, tests = self.boundary, Z.copy()
-        way = boundary.worse(Z) * ~boundary.order.outward
-        way /= np.maximum(np.linalg.norm(way, axis=1, keepdims=True), 1)
-        floor = boundary(Z) - room
-        for length in np.geomspace(1 / 16, 4, 13):
-            trial = Z - (length * room)[:, None] * way
-            fits = (room > 0) & (boundary(trial) >= floor)
-            tests[fits] = trial[fits]
-        return tests
+            return singles, Z[singles]
+        worth, n_left = 1 / (1 + rows / (4 * n)), n - len(singles)
+        starts, corners = self._corners(pilot, Z[rows], tries[rows], worth, n_left)
+        return np.append(singles, rows[starts]), np.vstack([Z[singles], corners])
 
     def _open_safe_draws(self, pilot: Pilot) -> Floats:
         """A sample of what is undecided and expected to be safe."""
@@ -88,22 +71,18 @@ class CornerPlacement(Placement):
     def _corners(
         self, pilot: Pilot, Z: Floats, tries: Ints | None, worth: Floats, n: int
     ) -> tuple[Ints, Floats]:
-        """Far corners, a category at a time. They start from draws that have `tries`.
-
-        While exploring there are no tries, and any draw may be a start.
-        """
-        n_starts = len(Z if tries is None else tries)
+        """Far corners, a category at a time. While exploring there are no `tries`."""
         boundary, X = self.boundary, self.boundary.units(Z)
         reach = boundary.reach(pilot.mass_at_stake) + _BEYOND_REACH
         reach *= self._reach_share
         starts, tests = [np.empty(0, np.intp)], [Z[:0]]
         left = np.arange(len(Z))
-        while n > 0 and len(left) and left[0] < n_starts:
+        while n > 0 and len(left):
             model = HullModel(boundary, X[left[0]])
             alike = model.accepts(X[left])
             if alike[0] and len(model.vertices) and len(model.source):
                 rows, count = left[alike], max(alike[:n].sum(), 1)
-                own = np.flatnonzero(rows < n_starts)[: 2 * count]
+                own = np.arange(min(len(rows), 2 * count))
                 caution = self._caution[SAFE]
                 search = FarCorners(boundary, model, caution, reach, self._rng)
                 bold = None if tries is None else tries[rows[own]] < _BOLD_TRIES

@@ -44,7 +44,7 @@ class FarCorners:
         self._lo, self._hi = np.clip(space.limits, -reach, reach)
         self._by_input = model.source[:, None] == space.columns
         self._movable = self._by_input.any(axis=0)
-        self._band = boundary.band(by_classifier=not boundary.regresses)
+        self._band = boundary.band
         self._steps = np.where(boundary.units.atomic, 0.7, 1e-2)
 
     def choose(

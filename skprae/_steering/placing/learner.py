@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import log_ndtr, logsumexp, ndtr
+from scipy.special import log_ndtr, ndtr
 
 from skprae._steering.placing.candidates import Candidates, distinct_choices
 from skprae._steering.surrogates.boundaries import Surrogates
@@ -35,12 +35,6 @@ class Predictions(NamedTuple):
     @property
     def probability(self) -> float:
         return float(np.exp(self.log_masses) @ (self.excess > 0))
-
-    @property
-    def wrong_share(self) -> float:
-        """The mass that should be mislabelled, over that which should fail."""
-        wrong = logsumexp(self.log_masses + log_ndtr(-np.abs(self.excess)))
-        return float(np.exp(wrong - logsumexp(self.log_masses + log_ndtr(self.excess))))
 
     def factors(self, wrong_shares: Floats) -> Floats:
         """On the deviations, for these shares of `probability` to seem wrong."""

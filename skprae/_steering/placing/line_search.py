@@ -12,7 +12,7 @@ from skprae._typing import Bools, Floats, Ints
 _START = 0.07  # Off the median, where a real outcome is often 0 and looks like a label.
 _SUSPICIOUS = 4.0  # A wrong sign may be why nothing has failed by this height.
 _PRECISION, _PRECISION_ON_A_LINE = 0.1, 1e-7  # In scores, along the diagonal.
-_MOST_ON_A_LINE, _MOST_IN_ALL = 3, 8  # In one batch, with several inputs.
+_MOST_ON_A_LINE = 3  # In one batch, with several inputs.
 # From this width on, a batch climbs so many steps, each so small that none is bisected.
 _WIDE, _STEPS_IF_WIDE = 16, 5
 _PRECISION_IN_BATCHES = 0.3  # Each further halving would cost a whole batch.
@@ -57,9 +57,7 @@ def find_boundary(
 
     def beside(Z: Floats) -> Floats:
         """The rest of a wide batch shows the surrogate what each input does."""
-        has_room = len(Z) and width() > on_the_line()
-        most = width() if wide else min(width(), _MOST_IN_ALL)
-        n = max(most - len(Z), 0) if has_room else 0
+        n = max(width() - len(Z), 0) if wide and len(Z) else 0
         offsets = rng.standard_normal((n, space.d))
         return np.clip(np.resize(Z, offsets.shape) + offsets, *space.limits)
 

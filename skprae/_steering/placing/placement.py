@@ -12,7 +12,6 @@ from skprae._steering.surrogates.boundary import Boundary
 from skprae._typing import Floats, Ints
 
 _LEAST_CAUTION, _MAX_LOGITS = 0.2, 30.0
-_ROOM_BY_TRY = np.array([1.0, 0.3, 0.0])  # After a wrong guess, move less far.
 # The share of exploring that starts from expected failures. Where a run decides nothing
 # but itself, it serves only to teach the surrogate.
 _EXPLORING_FAILURES, _WITHOUT_BOXES = 1 / 3, 0.85
@@ -92,10 +91,8 @@ class GroupPlacement(Placement):
         classifier, f = boundary.classifier, boundary.classify(Z)
         expected = side_of(distances)
         room = np.abs(f) - self._caution[expected] / classifier.sharpness
-        if boundary.has_boxes:
-            room -= boundary.band(by_classifier=True)
-        room *= _ROOM_BY_TRY[tries.clip(max=2)] * boundary.has_boxes
-        room *= side_of(f) == expected
+        movable = boundary.has_boxes & (tries == 0) & (side_of(f) == expected)
+        room = np.where(movable, room - boundary.band, 0.0)
         # Draws near the boundary would be the hardest to cover later.
         worth = (0.3 + np.abs(f) / (np.abs(f).mean() + 1e-12)) ** -2
         moves = boundary.moves(pilot.mass_at_stake)

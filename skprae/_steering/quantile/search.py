@@ -43,8 +43,8 @@ _NOISE = 2.3  # Over the root of the calls: no first test is nearer to q than th
 _FEW_CALLS = 40  # With fewer, a test has a round or two, and must be far less bold.
 _EARLY = 0.5  # Of the calls at the deadline: until then, that guess may stand.
 _CAUTION, _LEAST_SHORTFALL = 1.8, 0.7  # Noise takes about half of what a bet wins.
-_RETREAT, _ADVANCE = 1.2, 2.5  # How far off its best gap a test must be, to move.
-_PROGRESS = (0.2, 0.8)  # Limits on how far from q a test is, beside the bound in hand.
+_RETREAT = 1.2  # How many times too bold a test must be, to move.
+_PROGRESS = 0.5  # The most that a test is from q, as a share of the bound in hand.
 _LEAST_CALLS = 5  # However few a round needed, its free draws were worth so many.
 _LEAST_ERROR, _MOST_ERROR = 0.01, 0.3  # Relative, of an estimate.
 _RESOLVED = 1e-3  # In log probability: a bound so near the estimate is not worth a run.
@@ -70,7 +70,6 @@ class QuantileSearch(Campaign):
         self._tail: TailModel | None = None
         # By side: the bets, each times the probability of its event, and their cost.
         self._stakes, self._efforts = [0.0, 0.0], [0.0, 0.0]
-        self._calls_spent = [np.inf, np.inf]  # On the last step of each bound.
         self._deadline = 0.0  # In calls, for the bound that is being improved.
         self._track_record = TrackRecord()
         self._n_tests = 0
@@ -178,7 +177,6 @@ class QuantileSearch(Campaign):
         while self._bound(side) == bound and self._is_open(side):
             threshold = self._best_threshold(side, threshold)
             yield from self._test(side, threshold)
-        self._calls_spent[side] = self._n_calls - start
 
     def _test(self, side: int, threshold: float) -> Batches[None]:
         """Go on until `threshold` is a bound, or another one is more promising."""
@@ -202,32 +200,26 @@ class QuantileSearch(Campaign):
                 self._stakes[side] += sum(stakes[n_rounds:]) * estimate
                 self._efforts[side] += _effort(side, begin, end)
                 n_rounds, begin = len(stakes), self._n_calls
-                if self._should_move(side, threshold):
+                if self._should_retreat(side, threshold):
                     return
         if not search.refuted:
             self._learn(search, event)
 
-    def _should_move(self, side: int, threshold: float) -> bool:
+    def _should_retreat(self, side: int, threshold: float) -> bool:
         best = self._best_threshold(side, threshold)
         gap = self._gap(side, threshold)
-        if SIGNS[side] * (threshold - best) > 0:
-            return self._gap(side, best) > min(_RETREAT * gap, gap + 1)
-        within_reach = self._affordable(side, best, self._planned_calls())
-        return best != threshold and gap > _ADVANCE * within_reach
+        too_bold = self._gap(side, best) > min(_RETREAT * gap, gap + 1)
+        return SIGNS[side] * (threshold - best) > 0 and too_bold
 
     def _best_threshold(self, side: int, threshold: float) -> float:
         """Where to test next, given the evidence that counts at `threshold`."""
-        calls = self._planned_calls()
+        calls = max(self._deadline - self._n_calls, _SHARE_IF_LATE * self._left, 1)
         within_reach = self._affordable(side, threshold, calls)
-        progress = np.clip(np.sqrt(self._calls_spent[side] / calls), *_PROGRESS)
         gap_in_hand = abs(self._gap(side, self._bound(side)))
-        gap = min(within_reach, progress * gap_in_hand, _FARTHEST)
+        gap = min(within_reach, _PROGRESS * gap_in_hand, _FARTHEST)
         best = self._threshold(SIGNS[side] * gap)
         # The bound in hand may be an atom that spans the whole gap.
         return self._estimate() if best == self._bound(side) else best
-
-    def _planned_calls(self) -> float:
-        return max(self._deadline - self._n_calls, _SHARE_IF_LATE * self._left, 1)
 
     def _affordable(self, side: int, threshold: float, calls: float) -> float:
         """How near q, in log probability, a test could be won with so many calls."""

@@ -4,18 +4,15 @@ from collections.abc import Sequence
 
 from skprae._steering.strategies.base import Strategy
 from skprae._steering.strategies.convex import Convex
-from skprae._steering.strategies.monotone import Monotone, NearlyMonotone
+from skprae._steering.strategies.monotone import Monotone
 from skprae._steering.strategies.unclaimed import Unclaimed
 from skprae._steering.surrogates.boundary import Boundary
 
 
 def strategy_for(boundaries: Sequence[Boundary]) -> type[Strategy]:
     """Where the criteria differ, the costliest claim sets the pace."""
-    claims = [boundary.claim for boundary in boundaries]
     if all(boundary.flexible for boundary in boundaries):
         return Unclaimed
-    if any(claim.convex for claim in claims):
+    if any(boundary.claim.convex for boundary in boundaries):
         return Convex
-    if any(claim.tolerance for claim in claims):
-        return NearlyMonotone
     return Monotone

@@ -93,10 +93,8 @@ class Strategy(ABC):
     def tests(self, n: int, n_calls: int, budget: int) -> Requests:
         """Up to `n` runs: to explore at first, and from then on to label draws."""
         if self._exploring:
-            before = self.pilot.undecided_mass
             self.refresh(max(EFFORT_PER_RUN * n, LEAST_EFFORT))
-            halved = self.pilot.undecided_mass < before / 2
-            goes_on = self._keeps_exploring(n_calls, budget, halved)
+            goes_on = self._keeps_exploring(n_calls, budget)
             if goes_on and len(Z := self._explore(n, n_calls)):
                 return Requests(Z)
         self._exploring = False
@@ -140,8 +138,8 @@ class Strategy(ABC):
         return GroupPlacement(boundary, self._rng)
 
     @abstractmethod
-    def _keeps_exploring(self, n_calls: int, budget: int, halved: bool) -> bool:
-        """`halved` says whether the last batch halved the undecided mass."""
+    def _keeps_exploring(self, n_calls: int, budget: int) -> bool:
+        """Whether it is too early for the first round."""
 
     def _explore(self, n: int, n_calls: int) -> Floats:
         """The criteria take turns."""

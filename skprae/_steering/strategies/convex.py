@@ -1,11 +1,9 @@
 """Convex claims: a few far corners span the bulk, and each draw costs a programme."""
 
-from functools import cached_property
-
 import numpy as np
 
 from skprae._steering.counting.pilot import NEGLIGIBLE
-from skprae._steering.counting.simplex_search import SimplexSearch
+from skprae._steering.counting.simplex_search import find_simplex
 from skprae._steering.placing.corner_placement import CornerPlacement
 from skprae._steering.placing.placement import Placement
 from skprae._steering.strategies.base import FULL_DRAWS_UP_TO
@@ -34,7 +32,7 @@ class Convex(Monotone):
             return CornerPlacement(boundary, self._rng)
         return super()._placement(boundary)
 
-    def _keeps_exploring(self, n_calls: int, budget: int, halved: bool) -> bool:
+    def _keeps_exploring(self, n_calls: int, budget: int) -> bool:
         if self._goal.explore_only:
             return True
         if self.pilot.open_safe_masses.sum() < self.pilot.probability:
@@ -43,19 +41,13 @@ class Convex(Monotone):
         corners = min(self.exploring_share * budget, _CORNERS_PER_INPUT * self._space.d)
         if self._goal.is_alone and n_calls < corners:
             return True
-        return super()._keeps_exploring(n_calls, budget, halved)
-
-    @cached_property
-    def _simplex_searches(self) -> list[SimplexSearch]:
-        space = self._space
-        if not (space.independent and all(claim.convex for claim in space.claims)):
-            return []
-        return [SimplexSearch(one, self._rng) for one in self._surrogates.boundaries]
+        return super()._keeps_exploring(n_calls, budget)
 
     def _enclose(self, effort: int) -> None:
-        proof = self._proof
-        masses = self.pilot.mass_at_stake, proof.box_envelope.mass
-        found = [search.improve(*masses) for search in self._simplex_searches]
+        proof, space = self._proof, self._space
+        applies = space.independent and all(claim.convex for claim in space.claims)
+        boundaries = self._surrogates.boundaries if applies else []
+        found = [find_simplex(one, proof.box_envelope.mass) for one in boundaries]
         simplices = [simplex for simplex in found if simplex is not None]
         boxes_matter = proof.box_envelope.mass < _BOXES_IN_REACH * proof.envelope.mass
         if boxes_matter and self._n_implied < _MAX_IMPLIED:

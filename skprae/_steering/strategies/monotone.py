@@ -6,7 +6,6 @@ from skprae._steering.strategies.base import Strategy
 from skprae._typing import Floats
 
 _EXPLORING_RUNS, _EXPLORING_RUNS_PER_INPUT = 40, 30  # For each criterion, at most.
-_EXPLORING_WHILE_FAST = 0.4  # Of the budget, while batches halve the undecided mass.
 
 
 class Monotone(Strategy):
@@ -18,16 +17,8 @@ class Monotone(Strategy):
         runs = [one.near_boundary(self.pilot, count) for one, count in pairs]
         return np.vstack([super().spare_runs(n), *runs])
 
-    def _keeps_exploring(self, n_calls: int, budget: int, halved: bool) -> bool:
+    def _keeps_exploring(self, n_calls: int, budget: int) -> bool:
         budget = self._goal.shared_budget or budget  # All their runs count below.
         most = _EXPLORING_RUNS + _EXPLORING_RUNS_PER_INPUT * self._space.d
         enough = min(self.exploring_share * budget, len(self._placements) * most)
-        if halved:  # Plans would go stale at once.
-            enough = max(enough, _EXPLORING_WHILE_FAST * budget)
         return len(self._proof.runs) < enough
-
-
-class NearlyMonotone(Monotone):
-    """Under a tolerance. Runs on the boundary decide nothing, so it explores less."""
-
-    exploring_share = 0.06

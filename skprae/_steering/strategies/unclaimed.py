@@ -19,8 +19,7 @@ _OFF_CENTRE = 0.07  # At the median, a real outcome is often 0 and looks like a 
 _FIRST_RUNS, _FIRST_RUNS_PER_INPUT, _MOST_FIRST = 8, 2, 0.25  # The last, of the budget.
 # Calls for learning: before the first round, and in all as a share of the budget.
 _LEARNING, _LEARNING_PER_INPUT, _MOST_LEARNING = 60, 3, 0.6
-# The share of later calls, while the guesses are good or poor.
-_KEEPING_UP, _CATCHING_UP, _GOOD_ENOUGH = 0.2, 0.55, 0.05
+_LATER_LEARNING = 0.2  # Of the calls after those.
 _BLIND_SHARE, _MIRRORED_SHARE = 0.5, 0.2  # Of learning: before a failure, and after.
 _COUNT_PER_NAT = 4.0  # Calls kept for counting, for each nat that the bets must win.
 _COMMON = 0.5  # So large a probability needs no learning to be counted.
@@ -35,8 +34,7 @@ _UPPER_PER_NAT = 7.0  # Calls of the budget. With fewer, the bound would stay at
 
 
 class Unclaimed(Strategy):
-    _n_learning, _wrong_share = 0, 1.0
-    _horizon = 0
+    _n_learning = _horizon = 0
 
     @property
     def audited(self) -> bool:  # type: ignore[override]
@@ -60,7 +58,7 @@ class Unclaimed(Strategy):
 
     def tests(self, n: int, n_calls: int, budget: int) -> Requests:
         self._horizon = budget
-        if n > 0 and self._keeps_exploring(n_calls, budget, halved=False):
+        if n > 0 and self._keeps_exploring(n_calls, budget):
             waiting = self._labeller.tests(self.pilot, n)
             n_left = n - len(waiting.Z)
             Z = np.vstack([waiting.Z, self._explore(n_left, n_calls)])
@@ -71,7 +69,7 @@ class Unclaimed(Strategy):
         self._exploring = False
         return super().tests(n, n_calls, budget)
 
-    def _keeps_exploring(self, n_calls: int, budget: int, halved: bool) -> bool:
+    def _keeps_exploring(self, n_calls: int, budget: int) -> bool:
         if self._goal.explore_only:
             return True
         if self.pilot.probability > _COMMON and self._n_learning:
@@ -85,8 +83,7 @@ class Unclaimed(Strategy):
         first -= min(n_earlier, first // 2)
         if not (self._has_failed or self._can_meet_target):
             return True
-        share = _KEEPING_UP if self._wrong_share < _GOOD_ENOUGH else _CATCHING_UP
-        return self._n_learning < first + share * max(n_calls - first, 0)
+        return self._n_learning < first + _LATER_LEARNING * max(n_calls - first, 0)
 
     def _explore(self, n: int, n_calls: int) -> Floats:
         learner, boundaries = self._learner, self._surrogates.boundaries
@@ -96,7 +93,6 @@ class Unclaimed(Strategy):
         if not (self._has_failed or any(one.regresses for one in boundaries)):
             return learner.blind(n)
         predictions = learner.look()
-        self._wrong_share = predictions.wrong_share
         Z, log_masses, excess = predictions
         draws = Draws(Z, np.exp(-log_masses), np.ones(len(Z), bool))
         self.pilot = Pilot(draws, excess, ndtr(excess), predictions.probability, 1.0)
@@ -109,7 +105,7 @@ class Unclaimed(Strategy):
     def refresh(self, effort: int) -> None:
         self._enclose(0)
         if self._has_failed:
-            self._wrong_share = self._learner.look().wrong_share
+            self._learner.look()  # That moves its proposal to the latest failures.
         self.pilot = draw_pilot(
             self._proof,
             self._surrogates,

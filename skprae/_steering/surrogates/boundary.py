@@ -102,7 +102,9 @@ class Boundary:
         if self.flexible and self.regresses and self.space.d > _MAX_RESERVE_INPUTS:
             self._mistakes[:] = 0
         elif new_share > _RESERVE_SHARE or not in_reserve:
-            finite = np.where(own & np.isfinite(margins), margins, np.nan)
+            # Soft labels only pay where a run must end some way off the boundary.
+            is_soft = own & np.isfinite(margins) & (0 < self.claim.tolerance < np.inf)
+            finite = np.where(is_soft, margins, np.nan)
             n_steps = int(_LEAST_STEPS + _STEPS_IF_ALL_NEW * new_share)
             if (rows := inside & constants.carries_over(X, self.failed)).any():
                 runs = (Z * self.order.sign)[rows], self.failed[rows], finite[rows]
@@ -154,24 +156,18 @@ class Boundary:
             return _SHARPNESS * self.regression(Z) / self.error
         return self.classifier.sharpness * self.classify(Z)
 
-    def band(self, by_classifier: bool) -> float:
+    @property
+    def band(self) -> float:
         """How far from the boundary a run must be to lie beyond the tolerance."""
         if not (self.claim.tolerance and self.regression.fitted):
             return 0.0
-        if not by_classifier:
-            return self.regression.distance(self.claim.tolerance)
-        margins = self.margins[: len(self.Z)]
-        near = (margins != 0) & (np.abs(margins) < 3 * self.claim.tolerance)
-        if near.sum() < 10:
-            return self.regression.distance(self.claim.tolerance)
-        ratio = np.abs(self.classify(self.Z[near])).sum() / np.abs(margins[near]).sum()
-        return float(self.claim.tolerance * ratio)
+        return self.regression.distance(self.claim.tolerance)
 
     @property
     def is_rough(self) -> bool:
         """Whether a regression with runs enough still errs beyond the tolerance."""
         settled = self.regresses and len(self.Z) > _RUNS_PER_INPUT * self.space.d
-        return settled and 0 < self.band(by_classifier=False) < self.error
+        return settled and 0 < self.band < self.error
 
     def worse(self, Z: Floats) -> Floats:
         """For each score, the way towards failure: 1, -1, or 0 if none is known."""

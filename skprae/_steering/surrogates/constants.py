@@ -16,7 +16,7 @@ class VaryingConstants:
         varies = space.constant & ~space.assumptions.fixed
         self.columns = np.setdiff1d(np.flatnonzero(varies), space.columns)
         self._own = space.typical[self.columns]
-        self.signs = claim.signs[self.columns]
+        self._signs = claim.signs[self.columns]
         self._logged = np.array(
             [bool(claim.convex and claim.convex[j] == "log") for j in self.columns],
             bool,
@@ -34,7 +34,7 @@ class VaryingConstants:
     def carries_over(self, X: Floats, failed: Floats) -> Bools:
         """Whether each run would have its label at this distribution's values too."""
         shifts = X[:, self.columns] - self._own
-        confirming = np.where(failed == 0, 1, -1)[:, None] * self.signs * shifts > 0
+        confirming = np.where(failed == 0, 1, -1)[:, None] * self._signs * shifts > 0
         return ((shifts == 0) | confirming).all(axis=1)
 
     def _shifts(self, values: Floats) -> Floats:

@@ -13,7 +13,6 @@ _LEAST_NOISE = 1e-4
 _FAR_NOISE = 0.01  # Times the squared outcome: runs far from the threshold count less.
 _STEPS, _LEAST_GAIN = 6, 0.1  # At one softness; in nats, to take another.
 _DOF = 3  # Of Student's law for the errors, so that a missed kink spoils little.
-_WRONG_SIGN = 1e4  # The prior's precision against a slope that denies a declared sign.
 _SPARSE = 0.4  # Slopes of two planes that differ by less are drawn together.
 _NOISE_PER_SOFTNESS = 0.3  # A soft fit is not expected to be exact.
 
@@ -29,9 +28,8 @@ class _Fit(NamedTuple):
 class Planes:
     """Fitted by Levenberg-Marquardt, from soft to sharp, with similar planes."""
 
-    def __init__(self, signs: Floats, rng: np.random.Generator) -> None:
-        self._signs = np.append(0.0, signs)
-        self._k = int(np.clip(_MAX_PARAMETERS // len(self._signs), 2, _MAX_PLANES))
+    def __init__(self, d: int, rng: np.random.Generator) -> None:
+        self._k = int(np.clip(_MAX_PARAMETERS // (d + 1), 2, _MAX_PLANES))
         self._rng = rng
         self._fit: _Fit | None = None
 
@@ -81,11 +79,9 @@ class Planes:
         return planes
 
     def _penalty(self, planes: Floats) -> float:
-        """Against differences between planes, and slopes that deny a declared sign."""
+        """Against differences between planes, so that they share most slopes."""
         gaps = (planes[:, None] - planes) / self._spread
-        wrong = _WRONG_SIGN * (planes * self._signs < 0)
-        penalty = np.log1p((gaps / _SPARSE) ** 2).sum() / (2 * len(planes))
-        return float(penalty + (wrong * (planes / self._spread) ** 2).sum() / 2)
+        return float(np.log1p((gaps / _SPARSE) ** 2).sum() / (2 * len(planes)))
 
     def _prior(self, planes: Floats) -> Floats:
         """The precision of a normal prior that acts as the penalty does, nearby."""
@@ -93,13 +89,11 @@ class Planes:
         gaps = (planes[:, None] - planes) / self._spread
         pull = 1 / (gaps**2 + _SPARSE**2) * (2 / k)
         blocks = np.eye(k)[:, :, None] * (pull.sum(axis=1) + 0.01)[:, None] - pull
-        wrong = _WRONG_SIGN * (planes * self._signs < 0)
         precision = np.zeros((k, m, k, m))
         precision[:, np.arange(m), :, np.arange(m)] = (
             blocks / self._spread**2
         ).transpose(2, 0, 1)
-        signs = np.diag((wrong / self._spread**2).ravel())
-        return precision.reshape(k * m, -1) + signs
+        return precision.reshape(k * m, -1)
 
     def _anneal(self, planes: Floats, softnesses: Floats) -> list[_Fit]:
         fits = []
