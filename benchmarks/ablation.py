@@ -16,6 +16,7 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -134,6 +135,12 @@ def random_skewed(rng):
     return families.random_convex_problem(rng, rng.choice(["gammas", "logs"]))
 
 
+def exponential(rng=None):
+    """A plane, or with `rng` a random one, whose outcome grows exponentially."""
+    plane = even_plane() if rng is None else random_plane(rng, most=8)
+    return replace(plane, _margin=lambda X: np.expm1(1.5 * plane.margin(X)))
+
+
 def even_plane():
     return families.weighted_sum(np.full(3, 3**-0.5), 1e-4)
 
@@ -156,6 +163,9 @@ SETTINGS = {
         partial(with_claims, budget=200),
         [problems.flood, problems.truss],
         random_skewed,
+    ),
+    "exponential": Setting(
+        partial(with_claims, convex=True, budget=120), [exponential], exponential
     ),
     "real": Setting(
         partial(with_claims, budget=150, batch_size=8),

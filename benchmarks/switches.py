@@ -54,6 +54,7 @@ SWITCHES = {
     "planes": (CONVEX + REAL + FREE, regression, "_RUNS_PER_INPUT", np.inf),
     "revived planes": (CONVEX, planes.Planes, "_revived", lambda _, fit: fit.planes),
     "scales": (SKEWED, Regression, "_tables", lambda s: _tables(s)[:1]),
+    "warps": (CONVEX + ["exponential"], regression, "_WARPS", (0.0,)),
     "ridges": (FREE, gaussian_process, "_MAX_RIDGES", 0),
     "rival process": (FREE, Regression, "_new_rivals", lambda s: _new_rivals(s)[:1]),
     "hidden layer": (MODES, classifier, "_DEAD_UNIT", -1),

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import stats
 
 from skprae._audit.convexity import Midpoints
-from skprae._audit.doubt import JITTER, Doubt, rough_scores
+from skprae._audit.doubt import JITTER, SCORE_CAP, Doubt, rough_scores
 from skprae._audit.far_out import RANGES, remoteness
 from skprae._audit.roughness import roughness
 from skprae._outcomes.criterion import Criterion
@@ -238,7 +238,9 @@ class Diagnosis:
             return None
         seen, found = max(self.largest, self.bulge), self.found
         most = _MOST_TOLERANCE * self.doubt.usual_distance
-        near = np.abs(self.doubt.margin) <= most
+        # A capped score would pass for roughness.
+        capped = np.abs(self.doubt.scores[:, self.space.columns]) == SCORE_CAP
+        near = (np.abs(self.doubt.margin) <= most) & ~capped.any(axis=1)
         rough = _FOR_ROUGHNESS * roughness(self.doubt.scores[near], self.margin[near])
         while True:
             seen = max([seen, *map(self._least_tolerance, found)])

@@ -20,7 +20,7 @@ from skprae._typing import Bools, Floats, Ints
 NEAR = 0.25
 JITTER = 0.01  # A smaller reversal is a solver's, and costs no input its sign.
 _ROUNDING = 1e-5  # A few operations in single precision lose as much.
-_FARTHEST = 8.0  # In scores.
+SCORE_CAP = 8.0  # In scores.
 
 
 class Doubt:
@@ -90,7 +90,7 @@ class Doubt:
         """For each run and input. A constant has 0, unless the runs vary it."""
         X, space = self.X, self.space
         spans = np.where(space.constant, np.ptp(X, axis=0) if len(X) else 0, 0)
-        shifts = _FARTHEST * (X - space.typical)
+        shifts = SCORE_CAP * (X - space.typical)
         Z = np.divide(shifts, spans, out=np.zeros(X.shape), where=spans > 0)
         Z[:, self.space.columns] = rough_scores(self.space, self.X)
         return Z
@@ -114,6 +114,6 @@ class Doubt:
         return np.asarray(distances <= max(NEAR * self.usual_distance, quartile))
 
 
-def rough_scores(space: Space, X: Floats, farthest: float = _FARTHEST) -> Floats:
+def rough_scores(space: Space, X: Floats, farthest: float = SCORE_CAP) -> Floats:
     """One finite score for each input that varies, to measure distances with."""
     return np.clip(space.intervals(X), -farthest, farthest).mean(axis=0)

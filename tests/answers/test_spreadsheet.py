@@ -13,7 +13,7 @@ from skprae import Study
 from skprae.exceptions import SimulatorError
 
 INPUTS = {"wave height": stats.norm(2000, 300), "Höhe": stats.norm()}
-SETTINGS = {"monotonic_cst": [1, 1], "budget": 60, "batch_size": 6, "random_state": 0}
+SETTINGS = {"monotonic_cst": [1, 1], "budget": 60, "batch_size": 16, "random_state": 0}
 OUTCOMES = [1.234, -0.5, np.nan, 1234.5]
 
 

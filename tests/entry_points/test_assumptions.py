@@ -181,7 +181,7 @@ def test_a_noisy_row_is_run_each_time_that_it_is_asked():
 
 
 def test_rounded_rows_stay_in_the_report():
-    study = Study(INPUTS, batch_size=8, **RIGHT)
+    study = Study(INPUTS, batch_size=16, **RIGHT)
     rows = study.ask().round(2)
     with pytest.warns(UserWarning, match="rounded"):
         study.tell(rows, difference(rows))

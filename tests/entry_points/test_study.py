@@ -360,7 +360,7 @@ def test_only_a_new_batch_needs_a_search(question, tmp_path, monkeypatch):
         rows = study.ask(as_frame=True)
         n_batches += 1
         study.save(path)
-        for part in np.array_split(rows.index, 2):
+        for part in np.array_split(rows.index, min(len(rows), 2)):
             study = Study.load(path, NORMALS)
             assert not study.done
             assert study.result().n_calls == n_told

@@ -91,9 +91,8 @@ def test_two_symmetric_limits_share_the_failures():
     assert result.estimate == pytest.approx(2 * Q(4), rel=0.3)
 
 
-def test_a_table_of_plain_draws_does_not_widen_the_bounds():
-    """Hardly any of them lie near the boundary. The log-width once doubled."""
+def test_a_table_of_plain_draws_does_not_keep_runs_from_the_boundary():
+    """Soft labels from such a table once held the runs 1.5 short of it."""
     X = np.random.default_rng(0).standard_normal((5000, 5))
-    alone = certify_sum(5, fails_above=4, budget=300)
-    after = certify_sum(5, fails_above=4, budget=300, X=X, y=total(X))
-    assert np.log(after.upper / after.lower) < 1.35 * np.log(alone.upper / alone.lower)
+    result = certify_sum(5, fails_above=4, budget=100, X=X, y=total(X))
+    assert np.median(result.outcomes[5000:]) > 3.3

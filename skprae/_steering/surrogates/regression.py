@@ -1,5 +1,6 @@
 """A surrogate that regresses real outcomes. It steers runs and never labels one."""
 
+from itertools import product
 from typing import Protocol
 
 import numpy as np
@@ -19,6 +20,7 @@ _LARGEST_FEATURE = 300.0
 _FAVOUR_FOR_SCORES = 0.9
 _FIELD_SHARE = 0.1  # Of the field's deviation, in that of its rivals.
 _LEAST_SCALE = 0.01  # Of the median outcome, where that at the centre is smaller.
+_WARPS = (0.0, 0.5, 0.9, 0.999)  # Up to the logarithm of an outcome that ends at 0.
 _EXACT, _MAX_SURPRISE = 1e-5, 30
 _TYPICAL_NORMAL = 0.676  # The squared mean root of a standard normal's size.
 _HOPELESS = 3  # A model with that many times the best one's error is seldom refitted.
@@ -57,10 +59,10 @@ class _Unbent:
 class Regression:
     """Predicts roughly the distance beyond the boundary, in scores.
 
-    It picks the scale of the inputs on which a plane fits best, and then follows the
-    model that has predicted fresh runs best. A `flexible` one is for outcomes that are
-    nothing like a plane. It takes an inverse hyperbolic sine of the outcome. Without
-    `rivals` it has one Gaussian process.
+    It picks a scale for the inputs and a warp of the outcome on which a plane fits
+    best, and then follows the model that has predicted fresh runs best. A
+    `flexible` one is for outcomes that are nothing like a plane. It takes an inverse
+    hyperbolic sine of the outcome. Without `rivals` it has one Gaussian process.
 
     In `fit` and `score`, the scores may be followed by each run's values of the
     `constants` that vary.
@@ -82,7 +84,7 @@ class Regression:
         self._models: list[Regressor] = []
         self._records = np.ones((3, 3))  # For each model, sums that `score` keeps.
         self._n_tuned, self._best = 0, 0
-        self._choice = -1  # Of the scales.
+        self._choice = (-1, -1)
 
     @property
     def fitted(self) -> bool:
@@ -175,24 +177,29 @@ class Regression:
         if self._flexible:
             relative = np.nan_to_num(margins / self._scale, posinf=1.0, neginf=-1.0)
             return np.arcsinh(relative)
-        return self._relative(margins)
-
-    def _relative(self, margins: Floats) -> Floats:
-        return (margins / self._scale).clip(-_LARGEST_OUTCOME, _LARGEST_OUTCOME)
+        return _warp(margins / self._scale, self._curvature)[0]
 
     def _choose_scales(self, Z: Floats, margins: Floats) -> None:
         tables = self._tables()
         if Z.shape[1] > self._space.d:
             self.constants.rescale(Z[:, self._space.d :])
-        relative = self._relative(margins)
-        errors = [_plane_error(self._look_up(table, Z), relative) for table in tables]
+        relative = (margins / self._scale).clip(-_LARGEST_OUTCOME, _LARGEST_OUTCOME)
+        curvatures = np.array(_WARPS) / max(-relative.min(), 1.0)
+        if self._flexible:
+            curvatures = curvatures[:1]
+        choices = list(product(range(len(tables)), range(len(curvatures))))
+        features = [self._look_up(table, Z) for table in tables]
+        errors = [
+            _plane_error(features[i], relative, curvatures[j]) for i, j in choices
+        ]
         if self._flexible:  # A field is more nearly stationary in scores.
             errors[0] *= _FAVOUR_FOR_SCORES
-        choice = int(np.argmin(errors))
-        if choice != self._choice:
+        choice = choices[int(np.argmin(errors))]
+        self._table, self._curvature = tables[choice[0]], curvatures[choice[1]]
+        if choice[0] != self._choice[0]:
             self._models = [GaussianProcess(self._n_features, self._flexible)]
             self._best = 0
-        self._table, self._choice = tables[choice], choice
+        self._choice = choice
 
     def _tables(self) -> list[Floats]:
         """Standardised inputs at the grid of `Units`, on each scale worth a try."""
@@ -236,9 +243,19 @@ def _most_telling(margins: Floats) -> Ints:
     return np.sort(np.argsort(remoteness, kind="stable")[:_MAX_RUNS])
 
 
-def _plane_error(F: Floats, y: Floats) -> float:
-    """The leave-one-out error of a plane, mostly near the threshold."""
-    weights = 1 / (0.1 + y**2)
+def _warp(relative: Floats, curvature: float) -> tuple[Floats, Floats]:
+    """A logarithm with slope 1 at the threshold, and its slope everywhere."""
+    if not curvature:
+        clipped = relative.clip(-_LARGEST_OUTCOME, _LARGEST_OUTCOME)
+        return clipped, np.ones(len(relative))
+    inner = (1 + curvature * relative).clip(1e-4, 1e12)
+    return np.log(inner) / curvature, 1 / inner
+
+
+def _plane_error(F: Floats, relative: Floats, curvature: float) -> float:
+    """The leave-one-out error of a plane, in the outcome's own units."""
+    y, slopes = _warp(relative, curvature)
+    weights = 1 / (slopes * (0.1 + relative**2))
     A = np.column_stack([np.ones(len(F)), F]) * weights[:, None]
     gram = A.T @ A
     hat = A @ np.linalg.solve(gram + 1e-6 * np.diag(gram.diagonal() + 1), A.T)
