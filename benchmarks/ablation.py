@@ -67,6 +67,15 @@ def without_claims(problem, seed):
     return min(result.lower, problem.probability), problem.probability
 
 
+def of_the_hulls(problem, seed):
+    """The sure bounds from the runs of explore, to which it tunes them."""
+    options = {"monotonic_cst": problem.monotonic_cst, "random_state": seed}
+    inputs = problem.simulator, problem.distribution
+    X, y = skprae.explore(*inputs, budget=500, progress=False, **options)
+    result = skprae.certify(*inputs, X=X, y=y, budget=1, progress=False, **options)
+    return result.hull_lower, result.hull_upper
+
+
 def of_a_quantile(problem, seed):
     """The probabilities beyond its two bounds."""
     result = skprae.certify_quantile(
@@ -166,6 +175,11 @@ SETTINGS = {
     ),
     "exponential": Setting(
         partial(with_claims, convex=True, budget=120), [exponential], exponential
+    ),
+    "explore": Setting(
+        of_the_hulls,
+        [problems.flood, problems.cantilever],
+        partial(random_plane, most=5),
     ),
     "real": Setting(
         partial(with_claims, budget=150, batch_size=8),

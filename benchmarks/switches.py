@@ -45,6 +45,7 @@ def always(value):
 
 CONVEX, LABELS, REAL = ["convex"], ["pass/fail"], ["real"]
 MODES, SKEWED = ["several modes"], ["skewed inputs"]
+EXPONENTIAL, EXPLORE = ["exponential"], ["explore"]
 TOLERANCE, FREE = ["tolerance"], ["no claims"]
 QUANTILE, CURVE, DESIGN = ["quantile"], ["curve"], ["design"]
 WITH_CLAIMS = CONVEX + LABELS + REAL + TOLERANCE
@@ -54,7 +55,7 @@ SWITCHES = {
     "planes": (CONVEX + REAL + FREE, regression, "_RUNS_PER_INPUT", np.inf),
     "revived planes": (CONVEX, planes.Planes, "_revived", lambda _, fit: fit.planes),
     "scales": (SKEWED, Regression, "_tables", lambda s: _tables(s)[:1]),
-    "warps": (CONVEX + ["exponential"], regression, "_WARPS", (0.0,)),
+    "warps": (CONVEX + EXPONENTIAL, regression, "_WARPS", (0.0,)),
     "ridges": (FREE, gaussian_process, "_MAX_RIDGES", 0),
     "rival process": (FREE, Regression, "_new_rivals", lambda s: _new_rivals(s)[:1]),
     "hidden layer": (MODES, classifier, "_DEAD_UNIT", -1),
@@ -64,7 +65,7 @@ SWITCHES = {
     # Placing runs.
     "rays": (LABELS, placement, "to_boundary", lambda starts, *args: starts),
     "taking draws": (LABELS, group_tests, "_take_draws", always(None)),
-    "taking mass": (LABELS + SKEWED, group_tests, "_take_mass", always(None)),
+    "taking mass": (LABELS + EXPLORE, group_tests, "_take_mass", always(None)),
     "adaptive caution": (WITH_CLAIMS, placement.Placement, "adapt", keep_caution),
     "leaps": (CONVEX, far_corners, "_N_LEAPS", 0),
     "corrections": (CONVEX, FarCorners, "_corrections", lambda s: s._boundary.Z[:0]),
