@@ -53,14 +53,14 @@ def with_claims(problem, seed, real=True, convex=False, **options):
     return result.lower, result.upper
 
 
-def without_claims(problem, seed):
+def without_claims(problem, seed, real=True):
     """The upper bound cannot be small here, so p stands in for it."""
     result = skprae.certify(
-        problem.margin,
+        problem.margin if real else problem.simulator,
         problem.distribution,
         monotonic_cst=[0] * len(problem.monotonic_cst),
-        fails_above=0,
-        budget=150,
+        fails_above=0 if real else None,
+        budget=150 if real else 300,
         progress=False,
         random_state=seed,
     )
@@ -195,6 +195,11 @@ SETTINGS = {
         without_claims,
         [partial(PROBLEMS.get, name) for name in PROBLEMS],
         families.random_problem,
+    ),
+    "blind": Setting(
+        partial(without_claims, real=False),
+        [partial(PROBLEMS.get, name) for name in ["rp89", "rp111", "four_branch"]],
+        random_modes,
     ),
     "quantile": Setting(of_a_quantile, [even_plane], random_plane),
     "curve": Setting(of_a_curve, [even_plane], random_plane),

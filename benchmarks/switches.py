@@ -45,7 +45,7 @@ def always(value):
 
 CONVEX, LABELS, REAL = ["convex"], ["pass/fail"], ["real"]
 MODES, SKEWED = ["several modes"], ["skewed inputs"]
-EXPONENTIAL, EXPLORE = ["exponential"], ["explore"]
+EXPONENTIAL, EXPLORE, BLIND = ["exponential"], ["explore"], ["blind"]
 TOLERANCE, FREE = ["tolerance"], ["no claims"]
 QUANTILE, CURVE, DESIGN = ["quantile"], ["curve"], ["design"]
 WITH_CLAIMS = CONVEX + LABELS + REAL + TOLERANCE
@@ -70,7 +70,7 @@ SWITCHES = {
     "leaps": (CONVEX, far_corners, "_N_LEAPS", 0),
     "corrections": (CONVEX, FarCorners, "_corrections", lambda s: s._boundary.Z[:0]),
     "exact gains": (CONVEX, FarCorners, "_gain", rough_gain),
-    "mirrored runs": (FREE, unclaimed, "_MIRRORED_SHARE", 0),
+    "mirrored runs": (FREE + BLIND, unclaimed, "_MIRRORED_SHARE", 0),
     "scaled deviations": (FREE, learner, "_FACTORS", np.ones(1)),
     # Counting.
     "safe simplex": (CONVEX, convex, "find_simplex", always(None)),
@@ -92,6 +92,7 @@ SWITCHES = {
     "early guess": (QUANTILE, quantile, "_EARLY", 0),
     "shared opening": (CURVE + DESIGN, member.Member, "_known_heights", always([])),
     "narrow batches": (CURVE + DESIGN, member.Member, "_width", Search._width),
+    "even counting": (CURVE, curve, "_EVEN_PART", 0),
     "cap on a value": (CURVE, curve, "_MOST_SHARES", np.inf),
     "renewed estimates": (
         DESIGN,

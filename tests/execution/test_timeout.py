@@ -38,7 +38,7 @@ def study(simulator, entry=certify, **options):
 
 def batch(simulator, n_rows, **options):
     runs = []
-    options |= {"integers": (False,), "on_error": "bound", "timeout": LIMIT}
+    options |= {"on_error": "bound", "timeout": LIMIT}
     runner = Runner(simulator, Inputs(1), Criterion(0, None), **options)
     runner.run(np.arange(float(n_rows))[:, None], runs.extend)
     runner.close()

@@ -12,6 +12,7 @@ from sklearn.neural_network import MLPRegressor
 from skprae import certify_model
 from skprae._models import assessment, tilting
 from skprae._models.quantile_table import QuantileTable
+from skprae._steering.counting import proposal
 from skprae.distributions import Gamma, GaussianCopula
 from skprae.distributions._marginal import Marginal
 from tests.miss_rates import assert_rarely_misses
@@ -63,7 +64,7 @@ def test_tilts_that_point_the_wrong_way_cost_no_coverage(monkeypatch):
     def astray(space, *args):
         return tilting.Tilts(space, np.array([[3.0, 3.0]]), np.zeros(1))
 
-    monkeypatch.setattr(tilting, "fit_proposal", astray)
+    monkeypatch.setattr(proposal, "fit_proposal", astray)
     monkeypatch.setattr(assessment, "is_plain_better", lambda *args: False)
     assert_rarely_misses(misses("hidden mode", 56), 0.2)
 

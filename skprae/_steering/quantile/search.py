@@ -219,7 +219,21 @@ class QuantileSearch(Campaign):
         gap = min(within_reach, _PROGRESS * gap_in_hand, _FARTHEST)
         best = self._threshold(SIGNS[side] * gap)
         # The bound in hand may be an atom that spans the whole gap.
-        return self._estimate() if best == self._bound(side) else best
+        best = self._estimate() if best == self._bound(side) else best
+        return self._next_outcome(side, best) if self._is_lost(side, best) else best
+
+    def _is_lost(self, side: int, threshold: float) -> bool:
+        """Whether a test there has shown the opposite. The tail model may lag."""
+        if (tried := self._estimates.get(Event(threshold, side == LOWER))) is None:
+            return False
+        q = self._probability
+        return tried.upper < q if side == LOWER else tried.lower > q
+
+    def _next_outcome(self, side: int, threshold: float) -> float:
+        """The nearest on the way to the bound in hand, or else `threshold` itself."""
+        low, high = sorted([threshold, self._bound(side)])
+        between = self._outcomes[(low < self._outcomes) & (self._outcomes < high)]
+        return float(min(between, key=lambda y: abs(y - threshold), default=threshold))
 
     def _affordable(self, side: int, threshold: float, calls: float) -> float:
         """How near q, in log probability, a test could be won with so many calls."""

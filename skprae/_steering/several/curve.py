@@ -12,6 +12,7 @@ from skprae._steering.goal import Goal
 from skprae._steering.several.member import Law, Laws, Member
 from skprae._steering.several.shared import SharedSearch
 
+_EVEN_PART = 0.8  # Of an equal share of the calls that count: each member gets it.
 _MOST_SHARES = 2.5  # A value whose bounds stay wide must not take all calls.
 _LEAST_INSTALMENT = 12  # Calls to plan for. Smaller rounds would only cost time.
 _TINY = 1e-300
@@ -62,18 +63,21 @@ class CurveSearch(SharedSearch):
         return not point.lower <= target < point.upper
 
     def _place(self, member: Member) -> tuple[int, float]:
-        """In the queue. All start, then explore, then count by width."""
+        """In the queue. All start, then explore, then count evenly, then by width."""
         n_members = len(self._members)
         if member is self._members[0] and len(self._X) < member.runs_to_start:
             return 0, 0
         if not member.n_calls:
             return 1, 0
         if member.n_calls * n_members >= _MOST_SHARES * self._goal.budget:
-            return 4, member.n_calls
+            return 5, member.n_calls
         if not member.is_counting:
             pilot = member.strategy.pilot
             return 2, pilot.probability / (pilot.undecided_mass + _TINY)
-        return 3, -_log_width(member)
+        for_counting = self._left + sum(one.n_counting for one in self._members)
+        if member.n_counting * n_members < _EVEN_PART * for_counting:
+            return 3, member.n_counting
+        return 4, -_log_width(member)
 
 
 def _log_width(member: Member) -> float:

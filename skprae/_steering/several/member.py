@@ -47,13 +47,16 @@ class Laws(NamedTuple):
 
 
 class Member(Search):
-    """It gets its calls in instalments, and takes stock only when it is told to."""
+    """It gets its calls in instalments, and takes stock only when it is told to.
+
+    `n_counting` is its calls since it began to count.
+    """
 
     def __init__(
         self, law: Law, evidence: Evidence, goal: Goal, track_record: TrackRecord
     ) -> None:
         self.law = law
-        self.n_runs_at_stock = 0
+        self.n_runs_at_stock = self.n_counting = 0
         labels = self._labels(evidence.failed, evidence.margins)
         super().__init__(
             law.space, evidence._replace(failed=labels), goal, track_record
@@ -79,6 +82,7 @@ class Member(Search):
         self._take_budget()
 
     def observe(self, failed: Floats, margins: Floats) -> None:
+        self.n_counting += len(failed) * self.is_counting
         super().observe(self._labels(failed, margins), margins)
 
     def catch_up(self, shared: Evidence) -> None:
