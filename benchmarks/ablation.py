@@ -160,6 +160,11 @@ SETTINGS = {
         [problems.portal, problems.walk, problems.truss],
         families.random_convex_problem,
     ),
+    "many inputs": Setting(
+        partial(with_claims, convex=True, budget=300),
+        [problems.rp54],
+        partial(random_plane, most=20),
+    ),
     "pass/fail": Setting(
         partial(with_claims, real=False, budget=500),
         [problems.walk, problems.flood, problems.cantilever, problems.two_modes],

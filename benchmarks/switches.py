@@ -44,7 +44,7 @@ def always(value):
 
 
 CONVEX, LABELS, REAL = ["convex"], ["pass/fail"], ["real"]
-MODES, SKEWED = ["several modes"], ["skewed inputs"]
+MODES, SKEWED, MANY = ["several modes"], ["skewed inputs"], ["many inputs"]
 EXPONENTIAL, EXPLORE, BLIND = ["exponential"], ["explore"], ["blind"]
 TOLERANCE, FREE = ["tolerance"], ["no claims"]
 QUANTILE, CURVE, DESIGN = ["quantile"], ["curve"], ["design"]
@@ -67,7 +67,7 @@ SWITCHES = {
     "taking draws": (LABELS, group_tests, "_take_draws", always(None)),
     "taking mass": (LABELS + EXPLORE, group_tests, "_take_mass", always(None)),
     "adaptive caution": (WITH_CLAIMS, placement.Placement, "adapt", keep_caution),
-    "leaps": (CONVEX, far_corners, "_N_LEAPS", 0),
+    "leaps": (CONVEX + MANY, far_corners, "_N_LEAPS", 0),
     "corrections": (CONVEX, FarCorners, "_corrections", lambda s: s._boundary.Z[:0]),
     "exact gains": (CONVEX, FarCorners, "_gain", rough_gain),
     "mirrored runs": (FREE + BLIND, unclaimed, "_MIRRORED_SHARE", 0),

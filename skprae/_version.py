@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import scipy
 
-__version__ = "0.3.0"
+__version__ = "0.3.1"
 
 
 def environment() -> dict[str, str]:
