@@ -253,9 +253,10 @@ def effects(pairs):
     fit = weights @ changes
     residuals = (changes - design.to_numpy() @ fit)[:, 0]
     inflation = len(design) / max(len(design) - design.shape[1], 1)
+    errors = np.sqrt(inflation * weights**2 @ residuals**2)
     table = {
         "width": 100 * np.expm1(fit[:, 0]),
-        "error": 100 * np.sqrt(inflation * weights**2 @ residuals**2),
+        "error": 100 * np.exp(fit[:, 0]) * errors,
         "time": 100 * np.expm1(fit[:, 1]),
         "pairs": design.abs().sum().to_numpy(int),
     }
