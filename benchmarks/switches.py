@@ -12,6 +12,8 @@ from skprae._steering.surrogates import classifier, gaussian_process, planes, re
 
 Classifier, FarCorners = classifier.Classifier, far_corners.FarCorners
 Regression, Quantile = regression.Regression, quantile.QuantileSearch
+GaussianProcess = gaussian_process.GaussianProcess
+_fit = GaussianProcess.fit
 _prior_precision = Classifier._prior_precision
 _restart_dead_units = Classifier._restart_dead_units
 _new_rivals, _tables = Regression._new_rivals, Regression._tables
@@ -28,6 +30,11 @@ def start_units_once(self, Z, agreement):
     if not hasattr(self, "started"):
         _restart_dead_units(self, Z, agreement)
     self.started = True
+
+
+def tune_afresh(self, F, y, tune):
+    self._theta = self._start if tune else self._theta
+    _fit(self, F, y, tune)
 
 
 def keep_caution(self, runs):
@@ -56,6 +63,7 @@ SWITCHES = {
     "revived planes": (CONVEX, planes.Planes, "_revived", lambda _, fit: fit.planes),
     "scales": (SKEWED, Regression, "_tables", lambda s: _tables(s)[:1]),
     "warps": (CONVEX + EXPONENTIAL, regression, "_WARPS", (0.0,)),
+    "second start": (REAL + FREE, GaussianProcess, "fit", tune_afresh),
     "ridges": (FREE, gaussian_process, "_MAX_RIDGES", 0),
     "rival process": (FREE, Regression, "_new_rivals", lambda s: _new_rivals(s)[:1]),
     "hidden layer": (MODES, classifier, "_DEAD_UNIT", -1),

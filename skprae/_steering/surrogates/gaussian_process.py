@@ -9,7 +9,7 @@ too slow to be tuned dozens of times in a study.
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult, minimize
 
 from skprae._typing import Floats
 
@@ -53,16 +53,16 @@ class GaussianProcess:
         self._F, self._y = F, y
         self._terms = [F @ F.T, F**2 @ F.T**2]
         if tune:
-            self._theta = self._tune()
+            # A term that early runs switched off has no gradient to bring it back.
+            starts = np.unique([self._theta, self._start], axis=0)
+            self._theta = min(map(self._tune, starts), key=lambda fit: fit.fun).x
         self._factorise(self._theta)
 
-    def _tune(self) -> Floats:
-        """Afresh, since a term that early runs switched off has no gradient."""
-        start = self._start
+    def _tune(self, start: Floats) -> OptimizeResult:
         lengths = np.tile(self._log_length + _LENGTH_RANGE, (self._d, 1))
         ridges = np.tile([-np.inf, np.inf], (len(start) - 5 - self._d, 1))
         n_steps = _FLEXIBLE_STEPS if self._flexible else _TUNING_STEPS
-        fit = minimize(
+        return minimize(
             self._misfit,
             start,
             jac=True,
@@ -70,7 +70,6 @@ class GaussianProcess:
             method="L-BFGS-B",
             options={"maxfun": n_steps, "ftol": _TUNING_TOLERANCE},
         )
-        return np.asarray(fit.x)
 
     def __call__(self, F: Floats) -> Floats:
         slopes, parabolas, field = np.exp(self._theta[:3])
