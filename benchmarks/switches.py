@@ -84,7 +84,7 @@ SWITCHES = {
     "safe simplex": (CONVEX, convex, "find_simplex", always(None)),
     "implied boxes": (CONVEX, convex, "_MAX_IMPLIED", 0),
     "clusters": (MODES + FREE, proposal, "_DRAWS_PER_CLUSTER", 10**6),
-    "refits of the proposal": (CONVEX + REAL, pilot, "_MAX_REFITS", 1),
+    "refits of the proposal": (CONVEX + REAL + MANY, pilot, "_MAX_REFITS", 1),
     "fading record": (
         LABELS + REAL + FREE,
         track_record.TrackRecord,
