@@ -15,7 +15,7 @@ _LEVELS = 32
 _BASES = (0.0, 0.25, 0.5)  # Along the diagonal, as shares of the way to the boundary.
 _WORTH_ITS_COST = 0.5  # Its draws take longer than those from boxes.
 _INSIDE = 1 - 1e-6  # Of the way to the hull's face.
-_HEIGHT = 2.0  # A guess at the diagonal's score at the boundary. It only sets a start.
+_HEIGHT = 2.0  # A guess at the diagonal's score at the boundary, to place the bases.
 
 
 def find_simplices(proof: Proof) -> list[Simplex]:
